@@ -1,0 +1,1 @@
+"""The `stoxx` command: thin commands that import what they need when they run."""

@@ -1,0 +1,1 @@
+"""The rules of the STOXX Calculation Guide as pure functions: no I/O, no clock."""
