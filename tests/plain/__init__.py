@@ -1,0 +1,1 @@
+"""A slow, exact index calculator that shares no code with the engine, and random homes to compare them on."""

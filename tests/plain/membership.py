@@ -1,0 +1,94 @@
+"""Who is in an index, and with which factors."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from tests.plain.rounding import round_to_places
+
+
+@dataclass(frozen=True)
+class Member:
+    weighting_factor: Fraction | None = None
+    cap_factor: Fraction = Fraction(1)
+    is_temporary: bool = False
+
+
+class Membership:
+    def __init__(self, definition, inputs, stocks):
+        self.definition = definition
+        self.inputs = inputs
+        self.stocks = stocks
+        self.members = {}
+
+    def open_date(self, when, ex_dates):
+        """Follows one date's actions, deletions, composition and temporary lines, in that order."""
+        for ex_date in ex_dates:
+            self.carry_weighting_factor(ex_date)
+        self.members = {
+            security_id: member
+            for security_id, member in self.members.items()
+            if not self.inputs.is_deleted(security_id, when)
+        }
+        rows = self.inputs.compositions[self.definition.id].get(when, [])
+        if rows:
+            self.apply_composition(when, rows)
+        if when > self.definition.base_date:
+            for ex_date in ex_dates:
+                for line in ex_date.lines:
+                    self.add_line(line)
+
+    def carry_weighting_factor(self, ex_date):
+        member = self.members.get(ex_date.security_id)
+        if member and member.weighting_factor is not None:
+            ratio = ex_date.stock.growth["price"] / ex_date.growth_before["price"]
+            self.members[ex_date.security_id] = replace(
+                member, weighting_factor=member.weighting_factor * ratio
+            )
+
+    def apply_composition(self, when, rows):
+        members = {
+            security_id: replace(member, is_temporary=True)
+            for security_id, member in self.members.items()
+            if when > self.definition.base_date and self.stocks[security_id].awaits_first_trade
+        }
+        for row in rows:
+            if self.inputs.is_deleted(row.security_id, when):
+                raise ValueError(f"{self.definition.id} lists {row.security_id} after its deletion")
+            present = self.members.get(row.security_id, Member())
+            members[row.security_id] = Member(
+                row.get("weighting_factor", present.weighting_factor),
+                row.get("cap_factor", present.cap_factor),
+            )
+        self.members = members
+
+    def add_line(self, line):
+        parent = self.members.get(line.parent_id)
+        if parent is None:
+            return
+        factor = None
+        if parent.weighting_factor is not None:
+            later_growth = self.stocks[line.parent_id].growth["price"] / line.parent_growth["price"]
+            factor = parent.weighting_factor / later_growth * line.per_parent_share
+        listed = self.members.get(line.security_id)
+        if listed is None:
+            self.members[line.security_id] = Member(factor, parent.cap_factor, is_temporary=True)
+        elif listed.weighting_factor is None:
+            self.members[line.security_id] = replace(listed, weighting_factor=factor)
+
+    def drop_traded_lines(self):
+        """Ruling 17. It comes after the day's compositions, which may still keep a line."""
+        self.members = {
+            security_id: member
+            for security_id, member in self.members.items()
+            if not member.is_temporary or self.stocks[security_id].awaits_first_trade
+        }
+
+    def quantities(self):
+        """The rounded products of 4.3, by member."""
+        return {security_id: self.quantity(security_id) for security_id in self.members}
+
+    def quantity(self, security_id):
+        member, stock = self.members[security_id], self.stocks[security_id]
+        if self.definition.weighting == "price":
+            return round_to_places(member.weighting_factor * member.cap_factor, 0)
+        return round_to_places(stock.shares * stock.free_float * member.cap_factor, 2)
