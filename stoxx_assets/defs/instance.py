@@ -1,0 +1,71 @@
+"""The Dagster instance of a home: its runs, events and schedules."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.resources import files
+from pathlib import Path
+
+import yaml  # type: ignore[import-untyped]
+from dagster import DagsterInstance, DagsterInvalidConfigError, DagsterRunStatus, RunsFilter
+from filelock import FileLock
+
+from stoxx_assets.defs.event_log import LocalInstance, LocalRunLauncher
+from stoxx_assets.errors import StoxxError
+
+SETTINGS_FILE = "dagster.yaml"
+
+
+@contextmanager
+def open_instance(dagster_home: Path) -> Iterator[DagsterInstance]:
+    """The instance stored in that folder, created on first use. `DAGSTER_HOME` names it for the duration."""
+    dagster_home = dagster_home.resolve()
+    with _dagster_home_set_to(dagster_home), _load(dagster_home) as instance:
+        fail_dead_runs(instance)
+        yield instance
+
+
+def fail_dead_runs(instance: DagsterInstance) -> None:
+    """Mark as failed the runs whose process has died. The daemon does the same while it is up."""
+    # With another launcher, a run may be alive on another machine.
+    if not (isinstance(instance, LocalInstance) and isinstance(instance.run_launcher, LocalRunLauncher)):
+        return
+    for run_id in instance.get_run_ids(RunsFilter(statuses=[DagsterRunStatus.STARTED])):
+        if instance.is_executing(run_id):
+            continue
+        # Read after the lock was seen free: the run may have just finished.
+        run = instance.get_run_by_id(run_id)
+        if run and run.status == DagsterRunStatus.STARTED:
+            instance.report_run_failed(run, "The run's process ended before the run did.")
+
+
+def _load(dagster_home: Path) -> DagsterInstance:
+    settings = dagster_home / SETTINGS_FILE
+    try:
+        dagster_home.mkdir(parents=True, exist_ok=True)
+        # Dagster's storages do not expect two processes to create them at once.
+        with FileLock(dagster_home / "setup.lock"):
+            if not settings.exists():
+                draft = settings.with_suffix(".new")
+                draft.write_bytes(files("stoxx_assets.resources").joinpath(SETTINGS_FILE).read_bytes())
+                draft.replace(settings)
+            return DagsterInstance.from_config(str(dagster_home))
+    except OSError as error:
+        raise StoxxError(f"Cannot keep Dagster's files in {dagster_home}: {error}") from error
+    except (DagsterInvalidConfigError, yaml.YAMLError) as error:
+        raise StoxxError(
+            f"{settings} is not valid. Correct it, or delete it to return to the defaults.\n{error}"
+        ) from error
+
+
+@contextmanager
+def _dagster_home_set_to(dagster_home: Path) -> Iterator[None]:
+    previous = os.environ.get("DAGSTER_HOME")
+    os.environ["DAGSTER_HOME"] = str(dagster_home)
+    try:
+        yield
+    finally:
+        if previous is None:
+            os.environ.pop("DAGSTER_HOME", None)
+        else:
+            os.environ["DAGSTER_HOME"] = previous

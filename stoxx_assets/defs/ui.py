@@ -1,0 +1,133 @@
+"""The Dagster webserver and daemon for one home."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO
+
+from filelock import FileLock, Timeout
+
+from stoxx_assets.defs.instance import fail_dead_runs, open_instance
+from stoxx_assets.errors import StoxxError
+
+HOST = "127.0.0.1"
+DEFINITIONS_MODULE = "stoxx_assets.definitions"
+
+_POLL_SECONDS = 0.1
+_SHUTDOWN_SECONDS = 4
+
+
+def serve(home_root: Path, dagster_home: Path, port: int) -> int:
+    """Serve the UI until Ctrl-C or SIGTERM, and return 0; or 1 if Dagster stops by itself.
+
+    Call it from the main thread, the only one that can handle signals.
+    """
+    _require_free_port(port)
+    home_root, dagster_home = home_root.resolve(), dagster_home.resolve()
+    with open_instance(dagster_home) as instance, _only_ui_of(dagster_home), _stop_signals() as stop:
+        dagster = _start_dagster(home_root, dagster_home, port)
+        relay = threading.Thread(target=_relay_messages, args=(dagster.stdout, stop), daemon=True)
+        try:
+            relay.start()
+            announced = False
+            while dagster.poll() is None and not stop.is_set():
+                if not announced and _is_listening(port):
+                    print(f"The Dagster UI is at http://{HOST}:{port} (Ctrl-C stops it)", file=sys.stderr)
+                    announced = True
+                time.sleep(_POLL_SECONDS)
+        finally:
+            _stop_process_group(dagster)
+            fail_dead_runs(instance)
+        relay.join(_SHUTDOWN_SECONDS)
+        if stop.is_set():
+            return 0
+        print("Dagster stopped unexpectedly; its messages are above.", file=sys.stderr)
+        return 1
+
+
+def _require_free_port(port: int) -> None:
+    if not 1 <= port <= 65535:
+        raise StoxxError(f"The port must be between 1 and 65535, not {port}.")
+    try:
+        socket.create_server((HOST, port)).close()
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise StoxxError(f"Cannot serve on port {port}: {reason.lower()}. Choose another port.") from error
+
+
+def _is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        probe.settimeout(1)
+        return probe.connect_ex((HOST, port)) == 0
+
+
+@contextmanager
+def _only_ui_of(dagster_home: Path) -> Iterator[None]:
+    """Two daemons on one instance would each launch the queued and the scheduled runs."""
+    try:
+        held = FileLock(dagster_home / "ui.lock").acquire(blocking=False)
+    except Timeout as error:
+        raise StoxxError("The Dagster UI is already running for this home. Use it, or stop it.") from error
+    with held:
+        yield
+
+
+@contextmanager
+def _stop_signals() -> Iterator[threading.Event]:
+    """Turn the signals into a flag, so that a second Ctrl-C cannot cut the clean-up short."""
+    stop = threading.Event()
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup ignores it on purpose
+        numbers.append(signal.SIGHUP)
+    previous = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    try:
+        yield stop
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def _start_dagster(home_root: Path, dagster_home: Path, port: int) -> subprocess.Popen[str]:
+    # -W: `dagster dev` warns that `dg dev` supersedes it, but dg needs a project folder.
+    command = [sys.executable, "-W", "ignore", "-m", "dagster", "dev", "--module-name", DEFINITIONS_MODULE]
+    return subprocess.Popen(
+        [*command, "--host", HOST, "--port", str(port), "--log-level", "warning"],
+        env=os.environ | {"STOXX_HOME": str(home_root), "DAGSTER_HOME": str(dagster_home)},
+        # Dagster imports from its working folder and reads a .env file there: keep it out of the user's.
+        cwd=dagster_home,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        errors="replace",
+        start_new_session=True,  # one process group then holds every descendant, and nothing else
+    )
+
+
+def _relay_messages(output: IO[str], stop: threading.Event) -> None:
+    """Copy Dagster's output to stderr, but for a run's line per partition and the noise of being stopped."""
+    with output:
+        for line in output:
+            if " - DEBUG - " not in line and not stop.is_set():
+                with suppress(OSError):  # keep reading, or Dagster would block on a full pipe
+                    sys.stderr.write(line)
+
+
+def _stop_process_group(leader: subprocess.Popen[str]) -> None:
+    """Signal every process at once: Dagster's own shutdown is slow, and leaves a run in progress going."""
+    for number in (signal.SIGTERM, signal.SIGKILL):
+        deadline = time.monotonic() + _SHUTDOWN_SECONDS
+        # Signal 0 raises once the group is empty; on macOS, PermissionError when only zombies are left.
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(leader.pid, number)
+            while time.monotonic() < deadline:
+                leader.poll()
+                os.killpg(leader.pid, 0)
+                time.sleep(_POLL_SECONDS)
+    leader.wait()

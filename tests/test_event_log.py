@@ -1,0 +1,180 @@
+"""The batched event log must answer as Dagster's stock storage does."""
+
+import queue
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import dagster as dg
+import pytest
+from dagster._core.storage.partition_status_cache import get_and_update_asset_status_cache_value
+
+from stoxx_assets.defs.event_log import BatchedEventLog
+from stoxx_assets.defs.instance import open_instance
+
+pytestmark = pytest.mark.filterwarnings("ignore::dagster.BetaWarning")
+
+WEEKDAYS = dg.TimeWindowPartitionsDefinition(
+    cron_schedule="0 0 * * 1-5", start="2025-06-02", end="2025-06-16", fmt="%Y-%m-%d"
+)
+DAYS = WEEKDAYS.get_partition_keys()
+PRICES, LEVELS = dg.AssetKey("prices"), dg.AssetKey("levels")
+
+
+def run(instance, days, *, passes=True, meanwhile=lambda context: None):
+    daily = {"partitions_def": WEEKDAYS, "backfill_policy": dg.BackfillPolicy.single_run()}
+
+    @dg.asset(**daily)
+    def prices():
+        return dg.MaterializeResult(data_version=dg.DataVersion(days[0]))
+
+    @dg.asset(**daily, deps=[prices], code_version="1", check_specs=[dg.AssetCheckSpec("ok", asset=LEVELS)])
+    def levels(context):
+        meanwhile(context)
+        yield dg.AssetCheckResult(passed=passes)
+        if not passes:
+            raise dg.Failure("a member has no price")
+        yield dg.MaterializeResult(metadata={"rows": len(days), "preview": dg.MetadataValue.md("| level |")})
+
+    return dg.materialize(
+        [prices, levels],
+        instance=instance,
+        tags={
+            "dagster/asset_partition_range_start": days[0],
+            "dagster/asset_partition_range_end": days[-1],
+        },
+        raise_on_error=False,
+    )
+
+
+def statuses(instance, asset):
+    """What the UI's partition bar shows."""
+    cache = get_and_update_asset_status_cache_value(instance, asset, WEEKDAYS)
+    subsets = {
+        "materialized": cache.deserialize_materialized_partition_subsets(WEEKDAYS),
+        "failed": cache.deserialize_failed_partition_subsets(WEEKDAYS),
+        "in progress": cache.deserialize_in_progress_partition_subsets(WEEKDAYS),
+    }
+    return {name: list(subset.get_partition_keys()) for name, subset in subsets.items()}
+
+
+def materializations(instance, asset):
+    records = instance.fetch_materializations(asset, limit=100, ascending=True).records
+    return [record.asset_materialization for record in records]
+
+
+def answers(instance):
+    storage = instance.event_log_storage
+    latest = instance.get_latest_materialization_event(LEVELS).asset_materialization
+    checks = storage.get_asset_check_execution_history(dg.AssetCheckKey(LEVELS, "ok"), limit=10)
+    return {
+        "statuses": [statuses(instance, asset) for asset in (PRICES, LEVELS)],
+        "latest": (latest.partition, latest.metadata),
+        "history": [result.partition for result in materializations(instance, LEVELS)],
+        "checks": [check.status for check in checks],
+        "planned": [bool(instance.get_latest_planned_materialization_info(LEVELS, day)) for day in DAYS],
+        "data versions": [
+            storage.get_latest_tags_by_partition(
+                asset, dg.DagsterEventType.ASSET_MATERIALIZATION, ["dagster/data_version"]
+            )
+            for asset in (PRICES, LEVELS)
+        ],
+    }
+
+
+@pytest.fixture
+def instance(tmp_path):
+    with open_instance(tmp_path / "batched") as instance:
+        assert isinstance(instance.event_log_storage, BatchedEventLog)
+        yield instance
+
+
+def test_answers_match_the_stock_storage_through_success_failure_and_repair(instance, tmp_path):
+    def history(instance):
+        seen = []
+        run(instance, DAYS[:4])
+        run(instance, DAYS[2:6], passes=False, meanwhile=lambda _: seen.append(answers(instance)))
+        seen.append(answers(instance))
+        run(instance, DAYS[3:4])
+        return [*seen, answers(instance)]
+
+    with dg.DagsterInstance.local_temp(str(tmp_path), overrides={"telemetry": {"enabled": False}}) as stock:
+        expected = history(stock)
+    during, failed, repaired = history(instance)
+
+    assert [during, failed, repaired] == expected
+    assert during["statuses"][1]["in progress"] == DAYS[2:6]
+    assert failed["statuses"][1]["failed"] == DAYS[2:6]
+    assert repaired["statuses"][1]["failed"] == [DAYS[2], *DAYS[4:6]]
+
+
+def test_a_range_keeps_its_metadata_once_on_its_last_partition(instance):
+    run(instance, DAYS)
+
+    *earlier, last = materializations(instance, LEVELS)
+    assert last.metadata["preview"].value == "| level |"
+    assert [result.partition for result in earlier] == DAYS[:-1]
+    for result in earlier:
+        assert result.metadata == {}
+        assert DAYS[-1] in result.description
+        assert result.tags == last.tags
+
+
+def test_metadata_of_one_partition_is_kept(instance):
+    def note_each_day(context):
+        for day in context.partition_keys:
+            context.add_asset_metadata({"day": day}, partition_key=day)
+
+    run(instance, DAYS, meanwhile=note_each_day)
+
+    assert [result.metadata["day"].value for result in materializations(instance, LEVELS)] == DAYS
+
+
+def test_a_batch_that_fails_part_way_leaves_no_duplicates(instance, monkeypatch):
+    store_copies = BatchedEventLog._store_copies
+
+    def fail_after_storing(self, template, partitions):
+        store_copies(self, template, partitions)
+        if template.dagster_event.is_step_materialization:
+            raise OSError("disk full")
+
+    monkeypatch.setattr(BatchedEventLog, "_store_copies", fail_after_storing)
+
+    assert run(instance, DAYS).success
+    assert [result.partition for result in materializations(instance, LEVELS)] == DAYS
+
+
+def test_a_watcher_sees_events_that_another_instance_writes(instance, tmp_path):
+    seen = queue.Queue()
+    with open_instance(tmp_path / "batched") as webserver:
+
+        def watch(context):
+            webserver.watch_event_logs(context.run.run_id, None, lambda event, _: seen.put(event))
+
+        run(instance, DAYS, meanwhile=watch)
+
+        while seen.get(timeout=30).dagster_event_type != dg.DagsterEventType.RUN_SUCCESS:
+            pass
+
+
+def test_concurrent_writers_keep_each_tag_with_its_event(instance):
+    run(instance, DAYS)
+    records = instance.fetch_materializations(PRICES, limit=100, ascending=True).records
+    storage = instance.event_log_storage
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(storage.store_event_batch, [[record.event_log_entry for record in records]] * 8))
+
+    with closing(sqlite3.connect(storage.get_db_path())) as connection:
+        tagged = connection.execute(
+            """SELECT count(*), count(DISTINCT event_id) FROM asset_event_tags
+               WHERE key = 'dagster/data_version' AND asset_key = '["prices"]'"""
+        ).fetchone()
+    assert tagged == (9 * len(DAYS), 9 * len(DAYS))
+
+
+def test_a_database_whose_creation_was_cut_short_is_finished(tmp_path):
+    (tmp_path / "event_log.db").touch()
+
+    with open_instance(tmp_path) as instance:
+        assert run(instance, DAYS).success
