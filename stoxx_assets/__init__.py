@@ -1,0 +1,22 @@
+"""An open, auditable index calculation platform that follows STOXX's published rule books.
+
+The names in `__all__` are public and keep working in later releases. Everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from stoxx_assets.api import calculate_levels
+    from stoxx_assets.errors import InputError, InputWarning, Problem, StoxxError
+    from stoxx_assets.tables.definition import IndexDefinition
+
+__all__ = ["IndexDefinition", "InputError", "InputWarning", "Problem", "StoxxError", "calculate_levels"]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that the command line starts quickly.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    errors = import_module("stoxx_assets.errors")
+    return getattr(errors if hasattr(errors, name) else import_module("stoxx_assets.api"), name)

@@ -138,7 +138,9 @@ def known_period(name: str) -> DateRange:
     exchange = _default_calendar_factories[resolve_alias(EXCHANGE_OF_CALENDAR.get(name, name))]
     first, last = exchange.bound_min(), exchange.bound_max()
     # pandas starts its holiday rules in 1970, so earlier years would look free of holidays.
-    return DateRange(max(first.date() if first else date.min, date(1970, 1, 1)), last.date() if last else date.max)
+    return DateRange(
+        max(first.date() if first else date.min, date(1970, 1, 1)), last.date() if last else date.max
+    )
 
 
 @cache

@@ -1,0 +1,64 @@
+"""Currency rates (Calculation Guide 4.4) and conversion through EUR (6.2)."""
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.engine.arrays import Dates, Floats, dates, floats
+from stoxx_assets.engine.rounding import INPUT_PLACES, round_half_away, truncate
+from stoxx_assets.tables.codes import unit_of
+
+
+def mid_rate(bid: Floats, ask: Floats) -> Floats:
+    """Bid and ask are truncated to seven places, and their mid is rounded to seven."""
+    return round_half_away((truncate(bid, INPUT_PLACES) + truncate(ask, INPUT_PLACES)) / 2, INPUT_PLACES)
+
+
+class Rates:
+    """The closing rates. A day without one has the last known; before the first there is NaN."""
+
+    def __init__(self, fx_rates: pl.DataFrame) -> None:
+        self._history: dict[str, tuple[Dates, Floats]] = {}
+        for (currency,), rows in fx_rates.sort("date").partition_by("currency", as_dict=True).items():
+            stated = round_half_away(floats(rows, "rate"), INPUT_PLACES)
+            rates = np.where(np.isnan(stated), mid_rate(floats(rows, "bid"), floats(rows, "ask")), stated)
+            self._history[str(currency)] = dates(rows), np.concatenate([[np.nan], rates])
+
+    def per_euro(self, currency: str, days: Dates) -> Floats:
+        if currency == "EUR":
+            return np.ones(len(days))
+        if currency not in self._history:
+            return np.full(len(days), np.nan)
+        fixed_on, rates = self._history[currency]
+        return rates[np.searchsorted(fixed_on, days, side="right")]
+
+    def factor(self, source: str, target: str, days: Dates) -> Floats:
+        """Units of `target` for one of `source`. Either may be a minor unit, and the cross is unrounded."""
+        source_unit, target_unit = unit_of(source), unit_of(target)
+        scale = target_unit.per_currency / source_unit.per_currency
+        if source_unit.currency == target_unit.currency:
+            return np.full(len(days), scale)
+        return self.per_euro(target_unit.currency, days) / self.per_euro(source_unit.currency, days) * scale
+
+    def factors(self, sources: pl.Series, targets: pl.Series, days: Dates) -> Floats:
+        """`factor` for rows that each have a pair of currencies and a day."""
+        factors = np.ones(len(days))
+        pairs = pl.DataFrame({"source": sources, "target": targets}).with_row_index()
+        foreign = pairs.filter(pl.col("source") != pl.col("target"))
+        for (source, target), rows in foreign.partition_by("source", "target", as_dict=True).items():
+            index = rows["index"].to_numpy()
+            factors[index] = self.factor(str(source), str(target), days[index])
+        return factors
+
+    def days_carried(self, currency: str, days: Dates) -> Dates:
+        """Those of `days` on which the currency has an earlier day's rate."""
+        if currency not in self._history:
+            return days[:0]
+        fixed_on = self._history[currency][0]
+        carried: Dates = days[(days > fixed_on[0]) & ~np.isin(days, fixed_on)]
+        return carried
+
+
+def rates_needed(source: str, target: str) -> list[str]:
+    """The currencies whose rates a conversion uses."""
+    currencies = {unit_of(source).currency, unit_of(target).currency}
+    return sorted(currencies - {"EUR"}) if len(currencies) == 2 else []

@@ -1,0 +1,168 @@
+"""A period's dividends, actions and `shares` rows as one list of steps, in the order in which they apply."""
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.engine.actions import ACTIONS, WORTHLESS
+from stoxx_assets.engine.arrays import Dates, dates, floats, numbers
+from stoxx_assets.engine.calendars import Calendar
+from stoxx_assets.engine.market import HAS_RIGHTS_LINE, Market
+from stoxx_assets.engine.rounding import FREE_FLOAT_PLACES, with_rounded
+from stoxx_assets.engine.taxes import with_country_rates
+
+NEW_LINE = "new_line"
+SHARES_ROW = "shares"
+DELETION_PRICE = "deletion_price"
+RIGHTS_LAPSE = "rights_lapse"
+
+STEP_ORDER = (NEW_LINE, *ACTIONS, SHARES_ROW, RIGHTS_LAPSE, DELETION_PRICE)
+
+# Sorting by the terms too keeps the result independent of the order of the input's rows.
+_TERMS = (
+    "treatment",
+    "amount",
+    "held",
+    "received",
+    "rights",
+    "price",
+    "price_high",
+    "tendered_shares",
+    "dividend_disadvantage",
+    "tax_rate",
+    "other_security_id",
+    "tax_source",
+)
+
+IS_PAID = pl.col("cancelled_date").is_null() | (pl.col("cancelled_date") > pl.col("ex_date"))
+
+
+def in_period(market: Market, days: Dates, column: str) -> pl.Expr:
+    """Whether a date takes effect on one of `days[1:]`. All before the first price does so on its day."""
+    close_before, last = days[0].item(), days[-1].item()
+    if len(days) == 1:
+        return pl.lit(False)
+    if close_before < market.history.first:
+        return pl.col(column) <= last
+    return pl.col(column).is_between(close_before, last, closed="right")
+
+
+def with_effective_day(rows: pl.DataFrame, days: Dates, column: str) -> pl.DataFrame:
+    """Adds `day`, the place in `days` of the first dissemination day on or after the row's own date."""
+    return rows.with_columns(day=pl.Series(np.maximum(np.searchsorted(days, dates(rows, column)), 1)))
+
+
+def steps_of_period(market: Market, calendar: Calendar, days: Dates) -> pl.DataFrame:
+    """One row per step, sorted by security and then by order. `days[0]` is the close before the period."""
+    deletions = market.deletions
+    deletions = deletions.with_columns(last_day=pl.Series(calendar.before(dates(deletions, "ex_date"))))
+    due = in_period(market, days, "ex_date")
+    events = pl.concat(
+        [
+            _dividends(market, due),
+            *_actions(market, due),
+            _shares_rows(market, due),
+            _deletion_prices(deletions, due),
+        ],
+        how="diagonal",
+    )
+    events = (
+        events.join(deletions.select("security_id", "last_day"), on="security_id", how="left")
+        .filter(pl.col("last_day").is_null() | (pl.col("ex_date") <= pl.col("last_day")))
+        .join(market.securities.select("security_id", "country", "currency"), on="security_id")
+    )
+    events = with_effective_day(_with_tax_rates(events, market), days, "ex_date")
+    events = _in_quote_currency(events, market, days).with_row_index("event")
+    steps = pl.concat([events, _line_steps(events, market)], how="diagonal")
+    return steps.with_columns(
+        pl.col("action").cast(pl.Enum(STEP_ORDER)), pl.col("dividend_disadvantage").fill_null(0)
+    ).sort("security_id", "ex_date", "action", *_TERMS)
+
+
+def _dividends(market: Market, due: pl.Expr) -> pl.DataFrame:
+    # A dividend from before the first price has nothing to adjust.
+    return market.dividends.filter(due & IS_PAID & (pl.col("ex_date") > market.history.first)).select(
+        "ex_date",
+        "security_id",
+        "amount",
+        "tax_rate",
+        "source_file",
+        "source_row",
+        action=pl.lit("dividend"),
+        treatment=pl.col("type").replace("variable", "regular"),
+        paid_in="currency",
+    )
+
+
+def _actions(market: Market, due: pl.Expr) -> list[pl.DataFrame]:
+    """A capital return is two steps (8.1.6): the cash, and the consolidation."""
+    actions = market.corporate_actions.filter(due & (pl.col("type") != "deletion")).with_columns(
+        action=pl.when(HAS_RIGHTS_LINE).then(pl.lit("highly_dilutive_rights")).otherwise("type")
+    )
+    counts_as_cash = [name for name, action in ACTIONS.items() if "treatment" in action.needs]
+    consolidations = actions.filter(pl.col("held").is_not_null(), type="capital_return").select(
+        "ex_date",
+        "security_id",
+        "held",
+        "received",
+        "source_file",
+        "source_row",
+        action=pl.lit("share_consolidation"),
+    )
+    return [
+        actions.with_columns(
+            pl.when(pl.col("type").is_in(counts_as_cash)).then("treatment"),
+            pl.when(pl.col("action").is_in(["spin_off", "highly_dilutive_rights"])).then("other_security_id"),
+        ).drop("type", "underwritten", "frequency", "announced_date"),
+        consolidations,
+    ]
+
+
+def _shares_rows(market: Market, due: pl.Expr) -> pl.DataFrame:
+    rows = (
+        market.shares.rename({"effective_date": "ex_date"})
+        .filter(due)
+        .with_columns(action=pl.lit(SHARES_ROW))
+    )
+    return with_rounded(with_rounded(rows, "shares"), "free_float", places=FREE_FLOAT_PLACES)
+
+
+def _deletion_prices(deletions: pl.DataFrame, due: pl.Expr) -> pl.DataFrame:
+    """A deletion's price replaces the close of the last day in the index."""
+    return deletions.select(
+        "security_id", "price", "source_file", "source_row", ex_date="last_day", action=pl.lit(DELETION_PRICE)
+    ).filter(due & pl.col("price").is_not_null())
+
+
+def _with_tax_rates(events: pl.DataFrame, market: Market) -> pl.DataFrame:
+    by_country = pl.col("action").is_in([name for name, action in ACTIONS.items() if action.taxed_by_country])
+    has_own_rate = pl.col("tax_rate").is_not_null()
+    return with_country_rates(events, market.taxes, on="ex_date").with_columns(
+        tax_rate=pl.when(has_own_rate).then("tax_rate").when(by_country).then("country_rate").otherwise(0.0),
+        tax_source=pl.when(has_own_rate).then(pl.lit("row")).when(by_country).then("country_rate_source"),
+    )
+
+
+def _in_quote_currency(events: pl.DataFrame, market: Market, days: Dates) -> pl.DataFrame:
+    """A dividend in another currency is converted at the previous dissemination day's rates."""
+    events = with_rounded(events, "amount", "price", "price_high", "dividend_disadvantage")
+    factor = market.rates.factors(events["paid_in"], events["currency"], days[events["day"].to_numpy() - 1])
+    return events.with_columns(numbers("amount", floats(events, "amount") * factor))
+
+
+def _line_steps(events: pl.DataFrame, market: Market) -> pl.DataFrame:
+    """The steps of the lines that events create. `parent_event` leads back to the event."""
+    parents = events.filter(pl.col("other_security_id").is_not_null())
+    lines = parents.select(
+        "ex_date",
+        "day",
+        "source_file",
+        "source_row",
+        security_id="other_security_id",
+        other_security_id="security_id",
+        parent_event="event",
+        paid_in="currency",
+        action=pl.lit(NEW_LINE),
+        lapses=(pl.col("action") == "highly_dilutive_rights") & ~pl.col("tradable"),
+    ).join(market.securities.select("security_id", "currency"), on="security_id")
+    lapses = lines.filter("lapses").with_columns(action=pl.lit(RIGHTS_LAPSE), price=WORTHLESS)
+    return pl.concat([lines, lapses], how="diagonal").drop("lapses")

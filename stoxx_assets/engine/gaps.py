@@ -1,0 +1,199 @@
+"""What would stop a calculation, found beforehand and traced to the file and row that needs it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.engine.arrays import Integers, positions
+from stoxx_assets.engine.calculation import AdjustedMarket
+from stoxx_assets.engine.currencies import rates_needed
+from stoxx_assets.engine.divisors import base_divisors, smallest_base_divisor
+from stoxx_assets.engine.events import NEW_LINE
+from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.errors import Problem
+from stoxx_assets.tables.codes import VARIANTS
+from stoxx_assets.tables.problems import Row, problems_in
+
+_SOURCE = ("source_file", "source_row")
+
+
+def impossible_events(steps: pl.DataFrame) -> list[Problem]:
+    """Events that hand out more than the security is worth, or buy back more shares than there are."""
+    takes_all_shares = pl.col("share_ratio") <= 0
+    takes_all_value = (pl.col("gross_before") > 0) & (pl.col("gross_adjusted") <= 0) & ~takes_all_shares
+
+    def too_large(step: Row) -> str:
+        handed_out = step["gross_before"] - step["gross_adjusted"]
+        return (
+            f"the {step['action'].replace('_', ' ')} of {step['security_id']} on {step['ex_date']} takes "
+            f"{handed_out:.10g} {step['currency']} a share, which is at or above the price of "
+            f"{step['gross_before']:.10g}. Check the amount and its currency"
+        )
+
+    return [
+        *problems_in(steps.filter(takes_all_value), too_large),
+        *problems_in(
+            steps.filter(takes_all_shares),
+            "the self-tender of {security_id} on {ex_date} has more tendered_shares than there are shares",
+        ),
+    ]
+
+
+def index_gaps(
+    adjusted: AdjustedMarket, valuation: Valuation, compositions: pl.DataFrame, definition_file: str
+) -> list[Problem]:
+    """All that the index needs and the inputs lack. It must begin within the history."""
+    if valuation.base_day == 0 or not len(valuation.members(valuation.base_day)):
+        index, first = valuation.index, adjusted.market.history.first
+        lacks = (
+            f"prices begin on {first}"
+            if valuation.base_day == 0
+            else "compositions gives it no member by then"
+        )
+        return [
+            Problem(definition_file, None, f"{index.id} has the base date {index.base_date}, but {lacks}")
+        ]
+    problems = [*_event_gaps(adjusted, valuation), *_member_gaps(adjusted, valuation, compositions)]
+    causes = [] if problems else [*_other_gaps(valuation)][:1] or _base_divisor_gap(valuation)
+    return [*problems, *(Problem(definition_file, None, cause) for cause in causes)]
+
+
+def _event_gaps(adjusted: AdjustedMarket, valuation: Valuation) -> list[Problem]:
+    index, closes, steps = valuation.index, valuation.prices.closes, adjusted.adjustments.steps
+    needed = [f"{variant}_adjusted" for variant in index.calculated_variants]
+    needed += ["distribution_per_share"] if index.has_points else []
+    had_price = pl.all_horizontal(pl.col(f"{variant}_before").is_not_null() for variant in VARIANTS)
+    steps = steps.filter(
+        pl.any_horizontal(pl.col(needed).is_null()), had_price | (pl.col("action") == NEW_LINE)
+    )
+    security, day = closes.security_of(steps), closes.day_of(steps)
+    steps = steps.filter(valuation.holds(security, day) & (day > valuation.base_day))
+
+    def cause(step: Row) -> str:
+        event = f"the {step['action'].replace('_', ' ')} of {step['security_id']} on {step['ex_date']}"
+        if step["tax_rate"] is None and step["gross_adjusted"] is not None:
+            return f"{event} is taxed, but there is no withholding tax rate for {step['country']} on that day"
+        if step["action"] == "self_tender":
+            return f"{event} needs the share count, but shares has no earlier row for it"
+        return f"{event} is in {step['paid_in']}, but fx_rates has no earlier rate to turn it into {step['currency']}"
+
+    return problems_in(steps, cause)
+
+
+def _member_gaps(adjusted: AdjustedMarket, valuation: Valuation, compositions: pl.DataFrame) -> list[Problem]:
+    index, closes = valuation.index, valuation.prices.closes
+    rows = valuation.holdings.with_row_index("row")
+    security, day = closes.security_of(rows), closes.day_of(rows).clip(valuation.base_day)
+    in_force = (valuation.holding_row(security, day) == rows["row"].to_numpy()) & valuation.holds(
+        security, day
+    )
+    rows, security, day = rows.filter(in_force), security[in_force], day[in_force]
+    # A member is first valued at the base date's close, or at the close before it joins.
+    at_base = day == valuation.base_day
+    valued_on = np.where(at_base, day, day - 1)
+    price = np.where(
+        at_base, valuation.prices.closing(security, day), valuation.prices.opening(security, day)
+    )
+    lacks_rate = np.isnan(valuation.fx(security, valued_on)).any(axis=0)
+    lacks_price = np.isnan(price).all(axis=0) & np.isnan(closes.close[security, valued_on])
+    rows = rows.with_columns(valued_on=pl.Series(valuation.days[valued_on]), index_id=pl.lit(index.id))
+
+    def no_rate(row: Row) -> str:
+        day = np.array([row["valued_on"]], dtype="datetime64[D]")
+        needed = {name for currency in index.currencies for name in rates_needed(row["currency"], currency)}
+        missing = [
+            name for name in sorted(needed) if np.isnan(adjusted.market.rates.per_euro(name, day)).any()
+        ]
+        return (
+            f"{index.id} needs a rate for {' and '.join(missing)} on or before {row['valued_on']} in fx_rates"
+        )
+
+    no_quantity = (
+        "{security_id} is in {index_id} on {date}, but shares has no row for it by then"
+        if index.weighting == "market_cap"
+        else "{security_id} is in the price-weighted {index_id} on {date}, but has no weighting_factor"
+    )
+    checks = (
+        (
+            rows.filter(lacks_price),
+            "{security_id} is in {index_id}, but has no price on or before {valued_on}",
+        ),
+        (rows.filter(lacks_rate).sort("valued_on").unique("currency", keep="first"), no_rate),
+        (rows.filter(pl.col("quantity").is_null()), no_quantity),
+        (
+            rows.filter(pl.col("quantity") == 0),
+            "the quantity of {security_id} in {index_id} rounds to zero on {date}: scale the weighting factors up",
+        ),
+    )
+    return [
+        problem
+        for offenders, cause in checks
+        if offenders.height
+        for problem in problems_in(
+            _with_source(offenders, adjusted, compositions.filter(index_id=index.id)), cause
+        )
+    ]
+
+
+def _with_source(members: pl.DataFrame, adjusted: AdjustedMarket, compositions: pl.DataFrame) -> pl.DataFrame:
+    """Each security's first offence, with the row that brought it into the index."""
+    lines = adjusted.adjustments.steps.filter(action=NEW_LINE)
+    sources = pl.concat(
+        [
+            lines.select("security_id", *_SOURCE, since="date"),
+            compositions.select("security_id", *_SOURCE, since="effective_date"),
+        ]
+    ).sort("since")
+    first = members.sort("date").unique("security_id", keep="first", maintain_order=True)
+    return first.join_asof(
+        sources, left_on="date", right_on="since", by="security_id", check_sortedness=False
+    )
+
+
+def _other_gaps(valuation: Valuation) -> Iterator[str]:
+    index, moves = valuation.index, valuation.moves
+    members = valuation.members(valuation.base_day)
+    at_base = np.full(len(members), valuation.base_day)
+    for security, day, values in (
+        (members, at_base, valuation.closing_values(members, at_base)),
+        (moves.security, moves.day, moves.after),
+    ):
+        for unknown in np.flatnonzero(np.isnan(values).any(axis=(0, 1))):
+            yield (
+                f"{valuation.securities['security_id'][int(security[unknown])]} has no price in {index.id} on "
+                f"{valuation.days[day[unknown]]}: it has not traded since an event that lacks a withholding tax "
+                "rate, a currency rate or a share count"
+            )
+    emptied = np.flatnonzero(_member_counts(valuation)[valuation.base_day :] == 0)
+    if len(emptied):
+        yield f"{index.id} has no member left on {valuation.days[valuation.base_day + emptied[0]]}"
+
+
+def _member_counts(valuation: Valuation) -> Integers:
+    rows = valuation.holdings
+    is_held = (rows["status"] != "left").to_numpy().astype(np.int64)
+    is_first = np.diff(positions(rows["security_id"], valuation.securities["security_id"]), prepend=-1) != 0
+    change = np.where(is_first, is_held, np.diff(is_held, prepend=0))
+    by_day = np.bincount(valuation.prices.closes.day_of(rows), change, len(valuation.days))
+    return by_day.cumsum().astype(np.int64)
+
+
+def _base_divisor_gap(valuation: Valuation) -> list[str]:
+    index, members = valuation.index, valuation.members(valuation.base_day)
+    values = valuation.closing_values(members, np.full(len(members), valuation.base_day))
+    divisor, smallest = (
+        base_divisors(index, valuation.integers(values).sum(axis=-1)).min(),
+        smallest_base_divisor(index),
+    )
+    if divisor >= smallest:
+        return []
+    factors = (
+        "weighting factors"
+        if index.weighting == "price"
+        else "weighting factors (here the cap factors or shares)"
+    )
+    return [
+        f"the base divisor of {index.id} is {divisor:,}, too small to carry a level with two decimals. It must be "
+        f"at least {smallest:,.0f}: scale the {factors} up"
+    ]

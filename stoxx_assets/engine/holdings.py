@@ -1,0 +1,259 @@
+"""An index's members and their quantities (Calculation Guide 7.1, 8.1.10 and 8.1.11)."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date
+from enum import IntEnum
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates, floats, numbers, positions
+from stoxx_assets.engine.events import NEW_LINE, in_period, with_effective_day
+from stoxx_assets.engine.market import Market
+from stoxx_assets.engine.rounding import (
+    FREE_FLOAT_SHARES_PLACES,
+    WEIGHTING_FACTOR_PLACES,
+    round_half_away,
+    with_rounded,
+)
+from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.tables.results import HOLDINGS
+
+STATUSES = HOLDINGS["status"].choices
+MEMBER, TEMPORARY, LEFT = (STATUSES.index(status) for status in ("member", "temporary", "left"))
+PARAMETERS = ("shares", "free_float", "weighting_factor", "cap_factor")
+
+
+@dataclass(frozen=True)
+class SecurityChanges:
+    """What happens to securities over a period, whichever index holds them."""
+
+    days: Dates
+    """The close before the period, and its dissemination days."""
+    adjusted_prices: pl.DataFrame
+    """The period's rows; those with a `factor_ratio` of 1 may be left out."""
+    share_counts: pl.DataFrame
+    """The period's rows, and each security's last one before it."""
+    lines: pl.DataFrame
+    """The temporary lines of all time."""
+
+
+def holdings(
+    index: IndexDefinition,
+    market: Market,
+    compositions: pl.DataFrame,
+    changes: SecurityChanges,
+    last_holdings: pl.DataFrame,
+) -> pl.DataFrame:
+    """The period's changes of holding. `last_holdings` has each security's latest earlier row."""
+    compositions = compositions.filter(in_period(market, changes.days, "effective_date"), index_id=index.id)
+    compositions = with_effective_day(compositions, changes.days, "effective_date")
+    portfolio = _Portfolio(index, market, compositions, changes, last_holdings)
+    log = [(0, np.arange(len(portfolio.ids)), portfolio.state.copy())]
+    for change in sorted(portfolio.timeline(), key=lambda change: change[:-1]):
+        touched = change.apply()
+        log.append((change.day, touched, portfolio.state[:, touched]))
+    day, security, state = _real_changes(log)
+    rows = pl.DataFrame(
+        [
+            pl.Series("date", changes.days[day]),
+            portfolio.ids.gather(security),
+            pl.Series("status", STATUSES).gather(state[0].astype(np.int64)),
+            *(numbers(name, values) for name, values in zip(PARAMETERS, state[1:], strict=True)),
+            numbers("quantity", quantity(index, *state[1:])),
+        ]
+    ).join(market.securities.select("security_id", "currency"), on="security_id")
+    return HOLDINGS.select(rows.with_columns(index_id=pl.lit(index.id))).sort(HOLDINGS.key)
+
+
+def quantity(
+    index: IndexDefinition, shares: Floats, free_float: Floats, weighting_factor: Floats, cap_factor: Floats
+) -> Floats:
+    """What a price is multiplied by (7.1.1 and 7.1.2), rounded as 4.3 says."""
+    if index.weighting == "market_cap":
+        return round_half_away(shares * free_float * cap_factor, FREE_FLOAT_SHARES_PLACES)
+    return round_half_away(weighting_factor * cap_factor, WEIGHTING_FACTOR_PLACES)
+
+
+def _real_changes(log: list[tuple[int, Integers, Floats]]) -> tuple[Integers, Integers, Floats]:
+    """Each security's state at the end of a day, where it differs from its state before."""
+    day = np.repeat([day for day, _, _ in log], [len(touched) for _, touched, _ in log])
+    security = np.concatenate([touched for _, touched, _ in log])
+    state = np.concatenate([state for _, _, state in log], axis=1)
+    order = np.argsort(security, kind="stable")
+    order = order[(np.diff(day[order], append=-1) != 0) | (np.diff(security[order], append=-1) != 0)]
+    day, security, state = day[order], security[order], state[:, order]
+    state[1:, state[0] == LEFT] = np.nan
+    comparable = np.nan_to_num(state, nan=-1)
+    changed = (day > 0) & (np.diff(comparable, prepend=-1) != 0).any(axis=0)
+    return day[changed], security[changed], state[:, changed]
+
+
+class _Order(IntEnum):
+    """Among changes with the same date of their own. Those without one come last in their day."""
+
+    ACTION = 0
+    COMPOSITION = 1
+    SHARE_COUNTS = 2
+    DELETION = 3
+    LINE_LEAVES = 4
+    LINE_JOINS = 5
+
+
+class _Change(NamedTuple):
+    day: int
+    own_date: date
+    order: _Order
+    apply: Callable[[], Integers]
+    """Makes the change, and returns the securities it touched."""
+
+
+class _Portfolio:
+    """The state of every security that the index holds in the period or might come to hold."""
+
+    def __init__(
+        self,
+        index: IndexDefinition,
+        market: Market,
+        compositions: pl.DataFrame,
+        changes: SecurityChanges,
+        last_holdings: pl.DataFrame,
+    ) -> None:
+        self.index, self.market, self.changes = index, market, changes
+        self.compositions = with_rounded(compositions, "weighting_factor", "cap_factor")
+        self.lines = changes.lines.filter(pl.col("leaves") > changes.days[0].item()).sort(
+            "joins", "security_id"
+        )
+        held = last_holdings.filter(pl.col("status") != "left")
+        self.ids = pl.concat(rows["security_id"] for rows in (held, compositions, self.lines)).unique().sort()
+        self.place = {security_id: place for place, security_id in enumerate(self.ids)}
+
+        self.state = np.full((1 + len(PARAMETERS), len(self.ids)), np.nan)
+        self.status, self.shares, self.free_float, self.weighting_factor, self.cap_factor = self.state
+        self.status[:] = LEFT
+        members = self._places(held)
+        self.status[members] = positions(held["status"], pl.Series(STATUSES))
+        self.state[1:, members] = [floats(held, name) for name in PARAMETERS]
+
+    def timeline(self) -> Iterator[_Change]:
+        yield from self._compositions()
+        yield from self._deletions()
+        yield from self._lines()
+        yield from self._share_counts() if self.index.weighting == "market_cap" else self._actions()
+
+    def _compositions(self) -> Iterator[_Change]:
+        rows = self.compositions.sort("effective_date")
+        listed, day, own_date = self._places(rows), rows["day"].to_numpy(), dates(rows, "effective_date")
+        weighting_factor, cap_factor = floats(rows, "weighting_factor"), floats(rows, "cap_factor")
+        if self.index.weighting == "market_cap":
+            weighting_factor = np.full(rows.height, np.nan)
+        lines = self._places(self.lines)
+        joins, leaves = dates(self.lines, "joins"), dates(self.lines, "leaves")
+        for part in _runs(own_date):
+            today = self.changes.days[day[part.start]]
+            untraded, joining = lines[(joins < today) & (today < leaves)], lines[joins == today]
+            apply = partial(
+                self._recompose, listed[part], weighting_factor[part], cap_factor[part], untraded, joining
+            )
+            yield _Change(int(day[part.start]), own_date[part.start].item(), _Order.COMPOSITION, apply)
+
+    def _recompose(
+        self,
+        listed: Integers,
+        weighting_factor: Floats,
+        cap_factor: Floats,
+        untraded: Integers,
+        joining: Integers,
+    ) -> Integers:
+        omitted = np.setdiff1d(np.flatnonzero(self.status != LEFT), listed, assume_unique=True)
+        self._remove(np.setdiff1d(omitted, untraded))
+        self.status[np.intersect1d(omitted, untraded)] = TEMPORARY
+        # A line that joins today takes its parent's cap factor later in the day.
+        new = np.setdiff1d(listed[self.status[listed] == LEFT], joining)
+        self.status[listed], self.cap_factor[new] = MEMBER, 1.0
+        for present, stated in ((self.weighting_factor, weighting_factor), (self.cap_factor, cap_factor)):
+            present[listed] = np.where(np.isnan(stated), present[listed], stated)
+        return np.concatenate([omitted, listed])
+
+    def _remove(self, leaving: Integers) -> Integers:
+        self.status[leaving] = LEFT
+        self.weighting_factor[leaving] = self.cap_factor[leaving] = np.nan
+        return leaving
+
+    def _deletions(self) -> Iterator[_Change]:
+        days = self.changes.days
+        deletions = self._relevant(self.market.deletions.filter(in_period(self.market, days, "ex_date")))
+        for security_id, day in (
+            with_effective_day(deletions, days, "ex_date").select("security_id", "day").rows()
+        ):
+            yield _Change(
+                day, date.max, _Order.DELETION, partial(self._remove, np.array([self.place[security_id]]))
+            )
+
+    def _lines(self) -> Iterator[_Change]:
+        days = self.changes.days
+        for line in self.lines.iter_rows(named=True):
+            place = self.place[line["security_id"]]
+            joins, leaves = np.searchsorted(days, np.array([line["joins"], line["leaves"]], dtype=days.dtype))
+            if 0 < joins < len(days):
+                # An event up to the base date is already in its prices and its composition.
+                parent = self.place.get(line["parent_id"]) if line["joins"] > self.index.base_date else None
+                join = partial(self._join_line, place, parent, line["factor_ratio"] or np.nan)
+                yield _Change(int(joins), date.max, _Order.LINE_JOINS, join)
+            if leaves < len(days):
+                yield _Change(int(leaves), date.max, _Order.LINE_LEAVES, partial(self._remove_line, place))
+
+    def _join_line(self, line: int, parent: int | None, factor_ratio: float) -> Integers:
+        if parent is not None and self.status[parent] != LEFT:
+            if self.status[line] == LEFT:
+                self.status[line] = TEMPORARY
+            if np.isnan(self.weighting_factor[line]):
+                self.weighting_factor[line] = self.weighting_factor[parent] * factor_ratio
+            if np.isnan(self.cap_factor[line]):
+                self.cap_factor[line] = self.cap_factor[parent]
+        elif self.status[line] != LEFT and np.isnan(self.cap_factor[line]):
+            self.cap_factor[line] = 1.0
+        return np.array([line])
+
+    def _remove_line(self, line: int) -> Integers:
+        return self._remove(np.array([line] if self.status[line] == TEMPORARY else [], dtype=np.int64))
+
+    def _share_counts(self) -> Iterator[_Change]:
+        rows = self._relevant(self.changes.share_counts).sort("date")
+        security, day = self._places(rows), np.searchsorted(self.changes.days, dates(rows))
+        shares, free_float = floats(rows, "shares"), floats(rows, "free_float")
+        for part in _runs(day):
+            apply = partial(self._set_share_counts, security[part], shares[part], free_float[part])
+            yield _Change(int(day[part.start]), date.max, _Order.SHARE_COUNTS, apply)
+
+    def _set_share_counts(self, security: Integers, shares: Floats, free_float: Floats) -> Integers:
+        self.shares[security], self.free_float[security] = shares, free_float
+        return security
+
+    def _actions(self) -> Iterator[_Change]:
+        rescales = pl.col("factor_ratio").ne_missing(1) & (pl.col("action") != NEW_LINE)
+        rows = self._relevant(self.changes.adjusted_prices.filter(rescales)).sort("date", "step")
+        days, ratios = np.searchsorted(self.changes.days, dates(rows)), floats(rows, "factor_ratio")
+        for day, ex_date, security, ratio in zip(
+            days, rows["ex_date"], self._places(rows), ratios, strict=True
+        ):
+            yield _Change(int(day), ex_date, _Order.ACTION, partial(self._rescale, security, ratio))
+
+    def _rescale(self, security: int, ratio: float) -> Integers:
+        self.weighting_factor[security] *= ratio
+        return np.array([security])
+
+    def _relevant(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.filter(pl.col("security_id").is_in(self.ids.implode()))
+
+    def _places(self, rows: pl.DataFrame) -> Integers:
+        return positions(rows["security_id"], self.ids)
+
+
+def _runs(values: Dates | Integers) -> list[slice]:
+    """The stretches of equal values in a sorted array."""
+    edges = [*np.unique(values, return_index=True)[1].tolist(), len(values)]
+    return [slice(start, end) for start, end in zip(edges, edges[1:], strict=False)]

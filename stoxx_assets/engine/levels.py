@@ -1,0 +1,22 @@
+"""Index levels (Calculation Guide 7.1): market cap over divisor."""
+
+import polars as pl
+
+from stoxx_assets.engine.rounding import LEVEL_PLACES, round_half_away
+from stoxx_assets.engine.series import series_array, series_frame
+from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.tables.results import INDEX_LEVELS
+
+
+def index_levels(valuation: Valuation, divisors: pl.DataFrame) -> pl.DataFrame:
+    """The closing level of each published series on each day of the period."""
+    index = valuation.index
+    divisor = series_array(index, divisors, "divisor", valuation.days)
+    rows = series_frame(valuation, {"market_cap": valuation.market_caps, "divisor": divisor})
+    rows = rows.filter(pl.col("variant").is_in(index.variants))
+    level = rows["market_cap"].to_numpy() / rows["divisor"].to_numpy()
+    return INDEX_LEVELS.select(
+        rows.with_columns(
+            level=pl.Series(round_half_away(level, LEVEL_PLACES)), level_unrounded=pl.Series(level)
+        )
+    )

@@ -1,0 +1,84 @@
+"""What all indices of a home have in common, apart from prices."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Self
+
+import polars as pl
+
+from stoxx_assets.engine.actions import HIGHLY_DILUTIVE_RATIO
+from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar
+from stoxx_assets.engine.currencies import Rates
+from stoxx_assets.engine.taxes import tax_schedule
+from stoxx_assets.tables.definition import IndexDefinition
+
+MARKET_TABLES = (
+    "securities",
+    "fx_rates",
+    "shares",
+    "dividends",
+    "corporate_actions",
+    "withholding_taxes",
+    "closures",
+)
+
+HAS_RIGHTS_LINE = (
+    (pl.col("type") == "rights")
+    & ~pl.col("underwritten")
+    & (pl.col("received") >= HIGHLY_DILUTIVE_RATIO * pl.col("held"))
+)
+CREATES_LINE = (pl.col("type") == "spin_off") | HAS_RIGHTS_LINE
+
+
+@dataclass(frozen=True)
+class Market:
+    securities: pl.DataFrame
+    dividends: pl.DataFrame
+    corporate_actions: pl.DataFrame
+    shares: pl.DataFrame
+    closures: pl.DataFrame
+    taxes: pl.DataFrame
+    rates: Rates
+    history: DateRange
+    """From the first day with a price to the last."""
+
+    @classmethod
+    def of(cls, inputs: Mapping[str, pl.DataFrame], shipped_taxes: pl.DataFrame, history: DateRange) -> Self:
+        securities, actions = _with_named_rights_lines(inputs["securities"], inputs["corporate_actions"])
+        return cls(
+            securities.sort("security_id"),
+            inputs["dividends"],
+            actions,
+            inputs["shares"],
+            inputs["closures"],
+            tax_schedule(inputs["withholding_taxes"], shipped_taxes),
+            Rates(inputs["fx_rates"]),
+            history,
+        )
+
+    def calendar(self, index: IndexDefinition) -> Calendar:
+        closed: list[date] = self.closures.filter(calendar=index.calendar)["date"].to_list()
+        calendar = build_calendar(index.calendar, self.history, [*closed, *index.holidays])
+        return replace(calendar, name=index.calendar_key)
+
+    @property
+    def deletions(self) -> pl.DataFrame:
+        """Each security's first deletion: it never comes back."""
+        deletions = self.corporate_actions.filter(type="deletion").sort("ex_date", "security_id", "price")
+        return deletions.unique("security_id", keep="first", maintain_order=True)
+
+
+def _with_named_rights_lines(
+    securities: pl.DataFrame, actions: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Rights that never trade need no row in `securities`: their line is named after the parent."""
+    is_unnamed = HAS_RIGHTS_LINE & pl.col("other_security_id").is_null()
+    line_id = pl.col("security_id") + " rights"
+    lines = securities.join(actions.filter(is_unnamed), on="security_id", how="semi").with_columns(
+        security_id=line_id, name=pl.col("name") + " rights"
+    )
+    named = actions.with_columns(
+        other_security_id=pl.when(is_unnamed).then(line_id).otherwise("other_security_id")
+    )
+    return pl.concat([securities, lines.join(securities, on="security_id", how="anti")]), named

@@ -1,0 +1,45 @@
+"""An index's series, as arrays by variant, currency and day, and as rows."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates, positions
+from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.tables.results import SERIES_KEY
+
+
+def series_frame(valuation: Valuation, columns: Mapping[str, Integers | Floats]) -> pl.DataFrame:
+    """One row per series and day of the period, from the base date on."""
+    index, first = valuation.index, max(valuation.base_day, 1)
+    shape = (len(index.calculated_variants), len(index.currencies), len(valuation.days[first:]))
+    variant, currency, day = np.indices(shape).reshape(3, -1)
+    return (
+        pl.DataFrame(
+            {
+                "date": valuation.days[first:][day],
+                **series_labels(index, variant, currency),
+                **{name: values[..., first:].ravel() for name, values in columns.items()},
+            }
+        )
+    ).sort(SERIES_KEY)
+
+
+def series_labels(index: IndexDefinition, variant: Integers, currency: Integers) -> dict[str, pl.Series]:
+    return {
+        "index_id": pl.repeat(index.id, len(variant), eager=True),
+        "variant": pl.Series(index.calculated_variants).gather(variant),
+        "currency": pl.Series(index.currencies).gather(currency),
+    }
+
+
+def series_array(index: IndexDefinition, rows: pl.DataFrame, column: str, days: Dates) -> Integers:
+    """An integer column of the index's rows on `days`, with zero where there is no row."""
+    rows = rows.filter(pl.col("date").is_between(days[0].item(), days[-1].item()), index_id=index.id)
+    values = np.zeros((len(index.calculated_variants), len(index.currencies), len(days)), dtype=np.int64)
+    variant = positions(rows["variant"], pl.Series(index.calculated_variants))
+    currency = positions(rows["currency"], pl.Series(index.currencies))
+    values[variant, currency, np.searchsorted(days, dates(rows))] = rows[column].to_numpy()
+    return values

@@ -1,0 +1,178 @@
+"""An index's market cap (Calculation Guide 7.1), and the changes to it that move the divisor (7.2)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.engine.actions import GROSS
+from stoxx_assets.engine.arrays import Flags, Floats, Integers, floats
+from stoxx_assets.engine.currencies import Rates
+from stoxx_assets.engine.rounding import to_integers
+from stoxx_assets.engine.variant_prices import VariantPrices
+from stoxx_assets.errors import StoxxError
+from stoxx_assets.tables.codes import VARIANTS
+from stoxx_assets.tables.definition import IndexDefinition
+
+# Blocks of this many prices stay in the processor's cache through the passes of a valuation.
+_BLOCK_SIZE = 1 << 15
+_LARGEST_MARKET_CAP = 2.0**62
+
+
+@dataclass(frozen=True)
+class Moves:
+    """The members whose price or quantity changes overnight, each valued before and after the change.
+
+    Values are at the previous day's closes and rates, by variant, currency and move.
+    """
+
+    security: Integers
+    day: Integers
+    before: Floats
+    after: Floats
+
+
+class Valuation:
+    """One index over the days of `prices`. Results are by calculated variant, currency and day."""
+
+    def __init__(
+        self, index: IndexDefinition, prices: VariantPrices, holdings: pl.DataFrame, rates: Rates
+    ) -> None:
+        """`holdings` must reach back to each security's last row on or before the first day."""
+        self.index, self.prices, self.days = index, prices, prices.days
+        self.variants = [VARIANTS.index(variant) for variant in index.calculated_variants]
+        self.securities = prices.closes.securities
+        self.base_day = int(np.searchsorted(self.days, np.datetime64(index.base_date)))
+        """0 if the index began before the period, and past the last day if it begins later."""
+
+        holdings = holdings.sort("security_id", "date")
+        self.holdings = holdings
+        self._cells = prices.cell(prices.closes.security_of(holdings), prices.closes.day_of(holdings))
+        self._is_held = (holdings["status"] != "left").to_numpy()
+        self._quantities = np.where(self._is_held, floats(holdings, "quantity"), 0.0)
+
+        quote_currencies, self._currency_of = np.unique(
+            self.securities["currency"].to_numpy(), return_inverse=True
+        )
+        self._fx = np.array(
+            [
+                [rates.factor(quote, currency, self.days) for quote in quote_currencies]
+                for currency in index.currencies
+            ]
+        )
+
+    @cached_property
+    def ever_held(self) -> Integers:
+        return np.unique(self._cells[self._is_held] // len(self.days))
+
+    def holding_row(self, security: Integers, day: Integers) -> Integers:
+        """The row of `holdings` in force, or -1."""
+        row = np.searchsorted(self._cells, self.prices.cell(security, day), side="right") - 1
+        if len(self._cells):
+            row[self._cells[row] // len(self.days) != security] = -1
+        return row
+
+    def holds(self, security: Integers, day: Integers) -> Flags:
+        return np.append(self._is_held, False)[self.holding_row(security, day)]
+
+    def quantity(self, security: Integers, day: Integers) -> Floats:
+        return np.append(self._quantities, 0.0)[self.holding_row(security, day)]
+
+    def members(self, day: int) -> Integers:
+        return self.ever_held[self.holds(self.ever_held, np.full(len(self.ever_held), day))]
+
+    def fx(self, security: Integers, day: Integers) -> Floats:
+        """From the quote currency into each of the index's."""
+        return self._fx[:, self._currency_of[security], day]
+
+    def closing_values(self, security: Integers, day: Integers) -> Floats:
+        return self._values(
+            self.prices.closing(security, day), self.quantity(security, day), self.fx(security, day)
+        )
+
+    def opening_values(self, security: Integers, day: Integers) -> Floats:
+        """At the adjusted closes and the previous day's rates, with the day's new quantities."""
+        prices, fx = self.prices.opening(security, day), self.fx(security, day - 1)
+        return self._values(prices, self.quantity(security, day), fx)
+
+    @cached_property
+    def moves(self) -> Moves:
+        security, day = np.divmod(np.union1d(self._cells, self.prices.adjusted_cells), len(self.days))
+        counts = (day > self.base_day) & (self.holds(security, day) | self.holds(security, (day - 1).clip(0)))
+        security, day = security[counts], day[counts]
+        return Moves(
+            security, day, self.closing_values(security, day - 1), self.opening_values(security, day)
+        )
+
+    @cached_property
+    def market_caps(self) -> Integers:
+        """The sum of the members' market caps, each rounded to an integer. Zero before the base date."""
+        caps = np.zeros((len(self.variants), len(self.index.currencies), len(self.days)), dtype=np.int64)
+        if self.base_day >= len(self.days):
+            return caps
+        caps[:, :, self.base_day :] = self._gross_market_caps()
+        security, day = np.divmod(self.prices.departing_cells, len(self.days))
+        counts = (day >= self.base_day) & self.holds(security, day)
+        security, day = security[counts], day[counts]
+        prices = self.prices.closing(security, day)
+        prices[:] = prices[GROSS]
+        gross = self._values(prices, self.quantity(security, day), self.fx(security, day))
+        return caps + self.sum_by_day(
+            self.integers(self.closing_values(security, day)) - self.integers(gross), day
+        )
+
+    def sum_by_day(self, values: Integers, day: Integers) -> Integers:
+        sums = np.zeros((*values.shape[:2], len(self.days)), dtype=np.int64)
+        for series in np.ndindex(values.shape[:2]):
+            np.add.at(sums[series], day, values[series])
+        return sums
+
+    def integers(self, values: Floats) -> Integers:
+        self._require_valid(values.max(initial=0))
+        return to_integers(values)
+
+    def _values(self, prices: Floats, quantity: Floats, fx: Floats) -> Floats:
+        return np.where(quantity == 0, 0.0, (prices[self.variants] * quantity)[:, np.newaxis] * fx)
+
+    def _gross_market_caps(self) -> Integers:
+        days = slice(self.base_day, None)
+        caps = np.zeros((len(self.index.currencies), len(self.days) - self.base_day), dtype=np.int64)
+        upper_bound = np.zeros(len(self.index.currencies))
+        held, block_rows = self.ever_held, max(_BLOCK_SIZE // len(self.days), 1)
+        for quote_currency in np.unique(self._currency_of[held]):
+            quoted = held[self._currency_of[held] == quote_currency]
+            for start in range(0, len(quoted), block_rows):
+                block = quoted[start : start + block_rows]
+                quantities = self._quantity_matrix(block)[:, days]
+                is_unheld = quantities == 0
+                local_values = self.prices.gross[block, days] * quantities
+                for currency, fx in enumerate(self._fx[:, quote_currency, days]):
+                    values = local_values * fx
+                    values[is_unheld] = 0
+                    upper_bound[currency] += values.max(axis=1).sum()
+                    self._require_valid(upper_bound[currency])
+                    caps[currency] += to_integers(values).sum(axis=0)
+        return caps
+
+    def _quantity_matrix(self, securities: Integers) -> Floats:
+        width = len(self.days)
+        first, last = np.searchsorted(self._cells, [securities * width, (securities + 1) * width])
+        rows = np.concatenate([np.arange(start, end) for start, end in zip(first, last, strict=True)])
+        # Each security starts at zero, and each of its rows holds until the next.
+        own_start = np.arange(len(securities)) * width
+        starts = np.concatenate([own_start, np.repeat(own_start, last - first) + self._cells[rows] % width])
+        order = np.argsort(starts, kind="stable")
+        values = np.concatenate([np.zeros(len(securities)), self._quantities[rows]])[order]
+        return np.repeat(values, np.diff(starts[order], append=len(securities) * width)).reshape(-1, width)
+
+    def _require_valid(self, market_cap: float) -> None:
+        if np.isnan(market_cap):
+            raise StoxxError(
+                f"{self.index.id}: a member has no price, quantity or rate. `stoxx check` names it."
+            )
+        if market_cap > _LARGEST_MARKET_CAP:
+            raise StoxxError(
+                f"{self.index.id}: the market cap passes {_LARGEST_MARKET_CAP:.1e}, the most that is stored. "
+                "Scale the cap factors down."
+            )

@@ -1,0 +1,38 @@
+"""The errors that users see: a message, never a traceback."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+class StoxxError(Exception):
+    """Something the user can put right. The message says what."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing wrong with the input. `row` is the line of a text file or the row of a sheet or frame."""
+
+    file: str
+    row: int | None
+    cause: str
+
+    def __str__(self) -> str:
+        place = self.file if self.row is None else f"{self.file}, row {self.row}"
+        return f"{place}: {self.cause}"
+
+
+class InputError(StoxxError):
+    """Bad input. `problems` holds all that were found."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = sorted(dict.fromkeys(problems), key=lambda problem: (problem.file, problem.row or 0))
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        count = len(self.problems)
+        heading = f"{count} problem{'' if count == 1 else 's'} in the input:"
+        return "\n".join([heading, *(f"  {problem}" for problem in self.problems)])
+
+
+class InputWarning(UserWarning):
+    """Something about the input that is worth knowing, and does not stop a calculation."""

@@ -1,0 +1,81 @@
+"""What must hold between tables."""
+
+from collections.abc import Collection
+
+import polars as pl
+
+from stoxx_assets.engine.market import CREATES_LINE
+from stoxx_assets.errors import Problem
+from stoxx_assets.readers.report import Report, suggestion
+from stoxx_assets.tables.problems import Row, problems_in
+
+_SUGGESTIONS_UP_TO = 20
+
+
+def known_securities_only(tables: dict[str, pl.DataFrame], report: Report) -> dict[str, pl.DataFrame]:
+    """Reports each unknown security once per file, and returns the tables without its rows."""
+    known = tables["securities"]["security_id"]
+    checked = {}
+    for name, rows in tables.items():
+        for column in {"security_id", "other_security_id"} & set(rows.columns):
+            is_unknown = ~pl.col(column).is_in(known.implode()).fill_null(True)
+            unknown = rows.filter(is_unknown)
+            if unknown.height:
+                report.problems += _unknown_securities(unknown, column, known)
+                rows = rows.filter(~is_unknown)
+        checked[name] = rows
+    return checked
+
+
+def _unknown_securities(rows: pl.DataFrame, column: str, known: pl.Series) -> list[Problem]:
+    first_rows = rows.group_by("source_file", column).agg(pl.col("source_row").min(), count=pl.len())
+
+    def cause(row: Row) -> str:
+        hint = suggestion(row[column], known) if first_rows.height <= _SUGGESTIONS_UP_TO else ""
+        others = f"; so do {row['count'] - 1:,} more rows" if row["count"] > 1 else ""
+        return f"names the unknown security {row[column]}, which is not in securities{hint}{others}"
+
+    return problems_in(first_rows, cause)
+
+
+def check_memberships(tables: dict[str, pl.DataFrame], report: Report) -> None:
+    compositions, actions = tables["compositions"], tables["corporate_actions"]
+    deletions = actions.filter(type="deletion")
+    deleted_on = deletions.group_by("security_id").agg(deleted_on=pl.col("ex_date").min())
+    report.refuse(
+        compositions.join(deleted_on, on="security_id"),
+        pl.col("effective_date") >= pl.col("deleted_on"),
+        "{index_id} lists {security_id} on {effective_date}, after its deletion on {deleted_on}",
+    )
+    report.refuse(
+        deletions,
+        pl.col("price").n_unique().over("security_id", "ex_date") > 1,
+        "{security_id} has deletions at different prices on {ex_date}",
+    )
+
+    lines = actions.filter(CREATES_LINE & pl.col("other_security_id").is_not_null())
+    report.refuse(
+        lines,
+        pl.len().over("other_security_id", "ex_date") > 1,
+        "two actions on {ex_date} create the line {other_security_id}",
+    )
+    first_listed = compositions.group_by(other_security_id="security_id").agg(
+        listed=pl.col("effective_date").min()
+    )
+    report.refuse(
+        lines.join(first_listed, on="other_security_id"),
+        pl.col("listed") < pl.col("ex_date"),
+        "the {type} of {security_id} creates {other_security_id} on {ex_date}, but a composition lists it from "
+        "{listed}. Shares of a company that already exists are an other_company_stock_dividend",
+    )
+
+
+def note_unused_compositions(compositions: pl.DataFrame, index_ids: Collection[str], report: Report) -> None:
+    unused = compositions.filter(~pl.col("index_id").is_in(list(index_ids)))
+    report.notes += problems_in(
+        unused.sort("source_file", "source_row").unique("index_id", keep="first"),
+        lambda row: (
+            f"no index has the id {row['index_id']}{suggestion(row['index_id'], index_ids)}, "
+            "so its compositions are not used"
+        ),
+    )

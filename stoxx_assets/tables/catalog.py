@@ -1,0 +1,22 @@
+"""Every table that can be exported, by name."""
+
+from stoxx_assets.tables import results
+from stoxx_assets.tables.inputs import INPUT_TABLES
+from stoxx_assets.tables.table import Table
+
+RESULT_TABLES = {
+    table.name: table
+    for table in (
+        results.RAW_PRICES,
+        results.ADJUSTED_PRICES,
+        results.INDEX_CONSTITUENTS,
+        results.DIVISORS,
+        results.DIVISOR_CHANGES,
+        results.INDEX_LEVELS,
+        results.SHARE_COUNTS,
+        results.HOLDINGS,
+        results.CONVERSION_RATES,
+    )
+}
+
+ALL_TABLES: dict[str, Table] = {**RESULT_TABLES, **INPUT_TABLES}

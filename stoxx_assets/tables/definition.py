@@ -1,0 +1,80 @@
+"""An index definition: what a TOML file in `indices/` says."""
+
+from datetime import date
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints, model_validator
+
+from stoxx_assets.tables.codes import MINOR_UNITS, Variant
+
+
+def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    if not values:
+        raise ValueError("must not be empty")
+    if len(set(values)) < len(values):
+        raise ValueError("names one value twice")
+    return values
+
+
+def _index_currency(code: str) -> str:
+    if not (len(code) == 3 and code.isascii() and code.isalpha() and code.isupper()) or code in MINOR_UNITS:
+        raise ValueError(f"must be an ISO code such as EUR or USD, not {code!r}")
+    return code
+
+
+def _safe_in_file_names(index_id: str) -> str:
+    if not index_id[0].isalnum() or not all(char.isalnum() or char in "_-.&+ " for char in index_id):
+        raise ValueError("must start with a letter or digit, and hold only those, spaces and _ - . & +")
+    return index_id
+
+
+class IndexDefinition(BaseModel):
+    """One index. Its keys are those of the TOML file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    id: Annotated[
+        str,
+        StringConstraints(strip_whitespace=True, min_length=1, max_length=100),
+        AfterValidator(_safe_in_file_names),
+    ]
+    name: str
+    weighting: Literal["market_cap", "price"]
+    base_date: date
+    base_value: Annotated[float, Field(gt=0, strict=True)]
+    calendar: str = "europe"
+    holidays: tuple[date, ...] = ()
+    currencies: Annotated[
+        tuple[Annotated[str, AfterValidator(_index_currency)], ...], AfterValidator(_distinct)
+    ] = ("EUR",)
+    variants: Annotated[tuple[Variant, ...], AfterValidator(_distinct)] = get_args(Variant)
+    dividend_points: Literal["annual", "quarterly"] | None = None
+    distribution_points: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _calendar_may_list_holidays(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and isinstance(keys.get("calendar"), list) and "holidays" not in keys:
+            return {**keys, "calendar": "weekdays", "holidays": keys["calendar"]}
+        return keys
+
+    @property
+    def calendar_key(self) -> str:
+        """Indices with the same key have the same days, and share their adjusted prices."""
+        return f"{self.calendar}:{self.id}" if self.holidays else self.calendar
+
+    @property
+    def main_currency(self) -> str:
+        """The currency of weights and points."""
+        return "EUR" if "EUR" in self.currencies else self.currencies[0]
+
+    @property
+    def has_points(self) -> bool:
+        return self.distribution_points or self.dividend_points is not None
+
+    @property
+    def calculated_variants(self) -> tuple[Variant, ...]:
+        """Points need the price variant's divisor, whether or not that variant is published."""
+        if self.has_points and "price" not in self.variants:
+            return ("price", *self.variants)
+        return self.variants

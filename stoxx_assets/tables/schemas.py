@@ -1,0 +1,59 @@
+"""The pandera schema of each table, made from its declaration."""
+
+from functools import cache
+
+import pandera.polars as pa
+import polars as pl
+
+from stoxx_assets.errors import StoxxError
+from stoxx_assets.tables.table import Column, Kind, Table
+
+FAILURES_SHOWN = 10
+
+
+class SchemaError(StoxxError):
+    """A frame breaks its table's schema, and was not written."""
+
+    def __init__(self, table: Table, failures: str) -> None:
+        super().__init__(f"{table.name} does not match its schema, so nothing was written:\n{failures}")
+        self.table = table
+
+
+@cache
+def pandera_schema(table: Table) -> pa.DataFrameSchema:
+    key_is_unique = pa.Check(
+        lambda data: data.lazyframe.select(pl.struct(table.key).n_unique() == pl.len()),
+        name=f"one row per {', '.join(table.key)}",
+    )
+    return pa.DataFrameSchema(
+        {column.name: _pandera_column(column) for column in table.stored_columns},
+        checks=[] if table.repeats else [key_is_unique],
+        strict=True,
+        name=table.name,
+        description=table.description,
+    )
+
+
+def validate(table: Table, frame: pl.DataFrame) -> None:
+    """Takes no LazyFrame, on which pandera would skip the value checks."""
+    try:
+        pandera_schema(table).validate(frame, lazy=True)
+    except pa.errors.SchemaErrors as error:
+        cases = error.failure_cases.head(FAILURES_SHOWN).iter_rows(named=True)
+        failures = (
+            f"  {case['column'] or 'table'}: {case['check']}: {case['failure_case']}" for case in cases
+        )
+        raise SchemaError(table, "\n".join(failures)) from error
+
+
+def _pandera_column(column: Column) -> pa.Column:
+    checks = []
+    if column.kind is Kind.NUMBER:
+        checks.append(
+            pa.Check(lambda data: data.lazyframe.select(pl.col(data.key).is_finite()), name="finite")
+        )
+    if column.bounds:
+        checks.append(pa.Check.in_range(column.bounds.lowest, column.bounds.highest))
+    if column.choices:
+        checks.append(pa.Check.isin(column.choices))
+    return pa.Column(column.dtype, checks, nullable=not column.required, description=column.description)
