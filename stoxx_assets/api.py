@@ -13,7 +13,7 @@ from stoxx_assets.errors import InputError, InputWarning
 from stoxx_assets.readers.definitions import parse_definition, with_distinct_ids
 from stoxx_assets.readers.home_files import read_frame
 from stoxx_assets.readers.report import Report
-from stoxx_assets.readers.validation import validate_inputs
+from stoxx_assets.readers.validation import fallback_notes, validate_inputs
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import INPUT_TABLES
 from stoxx_assets.tables.results import DIVISORS, INDEX_LEVELS
@@ -53,28 +53,23 @@ def calculate_levels(
         "closures": closures,
     }
     levels = [
-        index_levels(valuation, divisors(valuation, DIVISORS.empty()))
-        for valuation in _valuations(indices, frames)
+        index_levels(valuation, divisors(valuation, DIVISORS.empty())) for valuation in _valuations(indices, frames)
     ]
     return pl.concat([INDEX_LEVELS.empty(), *levels]).sort(INDEX_LEVELS.key)
 
 
 def _valuations(indices: Definition | Iterable[Definition], frames: Mapping[str, Frame]) -> list[Valuation]:
     report = Report()
-    definitions = _definitions(
-        [indices] if isinstance(indices, IndexDefinition | Mapping) else indices, report
-    )
+    definitions = _definitions([indices] if isinstance(indices, IndexDefinition | Mapping) else indices, report)
     tables = {
-        name: table.empty()
-        if frames.get(name) is None
-        else read_frame(table, _as_polars(frames[name]), report)
+        name: table.empty() if frames.get(name) is None else read_frame(table, _as_polars(frames[name]), report)
         for name, table in INPUT_TABLES.items()
     }
-    valuations = validate_inputs(definitions, tables, report)
+    ready = validate_inputs(definitions, tables, report)
     report.raise_problems()
-    for note in report.notes:
+    for note in (*report.notes, *fallback_notes(ready)):
         warnings.warn(str(note), InputWarning, stacklevel=3)
-    return valuations
+    return [index.valuation for index in ready]
 
 
 def _definitions(indices: Iterable[Definition], report: Report) -> dict[str, IndexDefinition]:

@@ -16,6 +16,13 @@ class Problem:
     row: int | None
     cause: str
 
+    @property
+    def table(self) -> str:
+        """The input table that the file belongs to."""
+        if self.file.startswith(("indices", "definition")):
+            return "index_definitions"
+        return self.file.removeprefix("inputs/").partition("/")[0].partition(".")[0].lower()
+
     def __str__(self) -> str:
         place = self.file if self.row is None else f"{self.file}, row {self.row}"
         return f"{place}: {self.cause}"
@@ -27,6 +34,9 @@ class InputError(StoxxError):
     def __init__(self, problems: Iterable[Problem]) -> None:
         self.problems = sorted(dict.fromkeys(problems), key=lambda problem: (problem.file, problem.row or 0))
         super().__init__(self.problems)
+
+    def problems_of(self, table: str) -> list[Problem]:
+        return [problem for problem in self.problems if problem.table == table]
 
     def __str__(self) -> str:
         count = len(self.problems)

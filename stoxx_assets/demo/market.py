@@ -23,7 +23,7 @@ MARKER_TEXT = """\
 `stoxx demo` wrote this home. Its companies, prices, exchange rates, dividends, corporate actions and indices
 are invented, and its tax rates are only examples. Prices run from {period}.
 
-This file marks the folder as the demo, whose definitions and inputs `stoxx demo` may write again.
+This file marks the folder as the demo. Delete the folder to get a fresh one that runs up to the present.
 For data of your own, start a new home with `stoxx init`.
 """
 

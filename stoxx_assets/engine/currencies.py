@@ -1,11 +1,14 @@
 """Currency rates (Calculation Guide 4.4) and conversion through EUR (6.2)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Dates, Floats, dates, floats
+from stoxx_assets.engine.arrays import Dates, Floats, dates, floats, numbers
 from stoxx_assets.engine.rounding import INPUT_PLACES, round_half_away, truncate
 from stoxx_assets.tables.codes import unit_of
+from stoxx_assets.tables.results import CONVERSION_RATES
 
 
 def mid_rate(bid: Floats, ask: Floats) -> Floats:
@@ -62,3 +65,14 @@ def rates_needed(source: str, target: str) -> list[str]:
     """The currencies whose rates a conversion uses."""
     currencies = {unit_of(source).currency, unit_of(target).currency}
     return sorted(currencies - {"EUR"}) if len(currencies) == 2 else []
+
+
+def conversion_rates(rates: Rates, pairs: Iterable[tuple[str, str]], calendar: str, days: Dates) -> pl.DataFrame:
+    """The rows of `conversion_rates` for pairs of a quote currency and an index currency."""
+    frames = [
+        pl.DataFrame([pl.Series("date", days), numbers("fx_rate", rates.factor(quote, currency, days))]).with_columns(
+            calendar=pl.lit(calendar), quote_currency=pl.lit(quote), currency=pl.lit(currency)
+        )
+        for quote, currency in pairs
+    ]
+    return pl.concat([CONVERSION_RATES.empty(), *map(CONVERSION_RATES.select, frames)]).drop_nulls()

@@ -1,12 +1,14 @@
 """Checks definitions and tables against each other, so that a calculation that starts also finishes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 
 from stoxx_assets.engine.calculation import AdjustedMarket, by_calendar
 from stoxx_assets.engine.calendars import Calendar, DateRange, known_period
+from stoxx_assets.engine.fallbacks import Fallbacks
 from stoxx_assets.engine.gaps import impossible_events, index_gaps
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.raw_prices import raw_prices
@@ -23,20 +25,35 @@ from stoxx_assets.tables.problems import problems_in
 _ANY_INDEX = IndexDefinition(id="any", name="", weighting="price", base_date=date.max, base_value=1)
 
 
+@dataclass(frozen=True)
+class ReadyIndex:
+    """An index that has begun, ready to be valued over its whole history."""
+
+    adjusted: AdjustedMarket
+    valuation: Valuation
+
+
+def fallback_notes(indices: Sequence[ReadyIndex]) -> list[str]:
+    if not indices:
+        return []
+    fallbacks = Fallbacks(indices[0].adjusted.market)
+    for index in indices:
+        fallbacks.add(index.valuation, index.adjusted.changes.adjusted_prices)
+    return fallbacks.notes()
+
+
 def validate_inputs(
     definitions: Mapping[str, IndexDefinition], read: Mapping[str, pl.DataFrame | None], report: Report
-) -> list[Valuation]:
-    """Adds every problem to the report. A table is None if it could not be read.
-
-    Returns the indices that have begun, ready to be valued over their whole history.
-    """
+) -> list[ReadyIndex]:
+    """Adds every problem to the report. A table is None if it could not be read."""
     tables = {name: INPUT_TABLES[name].empty() if rows is None else rows for name, rows in read.items()}
     if read["securities"] is None:
         return []
     all_were_read = all(rows is not None for rows in read.values())
     # What is missing because its row was refused is no further problem.
-    rows_were_refused = any(not problem.file.endswith(".toml") for problem in report.problems)
-    tables = known_securities_only(tables, Report() if _has_problems("securities", report) else report)
+    rows_were_refused = any(problem.table in INPUT_TABLES for problem in report.problems)
+    securities_were_refused = any(problem.table == "securities" for problem in report.problems)
+    tables = known_securities_only(tables, Report() if securities_were_refused else report)
     check_memberships(tables, report)
     if not report.problems:
         note_unused_compositions(tables["compositions"], [index.id for index in definitions.values()], report)
@@ -52,7 +69,7 @@ def validate_inputs(
         report.problems += error.problems
         return []
 
-    file_of, valuations = {index.id: file for file, index in definitions.items()}, []
+    file_of, ready = {index.id: file for file, index in definitions.items()}, []
     for calendar, indices in by_calendar(market, definitions.values() or [_ANY_INDEX]):
         adjusted = AdjustedMarket.of(market, calendar, prices)
         impossible = impossible_events(adjusted.adjustments.steps)
@@ -64,30 +81,22 @@ def validate_inputs(
                 gaps = index_gaps(adjusted, valuation, tables["compositions"], file_of[index.id])
                 # A divisor cannot be judged on prices or members that are known to be wrong.
                 report.problems += [gap for gap in gaps if gap.row or not (impossible or rows_were_refused)]
-                valuations.append(valuation)
-    return valuations
+                ready.append(ReadyIndex(adjusted, valuation))
+    return ready
 
 
 def price_history(prices: pl.DataFrame) -> DateRange:
     return DateRange(*prices.select(first=pl.col("date").min(), last=pl.col("date").max()).row(0))
 
 
-def _has_problems(table: str, report: Report) -> bool:
-    return any(problem.file.removeprefix("inputs/").lower().startswith(table) for problem in report.problems)
-
-
-def _has_begun(
-    index: IndexDefinition, file: str, calendar: Calendar, history: DateRange, report: Report
-) -> bool:
+def _has_begun(index: IndexDefinition, file: str, calendar: Calendar, history: DateRange, report: Report) -> bool:
     known = known_period(index.calendar)
     if index.base_date > history.last:
         cause = f"{index.id} has no level yet: its base date is {index.base_date}, and prices end on {history.last}"
         report.notes.append(Problem(file, None, cause))
     elif index.base_date < known.first or history.last > known.last:
         limit = f"from {known.first}" if index.base_date < known.first else f"up to {known.last}"
-        report.problems.append(
-            Problem(file, None, f"the holidays of {index.calendar} are only known {limit}")
-        )
+        report.problems.append(Problem(file, None, f"the holidays of {index.calendar} are only known {limit}"))
     elif not calendar.is_open(index.base_date):
         cause = (
             f"the base date {index.base_date} is not a dissemination day of the calendar {index.calendar}; "

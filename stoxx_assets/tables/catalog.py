@@ -1,7 +1,7 @@
 """Every table that can be exported, by name."""
 
 from stoxx_assets.tables import results
-from stoxx_assets.tables.inputs import INPUT_TABLES
+from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES
 from stoxx_assets.tables.table import Table
 
 RESULT_TABLES = {
@@ -19,4 +19,4 @@ RESULT_TABLES = {
     )
 }
 
-ALL_TABLES: dict[str, Table] = {**RESULT_TABLES, **INPUT_TABLES}
+ALL_TABLES: dict[str, Table] = {**RESULT_TABLES, **INPUT_TABLES, INDEX_DEFINITIONS.name: INDEX_DEFINITIONS}

@@ -1,11 +1,14 @@
 """An index definition: what a TOML file in `indices/` says."""
 
+from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, get_args
 
+import polars as pl
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints, model_validator
 
 from stoxx_assets.tables.codes import MINOR_UNITS, Variant
+from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
 
 
 def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -44,9 +47,9 @@ class IndexDefinition(BaseModel):
     base_value: Annotated[float, Field(gt=0, strict=True)]
     calendar: str = "europe"
     holidays: tuple[date, ...] = ()
-    currencies: Annotated[
-        tuple[Annotated[str, AfterValidator(_index_currency)], ...], AfterValidator(_distinct)
-    ] = ("EUR",)
+    currencies: Annotated[tuple[Annotated[str, AfterValidator(_index_currency)], ...], AfterValidator(_distinct)] = (
+        "EUR",
+    )
     variants: Annotated[tuple[Variant, ...], AfterValidator(_distinct)] = get_args(Variant)
     dividend_points: Literal["annual", "quarterly"] | None = None
     distribution_points: bool = False
@@ -78,3 +81,25 @@ class IndexDefinition(BaseModel):
         if self.has_points and "price" not in self.variants:
             return ("price", *self.variants)
         return self.variants
+
+
+def definitions_frame(definitions: Mapping[str, IndexDefinition]) -> pl.DataFrame:
+    """The rows of `index_definitions`, from definitions by file."""
+    rows = [
+        (
+            index.id,
+            index.name,
+            index.calendar_key,
+            index.base_date,
+            index.main_currency,
+            index.model_dump_json(),
+            file,
+            1,
+        )
+        for file, index in definitions.items()
+    ]
+    return pl.DataFrame(rows, schema=INDEX_DEFINITIONS.schema, orient="row")
+
+
+def definitions_of(rows: pl.DataFrame) -> list[IndexDefinition]:
+    return [IndexDefinition.model_validate_json(keys) for keys in rows.sort("index_id")["definition"]]

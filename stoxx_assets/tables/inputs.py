@@ -159,9 +159,7 @@ CORPORATE_ACTIONS = InputTable(
         number("tendered_shares", "Shares bought back", POSITIVE).optional(),
         text("other_security_id", "The spun-off company or the rights line").optional(),
         text("treatment", "The kind of cash dividend it counts as", "regular", "special").optional(),
-        replace(
-            flag("underwritten", "Whether the issue is fully underwritten"), required=False, default=True
-        ),
+        replace(flag("underwritten", "Whether the issue is fully underwritten"), required=False, default=True),
         replace(flag("tradable", "Whether the rights trade beside the parent"), required=False, default=True),
         number("dividend_disadvantage", "The gross dividend a new share forgoes", NOT_NEGATIVE).optional(),
         _FREQUENCY,
@@ -194,6 +192,21 @@ CLOSURES = InputTable(
         text("reason", "Why it was closed").optional(),
     ),
     key=("date", "calendar"),
+)
+
+INDEX_DEFINITIONS = InputTable(
+    "index_definitions",
+    "One row per file in `indices/`.",
+    (
+        INDEX_ID,
+        text("name", "The index's name"),
+        text("calendar", "The calendar, as `adjusted_prices` names it"),
+        day("base_date", "The first day with a level"),
+        currency("The currency of weights and points"),
+        text("definition", "All keys, as JSON"),
+    ),
+    key=("index_id",),
+    date_column=None,
 )
 
 INPUT_TABLES = {

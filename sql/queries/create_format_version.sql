@@ -1,0 +1,1 @@
+CREATE TABLE format_version AS SELECT 0 AS version

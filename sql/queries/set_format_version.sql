@@ -1,0 +1,1 @@
+UPDATE format_version SET version = $version

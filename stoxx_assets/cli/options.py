@@ -1,0 +1,26 @@
+"""Arguments and options that several commands share."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _parse_date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date such as 2025-06-30") from None
+
+
+def date_option(name: str, description: str) -> Any:
+    return typer.Option(name, parser=_parse_date, metavar="DATE", help=description, show_default=False)
+
+
+HomeArgument = Annotated[Path, typer.Argument(metavar="HOME", help="The folder that holds your indices.")]
+FromOption = Annotated[date | None, date_option("--from", "The first day, such as 2025-06-30.")]
+ToOption = Annotated[date | None, date_option("--to", "The last day.")]
+PortOption = Annotated[int, typer.Option(help="The port on 127.0.0.1.")]
+
+DEFAULT_PORT = 3000

@@ -1,0 +1,81 @@
+"""Commands that show stored results. They do without Dagster."""
+
+import shutil
+import sys
+from collections.abc import Callable
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+
+from stoxx_assets.cli.console import warn
+from stoxx_assets.cli.options import FromOption, HomeArgument, ToOption
+from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import Home
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    JSON = "json"
+    PARQUET = "parquet"
+    XLSX = "xlsx"
+
+
+def export(
+    root: HomeArgument,
+    table: Annotated[str, typer.Argument(metavar="TABLE", help="Such as index_levels.")],
+    index: Annotated[str | None, typer.Option(metavar="ID", help="Only this index.")] = None,
+    first: FromOption = None,
+    last: ToOption = None,
+    file_format: Annotated[Format | None, typer.Option("--format", help="By default the file's, or csv.")] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a file.")] = None,
+) -> None:
+    """Print a stored table, sorted by its key."""
+    from stoxx_assets.engine.calendars import DateRange
+    from stoxx_assets.reports.export import export_table, table_named
+    from stoxx_assets.store.database import Store
+
+    home, declared = Home.existing(root), table_named(table)
+    if first and last and first > last:
+        raise StoxxError(f"--from {first} is after --to {last}.")
+    if output:
+        _require_writable(home, output)
+    suffix = output.suffix.lower().lstrip(".") if output else ""
+    chosen = file_format or (Format(suffix) if suffix in list(Format) else Format.CSV)
+    if not output and chosen in (Format.PARQUET, Format.XLSX) and sys.stdout.isatty():
+        raise StoxxError(f"{chosen} is not text: name a file with -o.")
+    period = DateRange(first or date.min, last or date.max) if first or last else None
+
+    def write(path: Path) -> None:
+        export_table(Store(home.store), declared, path, chosen, index_id=index, period=period, warn=warn)
+
+    if output and not output.is_char_device() and not output.is_fifo():
+        write(output)
+    else:
+        _stream(write, output)
+
+
+def _require_writable(home: Home, output: Path) -> None:
+    target = output.resolve()
+    if target == home.store.resolve() or any(
+        map(target.is_relative_to, (home.inputs.resolve(), home.indices.resolve()))
+    ):
+        raise StoxxError(f"{output} is among the home's own files. Name another file.")
+    if not target.parent.is_dir() or target.is_dir():
+        raise StoxxError(f"{output} cannot be written: it must be a file in a folder that exists.")
+
+
+def _stream(write: Callable[[Path], None], device: Path | None) -> None:
+    """By way of a file, so that a slow reader does not keep the store locked."""
+    with TemporaryDirectory() as folder:
+        write(path := Path(folder) / "export")
+        with path.open("rb") as file:
+            if device:
+                with device.open("wb") as target:
+                    shutil.copyfileobj(file, target)
+            else:
+                shutil.copyfileobj(file, sys.stdout.buffer)
+                sys.stdout.flush()

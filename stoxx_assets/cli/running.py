@@ -1,0 +1,51 @@
+"""Commands that calculate."""
+
+import time
+from contextlib import ExitStack
+from functools import cache
+from typing import TYPE_CHECKING
+
+import typer
+
+from stoxx_assets.cli.console import ProgressBars, print_table
+from stoxx_assets.cli.options import DEFAULT_PORT, FromOption, HomeArgument, PortOption, ToOption
+from stoxx_assets.home import Home
+
+if TYPE_CHECKING:
+    from stoxx_assets.defs.runner import Runner
+
+
+def run(root: HomeArgument, first: FromOption = None, last: ToOption = None) -> None:
+    """Calculate the days that are missing or that changed input affects, up to the last day with prices."""
+    from stoxx_assets.pipeline.inputs import changed_tables
+    from stoxx_assets.pipeline.plan import days_to_run
+    from stoxx_assets.reports.summary import latest_levels
+    from stoxx_assets.store.database import Store
+    from stoxx_assets.store.turns import taking_turns
+
+    home, started = Home.existing(root), time.monotonic()
+    with ProgressBars() as bars, taking_turns(home, bars.warn), ExitStack() as stack:
+
+        @cache
+        def runner() -> "Runner":
+            """Dagster takes seconds to start, which a run with nothing to do can spare."""
+            from stoxx_assets.defs.runner import open_runner
+
+            return stack.enter_context(open_runner(home, bars))
+
+        if changed_tables(home):
+            runner().load_inputs()
+        if days := days_to_run(Store(home.store), first, last, bars):
+            runner().calculate(days)
+        with Store(home.store).reading() as session:
+            levels = latest_levels(session)
+    print(f"Calculated {days} in {time.monotonic() - started:.1f} s." if days else "Everything is up to date.")
+    print_table(levels)
+
+
+def ui(root: HomeArgument, port: PortOption = DEFAULT_PORT) -> None:
+    """Serve the Dagster UI and its daemon for the home, on 127.0.0.1."""
+    from stoxx_assets.defs.ui import serve
+
+    home = Home.existing(root)
+    raise typer.Exit(serve(home.root, home.dagster, port))

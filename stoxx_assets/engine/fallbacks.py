@@ -1,0 +1,63 @@
+"""Where a calculation made do without the user's own data, so that the run can say so."""
+
+from collections import defaultdict
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.engine.arrays import Dates, dates
+from stoxx_assets.engine.currencies import rates_needed
+from stoxx_assets.engine.events import IS_PAID
+from stoxx_assets.engine.market import Market
+from stoxx_assets.engine.valuation import Valuation
+
+
+class Fallbacks:
+    def __init__(self, market: Market) -> None:
+        self._market = market
+        self._countries: set[str] = set()
+        self._days_without_rate: defaultdict[str, set[date]] = defaultdict(set)
+        self._foreign_dividends = (
+            market.dividends.filter(IS_PAID)
+            .join(market.securities.select("security_id", quote_currency="currency"), on="security_id")
+            .filter(pl.col("currency") != pl.col("quote_currency"))
+            .rename({"ex_date": "date"})
+        )
+
+    def add(self, valuation: Valuation, adjusted_prices: pl.DataFrame) -> None:
+        index, days, closes = valuation.index, valuation.days, valuation.prices.closes
+        taxed = adjusted_prices.filter(tax_source="indicative")
+        if "net" not in index.variants:
+            taxed = taxed.filter(pl.col("treatment").ne_missing("regular") & ("price" in index.calculated_variants))
+        self._countries.update(closes.securities["country"].gather(closes.security_of(_held(valuation, taxed))))
+
+        for quote_currency in closes.securities["currency"].gather(valuation.ever_held).unique():
+            for currency in index.currencies:
+                self._add_conversion(quote_currency, currency, days[max(valuation.base_day, 1) :])
+        paid = _held(valuation, self._foreign_dividends.filter(pl.col("date") <= days[-1].item()))
+        for (source, target), rows in paid.partition_by("currency", "quote_currency", as_dict=True).items():
+            self._add_conversion(str(source), str(target), days[np.searchsorted(days, dates(rows)) - 1])
+
+    def notes(self) -> list[str]:
+        notes = []
+        if self._countries:
+            notes.append(
+                f"Withholding tax for {', '.join(sorted(self._countries))} fell back on the shipped rates, which are "
+                "indicative and not STOXX's. Rows in withholding_taxes replace them."
+            )
+        for currency, days in sorted(self._days_without_rate.items()):
+            if days:
+                when = f"on {min(days)}" if len(days) == 1 else f"on {len(days)} days from {min(days)} to {max(days)}"
+                notes.append(f"The {currency} rate is missing {when}, so the last known rate was used.")
+        return notes
+
+    def _add_conversion(self, source: str, target: str, days: Dates) -> None:
+        for currency in rates_needed(source, target):
+            self._days_without_rate[currency].update(self._market.rates.days_carried(currency, days).tolist())
+
+
+def _held(valuation: Valuation, events: pl.DataFrame) -> pl.DataFrame:
+    closes = valuation.prices.closes
+    day = closes.day_of(events)
+    return events.filter((day > valuation.base_day) & valuation.holds(closes.security_of(events), day))

@@ -1,0 +1,139 @@
+"""The steps from raw prices to index levels."""
+
+from datetime import date
+
+import polars as pl
+
+from stoxx_assets.engine.adjustment import adjust
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.engine.currencies import conversion_rates
+from stoxx_assets.engine.divisor_changes import divisor_changes
+from stoxx_assets.engine.divisors import divisors
+from stoxx_assets.engine.fallbacks import Fallbacks
+from stoxx_assets.engine.holdings import SecurityChanges, holdings
+from stoxx_assets.engine.levels import index_levels
+from stoxx_assets.engine.lines import LINE_ACTIONS, temporary_lines
+from stoxx_assets.engine.raw_prices import raw_prices
+from stoxx_assets.pipeline.step import Rows, Step
+from stoxx_assets.pipeline.workbench import CLOSE_COLUMNS, PER_MEMBER, PER_SECURITY, Stretch, Workbench
+from stoxx_assets.tables import inputs
+from stoxx_assets.tables.results import (
+    ADJUSTED_PRICES,
+    CONVERSION_RATES,
+    DIVISOR_CHANGES,
+    DIVISORS,
+    HOLDINGS,
+    INDEX_CONSTITUENTS,
+    INDEX_LEVELS,
+    RAW_PRICES,
+    SHARE_COUNTS,
+)
+
+
+def _raw_prices(bench: Workbench, period: DateRange) -> Rows:
+    for year in bench.years(period):
+        prices = bench.session.read(inputs.PRICES, year)
+        yield RAW_PRICES, raw_prices(prices, bench.market.securities, bench.market.rates)
+
+
+def _adjusted_prices(bench: Workbench, period: DateRange) -> Rows:
+    for year in bench.years(period):
+        for stretch in bench.stretches(year):
+            last_adjusted, last_share_counts = (
+                bench.session.latest(table, stretch.span.first, PER_SECURITY, calendar=stretch.calendar.name)
+                for table in (ADJUSTED_PRICES, SHARE_COUNTS)
+            )
+            adjusted = adjust(bench.market, stretch.calendar, bench.closes(stretch), last_adjusted, last_share_counts)
+            yield ADJUSTED_PRICES, adjusted.adjusted_prices
+            yield SHARE_COUNTS, adjusted.share_counts
+
+
+def _index_constituents(bench: Workbench, period: DateRange) -> Rows:
+    session, market = bench.session, bench.market
+    for year in bench.years(period):
+        for stretch in bench.stretches(year):
+            changes, ids, span = _security_changes(bench, stretch), stretch.index_ids, stretch.span
+            since = date.min if span.first < bench.history.first else span.first
+            compositions = session.read(inputs.COMPOSITIONS, DateRange(since, span.last), index_id=ids)
+            last_holdings = session.latest(HOLDINGS, span.first, PER_MEMBER, index_id=ids)
+            changed = [
+                holdings(index, market, compositions, changes, last_holdings.filter(index_id=index.id))
+                for index in stretch.indices
+            ]
+            yield HOLDINGS, pl.concat(changed)
+            currencies = sorted({currency for index in stretch.indices for currency in index.currencies})
+            pairs = [(quote, currency) for quote in market.securities["currency"].unique() for currency in currencies]
+            yield CONVERSION_RATES, conversion_rates(market.rates, pairs, stretch.calendar.name, stretch.days[1:])
+
+
+def _security_changes(bench: Workbench, stretch: Stretch) -> SecurityChanges:
+    session, calendar, so_far = bench.session, stretch.calendar, DateRange(date.min, stretch.span.last)
+    lines = session.read(ADJUSTED_PRICES, so_far, calendar=calendar.name, action=LINE_ACTIONS)
+    trades = session.read(RAW_PRICES, so_far, columns=CLOSE_COLUMNS, security_id=lines["security_id"].to_list())
+    return SecurityChanges(
+        stretch.days,
+        session.read(ADJUSTED_PRICES, stretch.period, calendar=calendar.name),
+        session.read_with_state(SHARE_COUNTS, stretch.span, PER_SECURITY, calendar=calendar.name),
+        temporary_lines(lines, trades, calendar),
+    )
+
+
+def _divisors(bench: Workbench, period: DateRange) -> Rows:
+    fallbacks = Fallbacks(bench.market)
+    for valued in bench.valued_stretches(period):
+        close_before = valued.stretch.span.first
+        last_divisors, rows = bench.session.read(DIVISORS, DateRange(close_before, close_before)), []
+        for valuation in valued.valuations:
+            rows.append(divisors(valuation, last_divisors))
+            fallbacks.add(valuation, valued.adjusted_prices)
+        yield DIVISORS, pl.concat(rows)
+    for note in fallbacks.notes():
+        bench.observer.warn(note)
+
+
+def _index_levels(bench: Workbench, period: DateRange) -> Rows:
+    for valued in bench.valued_stretches(period):
+        stored = bench.session.read(DIVISORS, valued.stretch.period, index_id=valued.stretch.index_ids)
+        yield INDEX_LEVELS, pl.concat(index_levels(valuation, stored) for valuation in valued.valuations)
+
+
+def _divisor_changes(bench: Workbench, period: DateRange) -> Rows:
+    for valued in bench.valued_stretches(period):
+        stored = bench.session.read(DIVISORS, valued.stretch.span, index_id=valued.stretch.index_ids)
+        changes = (divisor_changes(valuation, stored, valued.adjusted_prices) for valuation in valued.valuations)
+        yield DIVISOR_CHANGES, pl.concat(changes)
+
+
+RAW_PRICES_STEP = Step(RAW_PRICES, _raw_prices, upstream=(inputs.PRICES, inputs.SECURITIES, inputs.FX_RATES))
+ADJUSTED_PRICES_STEP = Step(
+    ADJUSTED_PRICES,
+    _adjusted_prices,
+    upstream=(
+        RAW_PRICES_STEP,
+        inputs.DIVIDENDS,
+        inputs.CORPORATE_ACTIONS,
+        inputs.SHARES,
+        inputs.WITHHOLDING_TAXES,
+        inputs.CLOSURES,
+        inputs.INDEX_DEFINITIONS,
+    ),
+    writes=(ADJUSTED_PRICES, SHARE_COUNTS),
+)
+INDEX_CONSTITUENTS_STEP = Step(
+    INDEX_CONSTITUENTS,
+    _index_constituents,
+    upstream=(ADJUSTED_PRICES_STEP, inputs.COMPOSITIONS),
+    writes=(HOLDINGS, CONVERSION_RATES),
+)
+DIVISORS_STEP = Step(DIVISORS, _divisors, upstream=(ADJUSTED_PRICES_STEP, INDEX_CONSTITUENTS_STEP))
+INDEX_LEVELS_STEP = Step(INDEX_LEVELS, _index_levels, upstream=(DIVISORS_STEP,))
+DIVISOR_CHANGES_STEP = Step(DIVISOR_CHANGES, _divisor_changes, upstream=(DIVISORS_STEP,))
+
+LEVEL_STEPS = (
+    RAW_PRICES_STEP,
+    ADJUSTED_PRICES_STEP,
+    INDEX_CONSTITUENTS_STEP,
+    DIVISORS_STEP,
+    INDEX_LEVELS_STEP,
+    DIVISOR_CHANGES_STEP,
+)

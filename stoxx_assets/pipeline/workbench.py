@@ -1,0 +1,112 @@
+"""What a step works with: the store, the indices and the market, as stored."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from stoxx_assets.engine.arrays import Dates
+from stoxx_assets.engine.calculation import by_calendar
+from stoxx_assets.engine.calendars import Calendar, DateRange
+from stoxx_assets.engine.closes import Closes, last_closes
+from stoxx_assets.engine.market import MARKET_TABLES, Market
+from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.engine.variant_prices import VariantPrices
+from stoxx_assets.errors import StoxxError
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.readers.home_files import shipped_tax_rates
+from stoxx_assets.store.session import Session
+from stoxx_assets.tables.definition import IndexDefinition, definitions_of
+from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES, PRICES
+from stoxx_assets.tables.results import ADJUSTED_PRICES, HOLDINGS, RAW_PRICES
+
+CLOSE_COLUMNS = ("date", "security_id", "close")
+PER_SECURITY = ("security_id",)
+PER_MEMBER = ("index_id", "security_id")
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The indices of one calendar over a period."""
+
+    calendar: Calendar
+    indices: list[IndexDefinition]
+    days: Dates
+    """The close before the period, and its dissemination days."""
+
+    @property
+    def span(self) -> DateRange:
+        return DateRange(self.days[0].item(), self.days[-1].item())
+
+    @property
+    def period(self) -> DateRange:
+        return DateRange(self.days[1].item(), self.days[-1].item())
+
+    @property
+    def index_ids(self) -> list[str]:
+        return [index.id for index in self.indices]
+
+
+@dataclass(frozen=True)
+class ValuedStretch:
+    stretch: Stretch
+    adjusted_prices: pl.DataFrame
+    """The rows of the period."""
+    valuations: Iterator[Valuation]
+    """Of the indices that have begun by its end."""
+
+
+class Workbench:
+    def __init__(self, session: Session, observer: Observer, task: str) -> None:
+        self.session, self.observer, self.task = session, observer, task
+        self.indices = definitions_of(session.read(INDEX_DEFINITIONS))
+        _, first, last = session.extent(PRICES)
+        if first is None or last is None:
+            raise StoxxError("The inputs are not stored yet: materialize them first.")
+        self.history = DateRange(first, last)
+
+    @cached_property
+    def market(self) -> Market:
+        tables = {name: self.session.read(INPUT_TABLES[name]) for name in MARKET_TABLES}
+        return Market.of(tables, shipped_tax_rates(), self.history)
+
+    @cached_property
+    def calendars(self) -> list[tuple[Calendar, list[IndexDefinition]]]:
+        return list(by_calendar(self.market, self.indices))
+
+    def years(self, period: DateRange) -> Iterator[DateRange]:
+        """A year at a time keeps memory flat in the length of the history."""
+        years = period.years()
+        for done, year in enumerate(years):
+            self.observer.advance(self.task, done / len(years))
+            yield year
+
+    def stretches(self, period: DateRange) -> Iterator[Stretch]:
+        for calendar, indices in self.calendars:
+            days = calendar.days_from_close_before(period)
+            if len(days) > 1:
+                yield Stretch(calendar, indices, days)
+
+    def closes(self, stretch: Stretch) -> Closes:
+        prices = self.session.read_with_state(RAW_PRICES, stretch.span, PER_SECURITY, columns=CLOSE_COLUMNS)
+        return last_closes(prices, self.market.securities, stretch.days)
+
+    def valued_stretches(self, period: DateRange) -> Iterator[ValuedStretch]:
+        for year in self.years(period):
+            for stretch in self.stretches(year):
+                if any(index.base_date <= stretch.span.last for index in stretch.indices):
+                    yield self.valued(stretch)
+
+    def valued(self, stretch: Stretch) -> ValuedStretch:
+        span, calendar = stretch.span, stretch.calendar.name
+        adjusted = self.session.read_with_state(ADJUSTED_PRICES, span, PER_SECURITY, calendar=calendar)
+        prices = VariantPrices(self.closes(stretch), adjusted)
+        holdings = self.session.read_with_state(HOLDINGS, span, PER_MEMBER, index_id=stretch.index_ids)
+        holdings_of = holdings.partition_by("index_id", as_dict=True)
+        valuations = (
+            Valuation(index, prices, holdings_of[index.id,], self.market.rates)
+            for index in stretch.indices
+            if index.base_date <= span.last
+        )
+        return ValuedStretch(stretch, adjusted.filter(pl.col("date") > span.first), valuations)

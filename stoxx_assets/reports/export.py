@@ -1,0 +1,51 @@
+"""A stored table as a file."""
+
+from collections.abc import Callable
+from difflib import get_close_matches
+from pathlib import Path
+
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.errors import StoxxError
+from stoxx_assets.reports.files import replacing
+from stoxx_assets.reports.formats import WRITERS
+from stoxx_assets.store.database import Store
+from stoxx_assets.store.progress import read_progress
+from stoxx_assets.store.session import Session
+from stoxx_assets.tables.catalog import ALL_TABLES
+from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
+from stoxx_assets.tables.table import Table
+
+
+def table_named(name: str) -> Table:
+    if name not in ALL_TABLES:
+        meant = "".join(f" Did you mean {match}?" for match in get_close_matches(name, ALL_TABLES, n=1))
+        raise StoxxError(f"There is no table {name}.{meant} The tables are {', '.join(ALL_TABLES)}.")
+    return ALL_TABLES[name]
+
+
+def require_index(session: Session, index_id: str) -> None:
+    known = session.read(INDEX_DEFINITIONS)["index_id"].sort()
+    if index_id not in known:
+        raise StoxxError(f"There is no index {index_id}. The home has {', '.join(known)}.")
+
+
+def export_table(
+    store: Store,
+    table: Table,
+    path: Path,
+    file_format: str,
+    *,
+    index_id: str | None,
+    period: DateRange | None,
+    warn: Callable[[str], None],
+) -> None:
+    if index_id and "index_id" not in table.names:
+        raise StoxxError(f"{table.name} is shared by all indices, so --index does not apply to it.")
+    if period and not table.date_column:
+        raise StoxxError(f"{table.name} has no dates, so --from and --to do not apply to it.")
+    with store.reading() as session, replacing(path) as draft:
+        if index_id:
+            require_index(session, index_id)
+        if read_progress(session, table.name).is_outdated:
+            warn(f"The inputs have changed since some days of {table.name} were calculated. `stoxx run` renews them.")
+        WRITERS[file_format](session.read_sorted(table, period, **({"index_id": index_id} if index_id else {})), draft)

@@ -1,0 +1,97 @@
+"""The DuckDB file of a home. Connections are short, since each locks out the other processes."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import duckdb
+
+from stoxx_assets.errors import StoxxError
+from stoxx_assets.store import migrations
+from stoxx_assets.store.session import Session
+
+# The oldest DuckDB that must be able to open the file.
+STORAGE_COMPATIBILITY = "v1.5.0"
+
+_SETTINGS: dict[str, str | bool | int | float | list[str]] = {
+    "storage_compatibility_version": STORAGE_COMPATIBILITY,
+    "autoinstall_known_extensions": False,
+}
+_LONGEST_PAUSE_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Store:
+    path: Path
+    patience_seconds: float = 60
+    """How long to wait for another process to let go of the file."""
+
+    def exists(self) -> bool:
+        return self.path.exists()
+
+    @contextmanager
+    def reading(self) -> Iterator[Session]:
+        if not self.exists():
+            raise StoxxError(f"{self.path.parent} has no results yet: `stoxx run` calculates them.")
+        with self._explained():
+            self._upgrade()
+            with self._connect(read_only=True) as connection:
+                yield Session(connection)
+
+    @contextmanager
+    def writing(self) -> Iterator[Session]:
+        """One transaction: after an exception, or if the process dies, the store is as it was."""
+        with self._explained():
+            if not self.exists():
+                self._create()
+            self._upgrade()
+            with self._connect(read_only=False) as connection:
+                connection.begin()
+                yield Session(connection)
+                connection.commit()
+
+    def _create(self) -> None:
+        """Builds it aside, so that no process ever sees a store without its tables."""
+        with TemporaryDirectory(dir=self.path.parent, prefix=".new-store-") as folder:
+            draft = Path(folder) / self.path.name
+            with duckdb.connect(draft, config=_SETTINGS) as connection:
+                migrations.create(connection)
+            if not self.exists():
+                draft.rename(self.path)
+
+    def _upgrade(self) -> None:
+        # Read-only first: opening a newer store for writing could already change it.
+        with self._connect(read_only=True) as connection:
+            if migrations.usable_version(connection, str(self.path)) == migrations.current_version():
+                return
+        with self._connect(read_only=False) as connection:
+            migrations.migrate(connection, migrations.usable_version(connection, str(self.path)))
+
+    def _connect(self, *, read_only: bool) -> duckdb.DuckDBPyConnection:
+        deadline, pause = time.monotonic() + self.patience_seconds, 0.02
+        while True:
+            try:
+                connection = duckdb.connect(self.path, read_only=read_only, config=_SETTINGS)
+            except (duckdb.IOException, duckdb.ConnectionException) as error:
+                if not any(sign in str(error) for sign in ("lock", "different configuration", "already open")):
+                    raise
+                if time.monotonic() > deadline:
+                    raise StoxxError(
+                        f"{self.path} has been open in another program for {self.patience_seconds:.0f} seconds. "
+                        f"Close it there, and try again. DuckDB says: {error}"
+                    ) from error
+                time.sleep(pause)
+                pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+            else:
+                connection.execute("SET enable_progress_bar = false")
+                return connection
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (duckdb.OperationalError, duckdb.FatalException) as error:
+            raise StoxxError(f"The store {self.path} could not be used, and is as it was: {error}") from error

@@ -1,0 +1,120 @@
+"""Reads and writes declared tables on one connection."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date, timedelta
+from typing import Any, NamedTuple
+
+import polars as pl
+from duckdb import DuckDBPyConnection, DuckDBPyRelation
+
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.store.sql_files import query, quoted
+from stoxx_assets.tables.table import InputTable, Table
+
+Period = DateRange | None
+Match = str | Sequence[str]
+
+_BATCH_ROWS = 500_000
+
+
+class Extent(NamedTuple):
+    rows: int
+    first: date | None
+    last: date | None
+
+
+class Session:
+    """Methods take an optional period, and columns that must equal a value or one of several."""
+
+    def __init__(self, connection: DuckDBPyConnection) -> None:
+        self._connection = connection
+
+    def read(
+        self, table: Table, period: Period = None, *, columns: Sequence[str] = (), **matches: Match
+    ) -> pl.DataFrame:
+        """The rows, in no particular order."""
+        return _frame(self._query("select", table, period, matches, columns=_columns(table, columns)))
+
+    def read_sorted(self, table: Table, period: Period = None, **matches: Match) -> Iterator[pl.DataFrame]:
+        """The rows by key, in at least one batch."""
+        order = quoted(dict.fromkeys([*table.key, *table.schema.names()]))
+        result = self._query("select_sorted", table, period, matches, columns=_columns(table), order=order)
+        yield table.empty()
+        yield from (pl.DataFrame(batch) for batch in result.to_arrow_reader(_BATCH_ROWS))
+
+    def sample(self, table: Table, rows: int, period: Period = None) -> pl.DataFrame:
+        return _frame(self._query("sample", table, period, {}, columns=_columns(table), limit=str(rows)))
+
+    def latest(
+        self, table: Table, up_to: date, per: Sequence[str], *, columns: Sequence[str] = (), **matches: Match
+    ) -> pl.DataFrame:
+        """The state at a day's close: for each value of the `per` columns, the last row up to that day."""
+        order = quoted(name for name in table.key if name not in per and name not in matches)
+        names = {"columns": _columns(table, columns), "order": order, "group": quoted(per)}
+        return _frame(self._query("select_latest", table, DateRange(date.min, up_to), matches, **names))
+
+    def read_with_state(
+        self, table: Table, period: DateRange, per: Sequence[str], *, columns: Sequence[str] = (), **matches: Match
+    ) -> pl.DataFrame:
+        """The state at the close of the period's first day, and the rows of its other days."""
+        later = DateRange(period.first + timedelta(days=1), period.last)
+        state = self.latest(table, period.first, per, columns=columns, **matches)
+        return pl.concat([state, self.read(table, later, columns=columns, **matches)])
+
+    def extent(self, table: Table, period: Period = None, **matches: Match) -> Extent:
+        day = quoted([table.date_column]) if table.date_column else "NULL"
+        return Extent(*self._query("extent", table, period, matches, date=day).fetchall()[0])
+
+    def differences(self, table: InputTable, rows: pl.DataFrame, limit: int) -> pl.DataFrame:
+        """The earliest rows that would go (`is_new` false) or come if `rows` replaced the table."""
+        names = {"columns": quoted(table.names), "order": quoted([table.date_column or table.key[0]])}
+        with self._incoming(rows):
+            return _frame(self._query("differing_rows", table, None, {}, limit=str(limit), **names))
+
+    def append(self, table: Table, rows: pl.DataFrame) -> None:
+        if rows.height:
+            with self._incoming(rows):
+                self._connection.execute(*_statement("insert", table, None, {}))
+
+    def delete(self, table: Table, period: Period = None, **matches: Match) -> None:
+        self._connection.execute(*_statement("delete", table, period, matches))
+
+    def replace(self, table: Table, rows: pl.DataFrame, period: Period = None, **matches: Match) -> None:
+        self.delete(table, period, **matches)
+        self.append(table, rows)
+
+    @contextmanager
+    def _incoming(self, rows: pl.DataFrame) -> Iterator[None]:
+        self._connection.register("incoming", rows.to_arrow())
+        yield
+        self._connection.unregister("incoming")
+
+    def _query(
+        self, name: str, table: Table, period: Period, matches: dict[str, Match], /, **names: str
+    ) -> DuckDBPyRelation:
+        sql, parameters = _statement(name, table, period, matches, **names)
+        return self._connection.sql(sql, params=parameters)
+
+
+def _statement(
+    name: str, table: Table, period: Period, matches: dict[str, Match], /, **names: str
+) -> tuple[str, list[Any]]:
+    conditions = ["true"]
+    parameters: list[Any] = []
+    if period:
+        conditions.append(f'"{table.date_column}" BETWEEN ? AND ?')
+        parameters += period
+    for column, values in matches.items():
+        listed = [values] if isinstance(values, str) else list(values)
+        conditions.append(f'"{table[column].name}" IN ({", ".join("?" * len(listed))})' if listed else "false")
+        parameters += listed
+    return query(name).format(table=table.stored_name, condition=" AND ".join(conditions), **names), parameters
+
+
+def _columns(table: Table, columns: Sequence[str] = ()) -> str:
+    return quoted(columns or table.schema.names())
+
+
+def _frame(result: DuckDBPyRelation) -> pl.DataFrame:
+    return pl.DataFrame(result.to_arrow_table())

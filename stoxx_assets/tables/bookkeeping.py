@@ -1,0 +1,27 @@
+"""The tables in which the store keeps track of its own contents."""
+
+from stoxx_assets.tables.table import Table, day, text
+
+INPUT_FILES = Table(
+    "input_files",
+    "The files that the stored inputs were read from.",
+    (
+        text("table_name", "The input table"),
+        text("file", "The file's path in the home"),
+        text("digest", "The SHA-256 of its content"),
+    ),
+    key=("table_name", "file"),
+    date_column=None,
+)
+
+PROGRESS = Table(
+    "progress",
+    "How far each asset has been calculated.",
+    (
+        text("asset", "The asset"),
+        day("valid_through", "Every day up to this one agrees with the stored inputs").optional(),
+        day("stored_through", "The last day calculated; days after `valid_through` await recalculation"),
+    ),
+    key=("asset",),
+    date_column=None,
+)
