@@ -1,14 +1,105 @@
 """Helpers that build homes and calculate them."""
 
+import io
+import shutil
+import subprocess
+import sys
 import tomllib
 import warnings
+from datetime import date
 from pathlib import Path
+from textwrap import dedent
 
 import polars as pl
+import pytest
 
-from stoxx_assets import InputWarning, calculate_levels
+from stoxx_assets import InputWarning, calculate_levels, clock
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.inputs import load_inputs
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.plan import STEPS, days_to_run
+from stoxx_assets.pipeline.step import materialize
+from stoxx_assets.store.database import Store
+from stoxx_assets.tables.catalog import ALL_TABLES, RESULT_TABLES
 
 DATA = Path(__file__).parent / "data"
+REAL = Path(__file__).parents[2] / "shared" / "real"
+
+# Two stocks worth 100 bn and 50 bn EUR, from Monday 2 June 2025. The divisor is 150,000,000.
+SMALL_HOME = {
+    "indices/two.toml": """
+        id = "TWO"
+        name = "Two stocks"
+        weighting = "market_cap"
+        base_date = 2025-06-02
+        base_value = 1000
+    """,
+    "inputs/securities.csv": """
+        security_id,name,country,currency
+        A,Alpha,DE,EUR
+        B,Beta,FR,EUR
+    """,
+    "inputs/prices.csv": """
+        date,security_id,close
+        2025-06-02,A,100
+        2025-06-02,B,50
+        2025-06-03,A,102
+        2025-06-03,B,51
+        2025-06-04,A,99
+        2025-06-04,B,51
+        2025-06-05,A,101
+        2025-06-05,B,52
+    """,
+    "inputs/shares.csv": """
+        effective_date,security_id,shares,free_float
+        2025-06-02,A,1000000000,1
+        2025-06-02,B,2000000000,0.5
+    """,
+    "inputs/compositions.csv": """
+        index_id,effective_date,security_id
+        TWO,2025-06-02,A
+        TWO,2025-06-02,B
+    """,
+    "inputs/withholding_taxes.csv": """
+        country,rate
+        DE,0.25
+        FR,0.2
+    """,
+}
+
+
+def write(home, files):
+    for name, text in files.items():
+        path = home / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(dedent(text).strip() + "\n", encoding="utf-8")
+    return home
+
+
+def append(home, name, *lines):
+    with (home / name).open("a", encoding="utf-8") as file:
+        file.writelines(f"{line}\n" for line in lines)
+
+
+def edit(home, name, old, new):
+    text = (home / name).read_text(encoding="utf-8")
+    assert old in text
+    (home / name).write_text(text.replace(old, new), encoding="utf-8")
+
+
+def copy_home(source, target):
+    """Only definitions and inputs, and writable whatever the source is."""
+    for path in (*source.glob("indices/*"), *source.glob("inputs/**/*.*")):
+        copy = target / path.relative_to(source)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, copy)
+    return target
+
+
+def real(name):
+    if not (REAL / name).exists():
+        pytest.skip(f"{name} is vendors' data, which is not part of the project")
+    return REAL / name
 
 
 def frames_of(home):
@@ -22,3 +113,53 @@ def definitions_of(home):
 def levels_in_memory(home):
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         return calculate_levels(definitions_of(home), **frames_of(home))
+
+
+class Warnings(Observer):
+    def __init__(self):
+        self.messages = []
+
+    def warn(self, message):
+        self.messages.append(message)
+
+
+def calculate(root, first=None, last=None, steps=STEPS, observer=None):
+    """What `stoxx run` does, without Dagster. Returns the days that it calculated."""
+    home, observer = Home(root), observer or Observer()
+    load_inputs(home, clock.today(), observer)
+    days = days_to_run(Store(home.store), first, last, observer)
+    for step in steps if days else ():
+        materialize(Store(home.store), step, days, observer)
+    return days
+
+
+def stored(root, table, **matches):
+    with Store(Home(root).store).reading() as session:
+        return pl.concat(session.read_sorted(ALL_TABLES[table], **matches))
+
+
+def all_results(root):
+    return {name: stored(root, name) for name in RESULT_TABLES}
+
+
+def assert_same_results(root, other):
+    expected = all_results(other)
+    for name, rows in all_results(root).items():
+        assert rows.equals(expected[name]), name
+
+
+def june(day):
+    return date(2025, 6, day)
+
+
+def stoxx(*arguments, check=True, **options):
+    """The installed command, in a process of its own."""
+    command = [Path(sys.executable).with_name("stoxx"), *map(str, arguments)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+    assert "Traceback" not in result.stderr, result.stderr
+    assert not check or result.returncode == 0, result.stderr
+    return result
+
+
+def exported(home, table, *options):
+    return pl.read_csv(io.StringIO(stoxx("export", home, table, *options).stdout), try_parse_dates=True)

@@ -156,9 +156,7 @@ def test_the_ui_leaves_nothing_running(tmp_path, free_port, monkeypatch, ending,
     # Stands in for Dagster, which is slow to start. Its child ignores SIGTERM and holds a pipe open.
     pipe, fake = tmp_path / "pipe", tmp_path / "python"
     os.mkfifo(pipe)
-    fake.write_text(
-        f"#!/bin/sh\ntrap '' TERM\nexec 3>\"$STOXX_HOME/pipe\"\nsleep 60 &\necho up >&3\n{ending}\n"
-    )
+    fake.write_text(f"#!/bin/sh\ntrap '' TERM\nexec 3>\"$STOXX_HOME/pipe\"\nsleep 60 &\necho up >&3\n{ending}\n")
     fake.chmod(0o755)
     monkeypatch.setattr(sys, "executable", str(fake))
     monkeypatch.setattr("stoxx_assets.defs.ui._SHUTDOWN_SECONDS", 0.5)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 from dateutil.easter import easter
@@ -100,12 +100,10 @@ class Calendar:
         return bool(np.is_busday(day, busdaycal=self.rule))
 
     def previous(self, day: date) -> date:
-        found: date = np.busday_offset(day, -1, roll="forward", busdaycal=self.rule).item()
-        return found
+        return cast(date, np.busday_offset(day, -1, roll="forward", busdaycal=self.rule).item())
 
     def next(self, day: date) -> date:
-        found: date = np.busday_offset(day, 1, roll="backward", busdaycal=self.rule).item()
-        return found
+        return cast(date, np.busday_offset(day, 1, roll="backward", busdaycal=self.rule).item())
 
 
 def build_calendar(name: str, period: DateRange, closures: Iterable[date] = ()) -> Calendar:

@@ -1,0 +1,27 @@
+"""Published indices, through `stoxx run`. The vendors' data is read in place, if it is there."""
+
+import polars as pl
+import pytest
+
+from tests.homes import copy_home, exported, real, stoxx
+
+
+@pytest.fixture(scope="module", params=["dow_2019_2025", "dow_2009_2018", "euro50_2022q1"])
+def real_home(request, tmp_path_factory):
+    home = copy_home(real(request.param), tmp_path_factory.mktemp("real") / request.param)
+    stoxx("run", home)
+    return home
+
+
+def test_the_published_price_closes_are_reproduced(real_home):
+    published = pl.read_csv(real(real_home.name) / "expected/published_levels.csv", try_parse_dates=True)
+    ours = exported(real_home, "index_levels").filter(currency="EUR" if "euro" in real_home.name else "USD")
+    both = published.filter(variant="price").join(ours, on=["date", "variant"], how="left", suffix="_ours")
+    error_bp = (both["level_ours"] / both["level"] - 1).abs() * 10_000
+    assert not error_bp.has_nulls()
+    measured, limit = {
+        "dow_2019_2025": (error_bp.max(), 0.05),
+        "dow_2009_2018": (error_bp.median(), 0.9),
+        "euro50_2022q1": (error_bp.median(), 0.6),
+    }[real_home.name]
+    assert measured <= limit
