@@ -1,9 +1,12 @@
 """The engine against the plain calculator on random homes, and against arithmetic where events meet."""
 
+from dataclasses import fields
 from datetime import date
 
+import numpy as np
 import pytest
 
+from stoxx_assets.engine.actions import Terms, self_tender
 from tests.homes import levels_in_memory
 from tests.plain.calculator import calculate
 from tests.plain.home_files import write_home
@@ -113,3 +116,10 @@ def test_terms_are_rounded_to_seven_places(tmp_path):
     split = action(FRIDAY, "P", "split", held=1, received=0.333333333)
     series = gross_series(tmp_path, "market_cap", [(FRIDAY, "P", 300)], corporate_actions=[split])
     assert series[FRIDAY] == (333_333_300 * 300 / 100_000_000, 100_000_000)
+
+
+def test_a_tender_below_the_close_earns_points_by_the_printed_formula():
+    stated = {"shares": 1000.0, "tendered_shares": 200.0, "price": 90.0, "tax_rate": 0.25}
+    terms = {field.name: np.array([stated.get(field.name, np.nan)]) for field in fields(Terms)}
+    effect = self_tender(Terms(**terms | {"p": np.full((3, 1), 100.0)}))
+    assert effect.distribution == pytest.approx([(90 - 100) * 200 / (1000 - 200) * 0.25])

@@ -52,7 +52,8 @@ class Terms:
         """8.1.4: all of a range must be. An issue from before the first known close is taken to be."""
         highest = np.fmax(self.price, self.price_high) + self.dividend_disadvantage
         # Subtracting a dividend in binary can leave a price a hair above the one it equals.
-        return ~np.isnan(self.price) & ~(highest >= self.p[GROSS] * (1 - 1e-14))
+        is_too_high: Flags = highest >= self.p[GROSS] * (1 - 1e-14)
+        return ~np.isnan(self.price) & ~is_too_high
 
 
 @dataclass(frozen=True)
@@ -88,13 +89,13 @@ def stock_as_cash(t: Terms) -> Effect:
 
 
 def treasury_rights(t: Terms) -> Effect:
-    discount = np.maximum(t.p[GROSS] - t.price, 0)
+    discount = np.where(t.in_the_money, t.p[GROSS] - t.price, 0.0)
     return replace(_cash_dividend(t, discount * t.received / (t.held + t.received)), dividend=0.0)
 
 
 def other_company_stock(t: Terms) -> Effect:
-    a, b = t.held, t.received
-    return Effect((t.p * a - t.kept * t.price * b) / a, distribution=t.price * b / a * t.tax_rate)
+    value = t.price * t.received / t.held
+    return Effect(t.p - value * t.kept, distribution=value * t.tax_rate)
 
 
 def spin_off(t: Terms) -> Effect:
@@ -104,8 +105,7 @@ def spin_off(t: Terms) -> Effect:
 def self_tender(t: Terms) -> Effect:
     remaining = t.shares - t.tendered_shares
     p_adj = (t.p * t.shares - t.price * t.tendered_shares) / remaining
-    # A tender below the close has no premium to tax.
-    premium = np.maximum(t.price - t.p[GROSS], 0) * t.tendered_shares / remaining
+    premium = (t.price - t.p[GROSS]) * t.tendered_shares / remaining
     return Effect(p_adj, remaining / t.shares, t.p[GROSS] / p_adj[GROSS], distribution=premium * t.tax_rate)
 
 
@@ -167,7 +167,8 @@ def stock_and_rights(t: Terms) -> Effect:
 
 
 def split(t: Terms) -> Effect:
-    return Effect(t.p * t.held / t.received, t.received / t.held)
+    ratio = t.received / t.held
+    return Effect(t.p / ratio, ratio)
 
 
 @dataclass(frozen=True)
@@ -201,14 +202,10 @@ ACTIONS = {
     "treasury_rights": Action(
         "Distribution Points 4.1, 10b", treasury_rights, (*_STOCK_AS_CASH, "price"), taxed_by_country=True
     ),
-    "other_company_stock_dividend": Action(
-        "8.1.5.4", other_company_stock, (*_RATIO, "price"), taxed_by_country=True
-    ),
+    "other_company_stock_dividend": Action("8.1.5.4", other_company_stock, (*_RATIO, "price"), taxed_by_country=True),
     "spin_off": Action("8.1.8", spin_off, (*_RATIO, "price", "other_security_id")),
     "self_tender": Action("8.1.7", self_tender, ("price", "tendered_shares")),
-    "stock_dividend": Action(
-        "8.1.5.1", stock_dividend, _RATIO, ("dividend_disadvantage",), issues_shares=True
-    ),
+    "stock_dividend": Action("8.1.5.1", stock_dividend, _RATIO, ("dividend_disadvantage",), issues_shares=True),
     "rights": Action("8.1.4.1", standard_rights, _RATIO, _RIGHTS_TERMS, issues_shares=True),
     "highly_dilutive_rights": Action("8.1.4.2", highly_dilutive_rights, _RATIO, issues_shares=True),
     "stock_then_rights": _combined("8.1.9 a", stock_then_rights),

@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.actions import ACTIONS, Action, Effect, Terms
+from stoxx_assets.engine.actions import ACTIONS, GROSS, Action, Effect, Terms
 from stoxx_assets.engine.arrays import Floats, Integers, floats, numbers
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.closes import NEVER_TRADED, Closes
@@ -68,7 +68,7 @@ def adjust(
     with np.errstate(divide="ignore", invalid="ignore"):
         for action, rows in ledger.rounds():
             ledger.apply(action, rows)
-    applied = steps.with_columns(ledger.columns()).filter(ledger.applied)
+    applied = steps.with_columns(ledger.columns()).filter(ledger.applied, ~pl.col("has_left"))
     return Adjustments(_price_steps(applied), _share_counts(applied))
 
 
@@ -130,7 +130,8 @@ class _Ledger:
     def rounds(self) -> Iterator[tuple[str, Integers]]:
         """The steps of one action in one round, round by round. No security is in a round twice."""
         round_of = self.steps.select(_place_among_equals("security_id")).to_series().to_numpy(writable=True)
-        for row in sorted(self.parent, key=lambda row: self.day[row]):
+        # A line waits for the end of its parent's day, and the parent may itself be a line of an earlier date.
+        for row in sorted(self.parent, key=lambda row: self.ex_date[row]):
             wait = round_of[self._last_of_day(self.parent[row])] + 1 - round_of[row]
             round_of[row : np.searchsorted(self.security, self.security[row], side="right")] += max(wait, 0)
         batch = round_of * len(STEP_ORDER) + self.steps["action"].to_physical().to_numpy()
@@ -155,8 +156,9 @@ class _Ledger:
                 self._open_lines(rows)
             else:
                 self.adjusted[:, rows] = self.stated["price"][rows]
-            self.price[:, security] = self.adjusted[:, rows]
-            self.price_holds_until_trade_on[security] = self.holds_until_trade_on[rows]
+            priced = rows[self.applied[rows]]
+            self.price[:, self.security[priced]] = self.adjusted[:, priced]
+            self.price_holds_until_trade_on[self.security[priced]] = self.holds_until_trade_on[priced]
         self.shares_after[rows], self.free_float_after[rows] = (
             self.shares[security],
             self.free_float[security],
@@ -180,12 +182,14 @@ class _Ledger:
         if action.issues_shares:
             issued = np.where(self.issued_on[security] == self.ex_date[rows], self.issued[security], 1.0)
             stated["held"] *= issued
-        effect = action.rule(
-            Terms(p=p, shares=self.shares[security], is_special=self.is_special[rows], **stated)
-        )
+        effect = action.rule(Terms(p=p, shares=self.shares[security], is_special=self.is_special[rows], **stated))
         if action.issues_shares:
             self.issued[security], self.issued_on[security] = issued * effect.share_ratio, self.ex_date[rows]
         self._record(rows, p, effect)
+        # An event that changes nothing leaves no step, which would displace a close from a holiday before it.
+        self.applied[rows] = (
+            (effect.p_adj[GROSS] != p[GROSS]) | (effect.share_ratio != 1) | ~np.isnan(effect.line_ratio)
+        )
         self.shares[security] *= effect.share_ratio
 
     def _record(self, rows: Integers, p: Floats, effect: Effect) -> None:

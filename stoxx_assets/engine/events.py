@@ -1,5 +1,7 @@
 """A period's dividends, actions and `shares` rows as one list of steps, in the order in which they apply."""
 
+from datetime import date
+
 import numpy as np
 import polars as pl
 
@@ -17,9 +19,7 @@ RIGHTS_LAPSE = "rights_lapse"
 
 STEP_ORDER = (NEW_LINE, *ACTIONS, SHARES_ROW, RIGHTS_LAPSE, DELETION_PRICE)
 
-# Sorting by the terms too keeps the result independent of the order of the input's rows.
-_TERMS = (
-    "treatment",
+_NUMERIC_TERMS = (
     "amount",
     "held",
     "received",
@@ -29,16 +29,17 @@ _TERMS = (
     "tendered_shares",
     "dividend_disadvantage",
     "tax_rate",
-    "other_security_id",
-    "tax_source",
 )
+# Sorting by the terms too keeps the result independent of the order of the input's rows.
+_TERMS = ("treatment", *_NUMERIC_TERMS, "other_security_id", "tax_source")
 
 IS_PAID = pl.col("cancelled_date").is_null() | (pl.col("cancelled_date") > pl.col("ex_date"))
 
 
 def in_period(market: Market, days: Dates, column: str) -> pl.Expr:
     """Whether a date takes effect on one of `days[1:]`. All before the first price does so on its day."""
-    close_before, last = days[0].item(), days[-1].item()
+    close_before: date = days[0].item()
+    last: date = days[-1].item()
     if len(days) == 1:
         return pl.lit(False)
     if close_before < market.history.first:
@@ -65,22 +66,26 @@ def steps_of_period(market: Market, calendar: Calendar, days: Dates) -> pl.DataF
         ],
         how="diagonal",
     )
+    # What goes ex between the last close and the deletion still counts for the lines that it creates.
     events = (
-        events.join(deletions.select("security_id", "last_day"), on="security_id", how="left")
-        .filter(pl.col("last_day").is_null() | (pl.col("ex_date") <= pl.col("last_day")))
+        events.join(deletions.select("security_id", "last_day", deleted_on="ex_date"), on="security_id", how="left")
+        .filter(pl.col("deleted_on").is_null() | (pl.col("ex_date") <= pl.col("deleted_on")))
         .join(market.securities.select("security_id", "country", "currency"), on="security_id")
     )
     events = with_effective_day(_with_tax_rates(events, market), days, "ex_date")
-    events = _in_quote_currency(events, market, days).with_row_index("event")
+    events = _in_quote_currency(with_rounded(events, *_NUMERIC_TERMS), market, days).with_row_index("event")
     steps = pl.concat([events, _line_steps(events, market)], how="diagonal")
     return steps.with_columns(
-        pl.col("action").cast(pl.Enum(STEP_ORDER)), pl.col("dividend_disadvantage").fill_null(0)
+        pl.col("action").cast(pl.Enum(STEP_ORDER)),
+        pl.col("dividend_disadvantage").fill_null(0),
+        has_left=(pl.col("ex_date") > pl.col("last_day")).fill_null(False),
     ).sort("security_id", "ex_date", "action", *_TERMS)
 
 
 def _dividends(market: Market, due: pl.Expr) -> pl.DataFrame:
     # A dividend from before the first price has nothing to adjust.
-    return market.dividends.filter(due & IS_PAID & (pl.col("ex_date") > market.history.first)).select(
+    paid = market.dividends.filter(due & IS_PAID & (pl.col("ex_date") > market.history.first))
+    return paid.filter(pl.col("amount") != 0).select(
         "ex_date",
         "security_id",
         "amount",
@@ -118,11 +123,7 @@ def _actions(market: Market, due: pl.Expr) -> list[pl.DataFrame]:
 
 
 def _shares_rows(market: Market, due: pl.Expr) -> pl.DataFrame:
-    rows = (
-        market.shares.rename({"effective_date": "ex_date"})
-        .filter(due)
-        .with_columns(action=pl.lit(SHARES_ROW))
-    )
+    rows = market.shares.rename({"effective_date": "ex_date"}).filter(due).with_columns(action=pl.lit(SHARES_ROW))
     return with_rounded(with_rounded(rows, "shares"), "free_float", places=FREE_FLOAT_PLACES)
 
 
@@ -144,7 +145,6 @@ def _with_tax_rates(events: pl.DataFrame, market: Market) -> pl.DataFrame:
 
 def _in_quote_currency(events: pl.DataFrame, market: Market, days: Dates) -> pl.DataFrame:
     """A dividend in another currency is converted at the previous dissemination day's rates."""
-    events = with_rounded(events, "amount", "price", "price_high", "dividend_disadvantage")
     factor = market.rates.factors(events["paid_in"], events["currency"], days[events["day"].to_numpy() - 1])
     return events.with_columns(numbers("amount", floats(events, "amount") * factor))
 

@@ -46,14 +46,8 @@ def index_gaps(
     """All that the index needs and the inputs lack. It must begin within the history."""
     if valuation.base_day == 0 or not len(valuation.members(valuation.base_day)):
         index, first = valuation.index, adjusted.market.history.first
-        lacks = (
-            f"prices begin on {first}"
-            if valuation.base_day == 0
-            else "compositions gives it no member by then"
-        )
-        return [
-            Problem(definition_file, None, f"{index.id} has the base date {index.base_date}, but {lacks}")
-        ]
+        lacks = f"prices begin on {first}" if valuation.base_day == 0 else "compositions gives it no member by then"
+        return [Problem(definition_file, None, f"{index.id} has the base date {index.base_date}, but {lacks}")]
     problems = [*_event_gaps(adjusted, valuation), *_member_gaps(adjusted, valuation, compositions)]
     causes = [] if problems else [*_other_gaps(valuation)][:1] or _base_divisor_gap(valuation)
     return [*problems, *(Problem(definition_file, None, cause) for cause in causes)]
@@ -64,9 +58,7 @@ def _event_gaps(adjusted: AdjustedMarket, valuation: Valuation) -> list[Problem]
     needed = [f"{variant}_adjusted" for variant in index.calculated_variants]
     needed += ["distribution_per_share"] if index.has_points else []
     had_price = pl.all_horizontal(pl.col(f"{variant}_before").is_not_null() for variant in VARIANTS)
-    steps = steps.filter(
-        pl.any_horizontal(pl.col(needed).is_null()), had_price | (pl.col("action") == NEW_LINE)
-    )
+    steps = steps.filter(pl.any_horizontal(pl.col(needed).is_null()), had_price | (pl.col("action") == NEW_LINE))
     security, day = closes.security_of(steps), closes.day_of(steps)
     steps = steps.filter(valuation.holds(security, day) & (day > valuation.base_day))
 
@@ -85,29 +77,21 @@ def _member_gaps(adjusted: AdjustedMarket, valuation: Valuation, compositions: p
     index, closes = valuation.index, valuation.prices.closes
     rows = valuation.holdings.with_row_index("row")
     security, day = closes.security_of(rows), closes.day_of(rows).clip(valuation.base_day)
-    in_force = (valuation.holding_row(security, day) == rows["row"].to_numpy()) & valuation.holds(
-        security, day
-    )
+    in_force = (valuation.holding_row(security, day) == rows["row"].to_numpy()) & valuation.holds(security, day)
     rows, security, day = rows.filter(in_force), security[in_force], day[in_force]
     # A member is first valued at the base date's close, or at the close before it joins.
     at_base = day == valuation.base_day
     valued_on = np.where(at_base, day, day - 1)
-    price = np.where(
-        at_base, valuation.prices.closing(security, day), valuation.prices.opening(security, day)
-    )
-    lacks_rate = np.isnan(valuation.fx(security, valued_on)).any(axis=0)
+    price = np.where(at_base, valuation.prices.closing(security, day), valuation.prices.opening(security, day))
+    lacks_rate = np.asarray(np.isnan(valuation.fx(security, valued_on)).any(axis=0))
     lacks_price = np.isnan(price).all(axis=0) & np.isnan(closes.close[security, valued_on])
     rows = rows.with_columns(valued_on=pl.Series(valuation.days[valued_on]), index_id=pl.lit(index.id))
 
     def no_rate(row: Row) -> str:
         day = np.array([row["valued_on"]], dtype="datetime64[D]")
         needed = {name for currency in index.currencies for name in rates_needed(row["currency"], currency)}
-        missing = [
-            name for name in sorted(needed) if np.isnan(adjusted.market.rates.per_euro(name, day)).any()
-        ]
-        return (
-            f"{index.id} needs a rate for {' and '.join(missing)} on or before {row['valued_on']} in fx_rates"
-        )
+        missing = [name for name in sorted(needed) if np.isnan(adjusted.market.rates.per_euro(name, day)).any()]
+        return f"{index.id} needs a rate for {' and '.join(missing)} on or before {row['valued_on']} in fx_rates"
 
     no_quantity = (
         "{security_id} is in {index_id} on {date}, but shares has no row for it by then"
@@ -130,9 +114,7 @@ def _member_gaps(adjusted: AdjustedMarket, valuation: Valuation, compositions: p
         problem
         for offenders, cause in checks
         if offenders.height
-        for problem in problems_in(
-            _with_source(offenders, adjusted, compositions.filter(index_id=index.id)), cause
-        )
+        for problem in problems_in(_with_source(offenders, adjusted, compositions.filter(index_id=index.id)), cause)
     ]
 
 
@@ -146,9 +128,7 @@ def _with_source(members: pl.DataFrame, adjusted: AdjustedMarket, compositions: 
         ]
     ).sort("since")
     first = members.sort("date").unique("security_id", keep="first", maintain_order=True)
-    return first.join_asof(
-        sources, left_on="date", right_on="since", by="security_id", check_sortedness=False
-    )
+    return first.join_asof(sources, left_on="date", right_on="since", by="security_id", check_sortedness=False)
 
 
 def _other_gaps(valuation: Valuation) -> Iterator[str]:
@@ -189,9 +169,7 @@ def _base_divisor_gap(valuation: Valuation) -> list[str]:
     if divisor >= smallest:
         return []
     factors = (
-        "weighting factors"
-        if index.weighting == "price"
-        else "weighting factors (here the cap factors or shares)"
+        "weighting factors" if index.weighting == "price" else "weighting factors (here the cap factors or shares)"
     )
     return [
         f"the base divisor of {index.id} is {divisor:,}, too small to carry a level with two decimals. It must be "

@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from enum import IntEnum
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -124,9 +125,7 @@ class _Portfolio:
     ) -> None:
         self.index, self.market, self.changes = index, market, changes
         self.compositions = with_rounded(compositions, "weighting_factor", "cap_factor")
-        self.lines = changes.lines.filter(pl.col("leaves") > changes.days[0].item()).sort(
-            "joins", "security_id"
-        )
+        self.lines = changes.lines.filter(pl.col("leaves") > changes.days[0].item()).sort("ex_date", "security_id")
         held = last_holdings.filter(pl.col("status") != "left")
         self.ids = pl.concat(rows["security_id"] for rows in (held, compositions, self.lines)).unique().sort()
         self.place = {security_id: place for place, security_id in enumerate(self.ids)}
@@ -137,6 +136,12 @@ class _Portfolio:
         members = self._places(held)
         self.status[members] = positions(held["status"], pl.Series(STATUSES))
         self.state[1:, members] = [floats(held, name) for name in PARAMETERS]
+
+    @cached_property
+    def rescalings(self) -> pl.DataFrame:
+        """The steps that change a weighting factor."""
+        rescales = pl.col("factor_ratio").ne_missing(1) & (pl.col("action") != NEW_LINE)
+        return self._relevant(self.changes.adjusted_prices.filter(rescales)).sort("date", "step")
 
     def timeline(self) -> Iterator[_Change]:
         yield from self._compositions()
@@ -155,9 +160,7 @@ class _Portfolio:
         for part in _runs(own_date):
             today = self.changes.days[day[part.start]]
             untraded, joining = lines[(joins < today) & (today < leaves)], lines[joins == today]
-            apply = partial(
-                self._recompose, listed[part], weighting_factor[part], cap_factor[part], untraded, joining
-            )
+            apply = partial(self._recompose, listed[part], weighting_factor[part], cap_factor[part], untraded, joining)
             yield _Change(int(day[part.start]), own_date[part.start].item(), _Order.COMPOSITION, apply)
 
     def _recompose(
@@ -186,25 +189,31 @@ class _Portfolio:
     def _deletions(self) -> Iterator[_Change]:
         days = self.changes.days
         deletions = self._relevant(self.market.deletions.filter(in_period(self.market, days, "ex_date")))
-        for security_id, day in (
-            with_effective_day(deletions, days, "ex_date").select("security_id", "day").rows()
-        ):
-            yield _Change(
-                day, date.max, _Order.DELETION, partial(self._remove, np.array([self.place[security_id]]))
-            )
+        for security_id, day in with_effective_day(deletions, days, "ex_date").select("security_id", "day").rows():
+            yield _Change(day, date.max, _Order.DELETION, partial(self._remove, np.array([self.place[security_id]])))
 
     def _lines(self) -> Iterator[_Change]:
         days = self.changes.days
+        deleted_on = dict(self._relevant(self.market.deletions).select("security_id", "ex_date").rows())
         for line in self.lines.iter_rows(named=True):
             place = self.place[line["security_id"]]
             joins, leaves = np.searchsorted(days, np.array([line["joins"], line["leaves"]], dtype=days.dtype))
-            if 0 < joins < len(days):
+            if 0 < joins < len(days) and line["joins"] < deleted_on.get(line["security_id"], date.max):
                 # An event up to the base date is already in its prices and its composition.
                 parent = self.place.get(line["parent_id"]) if line["joins"] > self.index.base_date else None
-                join = partial(self._join_line, place, parent, line["factor_ratio"] or np.nan)
+                join = partial(self._join_line, place, parent, self._factor_ratio(line))
                 yield _Change(int(joins), date.max, _Order.LINE_JOINS, join)
             if leaves < len(days):
                 yield _Change(int(leaves), date.max, _Order.LINE_LEAVES, partial(self._remove_line, place))
+
+    def _factor_ratio(self, line: dict[str, Any]) -> float:
+        """The line's factor over its parent's. It joins last in the day, so after any actions of its own."""
+        if self.index.weighting == "market_cap":
+            return np.nan
+        own = self.rescalings.filter(
+            pl.col("ex_date") >= line["ex_date"], security_id=line["security_id"], date=line["joins"]
+        )
+        return float((line["factor_ratio"] or np.nan) * np.prod(floats(own, "factor_ratio")))
 
     def _join_line(self, line: int, parent: int | None, factor_ratio: float) -> Integers:
         if parent is not None and self.status[parent] != LEFT:
@@ -234,12 +243,9 @@ class _Portfolio:
         return security
 
     def _actions(self) -> Iterator[_Change]:
-        rescales = pl.col("factor_ratio").ne_missing(1) & (pl.col("action") != NEW_LINE)
-        rows = self._relevant(self.changes.adjusted_prices.filter(rescales)).sort("date", "step")
+        rows = self.rescalings
         days, ratios = np.searchsorted(self.changes.days, dates(rows)), floats(rows, "factor_ratio")
-        for day, ex_date, security, ratio in zip(
-            days, rows["ex_date"], self._places(rows), ratios, strict=True
-        ):
+        for day, ex_date, security, ratio in zip(days, rows["ex_date"], self._places(rows), ratios, strict=True):
             yield _Change(int(day), ex_date, _Order.ACTION, partial(self._rescale, security, ratio))
 
     def _rescale(self, security: int, ratio: float) -> Integers:
@@ -256,4 +262,4 @@ class _Portfolio:
 def _runs(values: Dates | Integers) -> list[slice]:
     """The stretches of equal values in a sorted array."""
     edges = [*np.unique(values, return_index=True)[1].tolist(), len(values)]
-    return [slice(start, end) for start, end in zip(edges, edges[1:], strict=False)]
+    return [slice(start, end) for start, end in pairwise(edges)]

@@ -11,9 +11,7 @@ from stoxx_assets.engine.events import NEW_LINE, RIGHTS_LAPSE
 LINE_ACTIONS = (NEW_LINE, RIGHTS_LAPSE)
 
 
-def temporary_lines(
-    adjusted_prices: pl.DataFrame, raw_prices: pl.DataFrame, calendar: Calendar
-) -> pl.DataFrame:
+def temporary_lines(adjusted_prices: pl.DataFrame, raw_prices: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
     """Each line with the day it `joins`, and the day before whose open it `leaves`.
 
     It leaves at the close of its first day with a traded price, and rights that cannot be traded at the close
@@ -42,6 +40,7 @@ def temporary_lines(
     leaves = pl.lit(pl.Series(calendar.on_or_after(last_day + 1)))
     return lines.select(
         "security_id",
+        "ex_date",
         "factor_ratio",
         parent_id="other_security_id",
         joins="date",

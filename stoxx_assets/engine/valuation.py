@@ -36,9 +36,7 @@ class Moves:
 class Valuation:
     """One index over the days of `prices`. Results are by calculated variant, currency and day."""
 
-    def __init__(
-        self, index: IndexDefinition, prices: VariantPrices, holdings: pl.DataFrame, rates: Rates
-    ) -> None:
+    def __init__(self, index: IndexDefinition, prices: VariantPrices, holdings: pl.DataFrame, rates: Rates) -> None:
         """`holdings` must reach back to each security's last row on or before the first day."""
         self.index, self.prices, self.days = index, prices, prices.days
         self.variants = [VARIANTS.index(variant) for variant in index.calculated_variants]
@@ -52,14 +50,9 @@ class Valuation:
         self._is_held = (holdings["status"] != "left").to_numpy()
         self._quantities = np.where(self._is_held, floats(holdings, "quantity"), 0.0)
 
-        quote_currencies, self._currency_of = np.unique(
-            self.securities["currency"].to_numpy(), return_inverse=True
-        )
+        quote_currencies, self._currency_of = np.unique(self.securities["currency"].to_numpy(), return_inverse=True)
         self._fx = np.array(
-            [
-                [rates.factor(quote, currency, self.days) for quote in quote_currencies]
-                for currency in index.currencies
-            ]
+            [[rates.factor(quote, currency, self.days) for quote in quote_currencies] for currency in index.currencies]
         )
 
     @cached_property
@@ -87,9 +80,7 @@ class Valuation:
         return self._fx[:, self._currency_of[security], day]
 
     def closing_values(self, security: Integers, day: Integers) -> Floats:
-        return self._values(
-            self.prices.closing(security, day), self.quantity(security, day), self.fx(security, day)
-        )
+        return self._values(self.prices.closing(security, day), self.quantity(security, day), self.fx(security, day))
 
     def opening_values(self, security: Integers, day: Integers) -> Floats:
         """At the adjusted closes and the previous day's rates, with the day's new quantities."""
@@ -101,9 +92,7 @@ class Valuation:
         security, day = np.divmod(np.union1d(self._cells, self.prices.adjusted_cells), len(self.days))
         counts = (day > self.base_day) & (self.holds(security, day) | self.holds(security, (day - 1).clip(0)))
         security, day = security[counts], day[counts]
-        return Moves(
-            security, day, self.closing_values(security, day - 1), self.opening_values(security, day)
-        )
+        return Moves(security, day, self.closing_values(security, day - 1), self.opening_values(security, day))
 
     @cached_property
     def market_caps(self) -> Integers:
@@ -118,9 +107,7 @@ class Valuation:
         prices = self.prices.closing(security, day)
         prices[:] = prices[GROSS]
         gross = self._values(prices, self.quantity(security, day), self.fx(security, day))
-        return caps + self.sum_by_day(
-            self.integers(self.closing_values(security, day)) - self.integers(gross), day
-        )
+        return caps + self.sum_by_day(self.integers(self.closing_values(security, day)) - self.integers(gross), day)
 
     def sum_by_day(self, values: Integers, day: Integers) -> Integers:
         sums = np.zeros((*values.shape[:2], len(self.days)), dtype=np.int64)
@@ -168,9 +155,7 @@ class Valuation:
 
     def _require_valid(self, market_cap: float) -> None:
         if np.isnan(market_cap):
-            raise StoxxError(
-                f"{self.index.id}: a member has no price, quantity or rate. `stoxx check` names it."
-            )
+            raise StoxxError(f"{self.index.id}: a member has no price, quantity or rate. `stoxx check` names it.")
         if market_cap > _LARGEST_MARKET_CAP:
             raise StoxxError(
                 f"{self.index.id}: the market cap passes {_LARGEST_MARKET_CAP:.1e}, the most that is stored. "

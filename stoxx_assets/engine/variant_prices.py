@@ -56,9 +56,7 @@ class VariantPrices:
         self._opening = _Cells(cell[opening], prices[:, opening])
 
         last = _ends_run(cell)
-        self.gross, self._departures = self._hold(
-            cell[last], prices[:, last], superseded_from(steps)[order][last]
-        )
+        self.gross, self._departures = self._hold(cell[last], prices[:, last], superseded_from(steps)[order][last])
 
     def cell(self, security: Integers, day: Integers) -> Integers:
         return security * len(self.days) + day

@@ -2,9 +2,9 @@
 
 Where neither the guides nor the rulings decide, this module reads them as follows.
 
-- Events of one type on one ex-date apply in the order of their rows.
-- Rights that are out of the money are no event at all, so an earlier close stays usable.
-- A self-tender counts among the share changes by which a later `held` of that ex-date is restated.
+- Events of one type on one ex-date apply in the order of their terms.
+- Rights that are out of the money and dividends of zero are no events, so an earlier close stays usable.
+- `held` is restated for the shares that the ex-date's earlier stock dividends and rights have issued.
 - Every variant takes the same theoretical value of a rights line off its own price.
 - An amount is restated for later actions by the share count in a market-cap index, and by the weighting
   factor in a price-weighted one.
@@ -16,6 +16,8 @@ from tests.plain.stock import VARIANTS, Line, Payout, Reinvestment
 
 HIGHLY_DILUTIVE_RATIO = 2
 COMBINATIONS = ("stock_then_rights", "rights_then_stock", "stock_and_rights")
+TERMS = ("amount", "held", "received", "rights", "price", "price_high", "tendered_shares", "dividend_disadvantage")
+COUNTRY_TAXED_IN_SEQUENCE = ("treasury_stock_dividend", "redeemable_stock_dividend", "treasury_rights")
 
 
 def reinvested_parts(treatment, tax):
@@ -29,12 +31,14 @@ def is_dilutive_and_not_underwritten(event, new_shares):
 class ExDate:
     """Applies the events that one stock has on one date."""
 
-    def __init__(self, inputs, security_id, stock, previous_day):
+    def __init__(self, inputs, security_id, stock, previous_day, day):
         self.inputs = inputs
+        self.has_left = inputs.is_deleted(security_id, day)
         self.security_id = security_id
         self.stock = stock
         self.previous_day = previous_day
         self.growth_before = dict(stock.growth)
+        self.issued = Fraction(1)  # shares for each one held before the date
         self.payouts = []
         self.lines = []
         self.reinvestments = []
@@ -51,19 +55,23 @@ class ExDate:
             (("self_tender",), self.self_tender),
             (("stock_dividend",), self.stock_dividend),
             (("rights",), self.rights),
-            (COMBINATIONS, self.combination),
+            *(((name,), self.combination) for name in COMBINATIONS),
             (("capital_return",), self.consolidation),
             (("split",), self.split),
         ]
         if self.stock.prices is None:
             steps = [
+                (("spin_off",), self.spin_off_before_any_price),
                 (("stock_dividend", *COMBINATIONS), self.stock_dividend_before_any_price),
                 (("capital_return", "split"), self.split_before_any_price),
             ]
         for types, step in steps:
-            for event in events:
-                if event.type in types:
-                    step(event)
+            for event in sorted((event for event in events if event.type in types), key=self.terms):
+                step(event)
+
+    def terms(self, event):
+        tax = self.inputs.tax_rate(event) if event.type in COUNTRY_TAXED_IN_SEQUENCE else event.tax_rate or 0
+        return event.treatment or "", *(event.get(name, 0) for name in TERMS), tax
 
     @property
     def gross_price(self):
@@ -71,7 +79,7 @@ class ExDate:
 
     def held_now(self, event):
         """What the `held` shares of before the ex-date have become through the date's earlier actions."""
-        return event.held * self.stock.growth["market_cap"] / self.growth_before["market_cap"]
+        return event.held * self.issued
 
     def subscription_price(self, event):
         """None unless the whole price range is in the money (8.1.4)."""
@@ -84,7 +92,7 @@ class ExDate:
     def adjust_prices(self, event, formula):
         self.stock.prices = {variant: formula(self.stock.prices[variant], variant) for variant in VARIANTS}
         self.stock.latest_ex_date = event.ex_date
-        if min(self.stock.prices.values()) <= 0:
+        if min(self.stock.prices.values()) <= 0 and not self.has_left:
             raise ValueError(f"The {event.type} of {self.security_id} on {event.ex_date} leaves no value")
 
     def scale_quantities(self, share_ratio, factor_ratio):
@@ -95,6 +103,10 @@ class ExDate:
             "market_cap": growth["market_cap"] * share_ratio,
             "price": growth["price"] * factor_ratio,
         }
+
+    def issue(self, share_ratio, factor_ratio):
+        self.issued *= share_ratio
+        self.scale_quantities(share_ratio, factor_ratio)
 
     def earn(self, amount, distribution_part, dividend_part=0, line=None, price_weighted_amount=None):
         """Notes an amount for each of the shares that exist at this point of the date."""
@@ -107,7 +119,8 @@ class ExDate:
         """8.1.1 and 8.1.2."""
         tax = self.inputs.tax_rate(event)
         parts = reinvested_parts(treatment, tax)
-        self.adjust_prices(event, lambda price, variant: price - amount * parts[variant])
+        if amount:
+            self.adjust_prices(event, lambda price, variant: price - amount * parts[variant])
         counted = {"regular": 1, "special": tax}[treatment]
         self.earn(amount, counted, dividend_part=counted if earns_dividend_points else 0)
         return parts
@@ -129,9 +142,7 @@ class ExDate:
         currency = event.currency or self.stock.currency
         amount = event.amount * self.inputs.exchange_rate(currency, self.stock.currency, self.previous_day)
         parts = self.pay_out(event, amount, event.treatment, earns_dividend_points=True)
-        self.reinvestments.append(
-            Reinvestment(event.number, self.security_id, currency, parts, self.stock.growth)
-        )
+        self.reinvestments.append(Reinvestment(event.number, self.security_id, currency, parts, self.stock.growth))
 
     def capital_return(self, event):
         """8.1.6, the cash."""
@@ -178,7 +189,7 @@ class ExDate:
             event,
             lambda price, variant: (price * held + disadvantage * kept[variant]) / (held + kept[variant]),
         )
-        self.scale_quantities((held + received) / held, (held + received) / held)
+        self.issue((held + received) / held, (held + received) / held)
         self.earn(before * received / (held + received), tax)
 
     def rights(self, event):
@@ -193,11 +204,9 @@ class ExDate:
             self.adjust_prices(event, lambda price, _: price - right_value)
             self.earn(right_value, tax, line=self.open_line(event, Fraction(1), right_value))
             return
-        self.adjust_prices(
-            event, lambda price, _: (price * held + subscription * received) / (held + received)
-        )
+        self.adjust_prices(event, lambda price, _: (price * held + subscription * received) / (held + received))
         factor_ratio = before / self.gross_price
-        self.scale_quantities((held + received) / held, factor_ratio)
+        self.issue((held + received) / held, factor_ratio)
         added_part_of_factor = (factor_ratio - 1) / factor_ratio
         self.earn(right_value, tax, price_weighted_amount=(before - subscription) * added_part_of_factor)
 
@@ -216,7 +225,7 @@ class ExDate:
             "stock_and_rights": (rights, held + received + rights),
         }[event.type]
         self.adjust_prices(event, lambda price, _: (price * held + subscription * bought) / total)
-        self.scale_quantities(total / held, before / self.gross_price)
+        self.issue(total / held, before / self.gross_price)
 
     def consolidation(self, event):
         """8.1.6, the shares."""
@@ -229,9 +238,12 @@ class ExDate:
         self.adjust_prices(event, lambda price, _: price / ratio)
         self.scale_quantities(ratio, ratio)
 
+    def spin_off_before_any_price(self, event):
+        self.open_line(event, event.received / event.held, event.price)
+
     def stock_dividend_before_any_price(self, event):
         ratio = 1 + event.received / self.held_now(event)
-        self.scale_quantities(ratio, ratio)
+        self.issue(ratio, ratio)
 
     def split_before_any_price(self, event):
         if event.held is not None:

@@ -70,10 +70,12 @@ class IndexWalk:
         dates = dates_between(previous_day + ONE_DAY, day)
         ex_dates = []
         for when in dates:
-            opened = self.market.open_date(when, previous_day)
+            opened = self.market.open_date(when, previous_day, day)
             self.membership.open_date(when, opened)
             ex_dates += opened
-        self.membership.drop_traded_lines()
+        lines = [line for ex_date in ex_dates for line in ex_date.lines]
+        self.market.settle_free_floats(lines)
+        self.membership.finish_day(day, lines)
         quantities = self.membership.quantities() if day >= base_date else {}
         ex_dates_of_members = [ex_date for ex_date in ex_dates if ex_date.security_id in quantities]
 
@@ -100,9 +102,7 @@ class IndexWalk:
 
     def market_caps(self, quantities, rates_day):
         """7.1 at the present prices, by variant and currency. Each member's value is rounded first."""
-        caps = {
-            (variant, currency): 0 for variant in self.variants for currency in self.definition.currencies
-        }
+        caps = {(variant, currency): 0 for variant in self.variants for currency in self.definition.currencies}
         for security_id, quantity in quantities.items():
             stock = self.stocks[security_id]
             if stock.prices is None:

@@ -10,8 +10,7 @@ COLUMNS = {
     "fx_rates": "date currency rate bid ask",
     "shares": "effective_date security_id shares free_float",
     "compositions": "index_id effective_date security_id weighting_factor cap_factor",
-    "dividends": "ex_date security_id amount type currency tax_rate "
-    "cancelled_date corrected_date corrected_amount",
+    "dividends": "ex_date security_id amount type currency tax_rate cancelled_date corrected_date corrected_amount",
     "corporate_actions": "ex_date security_id type held received rights price price_high amount "
     "tendered_shares other_security_id treatment underwritten tradable dividend_disadvantage tax_rate",
     "withholding_taxes": "country rate valid_from",

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from fractions import Fraction
 
-from tests.plain.calendars import Calendar
+from tests.plain.calendars import ONE_DAY, Calendar
 from tests.plain.rounding import round_to_places, truncate_to_places
 
 INPUT_PLACES = 7
@@ -120,7 +120,6 @@ class Inputs:
     def __init__(self, home):
         self.securities = {row.security_id: row for row in read_table(home, "securities")}
         self.closes = grouped(read_table(home, "prices"), "date")
-        self.shares = grouped(read_table(home, "shares"), "effective_date")
         self.compositions = {
             index_id: grouped(rows, "effective_date")
             for index_id, rows in grouped(read_table(home, "compositions"), "index_id").items()
@@ -133,10 +132,15 @@ class Inputs:
         for action in sorted(actions, key=lambda row: row.ex_date):
             if action.type == "deletion":
                 self.deletions.setdefault(action.security_id, action)
+        shares = read_table(home, "shares")
+        self.shares = grouped(
+            [row for row in shares if not self.is_deleted(row.security_id, row.effective_date - ONE_DAY)],
+            "effective_date",
+        )
         self.corrections = defaultdict(list)
         events = [*self.dividend_events(read_table(home, "dividends")), *actions]
         self.events = grouped(
-            [event for event in events if not self.is_deleted(event.security_id, event.ex_date)], "ex_date"
+            [event for event in events if not self.is_deleted(event.security_id, event.ex_date - ONE_DAY)], "ex_date"
         )
 
     def dividend_events(self, dividends):
@@ -151,9 +155,7 @@ class Inputs:
                 amount = new_amount
             if (dividend.cancelled_date or date.max) > dividend.ex_date:
                 treatment = "special" if dividend.type == "special" else "regular"
-                yield Row(
-                    dividend, type="dividend", treatment=treatment, amount=amount_on_ex_date, number=number
-                )
+                yield Row(dividend, type="dividend", treatment=treatment, amount=amount_on_ex_date, number=number)
 
     def is_deleted(self, security_id, day):
         return security_id in self.deletions and self.deletions[security_id].ex_date <= day

@@ -14,11 +14,11 @@ class Market:
         self.inputs = inputs
         self.stocks = {security_id: Stock(row.currency) for security_id, row in inputs.securities.items()}
 
-    def open_date(self, when, previous_day):
+    def open_date(self, when, previous_day, day):
         """Applies the events and `shares` rows of one date, in the order of ruling 7."""
         ex_dates = []
         for security_id, events in grouped(self.inputs.events.get(when, []), "security_id").items():
-            ex_date = ExDate(self.inputs, security_id, self.stocks[security_id], previous_day)
+            ex_date = ExDate(self.inputs, security_id, self.stocks[security_id], previous_day, day)
             ex_date.apply(events)
             ex_dates.append(ex_date)
 
@@ -26,6 +26,7 @@ class Market:
         for security_id, row in shares_rows.items():
             self.stocks[security_id].shares = row.shares
             self.stocks[security_id].free_float = row.free_float
+            self.stocks[security_id].free_float_from = None
 
         for ex_date in ex_dates:
             for line in ex_date.lines:
@@ -36,12 +37,19 @@ class Market:
         parent = self.stocks[line.parent_id]
         stock = self.stocks.setdefault(line.security_id, Stock(parent.currency))
         stock.set_price(line.price * self.inputs.exchange_rate(parent.currency, stock.currency, previous_day))
-        stock.latest_ex_date = when
+        stock.latest_ex_date = stock.listed_on = when
         stock.awaits_first_trade = True
+        stock.growth_when_listed = stock.growth["price"]
         stock.expires_worthless = line.expires_worthless
         if not has_shares_row and line.parent_shares is not None:
             stock.shares = line.parent_shares * line.per_parent_share
-            stock.free_float = parent.free_float
+            stock.free_float_from = parent
+
+    def settle_free_floats(self, lines):
+        for line in lines:
+            stock = self.stocks[line.security_id]
+            if stock.free_float_from:
+                stock.free_float, stock.free_float_from = stock.free_float_from.free_float, None
 
     def close(self, dates, next_day):
         """Takes in the closes of the dates since the previous dissemination day (rulings 9 and 19)."""
@@ -52,9 +60,11 @@ class Market:
                     raise NotImplementedError(f"A close of {row.security_id} is not in its quote currency")
                 if when >= stock.latest_ex_date:
                     stock.set_price(row.close)
+                if when >= stock.listed_on:
                     stock.awaits_first_trade = False
 
         for stock in self.stocks.values():
+            stock.growth_when_listed = None
             if stock.expires_worthless:
                 stock.set_price(WORTHLESS_PRICE)
                 stock.awaits_first_trade = False

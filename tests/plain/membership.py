@@ -9,7 +9,7 @@ from tests.plain.rounding import round_to_places
 @dataclass(frozen=True)
 class Member:
     weighting_factor: Fraction | None = None
-    cap_factor: Fraction = Fraction(1)
+    cap_factor: Fraction | None = None  # counts as one
     is_temporary: bool = False
 
 
@@ -21,35 +21,40 @@ class Membership:
         self.members = {}
 
     def open_date(self, when, ex_dates):
-        """Follows one date's actions, deletions, composition and temporary lines, in that order."""
+        """Follows one date's actions, and then its composition."""
         for ex_date in ex_dates:
             self.carry_weighting_factor(ex_date)
-        self.members = {
-            security_id: member
-            for security_id, member in self.members.items()
-            if not self.inputs.is_deleted(security_id, when)
-        }
         rows = self.inputs.compositions[self.definition.id].get(when, [])
         if rows:
             self.apply_composition(when, rows)
-        if when > self.definition.base_date:
-            for ex_date in ex_dates:
-                for line in ex_date.lines:
+
+    def finish_day(self, day, lines):
+        """Deletions and temporary lines come after all that falls to the dissemination day."""
+        self.drop_deleted(day)
+        self.drop_traded_lines()
+        if day > self.definition.base_date:
+            for line in lines:
+                if not self.inputs.is_deleted(line.security_id, day):
                     self.add_line(line)
+
+    def drop_deleted(self, day):
+        self.members = {
+            security_id: member
+            for security_id, member in self.members.items()
+            if not self.inputs.is_deleted(security_id, day)
+        }
 
     def carry_weighting_factor(self, ex_date):
         member = self.members.get(ex_date.security_id)
         if member and member.weighting_factor is not None:
             ratio = ex_date.stock.growth["price"] / ex_date.growth_before["price"]
-            self.members[ex_date.security_id] = replace(
-                member, weighting_factor=member.weighting_factor * ratio
-            )
+            self.members[ex_date.security_id] = replace(member, weighting_factor=member.weighting_factor * ratio)
 
     def apply_composition(self, when, rows):
         members = {
             security_id: replace(member, is_temporary=True)
             for security_id, member in self.members.items()
-            if when > self.definition.base_date and self.stocks[security_id].awaits_first_trade
+            if self.stocks[security_id].awaits_first_trade and self.stocks[security_id].growth_when_listed is None
         }
         for row in rows:
             if self.inputs.is_deleted(row.security_id, when):
@@ -62,18 +67,20 @@ class Membership:
         self.members = members
 
     def add_line(self, line):
+        """A line takes from its parent the factors that no composition of the day has stated."""
         parent = self.members.get(line.parent_id)
         if parent is None:
             return
-        factor = None
-        if parent.weighting_factor is not None:
-            later_growth = self.stocks[line.parent_id].growth["price"] / line.parent_growth["price"]
-            factor = parent.weighting_factor / later_growth * line.per_parent_share
-        listed = self.members.get(line.security_id)
-        if listed is None:
-            self.members[line.security_id] = Member(factor, parent.cap_factor, is_temporary=True)
-        elif listed.weighting_factor is None:
-            self.members[line.security_id] = replace(listed, weighting_factor=factor)
+        member = self.members.get(line.security_id, Member(is_temporary=True))
+        if member.weighting_factor is None and parent.weighting_factor is not None:
+            stock = self.stocks[line.security_id]
+            parent_growth = self.stocks[line.parent_id].growth["price"] / line.parent_growth["price"]
+            own_growth = stock.growth["price"] / stock.growth_when_listed
+            factor = parent.weighting_factor / parent_growth * line.per_parent_share * own_growth
+            member = replace(member, weighting_factor=factor)
+        if member.cap_factor is None:
+            member = replace(member, cap_factor=parent.cap_factor)
+        self.members[line.security_id] = member
 
     def drop_traded_lines(self):
         """Ruling 17. It comes after the day's compositions, which may still keep a line."""
@@ -89,6 +96,7 @@ class Membership:
 
     def quantity(self, security_id):
         member, stock = self.members[security_id], self.stocks[security_id]
+        cap_factor = member.cap_factor or 1
         if self.definition.weighting == "price":
-            return round_to_places(member.weighting_factor * member.cap_factor, 0)
-        return round_to_places(stock.shares * stock.free_float * member.cap_factor, 2)
+            return round_to_places(member.weighting_factor * cap_factor, 0)
+        return round_to_places(stock.shares * stock.free_float * cap_factor, 2)

@@ -44,7 +44,7 @@ def treatment(rng):
 
 
 def dividend(rng, stock, day):
-    amount = stock.part_of_price(rng, 0.003, 0.04)
+    amount = stock.part_of_price(rng, 0.003, 0.04) if rng.random() < 0.95 else 0
     currency = rng.choice([None, None, stock.currency, "USD", "EUR", "GBP"])
     rate = UNITS_PER_EURO[currency or stock.currency] / UNITS_PER_EURO[stock.currency]
     cancelled_date = sometimes(rng, 0.1, day - timedelta(days=rng.choice([0, 0, 1, 5])))

@@ -131,9 +131,7 @@ class RandomHome:
                 eventful.add(stock.security_id)
         for stock in self.stocks:
             is_eventful = stock.security_id in eventful or day == stock.ex_date
-            if not stock.is_rights_line and (
-                day == self.first_day or rng.random() < (0.2 if is_eventful else 0.015)
-            ):
+            if not stock.is_rights_line and (day == self.first_day or rng.random() < (0.2 if is_eventful else 0.015)):
                 self.add_shares_row(stock, day)
             self.add_close(stock, day, is_eventful)
 
@@ -142,9 +140,7 @@ class RandomHome:
         # An event in the holidays before the deletion would be taken off this price, and could exceed it.
         if stock.latest_event > day - LONGEST_CLOSURE:
             price = None
-        self.add(
-            "corporate_actions", ex_date=day, security_id=stock.security_id, type="deletion", price=price
-        )
+        self.add("corporate_actions", ex_date=day, security_id=stock.security_id, type="deletion", price=price)
 
     def add_events(self, stock, day):
         rng = self.rng
@@ -156,7 +152,7 @@ class RandomHome:
         earlier_terms = []
         for action_type, draw_terms in random_events.pick_actions(rng, action_count):
             opens_line = draw_terms in (random_events.spin_off, random_events.rights_with_line)
-            if opens_line and (stock.parent_id or day >= stock.deleted_on):
+            if opens_line and day > stock.deleted_on:
                 continue
             price_before = stock.price
             terms = draw_terms(rng, stock)
@@ -174,9 +170,7 @@ class RandomHome:
 
     def add_shares_row(self, stock, day):
         stock.shares = round(stock.shares * self.rng.uniform(0.9, 1.1))
-        free_float = self.rng.choice(
-            [1, round(self.rng.uniform(0.2, 1), 4), round(self.rng.uniform(0.2, 1), 6)]
-        )
+        free_float = self.rng.choice([1, round(self.rng.uniform(0.2, 1), 4), round(self.rng.uniform(0.2, 1), 6)])
         self.add(
             "shares",
             effective_date=day,
@@ -253,7 +247,7 @@ class RandomHome:
                 effective_date=day,
                 security_id=stock.security_id,
                 weighting_factor=factor,
-                cap_factor=cap_factor if day == stock.ex_date else sometimes(rng, 0.5, cap_factor),
+                cap_factor=sometimes(rng, 0.5, cap_factor),
             )
         return listed
 

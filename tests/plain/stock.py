@@ -14,7 +14,11 @@ class Stock:
     shares: Fraction | None = None
     free_float: Fraction | None = None
     latest_ex_date: date = date.min
+    listed_on: date = date.min
     awaits_first_trade: bool = False
+    # Until the end of its first dissemination day's changes, a line follows its parent's free float.
+    free_float_from: "Stock | None" = None
+    growth_when_listed: Fraction | None = None  # of the weighting factor, and only during those changes
     expires_worthless: bool = False
     # By weighting: what all actions so far have made of one share, or of a weighting factor of one.
     growth: dict = field(default_factory=lambda: {"market_cap": Fraction(1), "price": Fraction(1)})
