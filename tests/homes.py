@@ -127,9 +127,10 @@ def calculate(root, first=None, last=None, steps=STEPS, observer=None):
     """What `stoxx run` does, without Dagster. Returns the days that it calculated."""
     home, observer = Home(root), observer or Observer()
     load_inputs(home, clock.today(), observer)
-    days = days_to_run(Store(home.store), first, last, observer)
+    store = Store(home.store)
+    days = days_to_run(store, first, last, observer)
     for step in steps if days else ():
-        materialize(Store(home.store), step, days, observer)
+        materialize(store, step, days, observer)
     return days
 
 
@@ -139,7 +140,8 @@ def stored(root, table, **matches):
 
 
 def all_results(root):
-    return {name: stored(root, name) for name in RESULT_TABLES}
+    with Store(Home(root).store).reading() as session:
+        return {name: pl.concat(session.read_sorted(table)) for name, table in RESULT_TABLES.items()}
 
 
 def assert_same_results(root, other):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from logging import Logger
 
 import dagster as dg
@@ -18,7 +19,7 @@ class HomeResource:
     home: Home
     observer: Observer = field(default_factory=Observer)
 
-    @property
+    @cached_property
     def store(self) -> Store:
         return Store(self.home.store)
 

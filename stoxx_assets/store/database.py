@@ -3,9 +3,10 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Event
 
 import duckdb
 
@@ -28,6 +29,7 @@ class Store:
     path: Path
     patience_seconds: float = 60
     """How long to wait for another process to let go of the file."""
+    _has_been_opened: Event = field(default_factory=Event, init=False, repr=False, compare=False)
 
     def exists(self) -> bool:
         return self.path.exists()
@@ -37,9 +39,12 @@ class Store:
         if not self.exists():
             raise StoxxError(f"{self.path.parent} has no results yet: `stoxx run` calculates them.")
         with self._explained():
-            self._upgrade()
             with self._connect(read_only=True) as connection:
-                yield Session(connection)
+                if self._version(connection) == migrations.current_version():
+                    yield Session(connection)
+                    return
+            with self.writing() as session:
+                yield session
 
     @contextmanager
     def writing(self) -> Iterator[Session]:
@@ -47,8 +52,13 @@ class Store:
         with self._explained():
             if not self.exists():
                 self._create()
-            self._upgrade()
+            elif not self._has_been_opened.is_set():
+                # Read-only first: opening a newer store for writing could already change it.
+                with self._connect(read_only=True) as connection:
+                    self._version(connection)
             with self._connect(read_only=False) as connection:
+                if (version := self._version(connection)) < migrations.current_version():
+                    migrations.migrate(connection, version)
                 connection.begin()
                 yield Session(connection)
                 connection.commit()
@@ -62,13 +72,10 @@ class Store:
             if not self.exists():
                 draft.rename(self.path)
 
-    def _upgrade(self) -> None:
-        # Read-only first: opening a newer store for writing could already change it.
-        with self._connect(read_only=True) as connection:
-            if migrations.usable_version(connection, str(self.path)) == migrations.current_version():
-                return
-        with self._connect(read_only=False) as connection:
-            migrations.migrate(connection, migrations.usable_version(connection, str(self.path)))
+    def _version(self, connection: duckdb.DuckDBPyConnection) -> int:
+        version = migrations.usable_version(connection, str(self.path))
+        self._has_been_opened.set()
+        return version
 
     def _connect(self, *, read_only: bool) -> duckdb.DuckDBPyConnection:
         deadline, pause = time.monotonic() + self.patience_seconds, 0.02

@@ -1,0 +1,34 @@
+"""Rewrites the column lists of inputs.md and results.md from the table declarations."""
+
+from pathlib import Path
+
+from stoxx_assets.tables.catalog import RESULT_TABLES
+from stoxx_assets.tables.inputs import INPUT_TABLES
+from stoxx_assets.tables.table import Column, Table
+
+MARKER = "<!-- From here on, this page is written by `python docs/reference_tables.py`. -->"
+PAGES = {"inputs.md": INPUT_TABLES, "results.md": RESULT_TABLES}
+
+
+def column_row(column: Column) -> str:
+    values = ", ".join(f"`{choice}`" for choice in column.choices) or column.kind.value
+    if column.default is not None:
+        values += f"; default `{str(column.default).lower()}`"
+    return f"| `{column.name}` | {values} | {'' if column.required else 'yes'} | {column.description} |"
+
+
+def table_section(table: Table) -> str:
+    key = f"{'Sorted by' if table.repeats else 'Key:'} {', '.join(f'`{name}`' for name in table.key)}."
+    header = ["| column | values | may be empty | meaning |", "|---|---|---|---|"]
+    lines = [f"### `{table.name}`", "", f"{table.description} {key}", "", *header, *map(column_row, table.columns)]
+    return "\n".join(lines)
+
+
+def current_text(page: str) -> str:
+    introduction = Path(__file__).with_name(page).read_text(encoding="utf-8").partition(MARKER)[0]
+    return "\n\n".join([introduction + MARKER, *map(table_section, PAGES[page].values())]) + "\n"
+
+
+if __name__ == "__main__":
+    for name in PAGES:
+        Path(__file__).with_name(name).write_text(current_text(name), encoding="utf-8")
