@@ -46,3 +46,12 @@ class InputError(StoxxError):
 
 class InputWarning(UserWarning):
     """Something about the input that is worth knowing, and does not stop a calculation."""
+
+
+class CheckError(StoxxError):
+    """An asset's rows failed one of its checks, and were not stored."""
+
+    def __init__(self, check: str, asset: str, offenders: Iterable[str]) -> None:
+        lines = (f"  {offender}" for offender in offenders)
+        super().__init__("\n".join([f"{asset} failed the check {check}, so nothing was written:", *lines]))
+        self.check = check

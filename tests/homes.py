@@ -14,11 +14,12 @@ import polars as pl
 import pytest
 
 from stoxx_assets import InputWarning, calculate_levels, clock
+from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.inputs import load_inputs
 from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.plan import STEPS, days_to_run
-from stoxx_assets.pipeline.step import materialize
+from stoxx_assets.pipeline.plan import STEPS, plan_run
+from stoxx_assets.pipeline.step import Cadence, materialize
 from stoxx_assets.store.database import Store
 from stoxx_assets.tables.catalog import ALL_TABLES, RESULT_TABLES
 
@@ -124,14 +125,16 @@ class Warnings(Observer):
 
 
 def calculate(root, first=None, last=None, steps=STEPS, observer=None):
-    """What `stoxx run` does, without Dagster. Returns the days that it calculated."""
+    """What `stoxx run` does, without Dagster. Returns the days whose levels it calculated."""
     home, observer = Home(root), observer or Observer()
     load_inputs(home, clock.today(), observer)
     store = Store(home.store)
-    days = days_to_run(store, first, last, observer)
-    for step in steps if days else ():
-        materialize(store, step, days, observer)
-    return days
+    plan = plan_run(store, first, last, observer)
+    for cadence, days in plan.items():
+        for step in (step for step in steps if step.cadence is cadence):
+            requested = days if cadence is Cadence.DAILY else DateRange(cadence.first_day(days.first), date.max)
+            materialize(store, step, requested, observer)
+    return plan.get(Cadence.DAILY)
 
 
 def stored(root, table, **matches):

@@ -5,14 +5,16 @@ import dagster as dg
 import polars as pl
 import pytest
 
-from stoxx_assets.defs.assets import SCHEMA_CHECK, input_tables, step_asset
+from stoxx_assets.defs.assets import input_tables, step_asset
 from stoxx_assets.defs.build import build_definitions
-from stoxx_assets.defs.partitions import daily_partitions, range_tags
+from stoxx_assets.defs.partitions import partitions, range_tags
 from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.levels import LEVEL_STEPS, RAW_PRICES_STEP
+from stoxx_assets.pipeline.step import Cadence
 from stoxx_assets.tables.inputs import INPUT_TABLES
+from stoxx_assets.tables.schemas import SCHEMA_CHECK
 from tests.homes import edit, june, stored
 
 pytestmark = pytest.mark.filterwarnings("ignore::dagster.BetaWarning")
@@ -41,8 +43,8 @@ def test_the_graph_is_the_chain(home):
 def test_each_asset_materializes_alone_with_its_check_and_metadata(home):
     assert all(checks_of(materialize(home, input_tables)).values())
     for step in LEVEL_STEPS:
-        asset = step_asset(step, "levels", daily_partitions(june(2)))
-        result = materialize(home, asset, tags=range_tags(DateRange(june(2), june(4))))
+        asset = step_asset(step, partitions(Cadence.DAILY, june(2)))
+        result = materialize(home, asset, tags=range_tags(Cadence.DAILY, DateRange(june(2), june(4))))
         assert result.success
         assert checks_of(result) == {step.name: True}
         made = result.asset_materializations_for_node(step.name)
@@ -67,7 +69,7 @@ def test_a_failed_schema_check_shows_and_nothing_is_written(home):
             yield table, rows.with_columns(-pl.col("close"))
 
     materialize(home, input_tables)
-    asset = step_asset(replace(RAW_PRICES_STEP, calculate=negative_closes), "levels", daily_partitions(june(2)))
+    asset = step_asset(replace(RAW_PRICES_STEP, calculate=negative_closes), partitions(Cadence.DAILY, june(2)))
     result = materialize(home, asset, partition_key="2025-06-02")
     assert (result.success, checks_of(result)) == (False, {"raw_prices": False})
     assert stored(home, "raw_prices").is_empty()

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def run(root: HomeArgument, first: FromOption = None, last: ToOption = None) -> None:
     """Calculate the days that are missing or that changed input affects, up to the last day with prices."""
     from stoxx_assets.pipeline.inputs import changed_tables
-    from stoxx_assets.pipeline.plan import days_to_run
+    from stoxx_assets.pipeline.plan import plan_run
     from stoxx_assets.reports.summary import latest_levels
     from stoxx_assets.store.database import Store
     from stoxx_assets.store.turns import taking_turns
@@ -35,11 +35,13 @@ def run(root: HomeArgument, first: FromOption = None, last: ToOption = None) -> 
 
         if changed_tables(home):
             runner().load_inputs()
-        if days := days_to_run(Store(home.store), first, last, bars):
-            runner().calculate(days)
+        plan = plan_run(Store(home.store), first, last, bars)
+        for cadence, days in plan.items():
+            runner().calculate(cadence, days)
         with Store(home.store).reading() as session:
             levels = latest_levels(session)
-    print(f"Calculated {days} in {time.monotonic() - started:.1f} s." if days else "Everything is up to date.")
+    seconds = time.monotonic() - started
+    print(f"Calculated {next(iter(plan.values()))} in {seconds:.1f} s." if plan else "Everything is up to date.")
     print_table(levels)
 
 

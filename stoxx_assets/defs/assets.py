@@ -9,13 +9,12 @@ from stoxx_assets import clock
 from stoxx_assets.defs.metadata import outcome_metadata, table_metadata
 from stoxx_assets.defs.partitions import requested_days
 from stoxx_assets.defs.resources import HomeResource
-from stoxx_assets.errors import InputError
+from stoxx_assets.errors import CheckError, InputError
 from stoxx_assets.pipeline.inputs import LOADED_TABLES, load_inputs
 from stoxx_assets.pipeline.step import Step, materialize
-from stoxx_assets.tables.schemas import SchemaError
+from stoxx_assets.tables.schemas import SCHEMA_CHECK
 
 INPUTS_GROUP = "inputs"
-SCHEMA_CHECK = "matches_its_schema"
 
 # The store has one writer.
 _POOL = "store"
@@ -57,26 +56,33 @@ def input_tables(context: dg.AssetExecutionContext, home: dg.ResourceParam[HomeR
     yield from (_schema_result(name) for name in checked)
 
 
-def step_asset(step: Step, group: str, partitions: dg.TimeWindowPartitionsDefinition) -> dg.AssetsDefinition:
+def step_asset(step: Step, partitions: dg.TimeWindowPartitionsDefinition) -> dg.AssetsDefinition:
     @dg.asset(
         name=step.name,
         description=step.table.description,
         metadata=table_metadata(step.table),
-        group_name=group,
+        group_name=step.group,
         kinds={"duckdb"},
         deps=[upstream.name for upstream in step.upstream],
         partitions_def=partitions,
         backfill_policy=dg.BackfillPolicy.single_run(),
-        check_specs=[_schema_check(step.name)],
+        check_specs=[
+            _schema_check(step.name),
+            *(
+                dg.AssetCheckSpec(check.name, asset=step.name, description=check.description, blocking=True)
+                for check in step.checks
+            ),
+        ],
         pool=_POOL,
     )
     def asset(context: dg.AssetExecutionContext, home: dg.ResourceParam[HomeResource]) -> Results:
         with home.observed(context.log) as observer:
             try:
-                outcome = materialize(home.store, step, requested_days(context), observer)
-            except SchemaError as error:
-                yield _schema_result(step.name, str(error))
+                outcome = materialize(home.store, step, requested_days(context, step.cadence), observer)
+            except CheckError as error:
+                yield dg.AssetCheckResult(passed=False, check_name=error.check, description=str(error))
                 raise
-        yield dg.MaterializeResult(metadata=outcome_metadata(outcome), check_results=[_schema_result(step.name)])
+        passed = [dg.AssetCheckResult(passed=True, check_name=key.name) for key in context.selected_asset_check_keys]
+        yield dg.MaterializeResult(metadata=outcome_metadata(outcome), check_results=passed)
 
     return asset

@@ -137,9 +137,7 @@ class BatchedEventLog(ConsolidatedSqliteEventLogStorage):
             "event": db.func.replace(row["event"], dumps(_ANY_PARTITION), db.func.json_quote(key)),
         }
         with self._connect() as connection:
-            inserted = connection.execute(
-                events.insert().from_select(list(values), db.select(*values.values()))
-            )
+            inserted = connection.execute(events.insert().from_select(list(values), db.select(*values.values())))
             # The transaction holds the write lock, so the new ids are consecutive.
             is_new = events.c.id > inserted.lastrowid - len(partitions)
             for tag, value in self._tags_for_asset_event(template).items():
@@ -192,9 +190,7 @@ def _without_metadata(last: EventLogEntry, first_partition: str) -> EventLogEntr
     return _with_data(last, StepMaterializationData(brief))
 
 
-def _with_data(
-    event: EventLogEntry, data: AssetMaterializationPlannedData | StepMaterializationData
-) -> EventLogEntry:
+def _with_data(event: EventLogEntry, data: AssetMaterializationPlannedData | StepMaterializationData) -> EventLogEntry:
     return event._replace(dagster_event=event.get_dagster_event()._replace(event_specific_data=data))
 
 

@@ -1,4 +1,4 @@
-"""One partition per weekday. Holidays differ between a home's indices, so a holiday is a partition without rows."""
+"""Partitions by weekday, month and quarter. Holidays differ between indices, so a holiday is a day without rows."""
 
 from datetime import date, datetime, time, timedelta
 
@@ -7,9 +7,11 @@ import dagster as dg
 from stoxx_assets import clock
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline.step import Cadence
 from stoxx_assets.readers.definitions import read_definitions
 from stoxx_assets.readers.report import Report
 
+_CRON = {Cadence.DAILY: "0 0 * * 1-5", Cadence.MONTHLY: "0 0 1 * *", Cadence.QUARTERLY: "0 0 1 1,4,7,10 *"}
 _RANGE_TAGS = ("dagster/asset_partition_range_start", "dagster/asset_partition_range_end")
 
 
@@ -19,16 +21,23 @@ def first_day(home: Home) -> date:
     return min([*base_dates, clock.today() - timedelta(weeks=1)])
 
 
-def daily_partitions(first: date) -> dg.TimeWindowPartitionsDefinition:
-    start = datetime.combine(first, time())
-    return dg.TimeWindowPartitionsDefinition(start=start, cron_schedule="0 0 * * 1-5", fmt="%Y-%m-%d", end_offset=1)
+def partitions(cadence: Cadence, first: date) -> dg.TimeWindowPartitionsDefinition:
+    """Each is named by its first day. The one that is running is included."""
+    start = datetime.combine(_named_by(cadence, first), time())
+    return dg.TimeWindowPartitionsDefinition(start=start, cron_schedule=_CRON[cadence], fmt="%Y-%m-%d", end_offset=1)
 
 
-def requested_days(context: dg.AssetExecutionContext) -> DateRange:
-    keys = context.partition_key_range
-    return DateRange(date.fromisoformat(keys.start), date.fromisoformat(keys.end))
+def requested_days(context: dg.AssetExecutionContext, cadence: Cadence) -> DateRange:
+    first, last = map(date.fromisoformat, context.partition_key_range)
+    if cadence is not Cadence.DAILY:
+        last = context.partition_time_window.end.date() - timedelta(days=1)
+    return DateRange(first, last)
 
 
-def range_tags(days: DateRange) -> dict[str, str]:
-    """The tags that make one run of a range of partitions."""
-    return dict(zip(_RANGE_TAGS, map(str, days), strict=True))
+def range_tags(cadence: Cadence, days: DateRange) -> dict[str, str]:
+    """The tags that make one run of the partitions that hold these days."""
+    return {tag: str(_named_by(cadence, day)) for tag, day in zip(_RANGE_TAGS, days, strict=True)}
+
+
+def _named_by(cadence: Cadence, day: date) -> date:
+    return day if cadence is Cadence.DAILY else cadence.first_day(day)

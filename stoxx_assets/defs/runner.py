@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 import dagster as dg
 
-from stoxx_assets.defs.build import CALCULATE_JOB, LOAD_JOB, build_definitions
+from stoxx_assets.defs.build import build_definitions
 from stoxx_assets.defs.instance import open_instance
+from stoxx_assets.defs.jobs import CALCULATION_JOBS, LOAD_JOB
 from stoxx_assets.defs.partitions import range_tags
 from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.step import Cadence
 
 # Dagster would otherwise print a line for each asset and partition.
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -25,10 +27,10 @@ class Runner:
     instance: dg.DagsterInstance
 
     def load_inputs(self) -> None:
-        self._execute(LOAD_JOB, {})
+        self._execute(LOAD_JOB.name, {})
 
-    def calculate(self, days: DateRange) -> None:
-        self._execute(CALCULATE_JOB, range_tags(days))
+    def calculate(self, cadence: Cadence, days: DateRange) -> None:
+        self._execute(CALCULATION_JOBS[cadence].name, range_tags(cadence, days))
 
     def _execute(self, job: str, tags: dict[str, str]) -> None:
         result = self.definitions.resolve_job_def(job).execute_in_process(

@@ -128,9 +128,7 @@ def _price(terms: ScriptedAction) -> float:
     return (low + (terms.price_high or low)) / 2 + (terms.dividend_disadvantage or 0.0)
 
 
-def _spun_off_company(
-    terms: ScriptedAction, parent: Listing, position: int, random: np.random.Generator
-) -> Listing:
+def _spun_off_company(terms: ScriptedAction, parent: Listing, position: int, random: np.random.Generator) -> Listing:
     company = parent.company
     stem = company.name.split()[0]
     return Listing(

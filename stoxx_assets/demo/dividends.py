@@ -37,9 +37,7 @@ class PlannedDividend:
     cancelled_date: date | None = None
 
 
-def plan_dividends(
-    listings: list[Listing], timeline: Timeline, random: np.random.Generator
-) -> list[PlannedDividend]:
+def plan_dividends(listings: list[Listing], timeline: Timeline, random: np.random.Generator) -> list[PlannedDividend]:
     """From a year before the first price to the last dividend announced by the last day."""
     planned = [
         dividend
@@ -60,9 +58,7 @@ def take_dividends_off_prices(dividends: list[PlannedDividend], timeline: Timeli
             dividend.listing.prices[timeline.position(dividend.ex_date) :] *= 1 - dividend.fraction_of_price
 
 
-def dividends_table(
-    dividends: list[PlannedDividend], timeline: Timeline, rates: ExchangeRates
-) -> pl.DataFrame:
+def dividends_table(dividends: list[PlannedDividend], timeline: Timeline, rates: ExchangeRates) -> pl.DataFrame:
     rows = []
     for dividend in dividends:
         listing = dividend.listing
@@ -110,9 +106,7 @@ def _ex_dates(listing: Listing, timeline: Timeline, random: np.random.Generator)
     first, last = timeline.period.first - relativedelta(years=1), timeline.period.last + NOTICE
     # Every cycle has a payment in the spring season of annual meetings.
     spring_day = date(first.year - 1, 3, 15) + timedelta(days=int(random.integers(85)))
-    months = range(
-        0, 12 * (last.year - spring_day.year + 1), 12 // PAYMENTS_PER_YEAR[country.dividend_frequency]
-    )
+    months = range(0, 12 * (last.year - spring_day.year + 1), 12 // PAYMENTS_PER_YEAR[country.dividend_frequency])
     due_days = (spring_day + relativedelta(months=month) for month in months)
     ex_dates = (timeline.calendars[country.calendar].next(day) for day in due_days)
     return [day for day in ex_dates if first <= day <= last]

@@ -135,9 +135,7 @@ def compositions_table(listings: list[Listing], timeline: Timeline, rates: Excha
             prices_eur = np.array(
                 [each.close(last_close) / rates.per_euro(each.currency, last_close) for each in candidates]
             )
-            market_caps = prices_eur * [
-                each.shares[effective] * each.free_float[effective] for each in candidates
-            ]
+            market_caps = prices_eur * [each.shares[effective] * each.free_float[effective] for each in candidates]
             chosen = _select(index, candidates, market_caps)
             members = [candidates[i] for i in chosen]
             columns = {

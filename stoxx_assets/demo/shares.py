@@ -13,9 +13,7 @@ FREE_FLOAT_RANGE = (0.45, 1.0)
 FREE_FLOAT_DECIMALS = 4
 
 
-def simulate_share_data(
-    first_shares: float, timeline: Timeline, random: np.random.Generator
-) -> tuple[Floats, Floats]:
+def simulate_share_data(first_shares: float, timeline: Timeline, random: np.random.Generator) -> tuple[Floats, Floats]:
     """The share count and the free float on each weekday, before any corporate action."""
     reviews = _review_positions(timeline)
     share_changes, free_float_changes = np.zeros((2, len(timeline)))

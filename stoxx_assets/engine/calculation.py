@@ -19,9 +19,7 @@ from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.results import ADJUSTED_PRICES, HOLDINGS, SHARE_COUNTS
 
 
-def by_calendar(
-    market: Market, indices: Iterable[IndexDefinition]
-) -> Iterator[tuple[Calendar, list[IndexDefinition]]]:
+def by_calendar(market: Market, indices: Iterable[IndexDefinition]) -> Iterator[tuple[Calendar, list[IndexDefinition]]]:
     """The indices in groups that have the same days."""
     ordered = sorted(indices, key=lambda index: (index.calendar_key, index.id))
     for _, group in groupby(ordered, key=lambda index: index.calendar_key):
@@ -49,4 +47,4 @@ class AdjustedMarket:
 
     def valuation(self, index: IndexDefinition, compositions: pl.DataFrame) -> Valuation:
         held = holdings(index, self.market, compositions, self.changes, HOLDINGS.empty())
-        return Valuation(index, self.prices, held, self.market.rates)
+        return Valuation(index, self.market, self.prices, held)

@@ -61,6 +61,9 @@ class DateRange(NamedTuple):
     def __str__(self) -> str:
         return str(self.first) if self.first == self.last else f"{self.first} to {self.last}"
 
+    def holds(self, day: date) -> bool:
+        return self.first <= day <= self.last
+
     def years(self) -> list[Self]:
         """The range cut at each new year."""
         return [
@@ -136,9 +139,7 @@ def known_period(name: str) -> DateRange:
     exchange = _default_calendar_factories[resolve_alias(EXCHANGE_OF_CALENDAR.get(name, name))]
     first, last = exchange.bound_min(), exchange.bound_max()
     # pandas starts its holiday rules in 1970, so earlier years would look free of holidays.
-    return DateRange(
-        max(first.date() if first else date.min, date(1970, 1, 1)), last.date() if last else date.max
-    )
+    return DateRange(max(first.date() if first else date.min, date(1970, 1, 1)), last.date() if last else date.max)
 
 
 @cache

@@ -11,9 +11,7 @@ _PARAMETERS = ("status", "shares", "free_float", "weighting_factor", "cap_factor
 _RATIO_TOLERANCE = 1e-12
 
 
-def divisor_changes(
-    valuation: Valuation, divisors: pl.DataFrame, adjusted_prices: pl.DataFrame
-) -> pl.DataFrame:
+def divisor_changes(valuation: Valuation, divisors: pl.DataFrame, adjusted_prices: pl.DataFrame) -> pl.DataFrame:
     """One row per move and security. `divisors` must begin at the close before the period."""
     index, moves = valuation.index, valuation.moves
     divisor = series_array(index, divisors, "divisor", valuation.days)
@@ -29,9 +27,7 @@ def divisor_changes(
         divisor_before=pl.Series(before[selected]),
         divisor_after=pl.Series(after[selected]),
     )
-    return DIVISOR_CHANGES.select(rows.filter(pl.col("variant").is_in(index.variants))).sort(
-        DIVISOR_CHANGES.key
-    )
+    return DIVISOR_CHANGES.select(rows.filter(pl.col("variant").is_in(index.variants))).sort(DIVISOR_CHANGES.key)
 
 
 def _moved_securities(valuation: Valuation) -> pl.DataFrame:
@@ -83,8 +79,4 @@ def _causes(moved: pl.DataFrame, adjusted_prices: pl.DataFrame, variant: str) ->
         pl.when(new == "left").then(pl.lit("deletion")),
         others,
     )
-    return (
-        moved.join(actions, on=["date", "security_id"], how="left", maintain_order="left")
-        .select(cause)
-        .to_series()
-    )
+    return moved.join(actions, on=["date", "security_id"], how="left", maintain_order="left").select(cause).to_series()

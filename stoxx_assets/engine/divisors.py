@@ -28,9 +28,7 @@ def divisors(valuation: Valuation, last_divisors: pl.DataFrame) -> pl.DataFrame:
         return DIVISORS.empty()
     caps = valuation.market_caps
     before = np.roll(caps, 1, axis=-1)
-    after = before + valuation.sum_by_day(
-        valuation.integers(moves.after) - valuation.integers(moves.before), moves.day
-    )
+    after = before + valuation.sum_by_day(valuation.integers(moves.after) - valuation.integers(moves.before), moves.day)
     if base_day:
         opening = base_divisors(index, caps[..., base_day])
     else:
@@ -40,9 +38,7 @@ def divisors(valuation: Valuation, last_divisors: pl.DataFrame) -> pl.DataFrame:
     later = slice(base_day + 1, None)
     for series in np.ndindex(opening.shape):
         _require_value(valuation, np.minimum(before[series], after[series])[later], "market cap")
-        path[series][base_day:] = _divisor_path(
-            int(opening[series]), before[series][later], after[series][later]
-        )
+        path[series][base_day:] = _divisor_path(int(opening[series]), before[series][later], after[series][later])
         _require_value(valuation, path[series][later], "divisor")
 
     columns = {"divisor": path, "market_cap_before": before, "market_cap_after": after}

@@ -26,16 +26,16 @@ class Fallbacks:
         )
 
     def add(self, valuation: Valuation, adjusted_prices: pl.DataFrame) -> None:
-        index, days, closes = valuation.index, valuation.days, valuation.prices.closes
+        index, days, securities = valuation.index, valuation.days, valuation.securities
         taxed = adjusted_prices.filter(tax_source="indicative")
         if "net" not in index.variants:
             taxed = taxed.filter(pl.col("treatment").ne_missing("regular") & ("price" in index.calculated_variants))
-        self._countries.update(closes.securities["country"].gather(closes.security_of(_held(valuation, taxed))))
+        self._countries.update(securities["country"].gather(valuation.security_of(valuation.concerning(taxed))))
 
-        for quote_currency in closes.securities["currency"].gather(valuation.ever_held).unique():
+        for quote_currency in securities["currency"].gather(valuation.ever_held).unique():
             for currency in index.currencies:
                 self._add_conversion(quote_currency, currency, days[max(valuation.base_day, 1) :])
-        paid = _held(valuation, self._foreign_dividends.filter(pl.col("date") <= days[-1].item()))
+        paid = valuation.concerning(self._foreign_dividends.filter(pl.col("date") <= days[-1].item()))
         for (source, target), rows in paid.partition_by("currency", "quote_currency", as_dict=True).items():
             self._add_conversion(str(source), str(target), days[np.searchsorted(days, dates(rows)) - 1])
 
@@ -55,9 +55,3 @@ class Fallbacks:
     def _add_conversion(self, source: str, target: str, days: Dates) -> None:
         for currency in rates_needed(source, target):
             self._days_without_rate[currency].update(self._market.rates.days_carried(currency, days).tolist())
-
-
-def _held(valuation: Valuation, events: pl.DataFrame) -> pl.DataFrame:
-    closes = valuation.prices.closes
-    day = closes.day_of(events)
-    return events.filter((day > valuation.base_day) & valuation.holds(closes.security_of(events), day))

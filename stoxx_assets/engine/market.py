@@ -69,16 +69,12 @@ class Market:
         return deletions.unique("security_id", keep="first", maintain_order=True)
 
 
-def _with_named_rights_lines(
-    securities: pl.DataFrame, actions: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _with_named_rights_lines(securities: pl.DataFrame, actions: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Rights that never trade need no row in `securities`: their line is named after the parent."""
     is_unnamed = HAS_RIGHTS_LINE & pl.col("other_security_id").is_null()
     line_id = pl.col("security_id") + " rights"
     lines = securities.join(actions.filter(is_unnamed), on="security_id", how="semi").with_columns(
         security_id=line_id, name=pl.col("name") + " rights"
     )
-    named = actions.with_columns(
-        other_security_id=pl.when(is_unnamed).then(line_id).otherwise("other_security_id")
-    )
+    named = actions.with_columns(other_security_id=pl.when(is_unnamed).then(line_id).otherwise("other_security_id"))
     return pl.concat([securities, lines.join(securities, on="security_id", how="anti")]), named

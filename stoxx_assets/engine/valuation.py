@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.actions import GROSS
-from stoxx_assets.engine.arrays import Flags, Floats, Integers, floats
-from stoxx_assets.engine.currencies import Rates
+from stoxx_assets.engine.arrays import Floats, Integers
+from stoxx_assets.engine.market import Market
+from stoxx_assets.engine.positions import Positions
 from stoxx_assets.engine.rounding import to_integers
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.errors import StoxxError
@@ -33,51 +34,13 @@ class Moves:
     after: Floats
 
 
-class Valuation:
-    """One index over the days of `prices`. Results are by calculated variant, currency and day."""
+class Valuation(Positions):
+    """An index's positions at the prices of their days. Results are by calculated variant, currency and day."""
 
-    def __init__(self, index: IndexDefinition, prices: VariantPrices, holdings: pl.DataFrame, rates: Rates) -> None:
-        """`holdings` must reach back to each security's last row on or before the first day."""
-        self.index, self.prices, self.days = index, prices, prices.days
+    def __init__(self, index: IndexDefinition, market: Market, prices: VariantPrices, holdings: pl.DataFrame) -> None:
+        super().__init__(index, market, prices.days, holdings)
+        self.prices = prices
         self.variants = [VARIANTS.index(variant) for variant in index.calculated_variants]
-        self.securities = prices.closes.securities
-        self.base_day = int(np.searchsorted(self.days, np.datetime64(index.base_date)))
-        """0 if the index began before the period, and past the last day if it begins later."""
-
-        holdings = holdings.sort("security_id", "date")
-        self.holdings = holdings
-        self._cells = prices.cell(prices.closes.security_of(holdings), prices.closes.day_of(holdings))
-        self._is_held = (holdings["status"] != "left").to_numpy()
-        self._quantities = np.where(self._is_held, floats(holdings, "quantity"), 0.0)
-
-        quote_currencies, self._currency_of = np.unique(self.securities["currency"].to_numpy(), return_inverse=True)
-        self._fx = np.array(
-            [[rates.factor(quote, currency, self.days) for quote in quote_currencies] for currency in index.currencies]
-        )
-
-    @cached_property
-    def ever_held(self) -> Integers:
-        return np.unique(self._cells[self._is_held] // len(self.days))
-
-    def holding_row(self, security: Integers, day: Integers) -> Integers:
-        """The row of `holdings` in force, or -1."""
-        row = np.searchsorted(self._cells, self.prices.cell(security, day), side="right") - 1
-        if len(self._cells):
-            row[self._cells[row] // len(self.days) != security] = -1
-        return row
-
-    def holds(self, security: Integers, day: Integers) -> Flags:
-        return np.append(self._is_held, False)[self.holding_row(security, day)]
-
-    def quantity(self, security: Integers, day: Integers) -> Floats:
-        return np.append(self._quantities, 0.0)[self.holding_row(security, day)]
-
-    def members(self, day: int) -> Integers:
-        return self.ever_held[self.holds(self.ever_held, np.full(len(self.ever_held), day))]
-
-    def fx(self, security: Integers, day: Integers) -> Floats:
-        """From the quote currency into each of the index's."""
-        return self._fx[:, self._currency_of[security], day]
 
     def closing_values(self, security: Integers, day: Integers) -> Floats:
         return self._values(self.prices.closing(security, day), self.quantity(security, day), self.fx(security, day))

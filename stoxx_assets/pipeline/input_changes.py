@@ -20,8 +20,9 @@ def first_affected_day(
         return None if _rules(session.read(table)) == _rules(rows) else date.min
     if table is SECURITIES:
         # A new security matters only through the rows of other tables that name it.
-        altered = session.read(table).join(rows, on=["security_id", "country", "currency"], how="anti")
-        return date.min if altered.height else None
+        known = session.read(table)
+        altered = known.join(rows, on=["security_id", "country", "currency", "exchange"], how="anti", nulls_equal=True)
+        return date.min if altered.height or set(rows["currency"]) != set(known["currency"]) else None
     if not (stored := session.extent(table).rows):
         changed = rows
     else:

@@ -15,12 +15,12 @@ from stoxx_assets.home import Home
 from stoxx_assets.pipeline.input_changes import first_affected_day
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.outcome import PREVIEW_ROWS, Outcome
+from stoxx_assets.pipeline.plan import invalidate
 from stoxx_assets.readers.definitions import definition_files, read_definitions
 from stoxx_assets.readers.home_files import input_files, note_unread_files, read_table, shipped_tax_rates
 from stoxx_assets.readers.report import Report
 from stoxx_assets.readers.validation import ReadyIndex, price_history, validate_inputs
 from stoxx_assets.store.database import Store
-from stoxx_assets.store.progress import invalidate_from
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
 from stoxx_assets.tables.definition import IndexDefinition, definitions_frame
@@ -87,13 +87,15 @@ def _store_tables(session: Session, inspection: Inspection, changed: list[str], 
     tables = {**inspection.tables, INDEX_DEFINITIONS.name: definitions_frame(inspection.definitions)}
     market = Market.of(tables, shipped_tax_rates(), price_history(tables["prices"]))
     calendars = [calendar for calendar, _ in by_calendar(market, inspection.definitions.values())]
+    affected = {}
     for done, name in enumerate(changed):
         observer.advance(_TASK, (1 + done / len(changed)) / 2)
         table, rows = LOADED_TABLES[name], tables[name]
         validate(table, rows)
         if first_affected := first_affected_day(session, table, rows, calendars):
-            invalidate_from(session, first_affected)
+            affected[table] = first_affected
         session.replace(table, rows)
+    invalidate(session, affected)
 
 
 def _outcome(session: Session, table: InputTable) -> Outcome:

@@ -1,47 +1,71 @@
 """Which steps there are, and which days a run has to calculate."""
 
+from collections.abc import Mapping
 from datetime import date, timedelta
 
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import StoxxError
+from stoxx_assets.pipeline import dps, fundamentals, points, statistics
 from stoxx_assets.pipeline.levels import LEVEL_STEPS
 from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.step import weekday_on_or_before, whole_period
+from stoxx_assets.pipeline.step import Cadence, Step, weekday_on_or_before, whole_period
+from stoxx_assets.pipeline.turnover import TURNOVER_STEP
 from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.store.database import Store
-from stoxx_assets.store.progress import Progress, read_progress
+from stoxx_assets.store.progress import Progress, invalidate_from, progress_by_asset
+from stoxx_assets.store.session import Session
+from stoxx_assets.tables.table import InputTable
 
-STEPS = LEVEL_STEPS
+# Each step comes after those it needs.
+STEPS = (*LEVEL_STEPS, *points.STEPS, *statistics.STEPS, *fundamentals.STEPS, TURNOVER_STEP, *dps.STEPS)
 
 _ONE_DAY = timedelta(days=1)
 
 
-def days_to_run(store: Store, first: date | None, last: date | None, observer: Observer) -> DateRange | None:
-    """From a weekday to a weekday, or None if all is up to date.
+def steps_of(cadence: Cadence) -> list[Step]:
+    return [step for step in STEPS if step.cadence is cadence]
 
-    By default it runs from the first day that is missing or outdated to the last day with prices.
+
+def invalidate(session: Session, first_affected: Mapping[InputTable, date]) -> None:
+    """Marks for recalculation all that follows from changes of these tables on these days."""
+    for step in STEPS:
+        days = [
+            max(day, date.min + step.foresight) - step.foresight if table in step.upstream else day
+            for table, day in first_affected.items()
+            if step.depends_on(table)
+        ]
+        if days:
+            invalidate_from(session, step.name, min(days))
+
+
+def plan_run(store: Store, first: date | None, last: date | None, observer: Observer) -> dict[Cadence, DateRange]:
+    """The days to calculate, from a weekday to a weekday, for each cadence that is not up to date.
+
+    By default they run from the first day that is missing or outdated to the last day with prices.
     """
     with store.reading() as session:
-        bench = Workbench(session, observer, "plan")
-        each = [read_progress(session, step.name) for step in STEPS]
+        bench, progress = Workbench(session, observer, "plan"), progress_by_asset(session)
     available = DateRange(min(index.base_date for index in bench.indices), weekday_on_or_before(bench.history.last))
     _require_overlap(first, last, available, observer)
     if available.first > available.last:
-        return None
+        return {}
 
-    outdated_through = max((progress.stored_through for progress in each if progress.is_outdated), default=date.min)
-    valid_through = min(progress.valid_through for progress in each)
-    last = min(weekday_on_or_before(last or date.max), available.last)
-    if first is None and valid_through >= last and outdated_through == date.min:
-        return None
-    requested = DateRange(min(first or date.max, last), last)
-    period = whole_period(requested, Progress(valid_through, outdated_through), bench.history)
-    period = DateRange(_weekday_on_or_after(max(period.first, available.first)), period.last)
-    if first and period.first < first:
-        observer.warn(f"The days from {period.first} are missing or outdated, so the run starts there.")
-    if period.last > last:
-        observer.warn(f"Changed input affects the stored days up to {period.last}, so the run goes on to there.")
-    return period
+    plan = {}
+    asked = reach = min(weekday_on_or_before(last or date.max), available.last)
+    for cadence in Cadence:
+        each = [progress.get(step.name, Progress()) for step in steps_of(cadence)]
+        valid_through = min((one.valid_through for one in each), default=date.max)
+        outdated_through = max((one.stored_through for one in each if one.is_outdated), default=date.min)
+        if each and (first or valid_through < reach or outdated_through > date.min):
+            requested = DateRange(min(first or reach, reach), reach)
+            period = whole_period(requested, Progress(valid_through, outdated_through), bench.history, cadence)
+            plan[cadence] = DateRange(_weekday_on_or_after(max(period.first, available.first)), period.last)
+            reach = period.last
+    if first and plan[Cadence.DAILY].first < first:
+        observer.warn(f"The days from {plan[Cadence.DAILY].first} are missing or outdated, so the run starts there.")
+    if reach > asked:
+        observer.warn(f"Changed input affects the stored days up to {reach}, so the run goes on to there.")
+    return plan
 
 
 def _require_overlap(first: date | None, last: date | None, available: DateRange, observer: Observer) -> None:

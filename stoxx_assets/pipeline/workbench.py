@@ -1,7 +1,7 @@
 """What a step works with: the store, the indices and the market, as stored."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import polars as pl
@@ -54,7 +54,6 @@ class ValuedStretch:
     adjusted_prices: pl.DataFrame
     """The rows of the period."""
     valuations: Iterator[Valuation]
-    """Of the indices that have begun by its end."""
 
 
 class Workbench:
@@ -92,21 +91,25 @@ class Workbench:
         prices = self.session.read_with_state(RAW_PRICES, stretch.span, PER_SECURITY, columns=CLOSE_COLUMNS)
         return last_closes(prices, self.market.securities, stretch.days)
 
-    def valued_stretches(self, period: DateRange) -> Iterator[ValuedStretch]:
+    def begun_stretches(self, period: DateRange) -> Iterator[Stretch]:
+        """Year by year and calendar by calendar, the indices that have begun by the stretch's end."""
         for year in self.years(period):
             for stretch in self.stretches(year):
-                if any(index.base_date <= stretch.span.last for index in stretch.indices):
-                    yield self.valued(stretch)
+                if begun := [index for index in stretch.indices if index.base_date <= stretch.span.last]:
+                    yield replace(stretch, indices=begun)
+
+    def valued_stretches(self, period: DateRange) -> Iterator[ValuedStretch]:
+        return map(self.valued, self.begun_stretches(period))
 
     def valued(self, stretch: Stretch) -> ValuedStretch:
         span, calendar = stretch.span, stretch.calendar.name
         adjusted = self.session.read_with_state(ADJUSTED_PRICES, span, PER_SECURITY, calendar=calendar)
         prices = VariantPrices(self.closes(stretch), adjusted)
-        holdings = self.session.read_with_state(HOLDINGS, span, PER_MEMBER, index_id=stretch.index_ids)
-        holdings_of = holdings.partition_by("index_id", as_dict=True)
-        valuations = (
-            Valuation(index, prices, holdings_of[index.id,], self.market.rates)
-            for index in stretch.indices
-            if index.base_date <= span.last
-        )
+        valuations = (Valuation(index, self.market, prices, holdings) for index, holdings in self.holdings(stretch))
         return ValuedStretch(stretch, adjusted.filter(pl.col("date") > span.first), valuations)
+
+    def holdings(self, stretch: Stretch) -> list[tuple[IndexDefinition, pl.DataFrame]]:
+        """Each index with its holdings at the close before the stretch, and their changes in it."""
+        rows = self.session.read_with_state(HOLDINGS, stretch.span, PER_MEMBER, index_id=stretch.index_ids)
+        rows_of = rows.partition_by("index_id", as_dict=True)
+        return [(index, rows_of[index.id,]) for index in stretch.indices]

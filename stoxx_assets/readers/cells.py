@@ -76,11 +76,7 @@ def _currency(cells: pl.Series) -> pl.Series:
             return text
         # "gbp" could be pounds or pence.
         is_ambiguous = not text.isupper() and text.upper() in ("GBP", "ZAC")
-        return (
-            text.upper()
-            if len(text) == 3 and text.isascii() and text.isalpha() and not is_ambiguous
-            else None
-        )
+        return text.upper() if len(text) == 3 and text.isascii() and text.isalpha() and not is_ambiguous else None
 
     codes = {text: code(text) for text in _text(cells).unique().drop_nulls()}
     return _text(cells).replace_strict(codes, default=None, return_dtype=pl.String)

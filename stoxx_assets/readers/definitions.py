@@ -18,18 +18,14 @@ from stoxx_assets.tables.definition import IndexDefinition
 
 
 def definition_files(home: Home) -> list[Path]:
-    return sorted(
-        path for path in home.indices.iterdir() if path.suffix.lower() == ".toml" and path.name[0] != "."
-    )
+    return sorted(path for path in home.indices.iterdir() if path.suffix.lower() == ".toml" and path.name[0] != ".")
 
 
 def read_definitions(home: Home, report: Report) -> dict[str, IndexDefinition]:
     """The good definitions, by file."""
     files = definition_files(home)
     if not files:
-        report.problems.append(
-            Problem("indices", None, "holds no .toml file, so there is no index to calculate")
-        )
+        report.problems.append(Problem("indices", None, "holds no .toml file, so there is no index to calculate"))
     definitions = {}
     for path in files:
         name = home.name_of(path)
@@ -58,9 +54,7 @@ def read_toml(path: Path, name: str) -> tuple[dict[str, Any], str]:
         raise InputError([Problem(name, None, f"cannot be read: {error.strerror}")]) from error
     except tomllib.TOMLDecodeError as error:
         line = re.search(r"at line (\d+)", str(error))
-        raise InputError(
-            [Problem(name, int(line[1]) if line else None, f"is not valid TOML: {error}")]
-        ) from error
+        raise InputError([Problem(name, int(line[1]) if line else None, f"is not valid TOML: {error}")]) from error
 
 
 def parse_definition(keys: Mapping[str, Any], text: str = "", *, file: str) -> IndexDefinition:
@@ -86,12 +80,8 @@ def parse_definition(keys: Mapping[str, Any], text: str = "", *, file: str) -> I
 
 def model_problems(model: type[BaseModel], error: ValidationError, text: str, file: str) -> list[Problem]:
     schema = model.model_json_schema()
-    known = [
-        key for part in (schema, *schema.get("$defs", {}).values()) for key in part.get("properties", ())
-    ]
-    return [
-        Problem(file, _row_of(_keys(detail)[-1], text), _cause(detail, known)) for detail in error.errors()
-    ]
+    known = [key for part in (schema, *schema.get("$defs", {}).values()) for key in part.get("properties", ())]
+    return [Problem(file, _row_of(_keys(detail)[-1], text), _cause(detail, known)) for detail in error.errors()]
 
 
 def _keys(detail: ErrorDetails) -> list[str]:

@@ -50,9 +50,7 @@ def read_table(home: Home, table: InputTable, report: Report) -> pl.DataFrame | 
     """The good rows of all the table's files, or None if one of them cannot be read at all."""
     paths = input_files(home, table)
     if not paths and table in (SECURITIES, PRICES):
-        report.problems.append(
-            Problem(f"inputs/{table.name}.csv", None, "is missing: every home needs this table")
-        )
+        report.problems.append(Problem(f"inputs/{table.name}.csv", None, "is missing: every home needs this table"))
         return None
     parts = []
     for path in paths:
@@ -91,6 +89,4 @@ def _entries(home: Home) -> Iterable[Path]:
 
 
 def _is_data_file(path: Path) -> bool:
-    return (
-        path.suffix.lower() in SUFFIXES and not path.name.startswith(_SCRATCH_PREFIXES) and not path.is_dir()
-    )
+    return path.suffix.lower() in SUFFIXES and not path.name.startswith(_SCRATCH_PREFIXES) and not path.is_dir()

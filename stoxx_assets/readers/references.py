@@ -59,9 +59,7 @@ def check_memberships(tables: dict[str, pl.DataFrame], report: Report) -> None:
         pl.len().over("other_security_id", "ex_date") > 1,
         "two actions on {ex_date} create the line {other_security_id}",
     )
-    first_listed = compositions.group_by(other_security_id="security_id").agg(
-        listed=pl.col("effective_date").min()
-    )
+    first_listed = compositions.group_by(other_security_id="security_id").agg(listed=pl.col("effective_date").min())
     report.refuse(
         lines.join(first_listed, on="other_security_id"),
         pl.col("listed") < pl.col("ex_date"),

@@ -105,9 +105,7 @@ def _corporate_actions(rows: pl.DataFrame, report: Report) -> pl.DataFrame:
             f"{event} has a tax_rate: enter its parts as separate actions",
         ),
         (
-            is_combination
-            & ~pl.col("underwritten")
-            & (pl.col("rights") >= HIGHLY_DILUTIVE_RATIO * pl.col("held")),
+            is_combination & ~pl.col("underwritten") & (pl.col("rights") >= HIGHLY_DILUTIVE_RATIO * pl.col("held")),
             f"{event} is highly dilutive and not underwritten: enter its parts as separate actions",
         ),
     ]
@@ -119,9 +117,7 @@ def _without_unused_terms(rows: pl.DataFrame, report: Report) -> pl.DataFrame:
         "deletion": ("price",),
         **{name: (*rule.needs, *rule.may_have) for name, rule in ACTIONS.items()},
     }
-    is_used = {
-        term: pl.col("type").is_in([name for name in terms_of if term in terms_of[name]]) for term in _TERMS
-    }
+    is_used = {term: pl.col("type").is_in([name for name in terms_of if term in terms_of[name]]) for term in _TERMS}
     for term in _TERMS:
         unused = rows.filter(_given(term) & ~is_used[term])
         report.notes += problems_in(unused, f"a {{type}} has no term {term}, so its value is ignored")

@@ -34,9 +34,7 @@ def conform(table: InputTable, cells: pl.DataFrame, file: str, report: Report) -
         else:
             values.append(pl.lit(None, column.dtype).alias(column.name))
     rows = cells.with_columns(values).with_columns(
-        pl.col(column.name).fill_null(column.default)
-        for column in table.columns
-        if column.default is not None
+        pl.col(column.name).fill_null(column.default) for column in table.columns if column.default is not None
     )
     return table.select(rows.filter(~is_bad) if is_bad.any() else rows)
 
@@ -83,9 +81,7 @@ def _declared_columns(table: InputTable, cells: pl.DataFrame, file: str, report:
         raise InputError(Problem(file, 1, cause) for cause in causes)
     ignored = [title for title in unknown if cells[title].null_count() < cells.height]
     if ignored:
-        report.notes.append(
-            Problem(file, None, f"{table.name} has no use for the columns {', '.join(ignored)}")
-        )
+        report.notes.append(Problem(file, None, f"{table.name} has no use for the columns {', '.join(ignored)}"))
     return cells.drop(unknown).rename({title: name for title, name in names.items() if title not in unknown})
 
 
@@ -99,9 +95,7 @@ def _observations(table: InputTable, cells: pl.DataFrame, file: str, report: Rep
     columns = [name for name in table.observation if name in cells.columns]
     observed = _without(cells, pl.all_horizontal(pl.col(columns).is_null()))
     if skipped := cells.height - observed.height:
-        report.notes.append(
-            Problem(file, None, f"skipped {skipped:,} row(s) without a {table.observation[0]}")
-        )
+        report.notes.append(Problem(file, None, f"skipped {skipped:,} row(s) without a {table.observation[0]}"))
     return observed
 
 
@@ -111,20 +105,14 @@ def _parse_column(column: Column, cells: pl.DataFrame, report: Report) -> tuple[
 
     def unreadable(row: Row) -> str:
         text = str(row[column.name])
-        return (
-            f"{column.name} is {text!r}, but must be {expectation(column)}{suggestion(text, column.choices)}"
-        )
+        return f"{column.name} is {text!r}, but must be {expectation(column)}{suggestion(text, column.choices)}"
 
-    checks: list[tuple[pl.Series, Callable[[Row], str]]] = [
-        (given.is_not_null() & values.is_null(), unreadable)
-    ]
+    checks: list[tuple[pl.Series, Callable[[Row], str]]] = [(given.is_not_null() & values.is_null(), unreadable)]
     if column.required:
         checks.append((given.is_null(), lambda _: f"{column.name} is empty"))
     if bounds := column.bounds:
         is_outside = ~values.is_between(bounds.lowest, bounds.highest).fill_null(True)
-        checks.append(
-            (is_outside, lambda row: f"{column.name} is {row[column.name]}, but must be {bounds.wording}")
-        )
+        checks.append((is_outside, lambda row: f"{column.name} is {row[column.name]}, but must be {bounds.wording}"))
     is_bad = pl.repeat(False, cells.height, eager=True)
     for offends, cause in checks:
         if offends.any():

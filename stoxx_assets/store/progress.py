@@ -22,8 +22,11 @@ class Progress(NamedTuple):
 
 
 def read_progress(session: Session, asset: str) -> Progress:
-    rows = session.read(PROGRESS, asset=asset).fill_null(date.min)
-    return Progress(*rows.row(0)[1:]) if rows.height else Progress()
+    return progress_by_asset(session).get(asset, Progress())
+
+
+def progress_by_asset(session: Session) -> dict[str, Progress]:
+    return {asset: Progress(valid or date.min, stored) for asset, valid, stored in session.read(PROGRESS).iter_rows()}
 
 
 def record_progress(session: Session, asset: str, progress: Progress) -> None:
@@ -32,10 +35,9 @@ def record_progress(session: Session, asset: str, progress: Progress) -> None:
     session.replace(PROGRESS, row, asset=asset)
 
 
-def invalidate_from(session: Session, first_affected: date) -> None:
-    """Marks every asset's days from this one on for recalculation. Their rows stay until then."""
+def invalidate_from(session: Session, asset: str, first_affected: date) -> None:
+    """Marks the asset's days from this one on for recalculation. Their rows stay until then."""
     day_before = first_affected - timedelta(days=1) if first_affected > date.min else date.min
-    for asset in session.read(PROGRESS)["asset"]:
-        progress = read_progress(session, asset)
-        if progress.valid_through > day_before:
-            record_progress(session, asset, progress._replace(valid_through=day_before))
+    progress = read_progress(session, asset)
+    if progress.valid_through > day_before:
+        record_progress(session, asset, progress._replace(valid_through=day_before))

@@ -1,6 +1,6 @@
 """Every table that can be exported, by name."""
 
-from stoxx_assets.tables import results
+from stoxx_assets.tables import dps, fundamentals, points, results, statistics, turnover
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES
 from stoxx_assets.tables.table import Table
 
@@ -13,6 +13,11 @@ RESULT_TABLES = {
         results.DIVISORS,
         results.DIVISOR_CHANGES,
         results.INDEX_LEVELS,
+        *points.TABLES,
+        *statistics.TABLES,
+        *fundamentals.TABLES,
+        turnover.INDEX_TURNOVER,
+        *dps.TABLES,
         results.SHARE_COUNTS,
         results.HOLDINGS,
         results.CONVERSION_RATES,

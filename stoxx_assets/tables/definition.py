@@ -53,6 +53,7 @@ class IndexDefinition(BaseModel):
     variants: Annotated[tuple[Variant, ...], AfterValidator(_distinct)] = get_args(Variant)
     dividend_points: Literal["annual", "quarterly"] | None = None
     distribution_points: bool = False
+    benchmark: str | None = None
 
     @model_validator(mode="before")
     @classmethod

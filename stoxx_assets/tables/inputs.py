@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from stoxx_assets.tables.table import (
-    ABOVE_ZERO,
     FRACTION,
     INDEX_ID,
     NOT_NEGATIVE,
@@ -150,9 +149,9 @@ CORPORATE_ACTIONS = InputTable(
         _EX_DATE,
         SECURITY_ID,
         text("type", "The kind of action", *ACTION_TYPES),
-        number("held", "The guide's A: for this many shares held", ABOVE_ZERO).optional(),
-        number("received", "The guide's B: this many are received", ABOVE_ZERO).optional(),
-        number("rights", "The guide's C: and this many may be subscribed", ABOVE_ZERO).optional(),
+        number("held", "The guide's A: for this many shares held", POSITIVE).optional(),
+        number("received", "The guide's B: this many are received", POSITIVE).optional(),
+        number("rights", "The guide's C: and this many may be subscribed", POSITIVE).optional(),
         number("price", "The subscription, tender, estimated or deletion price", NOT_NEGATIVE).optional(),
         number("price_high", "The upper end, if `price` starts a range", POSITIVE).optional(),
         number("amount", "The capital returned per share", POSITIVE).optional(),
@@ -194,6 +193,42 @@ CLOSURES = InputTable(
     key=("date", "calendar"),
 )
 
+FUNDAMENTALS = InputTable(
+    "fundamentals",
+    "Figures per share, over twelve months where they are flows. Each holds until a later row states it anew.",
+    (
+        day("date", "The day from which the figures are known"),
+        SECURITY_ID,
+        number("eps", "Earnings").optional(),
+        number("book_value", "Book value").optional(),
+        number("cash_flow", "Cash flow").optional(),
+        number("sales", "Revenue").optional(),
+        number("dividend", "The gross annual dividend", NOT_NEGATIVE).optional(),
+        currency("The figures' currency; empty is that of the quotes").optional(),
+    ),
+    key=("date", "security_id"),
+)
+
+RISK_FREE_RATES = InputTable(
+    "risk_free_rates",
+    "Risk-free interest rates, for Sharpe ratios.",
+    (
+        day("date", "The day from which the rate applies"),
+        currency("The currency"),
+        number("rate", "A year's rate", Bounds("a fraction from -0.1 to 1, such as 0.035 for 3.5%", -0.1, 1)),
+    ),
+    key=("date", "currency"),
+    observation=("rate",),
+)
+
+REFERENCE_LEVELS = InputTable(
+    "reference_levels",
+    "Someone else's index levels, such as benchmarks.",
+    (day("date", "The day"), text("symbol", "The series' name"), number("level", "Its close", POSITIVE)),
+    key=("date", "symbol"),
+    observation=("level",),
+)
+
 INDEX_DEFINITIONS = InputTable(
     "index_definitions",
     "One row per file in `indices/`.",
@@ -221,5 +256,8 @@ INPUT_TABLES = {
         CORPORATE_ACTIONS,
         WITHHOLDING_TAXES,
         CLOSURES,
+        FUNDAMENTALS,
+        RISK_FREE_RATES,
+        REFERENCE_LEVELS,
     )
 }

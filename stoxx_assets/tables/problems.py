@@ -19,15 +19,11 @@ def problems_in(offenders: pl.DataFrame, cause: str | Callable[[Row], str]) -> l
         return []
     describe = cause.format_map if isinstance(cause, str) else cause
     problems = []
-    for (file,), rows in offenders.sort("source_file", "source_row").group_by(
-        "source_file", maintain_order=True
-    ):
+    for (file,), rows in offenders.sort("source_file", "source_row").group_by("source_file", maintain_order=True):
         listed = rows.head(ROWS_LISTED_PER_CAUSE).iter_rows(named=True)
         problems += [Problem(str(file), row["source_row"], describe(row)) for row in listed]
         if rows.height > ROWS_LISTED_PER_CAUSE:
             row = rows.row(ROWS_LISTED_PER_CAUSE, named=True)
             rest = rows.height - ROWS_LISTED_PER_CAUSE - 1
-            problems.append(
-                Problem(str(file), row["source_row"], f"{describe(row)} (and {rest:,} more such rows)")
-            )
+            problems.append(Problem(str(file), row["source_row"], f"{describe(row)} (and {rest:,} more such rows)"))
     return problems

@@ -5,18 +5,11 @@ from functools import cache
 import pandera.polars as pa
 import polars as pl
 
-from stoxx_assets.errors import StoxxError
+from stoxx_assets.errors import CheckError
 from stoxx_assets.tables.table import Column, Kind, Table
 
+SCHEMA_CHECK = "matches_its_schema"
 FAILURES_SHOWN = 10
-
-
-class SchemaError(StoxxError):
-    """A frame breaks its table's schema, and was not written."""
-
-    def __init__(self, table: Table, failures: str) -> None:
-        super().__init__(f"{table.name} does not match its schema, so nothing was written:\n{failures}")
-        self.table = table
 
 
 @cache
@@ -40,18 +33,14 @@ def validate(table: Table, frame: pl.DataFrame) -> None:
         pandera_schema(table).validate(frame, lazy=True)
     except pa.errors.SchemaErrors as error:
         cases = error.failure_cases.head(FAILURES_SHOWN).iter_rows(named=True)
-        failures = (
-            f"  {case['column'] or 'table'}: {case['check']}: {case['failure_case']}" for case in cases
-        )
-        raise SchemaError(table, "\n".join(failures)) from error
+        failures = (f"{case['column'] or 'table'}: {case['check']}: {case['failure_case']}" for case in cases)
+        raise CheckError(SCHEMA_CHECK, table.name, failures) from error
 
 
 def _pandera_column(column: Column) -> pa.Column:
     checks = []
     if column.kind is Kind.NUMBER:
-        checks.append(
-            pa.Check(lambda data: data.lazyframe.select(pl.col(data.key).is_finite()), name="finite")
-        )
+        checks.append(pa.Check(lambda data: data.lazyframe.select(pl.col(data.key).is_finite()), name="finite"))
     if column.bounds:
         checks.append(pa.Check.in_range(column.bounds.lowest, column.bounds.highest))
     if column.choices:

@@ -1,0 +1,1 @@
+"""The STOXX Reference Calculations Guide as pure functions."""

@@ -1,0 +1,58 @@
+"""Turnover (Reference Calculations Guide 4.4)."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from stoxx_assets.engine.actions import GROSS, PRICE
+from stoxx_assets.engine.arrays import Floats, Integers
+from stoxx_assets.engine.calendars import Calendar, DateRange
+from stoxx_assets.engine.rounding import to_integers
+from stoxx_assets.engine.schedule import quarterly_reviews
+from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.tables.turnover import INDEX_TURNOVER
+
+REVIEWS_A_YEAR = 4
+
+
+def turnover(weights_before: ArrayLike, weights_after: ArrayLike) -> float:
+    """Formulas 38 and 39. The weights are of the same securities in the same order, with 0 for a non-member."""
+    changes = np.asarray(weights_after, dtype=float) - np.asarray(weights_before, dtype=float)
+    return math.fsum(np.abs(changes) / 2)
+
+
+def annualized_turnover(turnovers: Sequence[float]) -> float | None:
+    """Formula 40, from the quarterly turnovers up to the latest. None at the first review."""
+    latest = turnovers[-REVIEWS_A_YEAR:]
+    return REVIEWS_A_YEAR / len(latest) * math.fsum(latest) if len(latest) > 1 else None
+
+
+def index_turnover(valuation: Valuation, calendar: Calendar, earlier: Sequence[float]) -> pl.DataFrame:
+    """The reviews that take effect in the period. `earlier` are the index's turnovers before it, in order."""
+    index, days = valuation.index, valuation.days
+    span = DateRange(days[0].item(), days[-1].item())
+    turnovers, rows = list(earlier), []
+    for review in quarterly_reviews(calendar, span):
+        if max(span.first, index.base_date) < review.effective <= span.last:
+            day = int(np.searchsorted(days, np.datetime64(review.effective)))
+            security = np.union1d(valuation.members(day - 1), valuation.members(day))
+            today = np.full(len(security), day)
+            before = _weights(valuation, valuation.prices.closing(security, today - 1), security, today - 1, day - 1)
+            after = _weights(valuation, valuation.prices.opening(security, today), security, today, day - 1)
+            turnovers.append(turnover(before, after))
+            annualized = annualized_turnover(turnovers)
+            reason = "the first review has none before it to annualize with" if annualized is None else None
+            rows.append((review.effective, index.id, turnovers[-1], annualized, reason))
+    return pl.DataFrame(rows, schema=INDEX_TURNOVER.schema, orient="row")
+
+
+def _weights(valuation: Valuation, prices: Floats, security: Integers, day: Integers, rates_of: int) -> Floats:
+    quantity = valuation.quantity(security, day)
+    fx = valuation.fx(security, np.full(len(security), rates_of))[valuation.main_currency]
+    # An index without a price variant may lack the tax rate for it. The gross price is then the nearest there is.
+    price = np.where(np.isnan(prices[PRICE]), prices[GROSS], prices[PRICE])
+    market_caps = to_integers(np.where(quantity == 0, 0.0, price * quantity * fx))
+    return market_caps / int(market_caps.sum())

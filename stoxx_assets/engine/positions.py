@@ -1,0 +1,70 @@
+"""What an index holds on each day, and at which currency rates."""
+
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dates, floats, positions
+from stoxx_assets.engine.market import Market
+from stoxx_assets.tables.definition import IndexDefinition
+
+
+class Positions:
+    """One index over a period. Securities and days are given by their place in `securities` and `days`."""
+
+    def __init__(self, index: IndexDefinition, market: Market, days: Dates, holdings: pl.DataFrame) -> None:
+        """`days[0]` is the close before the period, and `holdings` must reach back to each security's state then."""
+        self.index, self.days, self.securities = index, days, market.securities
+        self.base_day = int(np.searchsorted(days, np.datetime64(index.base_date)))
+        """0 if the index began before the period, and past the last day if it begins later."""
+        self.main_currency = index.currencies.index(index.main_currency)
+
+        self.holdings = holdings.sort("security_id", "date")
+        self._cells = self.security_of(self.holdings) * len(days) + self.day_of(self.holdings)
+        self._is_held = (self.holdings["status"] != "left").to_numpy()
+        self._quantities = np.where(self._is_held, floats(self.holdings, "quantity"), 0.0)
+
+        quote_currencies = self.securities["currency"].unique().sort()
+        self._currency_of = positions(self.securities["currency"], quote_currencies)
+        self._fx = np.array(
+            [
+                [market.rates.factor(quote, currency, days) for quote in quote_currencies]
+                for currency in index.currencies
+            ]
+        )
+
+    def security_of(self, rows: pl.DataFrame) -> Integers:
+        return positions(rows["security_id"], self.securities["security_id"])
+
+    def day_of(self, rows: pl.DataFrame) -> Integers:
+        return np.searchsorted(self.days, dates(rows))
+
+    @cached_property
+    def ever_held(self) -> Integers:
+        return np.unique(self._cells[self._is_held] // len(self.days))
+
+    def holding_row(self, security: Integers, day: Integers) -> Integers:
+        """The row of `holdings` in force, or -1."""
+        row = np.searchsorted(self._cells, security * len(self.days) + day, side="right") - 1
+        if len(self._cells):
+            row[self._cells[row] // len(self.days) != security] = -1
+        return row
+
+    def holds(self, security: Integers, day: Integers) -> Flags:
+        return np.append(self._is_held, False)[self.holding_row(security, day)]
+
+    def quantity(self, security: Integers, day: Integers) -> Floats:
+        return np.append(self._quantities, 0.0)[self.holding_row(security, day)]
+
+    def members(self, day: int) -> Integers:
+        return self.ever_held[self.holds(self.ever_held, np.full(len(self.ever_held), day))]
+
+    def fx(self, security: Integers, day: Integers) -> Floats:
+        """From the quote currency into each of the index's."""
+        return self._fx[:, self._currency_of[security], day]
+
+    def concerning(self, events: pl.DataFrame) -> pl.DataFrame:
+        """The events of members, after the base date. None may be dated after the last day."""
+        day = self.day_of(events)
+        return events.filter((day > self.base_day) & self.holds(self.security_of(events), day))

@@ -1,0 +1,156 @@
+"""The steps of dividend points and distribution points."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import date, timedelta
+
+import polars as pl
+
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.engine.events import NEW_LINE
+from stoxx_assets.engine.points import (
+    contributions,
+    distribution_amounts,
+    dividend_amounts,
+    period_ends,
+    reset_days,
+    running_points,
+    settled_periods,
+)
+from stoxx_assets.engine.positions import Positions
+from stoxx_assets.pipeline.levels import DIVISORS_STEP
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.step import Cadence, Check, Rows, Step
+from stoxx_assets.pipeline.workbench import CLOSE_COLUMNS, Stretch, Workbench
+from stoxx_assets.store.database import Store
+from stoxx_assets.store.progress import read_progress
+from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.tables.points import (
+    DISTRIBUTION_POINT_CONTRIBUTIONS,
+    DISTRIBUTION_POINTS,
+    DIVIDEND_POINT_CONTRIBUTIONS,
+    DIVIDEND_POINT_PERIODS,
+    DIVIDEND_POINTS,
+)
+from stoxx_assets.tables.results import ADJUSTED_PRICES, DIVISORS, RAW_PRICES
+from stoxx_assets.tables.table import Table
+
+
+def _dividend_points(bench: Workbench, period: DateRange) -> Rows:
+    for stretch, adjusted in _stretches(bench, period, lambda index: index.dividend_points is not None):
+        amounts = {weighting: dividend_amounts(adjusted, weighting) for weighting in _weightings(stretch)}
+        yield from _points(bench, stretch, amounts, DIVIDEND_POINTS, DIVIDEND_POINT_CONTRIBUTIONS)
+
+
+def _distribution_points(bench: Workbench, period: DateRange) -> Rows:
+    for stretch, adjusted in _stretches(bench, period, lambda index: index.distribution_points):
+        lines = adjusted.filter(action=NEW_LINE)["security_id"].to_list()
+        closes = bench.session.read(RAW_PRICES, stretch.span, columns=CLOSE_COLUMNS, security_id=lines)
+        amounts = {weighting: distribution_amounts(adjusted, weighting, closes) for weighting in _weightings(stretch)}
+        yield from _points(bench, stretch, amounts, DISTRIBUTION_POINTS, DISTRIBUTION_POINT_CONTRIBUTIONS)
+
+
+def _stretches(
+    bench: Workbench, period: DateRange, has_points: Callable[[IndexDefinition], bool]
+) -> Iterator[tuple[Stretch, pl.DataFrame]]:
+    for stretch in bench.begun_stretches(period):
+        if indices := [index for index in stretch.indices if has_points(index)]:
+            adjusted = bench.session.read(ADJUSTED_PRICES, stretch.period, calendar=stretch.calendar.name)
+            yield replace(stretch, indices=indices), adjusted
+
+
+def _weightings(stretch: Stretch) -> set[str]:
+    return {index.weighting for index in stretch.indices}
+
+
+def _points(bench: Workbench, stretch: Stretch, amounts: dict[str, pl.DataFrame], table: Table, details: Table) -> Rows:
+    close_before = DateRange(stretch.span.first, stretch.span.first)
+    last_levels = dict(bench.session.read(table, close_before, columns=("index_id", "level_unrounded")).iter_rows())
+    divisors = bench.session.read(DIVISORS, stretch.period, index_id=stretch.index_ids, variant="price")
+    paid, points = [], []
+    for index, holdings in bench.holdings(stretch):
+        positions = Positions(index, bench.market, stretch.days, holdings)
+        resets = reset_days(index, stretch.calendar, stretch.span) if table is DIVIDEND_POINTS else stretch.days[:0]
+        paid.append(contributions(positions, amounts[index.weighting], divisors))
+        last_level = last_levels[index.id] if positions.base_day == 0 else 0.0
+        points.append(running_points(positions, paid[-1], last_level, resets))
+    yield table, pl.concat(points)
+    yield details, pl.concat(paid)
+
+
+def _dividend_point_periods(bench: Workbench, period: DateRange) -> Rows:
+    points = bench.session.read(DIVIDEND_POINTS, period).partition_by("index_id", as_dict=True)
+    periods = [
+        settled_periods(index, calendar, points[index.id,])
+        for calendar, indices in bench.calendars
+        for index in indices
+        if (index.id,) in points
+    ]
+    yield DIVIDEND_POINT_PERIODS, pl.concat([DIVIDEND_POINT_PERIODS.empty(), *periods]).sort("date", "index_id")
+
+
+def _days_that_do_not_start_from_zero(bench: Workbench, period: DateRange) -> list[str]:
+    """Judged by the stored rows alone: the day after each recorded period, once it is calculated."""
+    periods = bench.session.read(DIVIDEND_POINT_PERIODS, DateRange(date.min, period.last))
+    points = bench.session.read(DIVIDEND_POINTS, period).sort("date")
+    following = points.with_columns(day_before=pl.col("date").shift().over("index_id")).join(
+        periods, left_on=["index_id", "day_before"], right_on=["index_id", "date"], how="semi"
+    )
+    return [
+        f"{row['index_id']} stands at {row['level_unrounded']} on {row['date']}, whose own points are {row['points']}"
+        for row in following.filter(pl.col("level_unrounded") != pl.col("points")).iter_rows(named=True)
+    ]
+
+
+def periods_to_close(store: Store) -> DateRange | None:
+    """The calculated days that the table of periods has not seen, if a period ends or starts on one of them."""
+    if not store.exists():
+        return None
+    with store.reading() as session:
+        closed, calculated = (
+            read_progress(session, step.name).valid_through for step in (PERIODS_STEP, DIVIDEND_POINTS_STEP)
+        )
+        if closed >= calculated:
+            return None
+        bench = Workbench(session, Observer(), PERIODS_STEP.name)
+        days = DateRange(max(closed + timedelta(days=1), min(index.base_date for index in bench.indices)), calculated)
+        ends = [
+            end
+            for calendar, indices in bench.calendars
+            for index in indices
+            if index.dividend_points
+            for end in period_ends(index, calendar, days)
+        ]
+    return days if any(days.holds(end.implementation) or days.holds(end.effective) for end in ends) else None
+
+
+DIVIDEND_POINTS_STEP = Step(
+    DIVIDEND_POINTS,
+    _dividend_points,
+    upstream=(DIVISORS_STEP,),
+    writes=(DIVIDEND_POINTS, DIVIDEND_POINT_CONTRIBUTIONS),
+    group="points",
+)
+DISTRIBUTION_POINTS_STEP = Step(
+    DISTRIBUTION_POINTS,
+    _distribution_points,
+    upstream=(DIVISORS_STEP,),
+    writes=(DISTRIBUTION_POINTS, DISTRIBUTION_POINT_CONTRIBUTIONS),
+    group="points",
+)
+PERIODS_STEP = Step(
+    DIVIDEND_POINT_PERIODS,
+    _dividend_point_periods,
+    upstream=(DIVIDEND_POINTS_STEP,),
+    cadence=Cadence.QUARTERLY,
+    group="points",
+    checks=(
+        Check(
+            "the_next_day_starts_from_zero",
+            "The day after a period's end holds its own points and no others.",
+            _days_that_do_not_start_from_zero,
+        ),
+    ),
+)
+
+STEPS = (DIVIDEND_POINTS_STEP, DISTRIBUTION_POINTS_STEP, PERIODS_STEP)

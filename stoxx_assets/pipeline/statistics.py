@@ -1,0 +1,3 @@
+from stoxx_assets.pipeline.step import Step
+
+STEPS: tuple[Step, ...] = ()

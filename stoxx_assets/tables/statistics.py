@@ -1,0 +1,3 @@
+from stoxx_assets.tables.table import Table
+
+TABLES: tuple[Table, ...] = ()
