@@ -7,11 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from stoxx_assets.api import calculate_levels
+    from stoxx_assets.api import Results, calculate, calculate_levels
     from stoxx_assets.errors import InputError, InputWarning, Problem, StoxxError
     from stoxx_assets.tables.definition import IndexDefinition
 
-__all__ = ["IndexDefinition", "InputError", "InputWarning", "Problem", "StoxxError", "calculate_levels"]
+__all__ = [
+    "IndexDefinition",
+    "InputError",
+    "InputWarning",
+    "Problem",
+    "Results",
+    "StoxxError",
+    "calculate",
+    "calculate_levels",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,78 +1,140 @@
-"""Index levels from frames in memory, without Dagster and without a store."""
+"""Results from frames in memory, without Dagster and without a store."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import polars as pl
 
-from stoxx_assets.engine.divisors import divisors
-from stoxx_assets.engine.levels import index_levels
-from stoxx_assets.engine.valuation import Valuation
-from stoxx_assets.errors import InputError, InputWarning
+from stoxx_assets import clock
+from stoxx_assets.analytics.turnover import index_turnover
+from stoxx_assets.engine import points
+from stoxx_assets.engine.calculation import IndexHistory
+from stoxx_assets.engine.divisor_changes import divisor_changes
+from stoxx_assets.errors import InputError, InputWarning, Problem
 from stoxx_assets.readers.definitions import parse_definition, with_distinct_ids
 from stoxx_assets.readers.home_files import read_frame
-from stoxx_assets.readers.report import Report
+from stoxx_assets.readers.report import Report, suggestion
 from stoxx_assets.readers.validation import fallback_notes, validate_inputs
+from stoxx_assets.tables.catalog import RESULT_TABLES
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import INPUT_TABLES
-from stoxx_assets.tables.results import DIVISORS, INDEX_LEVELS
 
-Definition = IndexDefinition | Mapping[str, Any]
+Definitions = IndexDefinition | Mapping[str, Any] | Iterable[IndexDefinition | Mapping[str, Any]]
 Frame = Any
 """A Polars or pandas frame, an Arrow table, or a dict of columns."""
 
 
-def calculate_levels(
-    indices: Definition | Iterable[Definition],
-    *,
-    securities: Frame,
-    prices: Frame,
-    compositions: Frame,
-    shares: Frame = None,
-    fx_rates: Frame = None,
-    dividends: Frame = None,
-    corporate_actions: Frame = None,
-    withholding_taxes: Frame = None,
-    closures: Frame = None,
-) -> pl.DataFrame:
-    """The rows of `index_levels` for one index or several, from the base date to the last day with prices.
+def calculate(indices: Definitions, **tables: Frame) -> "Results":
+    """Checks one definition or several, and the input tables, which are passed by their names.
 
-    Each frame has the columns of the input table of its name. Bad input raises `InputError`, which lists
-    every problem. What a run would print as a warning is an `InputWarning`.
+    Bad input raises `InputError`, which lists every problem. What a run would print as a warning is an
+    `InputWarning`.
     """
-    frames = {
-        "securities": securities,
-        "prices": prices,
-        "compositions": compositions,
-        "shares": shares,
-        "fx_rates": fx_rates,
-        "dividends": dividends,
-        "corporate_actions": corporate_actions,
-        "withholding_taxes": withholding_taxes,
-        "closures": closures,
-    }
-    levels = [
-        index_levels(valuation, divisors(valuation, DIVISORS.empty())) for valuation in _valuations(indices, frames)
-    ]
-    return pl.concat([INDEX_LEVELS.empty(), *levels]).sort(INDEX_LEVELS.key)
+    return _checked(indices, tables)
 
 
-def _valuations(indices: Definition | Iterable[Definition], frames: Mapping[str, Frame]) -> list[Valuation]:
+def calculate_levels(indices: Definitions, **tables: Frame) -> pl.DataFrame:
+    """Short for `calculate(...).index_levels`."""
+    return _checked(indices, tables).index_levels
+
+
+class Results:
+    """The result tables from the base date to the last day with prices. Each is calculated on first use."""
+
+    def __init__(self, ready: list[IndexHistory], tables: Mapping[str, pl.DataFrame]) -> None:
+        self._ready, self._tables = ready, tables
+
+    @cached_property
+    def divisors(self) -> pl.DataFrame:
+        return _table("divisors", (one.divisors for one in self._ready))
+
+    @cached_property
+    def divisor_changes(self) -> pl.DataFrame:
+        parts = (
+            divisor_changes(one.valuation, one.divisors, one.adjusted_prices, one.corrections) for one in self._ready
+        )
+        return _table("divisor_changes", parts)
+
+    @cached_property
+    def index_levels(self) -> pl.DataFrame:
+        return _table("index_levels", (one.levels for one in self._ready))
+
+    @cached_property
+    def dividend_point_contributions(self) -> pl.DataFrame:
+        parts = (
+            points.contributions(
+                one.valuation, points.dividend_amounts(one.adjusted_prices, one.index.weighting), one.divisors
+            )
+            for one in self._ready
+            if one.index.dividend_points
+        )
+        return _table("dividend_point_contributions", parts)
+
+    @cached_property
+    def dividend_points(self) -> pl.DataFrame:
+        parts = (
+            points.running_points(
+                one.valuation,
+                self.dividend_point_contributions.filter(index_id=one.index.id),
+                last_level=0,
+                resets=points.reset_days(one.index, one.adjusted.calendar, one.adjusted.market.history),
+            )
+            for one in self._ready
+            if one.index.dividend_points
+        )
+        return _table("dividend_points", parts)
+
+    @cached_property
+    def distribution_point_contributions(self) -> pl.DataFrame:
+        def parts() -> Iterator[pl.DataFrame]:
+            for one in (one for one in self._ready if one.index.distribution_points):
+                amounts = points.distribution_amounts(one.adjusted_prices, one.index.weighting, one.adjusted.raw_prices)
+                yield points.contributions(one.valuation, amounts, one.divisors)
+
+        return _table("distribution_point_contributions", parts())
+
+    @cached_property
+    def distribution_points(self) -> pl.DataFrame:
+        paid = self.distribution_point_contributions
+        parts = (
+            points.running_points(one.valuation, paid.filter(index_id=one.index.id), 0, one.valuation.days[:0])
+            for one in self._ready
+            if one.index.distribution_points
+        )
+        return _table("distribution_points", parts)
+
+    @cached_property
+    def index_turnover(self) -> pl.DataFrame:
+        return _table(
+            "index_turnover", (index_turnover(one.valuation, one.adjusted.calendar, []) for one in self._ready)
+        )
+
+
+def _table(name: str, parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    table = RESULT_TABLES[name]
+    return pl.concat([table.empty(), *parts]).sort(table.key)
+
+
+def _checked(indices: Definitions, frames: Mapping[str, Frame]) -> Results:
+    for name in frames.keys() - INPUT_TABLES.keys():
+        raise TypeError(f"{name} is not an input table{suggestion(name, INPUT_TABLES)}")
     report = Report()
     definitions = _definitions([indices] if isinstance(indices, IndexDefinition | Mapping) else indices, report)
     tables = {
-        name: table.empty() if frames.get(name) is None else read_frame(table, _as_polars(frames[name]), report)
+        name: table.empty() if frames.get(name) is None else read_frame(table, _as_polars(name, frames[name]), report)
         for name, table in INPUT_TABLES.items()
     }
-    ready = validate_inputs(definitions, tables, report)
+    ready = validate_inputs(definitions, tables, clock.today(), report)
     report.raise_problems()
-    for note in (*report.notes, *fallback_notes(ready)):
+    read = {name: rows for name, rows in tables.items() if rows is not None}
+    for note in (*report.notes, *fallback_notes(ready, read["prices"])):
         warnings.warn(str(note), InputWarning, stacklevel=3)
-    return [index.valuation for index in ready]
+    return Results(ready, read)
 
 
-def _definitions(indices: Iterable[Definition], report: Report) -> dict[str, IndexDefinition]:
+def _definitions(indices: Iterable[Any], report: Report) -> dict[str, IndexDefinition]:
     definitions = {}
     for number, index in enumerate(indices, start=1):
         name = f"definition {number}"
@@ -83,7 +145,23 @@ def _definitions(indices: Iterable[Definition], report: Report) -> dict[str, Ind
     return with_distinct_ids(definitions, report)
 
 
-def _as_polars(frame: Frame) -> pl.DataFrame:
-    if isinstance(frame, pl.LazyFrame):
-        return frame.collect()
-    return frame if isinstance(frame, pl.DataFrame) else pl.DataFrame(frame, strict=False)
+def _as_polars(name: str, frame: Frame) -> pl.DataFrame:
+    if isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        return frame.lazy().collect()
+    if isinstance(frame, list):
+        frame = {key: [row.get(key) for row in frame] for key in dict.fromkeys(key for row in frame for key in row)}
+    try:
+        if isinstance(frame, Mapping):
+            return pl.DataFrame({key: _uniform(values) for key, values in frame.items()})
+        if hasattr(frame, "select_dtypes"):
+            frame = frame.astype(dict.fromkeys(frame.columns[frame.dtypes == "object"], "string"))
+        return pl.DataFrame(frame)
+    except (pl.exceptions.PolarsError, TypeError, ValueError) as error:
+        raise InputError([Problem(name, None, f"is not a table: {error}")]) from error
+
+
+def _uniform(values: Any) -> Any:
+    """Mixed values become text. Polars would give them the first one's type, and cut 100.9 to 100."""
+    if isinstance(values, list | tuple) and len({type(value) for value in values if value is not None}) > 1:
+        return [None if value is None else str(value) for value in values]
+    return values

@@ -1,7 +1,7 @@
 """The errors that users see: a message, never a traceback."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 class StoxxError(Exception):
@@ -15,6 +15,7 @@ class Problem:
     file: str
     row: int | None
     cause: str
+    security_id: str | None = field(default=None, compare=False)
 
     @property
     def table(self) -> str:

@@ -33,6 +33,18 @@ class Home:
         return self.root / "stoxx.duckdb"
 
     @property
+    def settings(self) -> Path:
+        return self.root / "stoxx.toml"
+
+    @property
+    def decisions(self) -> Path:
+        return self.root / "decisions.csv"
+
+    @property
+    def alerts(self) -> Path:
+        return self.root / "alerts.sqlite"
+
+    @property
     def published(self) -> Path:
         return self.root / "published"
 

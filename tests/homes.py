@@ -13,7 +13,8 @@ from textwrap import dedent
 import polars as pl
 import pytest
 
-from stoxx_assets import InputWarning, calculate_levels, clock
+import stoxx_assets
+from stoxx_assets import InputWarning, clock
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.inputs import load_inputs
@@ -111,9 +112,13 @@ def definitions_of(home):
     return [tomllib.loads(path.read_text()) for path in sorted(home.glob("indices/*.toml"))]
 
 
-def levels_in_memory(home):
+def in_memory(home):
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        return calculate_levels(definitions_of(home), **frames_of(home))
+        return stoxx_assets.calculate(definitions_of(home), **frames_of(home))
+
+
+def levels_in_memory(home):
+    return in_memory(home).index_levels
 
 
 class Warnings(Observer):

@@ -39,6 +39,11 @@ def tiny_factors(home):
     write(home, {MEMBERS: "index_id,effective_date,security_id,weighting_factor\nTWO,2025-06-02,A,1000"})
 
 
+def collapsing_factors(home):
+    tiny_factors(home)
+    edit(home, MEMBERS, "A,1000", "A,1e9\nTWO,2025-06-04,A,1012")
+
+
 FAULTS = [
     (edited(PRICES, "close", "klose"), PRICES, 1, "the column close is missing"),
     (edited(PRICES, "A,102", "A,0"), PRICES, 4, "close is 0, but must be above zero"),
@@ -80,7 +85,8 @@ FAULTS = [
     (lambda home: shutil.copy(home / TOML, home / "indices/z.toml"), "indices/z.toml", None, "already used"),
     (lambda home: (home / PRICES).unlink(), PRICES, None, "is missing"),
     (lambda home: (home / "inputs/prices.xlsx").write_bytes(b"junk"), "inputs/prices.xlsx", None, "cannot be read"),
-    (tiny_factors, TOML, None, "scale the weighting factors"),
+    (tiny_factors, MEMBERS, 2, "scale the weighting factors"),
+    (collapsing_factors, MEMBERS, 3, "on 2025-06-04, TWO has the divisor 101"),
 ]
 
 
@@ -108,6 +114,13 @@ def test_all_problems_are_listed_at_once_and_the_store_stays_as_it_was(home):
     places = [(problem.file, problem.row) for problem in error.value.problems]
     assert places == [(TOML, 6), (ACTIONS, 2), (DIVIDENDS, 2), (PRICES, 9), (PRICES, 10), (PRICES, 11)]
     assert (home / "stoxx.duckdb").read_bytes() == before
+
+
+def test_a_refused_row_causes_no_second_problem(home):
+    edit(home, "inputs/shares.csv", "0.5", "50")
+    edit(home, SECURITIES, "DE,EUR", "DE,euros")
+    append(home, PRICES, "2025-06-03,C,5")
+    assert sorted(problem.file for problem in report_of(home).problems) == [PRICES, SECURITIES, "inputs/shares.csv"]
 
 
 def test_a_repeated_row_that_agrees_is_no_fault(home):

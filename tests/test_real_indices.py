@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 
-from tests.homes import copy_home, exported, real, stoxx
+from tests.homes import copy_home, exported, real, stored, stoxx
 
 
 @pytest.fixture(scope="module", params=["dow_2019_2025", "dow_2009_2018", "euro50_2022q1"])
@@ -25,3 +25,15 @@ def test_the_published_price_closes_are_reproduced(real_home):
         "euro50_2022q1": (error_bp.median(), 0.6),
     }[real_home.name]
     assert measured <= limit
+
+
+def test_distribution_points_are_what_the_price_and_gross_levels_imply(real_home):
+    currency = "EUR" if "euro" in real_home.name else "USD"
+    price, gross = (
+        stored(real_home, "index_levels", variant=variant, currency=currency)["level_unrounded"].to_numpy()
+        for variant in ("price", "gross")
+    )
+    implied = price[:-1] * (1 - (price[1:] / price[:-1]) / (gross[1:] / gross[:-1]))
+    points = stored(real_home, "distribution_points")["points"].to_numpy()[1:]
+    assert points.sum() > 10
+    assert abs(points - implied).max() < 0.001

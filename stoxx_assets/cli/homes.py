@@ -54,7 +54,10 @@ def check(root: HomeArgument) -> None:
     with ProgressBars() as bars:
         inspection = inspect_home(Home.existing(root), clock.today(), bars)
     report = inspection.report
-    for note in (*report.notes, *([] if report.problems else fallback_notes(inspection.ready))):
+    for note in (
+        *report.notes,
+        *([] if report.problems else fallback_notes(inspection.ready, inspection.tables["prices"])),
+    ):
         warn(str(note))
     report.raise_problems()
     tables = inspection.tables

@@ -7,18 +7,18 @@ from stoxx_assets.pipeline.plan import steps_of
 from stoxx_assets.pipeline.points import PERIODS_STEP
 from stoxx_assets.pipeline.step import Cadence
 
-
-def _job_of(cadence: Cadence, name: str, description: str) -> dg.UnresolvedAssetJobDefinition:
-    return dg.define_asset_job(name, [step.name for step in steps_of(cadence)], description=description)
-
+_CALCULATIONS = {
+    Cadence.DAILY: ("calculate", "Levels and points for a range of days, from the stored inputs."),
+    Cadence.MONTHLY: ("month_end", "Statistics, fundamentals and traded values."),
+    Cadence.QUARTERLY: ("quarter_end", "Turnover, dividends per share and settlement values."),
+}
 
 LOAD_JOB = dg.define_asset_job(
     "load_inputs", dg.AssetSelection.groups(INPUTS_GROUP), description="Read, check and store the home's files."
 )
 CALCULATION_JOBS = {
-    Cadence.DAILY: _job_of(Cadence.DAILY, "calculate", "Levels and points for a range of days, from stored inputs."),
-    Cadence.MONTHLY: _job_of(Cadence.MONTHLY, "month_end", "Statistics, fundamentals and traded values."),
-    Cadence.QUARTERLY: _job_of(Cadence.QUARTERLY, "quarter_end", "Turnover, dividends per share and settlements."),
+    cadence: dg.define_asset_job(name, [step.name for step in steps_of(cadence)], description=description)
+    for cadence, (name, description) in _CALCULATIONS.items()
 }
 RESET_JOB = dg.define_asset_job(
     "reset_dividend_points",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from typing import Self
 
@@ -10,13 +11,16 @@ import polars as pl
 from stoxx_assets.engine.adjustment import Adjustments, adjust
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.closes import last_closes
+from stoxx_assets.engine.corrections import dividend_corrections, due_corrections
+from stoxx_assets.engine.divisors import divisors
 from stoxx_assets.engine.holdings import SecurityChanges, holdings
+from stoxx_assets.engine.levels import index_levels
 from stoxx_assets.engine.lines import temporary_lines
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.results import ADJUSTED_PRICES, HOLDINGS, SHARE_COUNTS
+from stoxx_assets.tables.results import ADJUSTED_PRICES, DIVISORS, HOLDINGS, SHARE_COUNTS
 
 
 def by_calendar(market: Market, indices: Iterable[IndexDefinition]) -> Iterator[tuple[Calendar, list[IndexDefinition]]]:
@@ -32,6 +36,8 @@ class AdjustedMarket:
     """A market's whole history on one calendar."""
 
     market: Market
+    calendar: Calendar
+    raw_prices: pl.DataFrame
     adjustments: Adjustments
     prices: VariantPrices
     changes: SecurityChanges
@@ -43,8 +49,42 @@ class AdjustedMarket:
         adjusted = adjustments.adjusted_prices
         lines = temporary_lines(adjusted, raw_prices, calendar)
         changes = SecurityChanges(closes.days, adjusted, adjustments.share_counts, lines)
-        return cls(market, adjustments, VariantPrices(closes, adjusted), changes)
+        return cls(market, calendar, raw_prices, adjustments, VariantPrices(closes, adjusted), changes)
 
-    def valuation(self, index: IndexDefinition, compositions: pl.DataFrame) -> Valuation:
+    @cached_property
+    def corrections(self) -> pl.DataFrame:
+        return due_corrections(self.market, self.prices.days)
+
+    def history_of(self, index: IndexDefinition, compositions: pl.DataFrame) -> "IndexHistory":
         held = holdings(index, self.market, compositions, self.changes, HOLDINGS.empty())
-        return Valuation(index, self.market, self.prices, held)
+        return IndexHistory(self, Valuation(index, self.market, self.prices, held))
+
+
+@dataclass(frozen=True)
+class IndexHistory:
+    """One index from its base date to the last day with prices."""
+
+    adjusted: AdjustedMarket
+    valuation: Valuation
+
+    @property
+    def index(self) -> IndexDefinition:
+        return self.valuation.index
+
+    @property
+    def adjusted_prices(self) -> pl.DataFrame:
+        return self.adjusted.changes.adjusted_prices
+
+    @cached_property
+    def corrections(self) -> pl.DataFrame:
+        return dividend_corrections(
+            self.valuation, self.adjusted.market, self.adjusted.corrections, self.adjusted_prices
+        )
+
+    @cached_property
+    def divisors(self) -> pl.DataFrame:
+        return divisors(self.valuation, DIVISORS.empty(), self.corrections)
+
+    @cached_property
+    def levels(self) -> pl.DataFrame:
+        return index_levels(self.valuation, self.divisors)

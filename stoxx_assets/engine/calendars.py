@@ -120,6 +120,11 @@ def build_calendar(name: str, period: DateRange, closures: Iterable[date] = ()) 
     return Calendar(name, np.busdaycalendar(holidays=closed))
 
 
+def closure_names(name: str) -> list[str]:
+    """The calendars whose unscheduled closures are this one's too."""
+    return [name, *([EXCHANGE_OF_CALENDAR[name]] if name in EXCHANGE_OF_CALENDAR else [])]
+
+
 def canonical_name(name: str) -> str | None:
     """The name under which a calendar is known here, or None for an unknown one."""
     if name.lower() in HOLIDAY_RULES or name.lower() in EXCHANGE_OF_CALENDAR:

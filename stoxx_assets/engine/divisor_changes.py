@@ -5,13 +5,15 @@ import polars as pl
 
 from stoxx_assets.engine.series import series_array, series_labels
 from stoxx_assets.engine.valuation import Valuation
-from stoxx_assets.tables.results import DIVISOR_CHANGES
+from stoxx_assets.tables.results import DIVISOR_CHANGES, SERIES_KEY
 
 _PARAMETERS = ("status", "shares", "free_float", "weighting_factor", "cap_factor")
 _RATIO_TOLERANCE = 1e-12
 
 
-def divisor_changes(valuation: Valuation, divisors: pl.DataFrame, adjusted_prices: pl.DataFrame) -> pl.DataFrame:
+def divisor_changes(
+    valuation: Valuation, divisors: pl.DataFrame, adjusted_prices: pl.DataFrame, corrections: pl.DataFrame
+) -> pl.DataFrame:
     """One row per move and security. `divisors` must begin at the close before the period."""
     index, moves = valuation.index, valuation.moves
     divisor = series_array(index, divisors, "divisor", valuation.days)
@@ -27,7 +29,23 @@ def divisor_changes(valuation: Valuation, divisors: pl.DataFrame, adjusted_price
         divisor_before=pl.Series(before[selected]),
         divisor_after=pl.Series(after[selected]),
     )
-    return DIVISOR_CHANGES.select(rows.filter(pl.col("variant").is_in(index.variants))).sort(DIVISOR_CHANGES.key)
+    rows = DIVISOR_CHANGES.select(rows)
+    if (corrections := corrections.filter(index_id=index.id)).height:
+        rows = _with_corrections(rows, corrections, divisors.filter(index_id=index.id))
+    return rows.filter(pl.col("variant").is_in(index.variants)).sort(DIVISOR_CHANGES.key)
+
+
+def _with_corrections(changes: pl.DataFrame, corrections: pl.DataFrame, divisors: pl.DataFrame) -> pl.DataFrame:
+    moves = divisors.sort("date").select(
+        *SERIES_KEY, divisor_before=pl.col("divisor").shift().over("variant", "currency"), divisor_after="divisor"
+    )
+    corrected = corrections.join(moves.filter(pl.col("divisor_before") != pl.col("divisor_after")), on=SERIES_KEY)
+    rows = pl.concat([changes, DIVISOR_CHANGES.select(corrected.with_columns(cause=pl.lit("dividend_correction")))])
+    return rows.group_by(DIVISOR_CHANGES.key).agg(
+        pl.col("cause").unique(maintain_order=True).str.join(", "),
+        pl.sum("market_cap_change"),
+        pl.first("divisor_before", "divisor_after"),
+    )
 
 
 def _moved_securities(valuation: Valuation) -> pl.DataFrame:

@@ -1,51 +1,72 @@
 """Divisors (Calculation Guide 7.2)."""
 
+from datetime import date
+
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Integers
+from stoxx_assets.engine.arrays import Dates, Integers
 from stoxx_assets.engine.rounding import LEVEL_PLACES, round_half_away, rounded_ratio
-from stoxx_assets.engine.series import series_array, series_frame
+from stoxx_assets.engine.series import series_array, series_frame, series_sums
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.results import DIVISORS
 
-
-def base_divisors(index: IndexDefinition, market_caps: Integers) -> Integers:
-    return round_half_away(market_caps / index.base_value, 0).astype(np.int64)
-
-
-def smallest_base_divisor(index: IndexDefinition) -> float:
-    """Below this, rounding the divisor can move the level by more than half of its last decimal."""
-    return max(index.base_value * 10.0**LEVEL_PLACES, 1)
+_HALF_A_DECIMAL = 0.5 / 10**LEVEL_PLACES
+_TOLERATED_SHRINKAGE = 10
 
 
-def divisors(valuation: Valuation, last_divisors: pl.DataFrame) -> pl.DataFrame:
+class DivisorError(StoxxError):
+    """From this day on, a divisor cannot carry the index's level."""
+
+    def __init__(self, index: IndexDefinition, day: date, state: str) -> None:
+        factors = "weighting factors" if index.weighting == "price" else "weighting factors (the cap factors or shares)"
+        super().__init__(f"on {day}, {index.id} {state}: scale the {factors} up")
+        self.day = day
+
+
+def divisors(valuation: Valuation, last_divisors: pl.DataFrame, corrections: pl.DataFrame) -> pl.DataFrame:
     """Each series' divisor on each day of the period. `last_divisors` are those of the close before it."""
-    index, base_day, moves = valuation.index, valuation.base_day, valuation.moves
-    if base_day >= len(valuation.days):
+    index, days, base_day, moves = valuation.index, valuation.days, valuation.base_day, valuation.moves
+    if base_day >= len(days):
         return DIVISORS.empty()
     caps = valuation.market_caps
     before = np.roll(caps, 1, axis=-1)
     after = before + valuation.sum_by_day(valuation.integers(moves.after) - valuation.integers(moves.before), moves.day)
+    if corrections.height:
+        after += series_sums(index, corrections, "market_cap_change", days)
     if base_day:
-        opening = base_divisors(index, caps[..., base_day])
+        opening = _base_divisors(index, caps[..., base_day])
     else:
-        opening = series_array(index, last_divisors, "divisor", valuation.days[:1])[..., 0]
+        opening = series_array(index, last_divisors, "divisor", days[:1])[..., 0]
 
-    path = np.zeros_like(caps)
-    later = slice(base_day + 1, None)
+    path, later = np.zeros_like(caps), slice(base_day + 1, None)
+    worthless = (np.minimum(caps, after)[..., later] <= 0).any(axis=(0, 1))
+    if worthless.any():
+        raise DivisorError(index, days[later][np.argmax(worthless)].item(), "has a market cap of zero")
     for series in np.ndindex(opening.shape):
-        _require_value(valuation, np.minimum(before[series], after[series])[later], "market cap")
         path[series][base_day:] = _divisor_path(int(opening[series]), before[series][later], after[series][later])
-        _require_value(valuation, path[series][later], "divisor")
+    _require_continuity(index, days[base_day:], path[..., base_day:], before[..., later], after[..., later])
 
     columns = {"divisor": path, "market_cap_before": before, "market_cap_after": after}
     is_base_date = pl.col("date") == index.base_date
     return series_frame(valuation, columns).with_columns(
         pl.when(~is_base_date).then(pl.col("market_cap_before", "market_cap_after"))
     )
+
+
+def _smallest_base_divisor(index: IndexDefinition) -> float:
+    """Below this, rounding the divisor can move the level by more than half of its last decimal."""
+    return max(index.base_value * 10.0**LEVEL_PLACES, 1)
+
+
+def _base_divisors(index: IndexDefinition, market_caps: Integers) -> Integers:
+    base = round_half_away(market_caps / index.base_value, 0).astype(np.int64)
+    if base.min() < (smallest := _smallest_base_divisor(index)):
+        state = f"has the base divisor {base.min():,}, but a level with two decimals needs at least {smallest:,.0f}"
+        raise DivisorError(index, index.base_date, state)
+    return base
 
 
 def _divisor_path(divisor: int, before: Integers, after: Integers) -> Integers:
@@ -57,7 +78,12 @@ def _divisor_path(divisor: int, before: Integers, after: Integers) -> Integers:
     return np.repeat(values, np.diff(nights + 1, prepend=0, append=len(before) + 1))
 
 
-def _require_value(valuation: Valuation, values: Integers, name: str) -> None:
-    if (values <= 0).any():
-        day = valuation.days[valuation.base_day + 1 + np.argmax(values <= 0)]
-        raise StoxxError(f"{valuation.index.id}: the {name} falls to zero on {day}, so there is no level.")
+def _require_continuity(index: IndexDefinition, days: Dates, path: Integers, before: Integers, after: Integers) -> None:
+    """A divisor may shrink with the years, but not so far that its rounding moves the published level."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        jump = np.abs(after / path[..., 1:] - before / path[..., :-1])
+    is_too_small = (path[..., 1:] < _smallest_base_divisor(index) / _TOLERATED_SHRINKAGE) & (jump > _HALF_A_DECIMAL)
+    if is_too_small.any():
+        night = np.argmax(is_too_small.any(axis=(0, 1)))
+        state = f"has the divisor {path[..., night + 1].min():,}, too small to carry a level with two decimals"
+        raise DivisorError(index, days[night + 1].item(), state)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -18,12 +19,23 @@ class Fallbacks:
         self._market = market
         self._countries: set[str] = set()
         self._days_without_rate: defaultdict[str, set[date]] = defaultdict(set)
-        self._foreign_dividends = (
-            market.dividends.filter(IS_PAID)
-            .join(market.securities.select("security_id", quote_currency="currency"), on="security_id")
+
+    @cached_property
+    def _foreign_dividends(self) -> pl.DataFrame:
+        return self._in_other_currencies(self._market.dividends.filter(IS_PAID).rename({"ex_date": "date"}))
+
+    def _in_other_currencies(self, rows: pl.DataFrame) -> pl.DataFrame:
+        quotes = self._market.securities.select("security_id", quote_currency="currency")
+        return (
+            rows.drop_nulls("currency")
+            .join(quotes, on="security_id")
             .filter(pl.col("currency") != pl.col("quote_currency"))
-            .rename({"ex_date": "date"})
         )
+
+    def add_prices(self, prices: pl.DataFrame) -> None:
+        converted = self._in_other_currencies(prices)
+        for (source, target), rows in converted.partition_by("currency", "quote_currency", as_dict=True).items():
+            self._add_conversion(str(source), str(target), dates(rows))
 
     def add(self, valuation: Valuation, adjusted_prices: pl.DataFrame) -> None:
         index, days, securities = valuation.index, valuation.days, valuation.securities

@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.arrays import Integers, positions
-from stoxx_assets.engine.calculation import AdjustedMarket
+from stoxx_assets.engine.calculation import AdjustedMarket, IndexHistory
 from stoxx_assets.engine.currencies import rates_needed
-from stoxx_assets.engine.divisors import base_divisors, smallest_base_divisor
+from stoxx_assets.engine.divisors import DivisorError
 from stoxx_assets.engine.events import NEW_LINE
 from stoxx_assets.engine.valuation import Valuation
-from stoxx_assets.errors import Problem
+from stoxx_assets.errors import InputError, Problem, StoxxError
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.problems import Row, problems_in
 
@@ -40,17 +40,17 @@ def impossible_events(steps: pl.DataFrame) -> list[Problem]:
     ]
 
 
-def index_gaps(
-    adjusted: AdjustedMarket, valuation: Valuation, compositions: pl.DataFrame, definition_file: str
-) -> list[Problem]:
-    """All that the index needs and the inputs lack. It must begin within the history."""
+def index_gaps(history: IndexHistory, compositions: pl.DataFrame, definition_file: str) -> list[Problem]:
+    """All that the index needs and the inputs lack."""
+    adjusted, valuation = history.adjusted, history.valuation
     if valuation.base_day == 0 or not len(valuation.members(valuation.base_day)):
         index, first = valuation.index, adjusted.market.history.first
         lacks = f"prices begin on {first}" if valuation.base_day == 0 else "compositions gives it no member by then"
         return [Problem(definition_file, None, f"{index.id} has the base date {index.base_date}, but {lacks}")]
     problems = [*_event_gaps(adjusted, valuation), *_member_gaps(adjusted, valuation, compositions)]
-    causes = [] if problems else [*_other_gaps(valuation)][:1] or _base_divisor_gap(valuation)
-    return [*problems, *(Problem(definition_file, None, cause) for cause in causes)]
+    if not problems and (cause := next(_other_gaps(valuation), None)):
+        return [Problem(definition_file, None, cause)]
+    return problems
 
 
 def _event_gaps(adjusted: AdjustedMarket, valuation: Valuation) -> list[Problem]:
@@ -96,7 +96,8 @@ def _member_gaps(adjusted: AdjustedMarket, valuation: Valuation, compositions: p
     no_quantity = (
         "{security_id} is in {index_id} on {date}, but shares has no row for it by then"
         if index.weighting == "market_cap"
-        else "{security_id} is in the price-weighted {index_id} on {date}, but has no weighting_factor"
+        else "{security_id} is in the price-weighted {index_id} on {date}, but has no weighting_factor (or one that cannot "
+        "follow a later rights issue, for lack of a close before it)"
     )
     checks = (
         (
@@ -159,19 +160,16 @@ def _member_counts(valuation: Valuation) -> Integers:
     return by_day.cumsum().astype(np.int64)
 
 
-def _base_divisor_gap(valuation: Valuation) -> list[str]:
-    index, members = valuation.index, valuation.members(valuation.base_day)
-    values = valuation.closing_values(members, np.full(len(members), valuation.base_day))
-    divisor, smallest = (
-        base_divisors(index, valuation.integers(values).sum(axis=-1)).min(),
-        smallest_base_divisor(index),
-    )
-    if divisor >= smallest:
-        return []
-    factors = (
-        "weighting factors" if index.weighting == "price" else "weighting factors (here the cap factors or shares)"
-    )
-    return [
-        f"the base divisor of {index.id} is {divisor:,}, too small to carry a level with two decimals. It must be "
-        f"at least {smallest:,.0f}: scale the {factors} up"
-    ]
+def divisor_gaps(history: IndexHistory, compositions: pl.DataFrame, definition_file: str) -> list[Problem]:
+    """Calculates the divisors of an index that has no other gap. A composition is the likely cause of a failure."""
+    try:
+        _ = history.divisors
+    except DivisorError as error:
+        in_force = compositions.filter(pl.col("effective_date") <= error.day, index_id=history.index.id)
+        first_row = in_force.sort("effective_date", "source_row", descending=[True, False]).head(1)
+        return [Problem(file, row, str(error)) for file, row in first_row.select(_SOURCE).iter_rows()]
+    except InputError as error:
+        return error.problems
+    except StoxxError as error:
+        return [Problem(definition_file, None, str(error))]
+    return []

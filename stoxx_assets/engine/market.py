@@ -8,7 +8,7 @@ from typing import Self
 import polars as pl
 
 from stoxx_assets.engine.actions import HIGHLY_DILUTIVE_RATIO
-from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar
+from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar, closure_names
 from stoxx_assets.engine.currencies import Rates
 from stoxx_assets.engine.taxes import tax_schedule
 from stoxx_assets.tables.definition import IndexDefinition
@@ -58,7 +58,9 @@ class Market:
         )
 
     def calendar(self, index: IndexDefinition) -> Calendar:
-        closed: list[date] = self.closures.filter(calendar=index.calendar)["date"].to_list()
+        closed: list[date] = self.closures.filter(pl.col("calendar").is_in(closure_names(index.calendar)))[
+            "date"
+        ].to_list()
         calendar = build_calendar(index.calendar, self.history, [*closed, *index.holidays])
         return replace(calendar, name=index.calendar_key)
 

@@ -1,5 +1,6 @@
 """What an index holds on each day, and at which currency rates."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,9 @@ import polars as pl
 from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dates, floats, positions
 from stoxx_assets.engine.market import Market
 from stoxx_assets.tables.definition import IndexDefinition
+
+# Blocks of this many prices stay in the processor's cache through the passes of a valuation.
+_BLOCK_SIZE = 1 << 15
 
 
 class Positions:
@@ -68,3 +72,26 @@ class Positions:
         """The events of members, after the base date. None may be dated after the last day."""
         day = self.day_of(events)
         return events.filter((day > self.base_day) & self.holds(self.security_of(events), day))
+
+    def blocks(self) -> Iterator[tuple[Integers, Floats, Floats]]:
+        """All that is ever held, a few securities of one quote currency at a time.
+
+        Each block has its securities, their quantities by day, and the rates into the index's currencies by day.
+        """
+        held, block_rows = self.ever_held, max(_BLOCK_SIZE // len(self.days), 1)
+        for quote_currency in np.unique(self._currency_of[held]):
+            quoted = held[self._currency_of[held] == quote_currency]
+            for start in range(0, len(quoted), block_rows):
+                block = quoted[start : start + block_rows]
+                yield block, self._quantity_matrix(block), self._fx[:, quote_currency]
+
+    def _quantity_matrix(self, securities: Integers) -> Floats:
+        width = len(self.days)
+        first, last = np.searchsorted(self._cells, [securities * width, (securities + 1) * width])
+        rows = np.concatenate([np.arange(start, end) for start, end in zip(first, last, strict=True)])
+        # Each security starts at zero, and each of its rows holds until the next.
+        own_start = np.arange(len(securities)) * width
+        starts = np.concatenate([own_start, np.repeat(own_start, last - first) + self._cells[rows] % width])
+        order = np.argsort(starts, kind="stable")
+        values = np.concatenate([np.zeros(len(securities)), self._quantities[rows]])[order]
+        return np.repeat(values, np.diff(starts[order], append=len(securities) * width)).reshape(-1, width)

@@ -6,20 +6,20 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates, positions
-from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.engine.positions import Positions
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.results import SERIES_KEY
 
 
-def series_frame(valuation: Valuation, columns: Mapping[str, Integers | Floats]) -> pl.DataFrame:
+def series_frame(held: Positions, columns: Mapping[str, Integers | Floats]) -> pl.DataFrame:
     """One row per series and day of the period, from the base date on."""
-    index, first = valuation.index, max(valuation.base_day, 1)
-    shape = (len(index.calculated_variants), len(index.currencies), len(valuation.days[first:]))
+    index, first = held.index, max(held.base_day, 1)
+    shape = (len(index.calculated_variants), len(index.currencies), len(held.days[first:]))
     variant, currency, day = np.indices(shape).reshape(3, -1)
     return (
         pl.DataFrame(
             {
-                "date": valuation.days[first:][day],
+                "date": held.days[first:][day],
                 **series_labels(index, variant, currency),
                 **{name: values[..., first:].ravel() for name, values in columns.items()},
             }
@@ -33,6 +33,11 @@ def series_labels(index: IndexDefinition, variant: Integers, currency: Integers)
         "variant": pl.Series(index.calculated_variants).gather(variant),
         "currency": pl.Series(index.currencies).gather(currency),
     }
+
+
+def series_sums(index: IndexDefinition, rows: pl.DataFrame, column: str, days: Dates) -> Integers:
+    """Like `series_array`, for a table with several rows per series and day."""
+    return series_array(index, rows.group_by(SERIES_KEY).agg(pl.sum(column)), column, days)
 
 
 def series_array(index: IndexDefinition, rows: pl.DataFrame, column: str, days: Dates) -> Integers:

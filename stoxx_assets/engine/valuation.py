@@ -16,8 +16,6 @@ from stoxx_assets.errors import StoxxError
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.definition import IndexDefinition
 
-# Blocks of this many prices stay in the processor's cache through the passes of a valuation.
-_BLOCK_SIZE = 1 << 15
 _LARGEST_MARKET_CAP = 2.0**62
 
 
@@ -89,32 +87,16 @@ class Valuation(Positions):
         days = slice(self.base_day, None)
         caps = np.zeros((len(self.index.currencies), len(self.days) - self.base_day), dtype=np.int64)
         upper_bound = np.zeros(len(self.index.currencies))
-        held, block_rows = self.ever_held, max(_BLOCK_SIZE // len(self.days), 1)
-        for quote_currency in np.unique(self._currency_of[held]):
-            quoted = held[self._currency_of[held] == quote_currency]
-            for start in range(0, len(quoted), block_rows):
-                block = quoted[start : start + block_rows]
-                quantities = self._quantity_matrix(block)[:, days]
-                is_unheld = quantities == 0
-                local_values = self.prices.gross[block, days] * quantities
-                for currency, fx in enumerate(self._fx[:, quote_currency, days]):
-                    values = local_values * fx
-                    values[is_unheld] = 0
-                    upper_bound[currency] += values.max(axis=1).sum()
-                    self._require_valid(upper_bound[currency])
-                    caps[currency] += to_integers(values).sum(axis=0)
+        for block, quantities, rates in self.blocks():
+            is_unheld = quantities[:, days] == 0
+            local_values = self.prices.gross[block, days] * quantities[:, days]
+            for currency, fx in enumerate(rates[:, days]):
+                values = local_values * fx
+                values[is_unheld] = 0
+                upper_bound[currency] += values.max(axis=1).sum()
+                self._require_valid(upper_bound[currency])
+                caps[currency] += to_integers(values).sum(axis=0)
         return caps
-
-    def _quantity_matrix(self, securities: Integers) -> Floats:
-        width = len(self.days)
-        first, last = np.searchsorted(self._cells, [securities * width, (securities + 1) * width])
-        rows = np.concatenate([np.arange(start, end) for start, end in zip(first, last, strict=True)])
-        # Each security starts at zero, and each of its rows holds until the next.
-        own_start = np.arange(len(securities)) * width
-        starts = np.concatenate([own_start, np.repeat(own_start, last - first) + self._cells[rows] % width])
-        order = np.argsort(starts, kind="stable")
-        values = np.concatenate([np.zeros(len(securities)), self._quantities[rows]])[order]
-        return np.repeat(values, np.diff(starts[order], append=len(securities) * width)).reshape(-1, width)
 
     def _require_valid(self, market_cap: float) -> None:
         if np.isnan(market_cap):

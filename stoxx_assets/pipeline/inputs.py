@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
-from stoxx_assets.engine.calculation import by_calendar
+from stoxx_assets.engine.calculation import IndexHistory, by_calendar
 from stoxx_assets.engine.market import Market
 from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.home import Home
@@ -19,7 +19,7 @@ from stoxx_assets.pipeline.plan import invalidate
 from stoxx_assets.readers.definitions import definition_files, read_definitions
 from stoxx_assets.readers.home_files import input_files, note_unread_files, read_table, shipped_tax_rates
 from stoxx_assets.readers.report import Report
-from stoxx_assets.readers.validation import ReadyIndex, price_history, validate_inputs
+from stoxx_assets.readers.validation import price_history, validate_inputs
 from stoxx_assets.store.database import Store
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
@@ -37,7 +37,7 @@ class Inspection:
     report: Report
     definitions: dict[str, IndexDefinition]
     tables: dict[str, pl.DataFrame]
-    ready: list[ReadyIndex]
+    ready: list[IndexHistory]
 
 
 def inspect_home(home: Home, today: date, observer: Observer, unchanged: Collection[str] = ()) -> Inspection:
@@ -53,9 +53,7 @@ def inspect_home(home: Home, today: date, observer: Observer, unchanged: Collect
         observer.advance(_TASK, done / len(INPUT_TABLES) / 2)
         if name not in tables:
             tables[name] = read_table(home, table, report)
-    if (prices := tables["prices"]) is not None:
-        tables["prices"] = report.refuse(prices, pl.col("date") > today, "{security_id}: {date} is in the future")
-    ready = validate_inputs(definitions, tables, report)
+    ready = validate_inputs(definitions, tables, today, report)
     return Inspection(report, definitions, {name: rows for name, rows in tables.items() if rows is not None}, ready)
 
 

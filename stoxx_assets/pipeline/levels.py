@@ -6,6 +6,7 @@ import polars as pl
 
 from stoxx_assets.engine.adjustment import adjust
 from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.engine.corrections import LOOK_BACK, dividend_corrections, due_corrections
 from stoxx_assets.engine.currencies import conversion_rates
 from stoxx_assets.engine.divisor_changes import divisor_changes
 from stoxx_assets.engine.divisors import divisors
@@ -13,6 +14,7 @@ from stoxx_assets.engine.fallbacks import Fallbacks
 from stoxx_assets.engine.holdings import SecurityChanges, holdings
 from stoxx_assets.engine.levels import index_levels
 from stoxx_assets.engine.lines import LINE_ACTIONS, temporary_lines
+from stoxx_assets.engine.positions import Positions
 from stoxx_assets.engine.raw_prices import raw_prices
 from stoxx_assets.pipeline.step import Rows, Step
 from stoxx_assets.pipeline.workbench import CLOSE_COLUMNS, PER_MEMBER, PER_SECURITY, Stretch, Workbench
@@ -20,6 +22,7 @@ from stoxx_assets.tables import inputs
 from stoxx_assets.tables.results import (
     ADJUSTED_PRICES,
     CONVERSION_RATES,
+    DIVIDEND_CORRECTIONS,
     DIVISOR_CHANGES,
     DIVISORS,
     HOLDINGS,
@@ -31,9 +34,13 @@ from stoxx_assets.tables.results import (
 
 
 def _raw_prices(bench: Workbench, period: DateRange) -> Rows:
+    fallbacks = Fallbacks(bench.market)
     for year in bench.years(period):
         prices = bench.session.read(inputs.PRICES, year)
+        fallbacks.add_prices(prices)
         yield RAW_PRICES, raw_prices(prices, bench.market.securities, bench.market.rates)
+    for note in fallbacks.notes():
+        bench.observer.warn(note)
 
 
 def _adjusted_prices(bench: Workbench, period: DateRange) -> Rows:
@@ -83,12 +90,26 @@ def _divisors(bench: Workbench, period: DateRange) -> Rows:
     for valued in bench.valued_stretches(period):
         close_before = valued.stretch.span.first
         last_divisors, rows = bench.session.read(DIVISORS, DateRange(close_before, close_before)), []
+        corrections = _dividend_corrections(bench, valued.stretch)
         for valuation in valued.valuations:
-            rows.append(divisors(valuation, last_divisors))
+            rows.append(divisors(valuation, last_divisors, corrections))
             fallbacks.add(valuation, valued.adjusted_prices)
         yield DIVISORS, pl.concat(rows)
+        yield DIVIDEND_CORRECTIONS, corrections
     for note in fallbacks.notes():
         bench.observer.warn(note)
+
+
+def _dividend_corrections(bench: Workbench, stretch: Stretch) -> pl.DataFrame:
+    due = due_corrections(bench.market, stretch.days)
+    if due.is_empty():
+        return DIVIDEND_CORRECTIONS.empty()
+    longer = stretch.reaching_back(LOOK_BACK)
+    adjusted = bench.session.read(ADJUSTED_PRICES, longer.period, calendar=stretch.calendar.name)
+    return pl.concat(
+        dividend_corrections(Positions(index, bench.market, longer.days, holdings), bench.market, due, adjusted)
+        for index, holdings in bench.holdings(longer)
+    )
 
 
 def _index_levels(bench: Workbench, period: DateRange) -> Rows:
@@ -100,7 +121,8 @@ def _index_levels(bench: Workbench, period: DateRange) -> Rows:
 def _divisor_changes(bench: Workbench, period: DateRange) -> Rows:
     for valued in bench.valued_stretches(period):
         stored = bench.session.read(DIVISORS, valued.stretch.span, index_id=valued.stretch.index_ids)
-        changes = (divisor_changes(valuation, stored, valued.adjusted_prices) for valuation in valued.valuations)
+        corrections = bench.session.read(DIVIDEND_CORRECTIONS, valued.stretch.period)
+        changes = (divisor_changes(one, stored, valued.adjusted_prices, corrections) for one in valued.valuations)
         yield DIVISOR_CHANGES, pl.concat(changes)
 
 
@@ -125,7 +147,12 @@ INDEX_CONSTITUENTS_STEP = Step(
     upstream=(ADJUSTED_PRICES_STEP, inputs.COMPOSITIONS),
     writes=(HOLDINGS, CONVERSION_RATES),
 )
-DIVISORS_STEP = Step(DIVISORS, _divisors, upstream=(ADJUSTED_PRICES_STEP, INDEX_CONSTITUENTS_STEP))
+DIVISORS_STEP = Step(
+    DIVISORS,
+    _divisors,
+    upstream=(ADJUSTED_PRICES_STEP, INDEX_CONSTITUENTS_STEP),
+    writes=(DIVISORS, DIVIDEND_CORRECTIONS),
+)
 INDEX_LEVELS_STEP = Step(INDEX_LEVELS, _index_levels, upstream=(DIVISORS_STEP,))
 DIVISOR_CHANGES_STEP = Step(DIVISOR_CHANGES, _divisor_changes, upstream=(DIVISORS_STEP,))
 

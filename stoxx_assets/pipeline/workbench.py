@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import cached_property
+from typing import Self
 
 import polars as pl
 
@@ -46,6 +48,9 @@ class Stretch:
     @property
     def index_ids(self) -> list[str]:
         return [index.id for index in self.indices]
+
+    def reaching_back(self, further: timedelta) -> Self:
+        return replace(self, days=self.calendar.days(DateRange(self.span.first - further, self.span.last)))
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,11 @@ from collections.abc import Collection
 
 import polars as pl
 
+from stoxx_assets.engine.calendars import closure_names
 from stoxx_assets.engine.market import CREATES_LINE
 from stoxx_assets.errors import Problem
 from stoxx_assets.readers.report import Report, suggestion
+from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.problems import Row, problems_in
 
 _SUGGESTIONS_UP_TO = 20
@@ -15,13 +17,16 @@ _SUGGESTIONS_UP_TO = 20
 def known_securities_only(tables: dict[str, pl.DataFrame], report: Report) -> dict[str, pl.DataFrame]:
     """Reports each unknown security once per file, and returns the tables without its rows."""
     known = tables["securities"]["security_id"]
+    refused = [problem.security_id for problem in report.problems if problem.table == "securities"]
     checked = {}
     for name, rows in tables.items():
         for column in {"security_id", "other_security_id"} & set(rows.columns):
             is_unknown = ~pl.col(column).is_in(known.implode()).fill_null(True)
             unknown = rows.filter(is_unknown)
             if unknown.height:
-                report.problems += _unknown_securities(unknown, column, known)
+                report.problems += _unknown_securities(
+                    unknown.filter(~pl.col(column).is_in(pl.Series(refused, dtype=pl.String).implode())), column, known
+                )
                 rows = rows.filter(~is_unknown)
         checked[name] = rows
     return checked
@@ -68,8 +73,14 @@ def check_memberships(tables: dict[str, pl.DataFrame], report: Report) -> None:
     )
 
 
-def note_unused_compositions(compositions: pl.DataFrame, index_ids: Collection[str], report: Report) -> None:
-    unused = compositions.filter(~pl.col("index_id").is_in(list(index_ids)))
+def note_unused_rows(tables: dict[str, pl.DataFrame], indices: Collection[IndexDefinition], report: Report) -> None:
+    calendars = {name for index in indices for name in closure_names(index.calendar)}
+    report.notes += problems_in(
+        tables["closures"].filter(~pl.col("calendar").is_in(calendars)),
+        "no index has the calendar {calendar}, so this closure only tells the checks that an exchange was shut",
+    )
+    index_ids = [index.id for index in indices]
+    unused = tables["compositions"].filter(~pl.col("index_id").is_in(list(index_ids)))
     report.notes += problems_in(
         unused.sort("source_file", "source_row").unique("index_id", keep="first"),
         lambda row: (

@@ -6,6 +6,7 @@ import polars as pl
 
 from stoxx_assets.engine.actions import ACTIONS, HIGHLY_DILUTIVE_RATIO
 from stoxx_assets.engine.calendars import canonical_name
+from stoxx_assets.engine.corrections import IS_IN_TIME, announced_corrections
 from stoxx_assets.engine.market import HAS_RIGHTS_LINE
 from stoxx_assets.readers.report import Report
 from stoxx_assets.tables.codes import MINOR_UNITS
@@ -66,11 +67,21 @@ def _dividends(rows: pl.DataFrame, report: Report) -> pl.DataFrame:
             "the dividend of {security_id} needs both corrected_date and corrected_amount, or neither",
         ),
         (
+            (pl.col("corrected_date") >= pl.col("cancelled_date")) & (pl.col("cancelled_date") > pl.col("ex_date")),
+            "the dividend of {security_id} is corrected after it was cancelled",
+        ),
+        (
             pl.col("corrected_date") <= pl.col("ex_date"),
             "corrected_date must be after the ex-date. For an earlier change, correct the amount itself",
         ),
     ]
-    return _refuse_all(rows, report, rules)
+    rows = _refuse_all(rows, report, rules)
+    report.notes += problems_in(
+        announced_corrections(rows).filter(~IS_IN_TIME),
+        "the dividend of {security_id} is changed on {corrected_on}, more than three months after its ex-date, "
+        "so no divisor is corrected",
+    )
+    return rows
 
 
 def _corporate_actions(rows: pl.DataFrame, report: Report) -> pl.DataFrame:

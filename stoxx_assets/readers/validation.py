@@ -1,21 +1,19 @@
 """Checks definitions and tables against each other, so that a calculation that starts also finishes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 
-from stoxx_assets.engine.calculation import AdjustedMarket, by_calendar
+from stoxx_assets.engine.calculation import AdjustedMarket, IndexHistory, by_calendar
 from stoxx_assets.engine.calendars import Calendar, DateRange, known_period
 from stoxx_assets.engine.fallbacks import Fallbacks
-from stoxx_assets.engine.gaps import impossible_events, index_gaps
+from stoxx_assets.engine.gaps import divisor_gaps, impossible_events, index_gaps
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.raw_prices import raw_prices
-from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.readers.home_files import shipped_tax_rates
-from stoxx_assets.readers.references import check_memberships, known_securities_only, note_unused_compositions
+from stoxx_assets.readers.references import check_memberships, known_securities_only, note_unused_rows
 from stoxx_assets.readers.report import Report
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import INPUT_TABLES
@@ -25,41 +23,30 @@ from stoxx_assets.tables.problems import problems_in
 _ANY_INDEX = IndexDefinition(id="any", name="", weighting="price", base_date=date.max, base_value=1)
 
 
-@dataclass(frozen=True)
-class ReadyIndex:
-    """An index that has begun, ready to be valued over its whole history."""
-
-    adjusted: AdjustedMarket
-    valuation: Valuation
-
-
-def fallback_notes(indices: Sequence[ReadyIndex]) -> list[str]:
+def fallback_notes(indices: Sequence[IndexHistory], prices: pl.DataFrame) -> list[str]:
     if not indices:
         return []
     fallbacks = Fallbacks(indices[0].adjusted.market)
+    fallbacks.add_prices(prices)
     for index in indices:
-        fallbacks.add(index.valuation, index.adjusted.changes.adjusted_prices)
+        fallbacks.add(index.valuation, index.adjusted_prices)
     return fallbacks.notes()
 
 
 def validate_inputs(
-    definitions: Mapping[str, IndexDefinition], read: Mapping[str, pl.DataFrame | None], report: Report
-) -> list[ReadyIndex]:
-    """Adds every problem to the report. A table is None if it could not be read."""
-    tables = {name: INPUT_TABLES[name].empty() if rows is None else rows for name, rows in read.items()}
+    definitions: Mapping[str, IndexDefinition], read: Mapping[str, pl.DataFrame | None], today: date, report: Report
+) -> list[IndexHistory]:
+    """Adds every problem to the report, and returns the indices that have begun. An unreadable table is None."""
     if read["securities"] is None:
         return []
-    all_were_read = all(rows is not None for rows in read.values())
-    # What is missing because its row was refused is no further problem.
-    rows_were_refused = any(problem.table in INPUT_TABLES for problem in report.problems)
-    securities_were_refused = any(problem.table == "securities" for problem in report.problems)
-    tables = known_securities_only(tables, Report() if securities_were_refused else report)
+    tables = {name: INPUT_TABLES[name].empty() if rows is None else rows for name, rows in read.items()}
+    tables["prices"] = report.refuse(tables["prices"], pl.col("date") > today, "{security_id}: {date} is in the future")
+    tables = known_securities_only(tables, report)
     check_memberships(tables, report)
     if not report.problems:
-        note_unused_compositions(tables["compositions"], [index.id for index in definitions.values()], report)
+        note_unused_rows(tables, definitions.values(), report)
     if tables["prices"].is_empty():
-        if not report.problems:
-            report.problems.append(Problem("prices", None, "holds no price"))
+        report.problems = report.problems or [Problem("prices", None, "holds no price")]
         return []
 
     market = Market.of(tables, shipped_tax_rates(), price_history(tables["prices"]))
@@ -69,20 +56,33 @@ def validate_inputs(
         report.problems += error.problems
         return []
 
-    file_of, ready = {index.id: file for file, index in definitions.items()}, []
+    file_of, histories = {index.id: file for file, index in definitions.items()}, []
     for calendar, indices in by_calendar(market, definitions.values() or [_ANY_INDEX]):
         adjusted = AdjustedMarket.of(market, calendar, prices)
-        impossible = impossible_events(adjusted.adjustments.steps)
-        report.problems += impossible
+        report.problems += impossible_events(adjusted.adjustments.steps)
         report.notes += _rights_without_a_close(adjusted.adjustments.steps)
-        for index in indices if definitions else []:
-            if _has_begun(index, file_of[index.id], calendar, market.history, report) and all_were_read:
-                valuation = adjusted.valuation(index, tables["compositions"])
-                gaps = index_gaps(adjusted, valuation, tables["compositions"], file_of[index.id])
-                # A divisor cannot be judged on prices or members that are known to be wrong.
-                report.problems += [gap for gap in gaps if gap.row or not (impossible or rows_were_refused)]
-                ready.append(ReadyIndex(adjusted, valuation))
-    return ready
+        histories += [
+            adjusted.history_of(index, tables["compositions"])
+            for index in indices
+            if definitions and _has_begun(index, file_of[index.id], calendar, market.history, report)
+        ]
+    if all(rows is not None for rows in read.values()):
+        _report_gaps(histories, tables["compositions"], file_of, report)
+    return histories
+
+
+def _report_gaps(
+    histories: Sequence[IndexHistory], compositions: pl.DataFrame, file_of: Mapping[str, str], report: Report
+) -> None:
+    refused = [problem for problem in report.problems if problem.table in INPUT_TABLES]
+    # What is missing because a row was refused is no further problem.
+    explained = {None, *(problem.security_id for problem in refused)} if refused else set()
+    for history in histories:
+        file = file_of[history.index.id]
+        gaps = index_gaps(history, compositions, file)
+        if not gaps and not refused:
+            gaps = divisor_gaps(history, compositions, file)
+        report.problems += [gap for gap in gaps if gap.security_id not in explained]
 
 
 def price_history(prices: pl.DataFrame) -> DateRange:

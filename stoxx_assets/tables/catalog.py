@@ -1,6 +1,6 @@
 """Every table that can be exported, by name."""
 
-from stoxx_assets.tables import dps, fundamentals, points, results, statistics, turnover
+from stoxx_assets.tables import dps, fundamentals, operations, points, results, statistics, turnover
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES
 from stoxx_assets.tables.table import Table
 
@@ -13,6 +13,7 @@ RESULT_TABLES = {
         results.DIVISORS,
         results.DIVISOR_CHANGES,
         results.INDEX_LEVELS,
+        results.DIVIDEND_CORRECTIONS,
         *points.TABLES,
         *statistics.TABLES,
         *fundamentals.TABLES,
@@ -24,4 +25,11 @@ RESULT_TABLES = {
     )
 }
 
-ALL_TABLES: dict[str, Table] = {**RESULT_TABLES, **INPUT_TABLES, INDEX_DEFINITIONS.name: INDEX_DEFINITIONS}
+OPERATIONS_TABLES = {table.name: table for table in operations.TABLES}
+
+ALL_TABLES: dict[str, Table] = {
+    **RESULT_TABLES,
+    **OPERATIONS_TABLES,
+    **INPUT_TABLES,
+    INDEX_DEFINITIONS.name: INDEX_DEFINITIONS,
+}

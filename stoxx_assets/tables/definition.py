@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 import polars as pl
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints, model_validator
@@ -54,6 +54,7 @@ class IndexDefinition(BaseModel):
     dividend_points: Literal["annual", "quarterly"] | None = None
     distribution_points: bool = False
     benchmark: str | None = None
+    reference: dict[str, str] = {}
 
     @model_validator(mode="before")
     @classmethod
@@ -61,6 +62,25 @@ class IndexDefinition(BaseModel):
         if isinstance(keys, dict) and isinstance(keys.get("calendar"), list) and "holidays" not in keys:
             return {**keys, "calendar": "weekdays", "holidays": keys["calendar"]}
         return keys
+
+    @model_validator(mode="after")
+    def _references_name_series(self) -> Self:
+        names = {
+            *self.variants,
+            *(f"{variant}_{currency}" for variant in self.variants for currency in self.currencies),
+        }
+        for name in self.reference.keys() - names:
+            raise ValueError(f"reference.{name} is no series of the index: use one of {', '.join(sorted(names))}")
+        return self
+
+    @property
+    def reference_symbols(self) -> dict[tuple[str, str], str]:
+        """For each variant and currency that has one, its symbol in `reference_levels`."""
+        stated = self.reference or {"price" if "price" in self.variants else self.variants[0]: self.id}
+        series = {name: name.partition("_") for name in stated}
+        return {
+            (variant, currency or self.main_currency): stated[name] for name, (variant, _, currency) in series.items()
+        }
 
     @property
     def calendar_key(self) -> str:

@@ -21,7 +21,7 @@ def problems_in(offenders: pl.DataFrame, cause: str | Callable[[Row], str]) -> l
     problems = []
     for (file,), rows in offenders.sort("source_file", "source_row").group_by("source_file", maintain_order=True):
         listed = rows.head(ROWS_LISTED_PER_CAUSE).iter_rows(named=True)
-        problems += [Problem(str(file), row["source_row"], describe(row)) for row in listed]
+        problems += [Problem(str(file), row["source_row"], describe(row), row.get("security_id")) for row in listed]
         if rows.height > ROWS_LISTED_PER_CAUSE:
             row = rows.row(ROWS_LISTED_PER_CAUSE, named=True)
             rest = rows.height - ROWS_LISTED_PER_CAUSE - 1

@@ -146,9 +146,30 @@ DIVISORS = Table(
         INDEX_CURRENCY,
         _DIVISOR,
         integer("market_cap_before", "At the previous close; empty on the base date", ABOVE_ZERO).optional(),
-        integer("market_cap_after", "At the adjusted closes and new quantities", ABOVE_ZERO).optional(),
+        integer("market_cap_after", "At adjusted closes and new quantities, with corrections", ABOVE_ZERO).optional(),
     ),
     key=SERIES_KEY,
+)
+
+DIVIDEND_CORRECTIONS = Table(
+    "dividend_corrections",
+    "One row per series and dividend that was cancelled or changed after its ex-date.",
+    (
+        DATE,
+        INDEX_ID,
+        VARIANT,
+        INDEX_CURRENCY,
+        SECURITY_ID,
+        day("ex_date", "The dividend's ex-date"),
+        number("old_amount", "The gross amount before, in the dividend's currency", NOT_NEGATIVE),
+        number("new_amount", "The gross amount now", NOT_NEGATIVE),
+        number("change", "The variant's part of the difference, per present share"),
+        number("quantity", "The quantity of the day before, or the last one in the index", ABOVE_ZERO),
+        number("fx_rate", "The rate of the day before, from the dividend's currency", ABOVE_ZERO),
+        integer("market_cap_change", "Minus change times quantity times rate"),
+    ),
+    key=(*SERIES_KEY, "security_id", "ex_date"),
+    repeats=True,
 )
 
 DIVISOR_CHANGES = Table(

@@ -1,0 +1,1 @@
+"""Alerts: kept in a table until every channel has had them."""

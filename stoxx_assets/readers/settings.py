@@ -1,0 +1,18 @@
+"""A home's settings from its `stoxx.toml`."""
+
+from pydantic import ValidationError
+
+from stoxx_assets.errors import InputError
+from stoxx_assets.home import Home
+from stoxx_assets.readers.definitions import model_problems, read_toml
+from stoxx_assets.tables.settings import Settings
+
+
+def read_settings(home: Home) -> Settings:
+    if not home.settings.exists():
+        return Settings()
+    keys, text = read_toml(home.settings, home.settings.name)
+    try:
+        return Settings.model_validate(keys)
+    except ValidationError as error:
+        raise InputError(model_problems(Settings, error, text, home.settings.name)) from None

@@ -1,0 +1,71 @@
+"""A home's settings: what its optional `stoxx.toml` says."""
+
+from datetime import time
+from difflib import get_close_matches
+from typing import Annotated
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from stoxx_assets.tables.alert_settings import AlertSettings
+from stoxx_assets.tables.checks import CHECKS, Check, Severity
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class ScheduleSettings(_Part):
+    enabled: bool = True
+    at: time = time(22, 30)
+    timezone: str = "Europe/Berlin"
+    wait_minutes: Annotated[int, Field(ge=0, le=20 * 60)] = 120
+    retry_minutes: Annotated[int, Field(ge=1, le=20 * 60)] = 15
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            return ZoneInfo(name).key
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"must be a time zone such as Europe/Berlin, not {name!r}") from None
+
+
+class SensorSettings(_Part):
+    enabled: bool = True
+    interval_seconds: Annotated[int, Field(ge=1)] = 15
+    settle_seconds: Annotated[int, Field(ge=0)] = 10
+
+
+class CheckSettings(_Part):
+    severity: Severity | None = None
+    threshold: Annotated[float, Field(gt=0)] | None = None
+
+
+class RestatementSettings(_Part):
+    require_approval: bool = False
+
+
+class Settings(_Part):
+    schedule: ScheduleSettings = ScheduleSettings()
+    sensor: SensorSettings = SensorSettings()
+    checks: dict[str, CheckSettings] = {}
+    restatements: RestatementSettings = RestatementSettings()
+    alerts: AlertSettings = AlertSettings()
+
+    @field_validator("checks")
+    @classmethod
+    def _known_checks(cls, checks: dict[str, CheckSettings]) -> dict[str, CheckSettings]:
+        for name, check in checks.items():
+            if name not in CHECKS:
+                meant = get_close_matches(name, CHECKS, n=1, cutoff=0)[0]
+                raise ValueError(f"has the unknown check {name} (did you mean {meant}?)")
+            if check.threshold is not None and CHECKS[name].threshold is None:
+                raise ValueError(f"gives {name} a threshold, but it has none")
+        return checks
+
+    def severity(self, check: Check) -> Severity:
+        return self.checks.get(check.name, CheckSettings()).severity or check.severity
+
+    def threshold(self, check: Check) -> float:
+        return self.checks.get(check.name, CheckSettings()).threshold or check.threshold or 0
