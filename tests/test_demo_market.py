@@ -109,6 +109,7 @@ def test_a_deleted_stock_is_gone_from_every_table(home):
         "shares": "effective_date",
         "compositions": "effective_date",
         "dividends": "ex_date",
+        "fundamentals": "date",
     }
     for table, column in date_columns.items():
         rows = read(home, table).join(deletions, on="security_id")
@@ -138,3 +139,19 @@ def test_dividends_come_in_every_kind(home, last_day):
     assert (dividends["currency"] != dividends["currency_of_quotes"]).any()
     assert (dividends["cancelled_date"] < dividends["ex_date"]).sum() == 1
     assert dividends["announced_date"].max() <= last_day < dividends["ex_date"].max()
+
+
+def test_every_index_has_a_benchmark_and_interest_rates_from_its_base_date(home):
+    indices = [tomllib.loads(path.read_text()) for path in (home / "indices").iterdir()]
+    references, rates = read(home, "reference_levels"), read(home, "risk_free_rates")
+    for index in indices:
+        symbols = references.filter(date=index["base_date"])["symbol"]
+        assert index["benchmark"] in {*symbols, *(other["id"] for other in indices if other is not index)}
+        assert set(index["currencies"]) <= set(rates.filter(date=index["base_date"])["currency"])
+
+
+def test_fundamentals_have_losses_and_gaps(home, last_day):
+    fundamentals = read(home, "fundamentals")
+    assert fundamentals["date"].max() <= last_day
+    assert 0 < (fundamentals["eps"] < 0).mean() < 0.2
+    assert 0 < fundamentals["cash_flow"].is_null().mean() < 0.2

@@ -11,6 +11,7 @@ from stoxx_assets.demo.companies import COUNTRIES
 from stoxx_assets.demo.currencies import ExchangeRates
 from stoxx_assets.demo.listings import Listing
 from stoxx_assets.demo.timeline import Timeline
+from stoxx_assets.demo.yardsticks import REFERENCE_SYMBOL
 from stoxx_assets.engine.arrays import Floats
 
 BASE_VALUE = 1000
@@ -34,6 +35,7 @@ class DemoIndex:
     member_count: int
     calendar: str
     currencies: tuple[str, ...]
+    benchmark: str
     weighting: str = "market_cap"
     weight_cap: float | None = None
     dividend_points: str | None = None
@@ -54,6 +56,7 @@ class DemoIndex:
             "variants": ("price", "net", "gross"),
             "dividend_points": self.dividend_points,
             "distribution_points": self.distribution_points,
+            "benchmark": self.benchmark,
         }
         # Dates aside, these values are spelled in TOML as in JSON.
         return "".join(
@@ -71,6 +74,7 @@ INDICES = (
         member_count=80,
         calendar="europe",
         currencies=("EUR", "USD", "GBP"),
+        benchmark="SIMWORLD",
         dividend_points="annual",
         distribution_points=True,
         keeps_stocks_with_actions=True,
@@ -82,6 +86,7 @@ INDICES = (
         member_count=25,
         calendar="europe",
         currencies=("EUR",),
+        benchmark="SIMEUROPE",
         weight_cap=0.10,
         dividend_points="annual",
         distribution_points=True,
@@ -93,6 +98,7 @@ INDICES = (
         member_count=40,
         calendar="europe",
         currencies=("EUR", "CHF"),
+        benchmark="SIMEUROPE",
         weighting="price",
         dividend_points="quarterly",
     ),
@@ -103,6 +109,7 @@ INDICES = (
         member_count=25,
         calendar="americas",
         currencies=("USD", "EUR"),
+        benchmark="SIMWORLD",
         dividend_points="quarterly",
     ),
     DemoIndex(
@@ -112,6 +119,7 @@ INDICES = (
         member_count=120,
         calendar="global",
         currencies=("EUR", "USD", "JPY"),
+        benchmark=REFERENCE_SYMBOL,
         keeps_stocks_with_actions=True,
     ),
 )

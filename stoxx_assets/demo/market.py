@@ -10,18 +10,21 @@ from stoxx_assets.demo.actions import play_corporate_actions
 from stoxx_assets.demo.companies import invent_companies, securities_table, withholding_taxes_table
 from stoxx_assets.demo.currencies import ExchangeRates
 from stoxx_assets.demo.dividends import dividends_table, plan_dividends, take_dividends_off_prices
+from stoxx_assets.demo.fundamentals import fundamentals_table
 from stoxx_assets.demo.indices import INDICES, compositions_table
 from stoxx_assets.demo.prices import drop_some_closes, prices_table, simulate_listings
 from stoxx_assets.demo.shares import shares_table
 from stoxx_assets.demo.timeline import Timeline
+from stoxx_assets.demo.yardsticks import reference_levels_table, risk_free_rates_table
 
 SEED = 1998
 MARKER_FILE = "SIMULATED.md"
 MARKER_TEXT = """\
 # Simulated data
 
-`stoxx demo` wrote this home. Its companies, prices, exchange rates, dividends, corporate actions and indices
-are invented, and its tax rates are only examples. Prices run from {period}.
+`stoxx demo` wrote this home. Its companies, prices, exchange and interest rates, dividends, corporate actions,
+fundamentals and indices are invented, and its tax rates are only examples.
+Prices run from {period}.
 
 This file marks the folder as the demo. Delete the folder to get a fresh one that runs up to the present.
 For data of your own, start a new home with `stoxx init`.
@@ -60,6 +63,9 @@ def simulate_inputs(timeline: Timeline) -> dict[str, pl.DataFrame]:
         "dividends": dividends_table(dividends, timeline, rates),
         "corporate_actions": corporate_actions,
         "withholding_taxes": withholding_taxes_table(),
+        "fundamentals": fundamentals_table(listings, dividends, timeline, rates, _random("fundamentals")),
+        "risk_free_rates": risk_free_rates_table(timeline, _random("interest")),
+        "reference_levels": reference_levels_table(listings, timeline, rates),
     }
 
 

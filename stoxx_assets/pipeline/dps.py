@@ -1,3 +1,43 @@
-from stoxx_assets.pipeline.step import Step
+"""The step of dividends per share."""
 
-STEPS: tuple[Step, ...] = ()
+from datetime import timedelta
+
+import numpy as np
+
+from stoxx_assets.analytics.dps import security_dps
+from stoxx_assets.engine.arrays import Dates
+from stoxx_assets.engine.calendars import Calendar, DateRange
+from stoxx_assets.engine.schedule import quarterly_reviews
+from stoxx_assets.pipeline.fundamentals import restating_actions, scheduled_stretches, with_prices
+from stoxx_assets.pipeline.levels import ADJUSTED_PRICES_STEP
+from stoxx_assets.pipeline.step import Cadence, Rows, Step
+from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.tables import inputs
+from stoxx_assets.tables.dps import SECURITY_DPS
+
+_FIFTEEN_MONTHS = timedelta(days=458)
+
+
+def _cut_offs(calendar: Calendar, period: DateRange) -> Dates:
+    cut_offs = [review.cut_off for review in quarterly_reviews(calendar, period) if period.holds(review.cut_off)]
+    return np.array(cut_offs, dtype="datetime64[D]")
+
+
+def _security_dps(bench: Workbench, period: DateRange) -> Rows:
+    actions = restating_actions(bench, period)
+    for stretch, prices in with_prices(bench, scheduled_stretches(bench, period, _cut_offs, distinct=True)):
+        own_actions = actions.filter(calendar=stretch.calendar.name)
+        yield SECURITY_DPS, security_dps(bench.market, prices, own_actions, stretch.days.tolist())
+
+
+DPS_STEP = Step(
+    SECURITY_DPS,
+    _security_dps,
+    # A payment after the cut-off can count, at the tax rate of its own ex-date.
+    upstream=(ADJUSTED_PRICES_STEP, inputs.DIVIDENDS, inputs.CORPORATE_ACTIONS, inputs.WITHHOLDING_TAXES),
+    cadence=Cadence.QUARTERLY,
+    group="analytics",
+    foresight=_FIFTEEN_MONTHS,
+)
+
+STEPS = (DPS_STEP,)

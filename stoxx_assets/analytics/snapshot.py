@@ -1,0 +1,56 @@
+"""The market as seen from one day: the months behind it, the live securities and their prices."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+from dateutil.relativedelta import relativedelta
+
+from stoxx_assets.engine.actions import GROSS, PRICE
+from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates, positions
+from stoxx_assets.engine.calendars import Calendar, DateRange
+from stoxx_assets.engine.market import HAS_RIGHTS_LINE, Market
+from stoxx_assets.engine.variant_prices import VariantPrices
+from stoxx_assets.errors import StoxxError
+
+MONTHS_A_YEAR = 12
+
+
+def trailing_months(calendar: Calendar, day: date, months: int) -> DateRange:
+    """The months up to a day. From a month's last dissemination day on, they are calendar months."""
+    if calendar.next(day).month != day.month:
+        return DateRange(day.replace(day=1) - relativedelta(months=months - 1), day)
+    return DateRange(day - relativedelta(months=months) + timedelta(days=1), day)
+
+
+def security_of(market: Market, rows: pl.DataFrame, column: str = "security_id") -> Integers:
+    return positions(rows[column], market.securities["security_id"])
+
+
+def retired_from(market: Market) -> Dates:
+    """For each security, the first day on which it gets no figures: its deletion. Rights never get any."""
+    retired = np.full(market.securities.height, np.datetime64(date.max))
+    deletions = market.deletions
+    retired[security_of(market, deletions)] = dates(deletions, "ex_date")
+    retired[security_of(market, market.corporate_actions.filter(HAS_RIGHTS_LINE), "other_security_id")] = date.min
+    return retired
+
+
+def place_of_close(known: Dates, days: Dates) -> Integers:
+    """Where the last close up to each of `days` stands among the `known` days."""
+    if len(days) and days.min() < known[0]:
+        raise StoxxError(f"There are no prices for {days.min()}: they start on {known[0]}.")
+    return np.searchsorted(known, days, side="right") - 1
+
+
+def closing_prices(prices: VariantPrices, security: Integers, day: Integers) -> Floats:
+    """The price variant's. Where that lacks a tax rate, the gross one's is the nearest there is."""
+    closing = prices.closing(security, day)
+    price: Floats = np.where(np.isnan(closing[PRICE]), closing[GROSS], closing[PRICE])
+    return price
+
+
+def dated_keys(security: Integers, days: Dates) -> Integers:
+    """One number that sorts by security and then by date."""
+    keys: Integers = (security << 32) + days.astype(np.int64)
+    return keys
