@@ -1,0 +1,1 @@
+UPDATE deliveries SET delivered_at = :now WHERE alert_id = :alert_id AND channel = :channel;

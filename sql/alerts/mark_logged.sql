@@ -1,0 +1,1 @@
+UPDATE alerts SET logged = 1 WHERE logged = 0;

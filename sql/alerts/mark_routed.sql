@@ -1,0 +1,1 @@
+UPDATE alerts SET routed = 1 WHERE routed = 0;

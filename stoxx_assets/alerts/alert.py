@@ -1,0 +1,27 @@
+"""What an alert says."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from stoxx_assets.tables.alert_settings import AlertSeverity
+
+AlertKind = Literal["check", "run_failed", "late_data", "restatement", "test"]
+
+
+@dataclass(frozen=True)
+class Alert:
+    key: str
+    """Stands for the problem. While an alert is open, others with its key are dropped."""
+    kind: AlertKind
+    severity: AlertSeverity
+    what: str
+    where: str
+    remedy: str
+    run_id: str | None = None
+
+
+def one_line(text: str) -> str:
+    """Without line breaks or control characters, which could pass for another log entry or a mail header."""
+    if text.isprintable():
+        return text
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())

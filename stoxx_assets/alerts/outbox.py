@@ -1,0 +1,82 @@
+"""A home's alerts, in its table and its log."""
+
+import os
+import re
+import sqlite3
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from stoxx_assets import clock
+from stoxx_assets.alerts.alert import Alert, AlertKind, one_line
+from stoxx_assets.alerts.database import execute, stamp, transaction
+from stoxx_assets.home import Home
+from stoxx_assets.tables.alerts import ALERTS
+from stoxx_assets.tables.table import Kind
+
+
+@dataclass(frozen=True)
+class Outbox:
+    home: Home
+
+    @property
+    def log(self) -> Path:
+        return self.home.root / "logs" / "alerts.log"
+
+    def add(self, alerts: Iterable[Alert]) -> list[Alert]:
+        """Stores, logs and returns those whose key has no open alert."""
+        now, root = stamp(clock.now()), str(self.home.root.absolute())
+        rows = [(alert, {name: _storable(text, root) for name, text in vars(alert).items()}) for alert in alerts]
+        if not rows:
+            return []
+        with transaction(self.home.alerts) as connection:
+            new = [alert for alert, row in rows if execute(connection, "add", {**row, "now": now}).rowcount]
+        # The alerts are safe. Delivery tries the log again, and reports a failure.
+        with suppress(OSError):
+            self.complete_log()
+        return new
+
+    def resolve(self, kind: AlertKind) -> None:
+        """Closes the kind's open alerts, so that their problems can alert again. Those that wait are still sent."""
+        if self.home.alerts.exists():
+            with transaction(self.home.alerts) as connection:
+                execute(connection, "resolve", {"kind": kind, "now": stamp(clock.now())})
+
+    def read(self) -> pl.DataFrame:
+        if not self.home.alerts.exists():
+            return ALERTS.empty()
+        with transaction(self.home.alerts, writing=False) as connection:
+            rows = execute(connection, "read").fetchall()
+        times = [column.name for column in ALERTS.columns if column.kind is Kind.TIME]
+        columns = {name: [row[name] for row in rows] for name in ALERTS.names}
+        stored = pl.DataFrame(columns, schema={**ALERTS.schema, **dict.fromkeys(times, pl.String())})
+        return stored.with_columns(pl.col(times).str.to_datetime("%Y-%m-%dT%H:%M:%SZ", time_unit="us"))
+
+    def complete_log(self) -> None:
+        """Appends the alerts that the log lacks, including those of a process that died before it got to them."""
+        with transaction(self.home.alerts) as connection:
+            if rows := execute(connection, "unlogged").fetchall():
+                self.log.parent.mkdir(exist_ok=True)
+                with self.log.open("a", encoding="utf-8") as log:
+                    log.writelines(map(_log_line, rows))
+                execute(connection, "mark_logged")
+
+
+def _storable(text: str | None, root: str) -> str | None:
+    """Files are named from the home, so that it can be moved. Their names need not be valid Unicode."""
+    if text is None:
+        return None
+    if root in text:
+        folder = rf"(?<![\w./-]){re.escape(root)}"
+        text = re.sub(rf"{folder}(?!\.?[\w-])", ".", re.sub(folder + re.escape(os.sep), "", text))
+    return text.encode(errors="replace").decode()
+
+
+def _log_line(row: sqlite3.Row) -> str:
+    parts = [f"{row['raised_at']} {row['severity']} {row['kind']}: {row['what']}", row["where"], row["remedy"]]
+    if row["run_id"]:
+        parts.append(f"run {row['run_id']}")
+    return one_line(" | ".join(parts)) + "\n"
