@@ -55,6 +55,23 @@ class Terms:
         is_too_high: Flags = highest >= self.p[GROSS] * (1 - 1e-14)
         return ~np.isnan(self.price) & ~is_too_high
 
+    def symbols(self, variant: int) -> dict[str, Floats]:
+        """What the names in a formula stand for in one variant. Rights out of the money count as none."""
+        return {
+            "p": self.p[variant],
+            "p_gross": self.p[GROSS],
+            "A": self.held,
+            "B": self.received,
+            "C": np.where(self.in_the_money, self.rights, 0.0),
+            "SP": np.nan_to_num(self.subscription_price),
+            "DD": self.dividend_disadvantage,
+            "amount": self.amount,
+            "price": self.price,
+            "shares": self.shares,
+            "tendered": self.tendered_shares,
+            "tax": 1 - self.kept[variant],
+        }
+
 
 @dataclass(frozen=True)
 class Effect:
@@ -175,6 +192,8 @@ def split(t: Terms) -> Effect:
 class Action:
     section: str
     rule: Callable[[Terms], Effect]
+    formula: str
+    """The rule's adjusted price, for people. The names are those of `Terms.symbols`."""
     needs: tuple[str, ...]
     may_have: tuple[str, ...] = ()
     taxed_by_country: bool = False
@@ -189,28 +208,52 @@ _STOCK_AS_CASH = (*_RATIO, "treatment")
 _RIGHTS_TERMS = (*_PRICE_RANGE, "other_security_id", "dividend_disadvantage")
 
 
-def _combined(section: str, rule: Callable[[Terms], Effect]) -> Action:
-    return Action(section, rule, (*_RATIO, "rights"), _PRICE_RANGE, issues_shares=True)
+_LESS_CASH = "p - amount * (1 - tax)"
+_LESS_OWN_STOCK = "p - p_gross * B / (A + B) * (1 - tax)"
+_LESS_OTHER_STOCK = "p - price * B / A * (1 - tax)"
+
+
+def _taxed(
+    section: str, rule: Callable[[Terms], Effect], formula: str, needs: tuple[str, ...], may_have: tuple[str, ...] = ()
+) -> Action:
+    return Action(section, rule, formula, needs, may_have, taxed_by_country=True)
+
+
+def _issue(section: str, rule: Callable[[Terms], Effect], formula: str, may_have: tuple[str, ...] = ()) -> Action:
+    return Action(section, rule, formula, _RATIO, may_have, issues_shares=True)
+
+
+def _combined(section: str, rule: Callable[[Terms], Effect], formula: str) -> Action:
+    return Action(section, rule, formula, (*_RATIO, "rights"), _PRICE_RANGE, issues_shares=True)
 
 
 # In the order in which one day's actions apply: cash, other distributions, changes of the share count.
 ACTIONS = {
-    "dividend": Action("8.1.1, 8.1.2", cash_payment, ("amount",), taxed_by_country=True),
-    "capital_return": Action("8.1.6", cash_payment, ("amount", "treatment"), _RATIO, taxed_by_country=True),
-    "treasury_stock_dividend": Action("8.1.5.2", stock_as_cash, _STOCK_AS_CASH, taxed_by_country=True),
-    "redeemable_stock_dividend": Action("8.1.5.3", stock_as_cash, _STOCK_AS_CASH, taxed_by_country=True),
-    "treasury_rights": Action(
-        "Distribution Points 4.1, 10b", treasury_rights, (*_STOCK_AS_CASH, "price"), taxed_by_country=True
+    "dividend": _taxed("8.1.1, 8.1.2", cash_payment, _LESS_CASH, ("amount",)),
+    "capital_return": _taxed("8.1.6", cash_payment, _LESS_CASH, ("amount", "treatment"), _RATIO),
+    "treasury_stock_dividend": _taxed("8.1.5.2", stock_as_cash, _LESS_OWN_STOCK, _STOCK_AS_CASH),
+    "redeemable_stock_dividend": _taxed("8.1.5.3", stock_as_cash, _LESS_OWN_STOCK, _STOCK_AS_CASH),
+    "treasury_rights": _taxed(
+        "Distribution Points 4.1, 10b",
+        treasury_rights,
+        "p - (p_gross - SP) * B / (A + B) * (1 - tax)",
+        (*_STOCK_AS_CASH, "price"),
     ),
-    "other_company_stock_dividend": Action("8.1.5.4", other_company_stock, (*_RATIO, "price"), taxed_by_country=True),
-    "spin_off": Action("8.1.8", spin_off, (*_RATIO, "price", "other_security_id")),
-    "self_tender": Action("8.1.7", self_tender, ("price", "tendered_shares")),
-    "stock_dividend": Action("8.1.5.1", stock_dividend, _RATIO, ("dividend_disadvantage",), issues_shares=True),
-    "rights": Action("8.1.4.1", standard_rights, _RATIO, _RIGHTS_TERMS, issues_shares=True),
-    "highly_dilutive_rights": Action("8.1.4.2", highly_dilutive_rights, _RATIO, issues_shares=True),
-    "stock_then_rights": _combined("8.1.9 a", stock_then_rights),
-    "rights_then_stock": _combined("8.1.9 b", rights_then_stock),
-    "stock_and_rights": _combined("8.1.9 c", stock_and_rights),
-    "share_consolidation": Action("8.1.6", split, _RATIO),
-    "split": Action("8.1.3", split, _RATIO),
+    "other_company_stock_dividend": _taxed("8.1.5.4", other_company_stock, _LESS_OTHER_STOCK, (*_RATIO, "price")),
+    "spin_off": Action("8.1.8", spin_off, _LESS_OTHER_STOCK, (*_RATIO, "price", "other_security_id")),
+    "self_tender": Action(
+        "8.1.7", self_tender, "(p * shares - price * tendered) / (shares - tendered)", ("price", "tendered_shares")
+    ),
+    "stock_dividend": _issue(
+        "8.1.5.1", stock_dividend, "(p * A + DD * B * (1 - tax)) / (A + B * (1 - tax))", ("dividend_disadvantage",)
+    ),
+    "rights": _issue("8.1.4.1", standard_rights, "(p * A + SP * B) / (A + B)", _RIGHTS_TERMS),
+    "highly_dilutive_rights": _issue("8.1.4.2", highly_dilutive_rights, "p - (p_gross - SP) * B / (A + B)"),
+    "stock_then_rights": _combined(
+        "8.1.9 a", stock_then_rights, "(p * A + SP * C * (1 + B / A)) / ((A + B) * (1 + C / A))"
+    ),
+    "rights_then_stock": _combined("8.1.9 b", rights_then_stock, "(p * A + SP * C) / ((A + C) * (1 + B / A))"),
+    "stock_and_rights": _combined("8.1.9 c", stock_and_rights, "(p * A + SP * C) / (A + B + C)"),
+    "share_consolidation": Action("8.1.6", split, "p * A / B", _RATIO),
+    "split": Action("8.1.3", split, "p * A / B", _RATIO),
 }

@@ -1,0 +1,85 @@
+"""Commands that say how a home stands and why an index moved. They do without Dagster."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import date
+from enum import StrEnum
+from typing import Annotated, TypeVar
+
+import typer
+
+from stoxx_assets.cli.console import warn
+from stoxx_assets.cli.options import HomeArgument
+from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import Home
+
+Choice = TypeVar("Choice", bound=str)
+
+
+class Layout(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+LayoutOption = Annotated[Layout, typer.Option("--format", help="Text to read, or JSON.")]
+
+
+def explain(
+    root: HomeArgument,
+    index_id: Annotated[str, typer.Argument(metavar="INDEX", help="The index's id.")],
+    day_text: Annotated[str, typer.Argument(metavar="DATE", help="The day, such as 2025-06-30.")],
+    variant: Annotated[
+        str | None, typer.Option(metavar="V", help="By default the first one's level, and the divisors of all.")
+    ] = None,
+    currency: Annotated[str | None, typer.Option(metavar="C", help="By default EUR, or else the first.")] = None,
+    top: Annotated[int, typer.Option(metavar="N", min=0, help="Members to list in text; 0 for all.")] = 10,
+    layout: LayoutOption = Layout.TEXT,
+) -> None:
+    """Say why an index's level and divisor moved on a day."""
+    from stoxx_assets.pipeline.observer import Observer
+    from stoxx_assets.pipeline.workbench import Workbench
+    from stoxx_assets.reports.explain.day import read_day
+    from stoxx_assets.reports.explain.explanation import explanation_of
+    from stoxx_assets.reports.explain.text import as_text
+    from stoxx_assets.reports.export import require_index
+    from stoxx_assets.store.database import Store
+
+    try:
+        day = date.fromisoformat(day_text)
+    except ValueError:
+        raise typer.BadParameter(f"{day_text!r} is not a date such as 2025-06-30", param_hint="DATE") from None
+    with Store(Home.existing(root).store).reading() as session:
+        bench = Workbench(session, Observer(), "explain")
+        require_index(session, index_id)
+        index = next(index for index in bench.indices if index.id == index_id)
+        variants = [_chosen(index_id, "variant", variant, index.variants)] if variant else index.variants
+        currency = _chosen(index_id, "currency", currency or index.main_currency, index.currencies)
+        stored = read_day(session, bench.market, index, day, currency, warn)
+    explanation = explanation_of(stored, variants)
+    print(_as_json(asdict(explanation)) if layout is Layout.JSON else as_text(explanation, top))
+
+
+def status(root: HomeArgument, layout: LayoutOption = Layout.TEXT) -> None:
+    """Show the last levels, the open findings, and the next review and reset."""
+    from stoxx_assets.reports.status import Status, as_text, read_status
+    from stoxx_assets.store.database import Store
+    from stoxx_assets.store.decisions import decided
+
+    home = Home.existing(root)
+    store, state = Store(home.store), Status()
+    if store.exists():
+        with store.reading() as session:
+            state = read_status(session, decided(home, "acknowledged"))
+    print(_as_json(asdict(state)) if layout is Layout.JSON else as_text(state))
+
+
+def _chosen(index_id: str, kind: str, name: str, choices: Sequence[Choice]) -> Choice:
+    for choice in choices:
+        if choice.lower() == name.lower():
+            return choice
+    raise StoxxError(f"{index_id} has no {kind} {name}. It has {', '.join(choices)}.")
+
+
+def _as_json(fields: dict[str, object]) -> str:
+    return json.dumps(fields, indent=2, default=date.isoformat)

@@ -1,0 +1,1 @@
+"""Why an index's level and divisor moved on a day."""

@@ -1,0 +1,182 @@
+"""One index on one day and at the close before it, read from the store."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.engine.adjustment import adjust
+from stoxx_assets.engine.arrays import Dates, dates
+from stoxx_assets.engine.calendars import Calendar, DateRange
+from stoxx_assets.engine.closes import Closes, last_closes
+from stoxx_assets.engine.market import Market
+from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.engine.variant_prices import VariantPrices
+from stoxx_assets.errors import StoxxError
+from stoxx_assets.store.progress import read_progress
+from stoxx_assets.store.session import Session
+from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.tables.inputs import COMPOSITIONS
+from stoxx_assets.tables.results import (
+    ADJUSTED_PRICES,
+    DIVIDEND_CORRECTIONS,
+    DIVISORS,
+    HOLDINGS,
+    INDEX_LEVELS,
+    RAW_PRICES,
+    SHARE_COUNTS,
+)
+
+Row = dict[str, Any]
+
+EVE, TODAY = 0, 1
+
+_ONE_DAY = timedelta(days=1)
+_SATURDAY = 5
+_PER_SECURITY = ("security_id",)
+_CLOSE_COLUMNS = ("date", "security_id", "close")
+
+
+@dataclass(frozen=True)
+class IndexDay:
+    """The frames of series hold one currency."""
+
+    index: IndexDefinition
+    currency: str
+    day: date
+    eve: date
+    """The dissemination day before; on the base date, the calendar day before."""
+    is_outdated: bool
+    market: Market
+    valuation: Valuation
+    levels: pl.DataFrame
+    """Of both days, as are the divisors."""
+    divisors: pl.DataFrame
+    corrections: pl.DataFrame
+    compositions: pl.DataFrame
+    """The input rows that take effect on the day."""
+    steps: pl.DataFrame
+    """The day's rows of `adjusted_prices`, with their terms and source where the inputs still give that result."""
+
+    @property
+    def is_base_date(self) -> bool:
+        return self.day == self.index.base_date
+
+    @property
+    def currency_place(self) -> int:
+        return self.index.currencies.index(self.currency)
+
+    def taking_effect(self, rows: pl.DataFrame, column: str) -> pl.DataFrame:
+        return rows.filter(pl.col(column).is_between(self.eve, self.day, closed="right")).sort(column)
+
+
+def read_day(
+    session: Session, market: Market, index: IndexDefinition, day: date, currency: str, warn: Callable[[str], None]
+) -> IndexDay:
+    stored_days = session.read(INDEX_LEVELS, columns=["date"], index_id=index.id)["date"].unique().sort()
+    _require_level(session, index, day, stored_days)
+    eve = day - _ONE_DAY if day == index.base_date else _day_before(stored_days, day)
+    span, period = DateRange(eve or day, day), DateRange((eve or day) + _ONE_DAY, day)
+    levels = session.read(INDEX_LEVELS, span, index_id=index.id, currency=currency)
+    divisors = session.read(DIVISORS, span, index_id=index.id, currency=currency)
+    holdings = session.read_with_state(HOLDINGS, span, _PER_SECURITY, index_id=index.id)
+    is_known = pl.col("security_id").is_in(market.securities["security_id"].implode())
+    holdings = holdings.filter(is_known, (pl.col("status") != "left") | (pl.col("date") == day))
+
+    series_days = {
+        (variant, one) for variant in index.variants for one in (eve, day) if one != index.base_date - _ONE_DAY
+    }
+    is_whole = all(series_days <= set(rows.select("variant", "date").rows()) for rows in (levels, divisors))
+    if eve is None or not is_whole or holdings.is_empty():
+        raise StoxxError(f"{index.id} has changed since {day} was calculated. `stoxx run` renews it.")
+    if is_outdated := read_progress(session, INDEX_LEVELS.name).valid_through < day:
+        warn(
+            f"The inputs have changed since {day} was calculated, so its figures may not add up. `stoxx run` renews it."
+        )
+
+    calendar = index.calendar_key
+    adjusted = session.read_with_state(ADJUSTED_PRICES, span, _PER_SECURITY, calendar=calendar).filter(is_known)
+    held = holdings["security_id"].unique()
+    steps = adjusted.filter(pl.col("security_id").is_in(held.implode()), date=day)
+    # A new line takes its price from its parent's, which need not be a member.
+    priced = pl.concat([held, steps["other_security_id"].drop_nulls()]).unique()
+    days = np.array(span, dtype="datetime64[D]")
+    closes = last_closes(_trades(session, span, priced).filter(is_known), market.securities, days)
+    if steps.height and day != index.base_date:
+        share_counts = session.latest(SHARE_COUNTS, eve, _PER_SECURITY, calendar=calendar).filter(is_known)
+        earlier = adjusted.filter(pl.col("date") <= eve)
+        steps = _with_terms(
+            steps, market, _calendar_of(calendar, dates(stored_days.to_frame())), closes, earlier, share_counts
+        )
+    return IndexDay(
+        index,
+        currency,
+        day,
+        eve,
+        is_outdated,
+        market,
+        Valuation(index, market, VariantPrices(closes, adjusted), holdings),
+        levels,
+        divisors,
+        session.read(DIVIDEND_CORRECTIONS, period, index_id=index.id, currency=currency),
+        session.read(COMPOSITIONS, period, index_id=index.id).sort("effective_date", "source_file", "source_row"),
+        steps.sort("step"),
+    )
+
+
+def _day_before(stored_days: pl.Series, day: date) -> date | None:
+    earlier: list[date] = stored_days.filter(stored_days < day).tail(1).to_list()
+    return earlier[0] if earlier else None
+
+
+def _require_level(session: Session, index: IndexDefinition, day: date, stored_days: pl.Series) -> None:
+    if day < index.base_date:
+        raise StoxxError(f"{index.id} has no level on {day}: its base date is {index.base_date}.")
+    if day in stored_days:
+        return
+    before, progress = _day_before(stored_days, day), read_progress(session, INDEX_LEVELS.name)
+    later = stored_days.filter(stored_days > day)
+    if before and (
+        len(later) or day <= progress.valid_through or (day.weekday() >= _SATURDAY and (day - before).days < 3)
+    ):
+        kind = f"a {day:%A}" if day.weekday() >= _SATURDAY else f"a holiday in the calendar {index.calendar}"
+        after = f", and the next is {later[0]}" if len(later) else ""
+        raise StoxxError(
+            f"{index.id} has no level on {day}, which is {kind}. The previous dissemination day is {before}{after}."
+        )
+    last = f": its last day is {stored_days[-1]}" if before else ""
+    raise StoxxError(f"{index.id} is not calculated for {day}{last}. `stoxx run` calculates the days that have prices.")
+
+
+def _trades(session: Session, span: DateRange, securities: pl.Series) -> pl.DataFrame:
+    """The span's closes. The history is searched only for securities that lack one on its first day."""
+    trades = session.read(RAW_PRICES, span, columns=_CLOSE_COLUMNS)
+    untraded = securities.filter(~securities.is_in(trades.filter(date=span.first)["security_id"].implode()))
+    if untraded.is_empty():
+        return trades
+    last = session.latest(RAW_PRICES, span.first, _PER_SECURITY, columns=_CLOSE_COLUMNS, security_id=untraded.to_list())
+    return pl.concat([last, trades])
+
+
+def _calendar_of(name: str, stored_days: Dates) -> Calendar:
+    """The calendar as far as it is stored, which spares loading an exchange's."""
+    holidays = np.setdiff1d(np.arange(stored_days[0], stored_days[-1]), stored_days)
+    return Calendar(name, np.busdaycalendar(holidays=holidays))
+
+
+def _with_terms(
+    steps: pl.DataFrame,
+    market: Market,
+    calendar: Calendar,
+    closes: Closes,
+    last_adjusted: pl.DataFrame,
+    last_share_counts: pl.DataFrame,
+) -> pl.DataFrame:
+    """Results do not name their input rows, so the day's events are applied again and matched with them."""
+    replayed = adjust(market, calendar, closes, last_adjusted, last_share_counts).steps
+    same = ["security_id", "step", "action", "share_ratio", "price_adjusted", "net_adjusted", "gross_adjusted"]
+    terms = replayed.select(*same, pl.exclude(steps.columns))
+    return steps.join(terms, on=same, how="left", nulls_equal=True)
