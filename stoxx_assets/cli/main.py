@@ -7,14 +7,25 @@ from typing import Annotated
 
 import typer
 
-from stoxx_assets.cli import homes, results, running, stats
+from stoxx_assets.cli import alerts, homes, inspecting, results, running, stats
 from stoxx_assets.cli.console import say
 from stoxx_assets.errors import StoxxError
 
 DEBUG_VARIABLE = "STOXX_DEBUG"
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (homes.demo, homes.init, homes.check, running.run, running.ui, results.export, stats.stats):
+for command in (
+    homes.demo,
+    homes.init,
+    homes.check,
+    running.run,
+    running.ui,
+    results.export,
+    inspecting.explain,
+    inspecting.status,
+    alerts.alerts,
+    stats.stats,
+):
     app.command()(command)
 
 
