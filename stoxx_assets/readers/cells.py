@@ -1,35 +1,46 @@
-"""A column of cells as values of its declared kind. A cell that cannot be read becomes empty."""
+"""A column of cells as values of its declared kind."""
 
+import re
+import unicodedata
 from collections.abc import Callable
-from datetime import date
 
 import polars as pl
 
+from stoxx_assets.readers.countries import country_code
+from stoxx_assets.readers.dates import parse_dates, parse_times
+from stoxx_assets.readers.dialect import Dialect, Parsed, unread
+from stoxx_assets.readers.numbers import parse_integers, parse_numbers
+from stoxx_assets.readers.titles import key_of
 from stoxx_assets.tables.codes import MINOR_UNITS
 from stoxx_assets.tables.table import Column, Kind
 
-_EARLIEST, _LATEST = date(1900, 1, 1), date(2200, 1, 1)
-_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_FLAGS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "ja", "vrai", "oui"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non"), False),
+}
+# NA and the like can be identifiers, so few words mean that a text is missing.
+_NO_TEXT = ("#N/A", "N/A", "n/a", "null", "-")
+_UNTIDY = r'[^ -~]|^ | $|^$|^=".*"$'
 
 
-def cleaned(cells: pl.Series) -> pl.Series:
-    """The cells without surrounding space, and empty where they hold nothing."""
-    if cells.dtype.is_float():
-        return cells.fill_nan(None)
-    if cells.dtype in (pl.String, pl.Categorical, pl.Enum, pl.Null):
-        text = cells.cast(pl.String).str.strip_chars()
-        is_blank = text == ""
-        return text.set(is_blank, None) if is_blank.any() else text
-    return cells
-
-
-def parse(cells: pl.Series, column: Column) -> pl.Series:
+def parse(cells: pl.Series, column: Column, dialect: Dialect, unit: str | None = None) -> Parsed:
+    """A cell that cannot be read becomes empty. A column that can be read in two ways raises."""
+    nothing = pl.repeat(None, len(cells), dtype=column.dtype, eager=True)
     if cells.null_count() == len(cells):
-        return pl.repeat(None, len(cells), dtype=column.dtype, eager=True).alias(column.name)
-    values = _PARSERS[column.kind](cells)
-    if column.choices:
-        values = _where(values.str.to_lowercase(), pl.first().is_in(column.choices))
-    return values.alias(column.name)
+        return Parsed(nothing)
+    if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object, pl.Duration):
+        return Parsed(nothing, cells.is_not_null())
+    match column.kind:
+        case Kind.NUMBER:
+            return parse_numbers(cells, column, dialect, unit)
+        case Kind.INTEGER:
+            return parse_integers(cells, column, dialect)
+        case Kind.DATE:
+            return parse_dates(cells, dialect)
+        case Kind.TIME:
+            return parse_times(cells, dialect)
+        case _:
+            return Parsed(cells) if cells.dtype == column.dtype == pl.Boolean else _words(cells, column)
 
 
 def expectation(column: Column) -> str:
@@ -38,59 +49,56 @@ def expectation(column: Column) -> str:
         return f"one of {', '.join(column.choices)}"
     return {
         Kind.DATE: "a date such as 2025-06-30",
+        Kind.TIME: "a time such as 2025-06-30T17:30:00+02:00",
         Kind.NUMBER: "a number such as 1234.5",
+        Kind.INTEGER: "a whole number",
         Kind.CURRENCY: "a currency code such as EUR, or GBp for pence",
         Kind.COUNTRY: "a two-letter country code such as DE",
     }.get(column.kind, column.kind.value)
 
 
-def _where(values: pl.Series, holds: pl.Expr) -> pl.Series:
-    return values.to_frame().select(pl.when(holds).then(pl.first())).to_series()
+def _words(cells: pl.Series, column: Column) -> Parsed:
+    """Works on the distinct cells, and leaves a clean column as it is."""
+    if cells.dtype.is_float():
+        cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    distinct = cells.unique().drop_nulls().cast(pl.String)
+    cells = cells.cast(pl.String)
+    is_free_text = column.kind is Kind.TEXT and not column.choices
+    if is_free_text:
+        distinct = distinct.filter(distinct.str.contains(_UNTIDY) | distinct.is_in(_NO_TEXT))
+    meaning = _meaning(column)
+    meant = {text: meaning(_tidy(text)) for text in distinct}
+    if column.dtype == pl.String and all(text == value for text, value in meant.items()):
+        return Parsed(cells)
+    if is_free_text:
+        return Parsed(cells.replace(meant))
+    values = cells.replace_strict(meant, default=None, return_dtype=column.dtype)
+    return Parsed(values, unread(cells, values))
 
 
-def _text(cells: pl.Series) -> pl.Series:
-    return cells.cast(pl.String)
+def _tidy(text: str) -> str:
+    text = re.sub("[\0\ufeff\u200b]", "", unicodedata.normalize("NFC", text)).replace("\xa0", " ").strip()
+    # So spreadsheets are made to keep leading zeros.
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
-def _date(cells: pl.Series) -> pl.Series:
-    if cells.dtype == pl.Date or cells.dtype == pl.Datetime:
-        days = cells.dt.date()
-    else:
-        days = _text(cells).str.strip_suffix(" 00:00:00").str.to_date("%Y-%m-%d", strict=False)
-    return _where(days, pl.first().is_between(_EARLIEST, _LATEST))
+def _meaning(column: Column) -> Callable[[str], str | bool | None]:
+    if column.choices:
+        choices = {key_of(choice): choice for choice in column.choices}
+        return lambda text: choices.get(key_of(text))
+    if column.kind is Kind.FLAG:
+        return lambda text: _FLAGS.get(text.lower())
+    if column.kind is Kind.CURRENCY:
+        return _currency
+    if column.kind is Kind.COUNTRY:
+        return country_code
+    return lambda text: None if not text or text == "#N/A" or (text in _NO_TEXT and not column.required) else text
 
 
-def _number(cells: pl.Series) -> pl.Series:
-    # By way of text, a 32-bit 0.1 is 0.1 and not 0.10000000149.
-    exact = cells if cells.dtype == pl.Float64 else _text(cells)
-    return _where(exact.cast(pl.Float64, strict=False), pl.first().is_finite())
-
-
-def _flag(cells: pl.Series) -> pl.Series:
-    return _text(cells).str.to_lowercase().replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean)
-
-
-def _currency(cells: pl.Series) -> pl.Series:
-    def code(text: str) -> str | None:
-        if text in MINOR_UNITS:
-            return text
-        # "gbp" could be pounds or pence.
-        is_ambiguous = not text.isupper() and text.upper() in ("GBP", "ZAC")
-        return text.upper() if len(text) == 3 and text.isascii() and text.isalpha() and not is_ambiguous else None
-
-    codes = {text: code(text) for text in _text(cells).unique().drop_nulls()}
-    return _text(cells).replace_strict(codes, default=None, return_dtype=pl.String)
-
-
-def _country(cells: pl.Series) -> pl.Series:
-    return _where(_text(cells).str.to_uppercase(), pl.first().str.contains("^[A-Z]{2}$"))
-
-
-_PARSERS: dict[Kind, Callable[[pl.Series], pl.Series]] = {
-    Kind.TEXT: _text,
-    Kind.DATE: _date,
-    Kind.NUMBER: _number,
-    Kind.FLAG: _flag,
-    Kind.CURRENCY: _currency,
-    Kind.COUNTRY: _country,
-}
+def _currency(text: str) -> str | None:
+    if text in MINOR_UNITS:
+        return text
+    # "gbp" could be pounds or pence.
+    is_ambiguous = not text.isupper() and text.upper() in ("GBP", "ZAC")
+    is_code = len(text) == 3 and text.isascii() and text.isalpha() and text.lower() != "nan"
+    return text.upper() if is_code and not is_ambiguous else None

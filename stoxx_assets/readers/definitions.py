@@ -12,7 +12,7 @@ from pydantic_core import ErrorDetails
 from stoxx_assets.engine.calendars import EXCHANGE_OF_CALENDAR, HOLIDAY_RULES, canonical_name
 from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.home import Home
-from stoxx_assets.readers.files import decode
+from stoxx_assets.readers.encodings import decode
 from stoxx_assets.readers.report import Report, suggestion
 from stoxx_assets.tables.definition import IndexDefinition
 

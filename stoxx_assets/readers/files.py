@@ -1,72 +1,125 @@
-"""A file as a frame of cells, with the row that each came from."""
+"""Opens a file by what it holds, whatever its suffix: text, a workbook or Parquet, packed or not."""
 
-import codecs
-import csv
+import gzip
 import io
-from pathlib import Path
+import zipfile
+import zlib
+from collections.abc import Collection
+from pathlib import Path, PurePosixPath
 
-import fastexcel
 import polars as pl
 
-from stoxx_assets.errors import InputError, Problem
+from stoxx_assets.errors import Problem
+from stoxx_assets.readers import limits
+from stoxx_assets.readers.delimited import find_separator, text_grid
+from stoxx_assets.readers.encodings import as_utf8
+from stoxx_assets.readers.formats import FileFormat
+from stoxx_assets.readers.layout import find_table
+from stoxx_assets.readers.sheet import ROW, Medium, Sheet
 
-SUFFIXES = (".csv", ".txt", ".xlsx", ".parquet")
-ROW = "source_row"
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".gz", ".zip")
 
-_SEPARATORS = ",;\t"
+_GZIP, _ZIP, _OLD_WORKBOOK, _PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_DAMAGE = (EOFError, RuntimeError, ValueError, zlib.error, zipfile.BadZipFile, pl.exceptions.PolarsError)
+_CHUNK_BYTES = 2**20
 
 
-def read_cells(path: Path, name: str) -> pl.DataFrame:
-    """Text files give text, workbooks and Parquet their own types. `name` is how problems call the file."""
+def stem_of(name: str) -> str:
+    """`BRK.B` of `BRK.B.csv.gz`."""
+    path = PurePosixPath(name)
+    while path.suffix.lower() in SUFFIXES:
+        path = PurePosixPath(path.stem)
+    return path.name
+
+
+def open_sheet(
+    path: Path, file: str, file_format: FileFormat, table: str, known: Collection[str], notes: list[Problem]
+) -> Sheet:
+    """`file` is how problems call it. `table` and the `known` titles help to find the sheet and the header."""
     try:
-        content = path.read_bytes()
-        if path.suffix.lower() == ".parquet":
-            return pl.read_parquet(content).drop(ROW, strict=False).with_row_index(ROW, 1)
-        if path.suffix.lower() == ".xlsx":
-            sheet = fastexcel.read_excel(content).load_sheet(0, header_row=None, skip_rows=0, dtypes="string")
-            return _under_header(sheet.to_polars(), name)
-        return _under_header(_text_cells(decode(content, name), name), name)
-    except (OSError, pl.exceptions.PolarsError, fastexcel.FastExcelError) as error:
-        raise InputError([Problem(name, None, f"cannot be read: {str(error).splitlines()[0]}")]) from error
+        content, name = _unpacked(_content(path, file), path.name, file)
+        if content.startswith(_PARQUET):
+            return _parquet_sheet(content, file, stem_of(name))
+        if content.startswith((_ZIP, _OLD_WORKBOOK)):
+            from stoxx_assets.readers.workbooks import workbook_sheet  # Slow to import.
 
-
-def decode(content: bytes, name: str) -> str:
-    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        row = content[: error.start].count(b"\n") + 1
-        raise InputError([Problem(name, row, "is not UTF-8 text: save it as UTF-8")]) from error
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-
-
-def _text_cells(text: str, name: str) -> pl.DataFrame:
-    header = text[: text.find("\n")]
-    separator = max(_SEPARATORS, key=header.count)
-    try:
-        return pl.read_csv(text.encode(), has_header=False, infer_schema=False, separator=separator)
-    except pl.exceptions.ComputeError:
-        rows = list(csv.reader(io.StringIO(text), delimiter=separator))
-        problems = [
-            Problem(name, number, f"has {len(row)} fields, but the header has {len(rows[0])}")
-            for number, row in enumerate(rows, start=1)
-            if len(row) > len(rows[0])
-        ]
-        if problems:
-            raise InputError(problems) from None
+            return workbook_sheet(content, file, stem_of(name), chosen=file_format.sheet, table=table, known=known)
+    except OSError as error:
+        raise limits.refusal(file, f"cannot be read: {error.strerror or error}") from error
+    except BaseException as error:
+        # The parsers written in Rust can also panic, which is no Exception and has no common class.
+        kinds = {kind.__name__ for kind in type(error).__mro__}
+        if isinstance(error, _DAMAGE) or kinds & {"FastExcelError", "PanicException"}:
+            raise limits.refusal(file, f"cannot be read: {str(error).partition(chr(10))[0]}") from error
         raise
+    if name.lower().endswith((".xlsx", ".parquet")):
+        raise limits.refusal(file, f"cannot be read: it is not a {PurePosixPath(name).suffix} file, despite its name")
+    content = as_utf8(content, file, file_format.encoding, notes)
+    return _text_sheet(content, file, stem_of(name), file_format.separator, known)
 
 
-def _under_header(cells: pl.DataFrame, name: str) -> pl.DataFrame:
-    if cells.is_empty():
-        raise InputError([Problem(name, None, "is empty: it needs a header row")])
-    header = [(title or "").strip() or f"column {place}" for place, title in enumerate(cells.row(0), start=1)]
-    repeated = sorted({title for title in header if header.count(title) > 1})
-    if repeated:
-        raise InputError([Problem(name, 1, f"the header names {', '.join(repeated)} twice")])
-    return (
-        cells.rename(dict(zip(cells.columns, header, strict=True)))
-        .slice(1)
-        .drop(ROW, strict=False)
-        .with_row_index(ROW, 2)
-    )
+def _content(path: Path, file: str) -> bytes:
+    if path.stat().st_size <= limits.FILE_BYTES:
+        with path.open("rb") as stream:
+            content = stream.read() if path.is_file() else _read_at_most(stream, limits.FILE_BYTES)
+        if len(content) <= limits.FILE_BYTES:
+            return content
+    raise limits.refusal(file, f"is larger than the limit of {limits.FILE_BYTES:,} bytes: split it into several")
+
+
+def _read_at_most(stream: io.BufferedIOBase, limit: int) -> bytes:
+    """Stops soon after the limit is passed."""
+    content = io.BytesIO()
+    while content.tell() <= limit and (chunk := stream.read(_CHUNK_BYTES)):
+        content.write(chunk)
+    return content.getvalue()
+
+
+def _unpacked(content: bytes, name: str, file: str) -> tuple[bytes, str]:
+    """The content and name of the file inside. A workbook is an archive too, and stays as it is."""
+    size = len(content)
+    if content.startswith(_GZIP):
+        content = _read_at_most(gzip.GzipFile(fileobj=io.BytesIO(content)), limits.unpacked_limit(size))
+        limits.check_unpacked(file, len(content), size)
+    elif members := _archived(content, file, size):
+        if len(members) > 1:
+            raise limits.refusal(file, f"holds {len(members)} files: unpack it, or pack each on its own")
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            content, name = archive.read(members[0]), members[0]
+    else:
+        return content, name
+    if content.startswith(_GZIP) or _archived(content, file, size):
+        raise limits.refusal(file, "is packed twice: unpack it")
+    return content, name
+
+
+def _archived(content: bytes, file: str, packed_bytes: int) -> list[str]:
+    if not content.startswith(_ZIP):
+        return []
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        limits.check_unpacked(file, sum(member.file_size for member in archive.infolist()), packed_bytes)
+        names = archive.namelist()
+    if any(name.startswith("xl/") or name == "content.xml" for name in names):
+        return []
+    return [name for name in names if not name.endswith("/") and not PurePosixPath(name).name.startswith(".")]
+
+
+def _parquet_sheet(content: bytes, file: str, stem: str) -> Sheet:
+    scan = pl.scan_parquet(io.BytesIO(content))
+    rows, columns = scan.select(pl.len()).collect().item(), len(scan.collect_schema())
+    limits.check_shape(file, rows, columns, limits.unpacked_limit(len(content)))
+    return Sheet.of_frame(scan.collect(), file, stem)
+
+
+def _text_sheet(content: bytes, file: str, stem: str, separator: str | None, known: Collection[str]) -> Sheet:
+    if content[:200].lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml", b"{")):
+        raise limits.refusal(file, "is a web page, XML or JSON, and not a table: did the download fail?")
+    separator = separator or find_separator(content, known)
+    grid = text_grid(content, separator, file)
+    for column in grid.drop(ROW):
+        if column.null_count() < grid.height and (column.str.len_bytes() > limits.CELL_CHARACTERS).any():
+            too_long = grid.filter(column.str.len_chars() > limits.CELL_CHARACTERS)
+            if too_long.height:
+                raise limits.long_cell(file, too_long[ROW][0])
+    sheet = find_table(grid, file, stem, Medium.TEXT, known)
+    return sheet.usually(decimal=".") if separator == "," else sheet

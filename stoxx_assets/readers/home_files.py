@@ -1,6 +1,9 @@
 """Finds and reads the input files of a home."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -9,11 +12,15 @@ import polars as pl
 
 from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.home import Home
-from stoxx_assets.readers.files import ROW, SUFFIXES, read_cells
+from stoxx_assets.readers.files import SUFFIXES, stem_of
+from stoxx_assets.readers.formats import FORMATS_FILE, advice
+from stoxx_assets.readers.home_formats import applies, format_of, read_formats
 from stoxx_assets.readers.report import Report, suggestion
-from stoxx_assets.readers.row_rules import check_rows
-from stoxx_assets.readers.tables import conform, one_row_per_key
-from stoxx_assets.tables.inputs import INPUT_TABLES, PRICES, SECURITIES
+from stoxx_assets.readers.sheet import Sheet
+from stoxx_assets.readers.single import DataFile, checked, open_file
+from stoxx_assets.readers.tables import conform
+from stoxx_assets.tables.inputs import DIVIDENDS, INPUT_TABLES, PRICES, SECURITIES
+from stoxx_assets.tables.problems import problems_in
 from stoxx_assets.tables.table import InputTable
 
 # Editors and spreadsheets leave such files beside the real ones.
@@ -21,19 +28,27 @@ _SCRATCH_PREFIXES = (".", "~$")
 
 
 def input_files(home: Home, table: InputTable) -> list[Path]:
+    """All that the table's rows depend on: its data files, and the file that fixes their formats."""
+    paths, formats = data_files(home, table), home.inputs / FORMATS_FILE
+    return [*paths, formats] if paths and formats.is_file() else paths
+
+
+def data_files(home: Home, table: InputTable) -> list[Path]:
     """`inputs/TABLE.csv` and its like, and all such files under `inputs/TABLE/`."""
     found = []
     for entry in _entries(home):
         if entry.is_dir() and entry.name.lower() == table.name:
             found += [path for path in sorted(entry.rglob("*")) if _is_data_file(path)]
-        elif _is_data_file(entry) and entry.stem.lower() == table.name:
+        elif _is_data_file(entry) and stem_of(entry.name).lower() == table.name:
             found.append(entry)
     return found
 
 
 def note_unread_files(home: Home, report: Report) -> None:
     """A misnamed file would otherwise be left out in silence."""
-    read = {path for table in INPUT_TABLES.values() for path in input_files(home, table)}
+    read = {path for table in INPUT_TABLES.values() for path in data_files(home, table)}
+    _note_unused_formats(home, read, report)
+    read.add(home.inputs / FORMATS_FILE)
     for entry in _entries(home):
         is_table_folder = entry.is_dir() and entry.name.lower() in INPUT_TABLES
         for path in sorted(entry.rglob("*")) if is_table_folder else [entry]:
@@ -48,16 +63,24 @@ def note_unread_files(home: Home, report: Report) -> None:
 
 def read_table(home: Home, table: InputTable, report: Report) -> pl.DataFrame | None:
     """The good rows of all the table's files, or None if one of them cannot be read at all."""
-    paths = input_files(home, table)
+    paths = data_files(home, table)
     if not paths and table in (SECURITIES, PRICES):
         report.problems.append(Problem(f"inputs/{table.name}.csv", None, "is missing: every home needs this table"))
         return None
-    parts = []
+    try:
+        formats = read_formats(home) if paths else {}
+    except InputError as error:
+        report.problems += [problem for problem in error.problems if problem not in report.problems]
+        return None
+    parts, adjusted = [], []
     for path in paths:
         try:
-            parts.append(conform(table, read_cells(path, home.name_of(path)), home.name_of(path), report))
+            file = open_file(path, format_of(home, path, formats), table=table, name=home.name_of(path))
+            parts.append(file.rows(table, report))
+            adjusted += _adjustment_notes(table, file)
         except InputError as error:
             report.problems += error.problems
+    report.notes += _grouped(adjusted)
     rows = _combined(table, parts, report)
     return rows if len(parts) == len(paths) else None
 
@@ -65,7 +88,7 @@ def read_table(home: Home, table: InputTable, report: Report) -> pl.DataFrame | 
 def read_frame(table: InputTable, frame: pl.DataFrame, report: Report) -> pl.DataFrame | None:
     """The same for a frame in memory. Problems name the table, and count its rows from 1."""
     try:
-        rows = conform(table, frame.drop(ROW, strict=False).with_row_index(ROW, 1), table.name, report)
+        rows = conform(table, Sheet.of_frame(frame, table.name), report)
     except InputError as error:
         report.problems += error.problems
         return None
@@ -81,7 +104,42 @@ def shipped_tax_rates() -> pl.DataFrame:
 
 def _combined(table: InputTable, parts: list[pl.DataFrame], report: Report) -> pl.DataFrame:
     rows = pl.concat(parts) if parts else table.empty()
-    return one_row_per_key(table, check_rows(table, rows, report), report)
+    if table.repeats and len(parts) > 1:
+        again = rows.filter(pl.col("source_file") != pl.col("source_file").first().over(table.names))
+        report.notes += problems_in(again, "another file has the same row, and both are applied")
+    return checked(table, rows, report)
+
+
+def _adjustment_notes(table: InputTable, file: DataFile) -> list[Problem]:
+    if not file.source or not file.source.adjustments or table not in (PRICES, DIVIDENDS):
+        return []
+    what = (
+        f"closes are adjusted for {file.source.adjustments}" if table is PRICES else "dividends are adjusted for splits"
+    )
+    cause = (
+        f"looks like a file from {file.source.name}, whose {what}, so such events in this home would count twice. "
+        f"If its figures are as traded, {advice('closes')}"
+    )
+    return [Problem(file.sheet.file, None, cause)]
+
+
+def _grouped(notes: list[Problem]) -> list[Problem]:
+    """One note for a folder of like files."""
+    first = {note.cause: note for note in reversed(notes)}
+    return [
+        replace(first[cause], cause=f"{cause}. The same goes for {count - 1:,} more file(s)")
+        if count > 1
+        else first[cause]
+        for cause, count in Counter(note.cause for note in notes).items()
+    ]
+
+
+def _note_unused_formats(home: Home, paths: Collection[Path], report: Report) -> None:
+    # Reading the tables reports a bad formats file.
+    with suppress(InputError):
+        for pattern in read_formats(home):
+            if not any(applies(pattern, home, path) for path in paths):
+                report.notes.append(Problem(f"inputs/{FORMATS_FILE}", None, f"no input file matches {pattern}"))
 
 
 def _entries(home: Home) -> Iterable[Path]:

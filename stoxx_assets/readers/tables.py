@@ -1,125 +1,173 @@
-"""Cells as rows of an input table: the right columns, with values of the right kind, and one row per key."""
+"""A sheet as rows of an input table: the right columns, with values of the right kind."""
 
-import re
-from collections.abc import Callable
-from difflib import get_close_matches
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import replace
 
 import polars as pl
 
 from stoxx_assets.errors import InputError, Problem
-from stoxx_assets.readers.cells import cleaned, expectation, parse
-from stoxx_assets.readers.files import ROW
-from stoxx_assets.readers.report import Report, suggestion
-from stoxx_assets.tables.problems import Row, problems_in
-from stoxx_assets.tables.table import Column, InputTable
+from stoxx_assets.readers.cells import expectation, parse
+from stoxx_assets.readers.columns import is_wide, match_columns, require_columns, unpivoted
+from stoxx_assets.readers.dialect import AmbiguityError, Dialect, Parsed
+from stoxx_assets.readers.faults import good_rows
+from stoxx_assets.readers.formats import DETECTED, FileFormat, advice
+from stoxx_assets.readers.identifiers import (
+    identifier_column,
+    identifier_in_name,
+    labelled_identifier,
+    quoted_currency,
+)
+from stoxx_assets.readers.limits import refusal
+from stoxx_assets.readers.report import Report
+from stoxx_assets.readers.sheet import ROW, Sheet
+from stoxx_assets.readers.titles import CURRENCY_CODE, NO_SYNONYMS, Synonyms, key_of, unit_in
+from stoxx_assets.tables.table import Column, InputTable, Kind
 
-_MISSPELLING_SIMILARITY = 0.85
+_NEIGHBOURS, _NEIGHBOUR_CELLS = 50, 2000
+_AMOUNTS = ("close", "amount")
 
 
-def conform(table: InputTable, cells: pl.DataFrame, file: str, report: Report) -> pl.DataFrame:
-    """One file's good rows. Its bad ones go to the report; a file that lacks a column raises."""
-    cells = _declared_columns(table, cells, file, report)
-    present = [name for name in table.names if name in cells.columns]
-    cells = cells.with_columns(*(cleaned(cells[name]) for name in present), pl.col(ROW).cast(pl.Int64))
-    cells = _observations(table, _without(cells, pl.all_horizontal(pl.col(present).is_null())), file, report)
-    cells = cells.with_columns(source_file=pl.lit(file))
+def conform(
+    table: InputTable,
+    sheet: Sheet,
+    report: Report,
+    file_format: FileFormat = DETECTED,
+    defaults: Mapping[str, str] = {},
+    synonyms: Synonyms = NO_SYNONYMS,
+) -> pl.DataFrame:
+    """One file's good rows. Its bad ones go to the report; a file that lacks a column, or leaves doubt, raises."""
+    places = match_columns(table, sheet, file_format, synonyms)
+    identifier = identifier_column(table)
+    if is_wide(table, sheet, places):
+        name = file_format.id or file_format.values.get(str(identifier)) or sheet.stated.get(str(identifier))
+        sheet = unpivoted(table, sheet, places[str(table.date_column)], name)
+        places = match_columns(table, sheet, DETECTED, {})
+    elif file_format.id and identifier in places:
+        sheet = sheet.noting(f"names its own {identifier}, so the setting id is not used")
+    filled, sheet = _constants(table, sheet, places, file_format, defaults)
+    require_columns(table, sheet, places, filled)
+    _note_unused(table, sheet, places, report)
 
-    values, is_bad = [], pl.repeat(False, cells.height, eager=True)
-    for column in table.columns:
-        if column.name in present:
-            parsed, bad = _parse_column(column, cells, report)
-            values.append(pl.lit(parsed))
-            is_bad |= bad
-        else:
-            values.append(pl.lit(None, column.dtype).alias(column.name))
-    rows = cells.with_columns(values).with_columns(
+    given = sheet.cells.select(ROW, *(pl.col(str(place)).alias(name) for name, place in places.items()))
+    given = given.with_columns(source_file=pl.lit(sheet.file))
+    if table.name == "fx_rates":
+        given, filled = _against_the_euro(sheet, given, filled)
+    parsed = _parse_columns(table, sheet, places, given, file_format, report)
+    rows = given.with_columns(
+        *(result.values.alias(name) for name, result in parsed.items()),
+        *(
+            _constant(column, filled.get(column.name), sheet, file_format)
+            for column in table.columns
+            if column.name not in places
+        ),
+    )
+    for amount in (name for name in _AMOUNTS if name in places and "currency" in table.names):
+        # Plain numbers, which are the bulk, have nothing beside them.
+        cells = given[amount] if parsed[amount].expected else None
+        rows = _with_written_currency(rows, cells, unit_in(sheet.titles[places[amount]]))
+    rows = good_rows(table, given, parsed, rows, report).with_columns(
         pl.col(column.name).fill_null(column.default) for column in table.columns if column.default is not None
     )
-    return table.select(rows.filter(~is_bad) if is_bad.any() else rows)
+    return table.select(rows)
 
 
-def one_row_per_key(table: InputTable, rows: pl.DataFrame, report: Report) -> pl.DataFrame:
-    """Rows that agree are merged. Rows that share a key and disagree are problems."""
-    if table.repeats or rows.select(pl.struct(table.key).hash().n_unique()).item() == rows.height:
-        return rows
-    is_repeated = pl.struct(table.key).is_duplicated()
-    repeated = rows.filter(is_repeated)
-    for name in (name for name in table.names if name not in table.key):
-        first = pl.col(name, "source_file", "source_row").first().over(table.key).name.prefix("first_")
-        stated = repeated.drop_nulls(name).with_columns(first)
-
-        def cause(row: Row, name: str = name) -> str:
-            key = " ".join(str(row[column]) for column in table.key if row[column] is not None)
-            other = f"{row['first_source_file']}, row {row['first_source_row']}"
-            return f"{key} has two different values of {name}: {row[name]} here, and {row[f'first_{name}']} in {other}"
-
-        report.problems += problems_in(stated.filter(pl.col(name) != pl.col(f"first_{name}")), cause)
-    merged = repeated.group_by(table.key, maintain_order=True).agg(pl.all().drop_nulls().first())
-    return pl.concat([rows.filter(~is_repeated), table.select(merged)])
+def _constants(
+    table: InputTable, sheet: Sheet, places: Mapping[str, int], file_format: FileFormat, defaults: Mapping[str, str]
+) -> tuple[dict[str, str], Sheet]:
+    """Values for absent columns: the user's, else the file's, else the caller's, else from the file's name."""
+    identifier = identifier_column(table)
+    label = labelled_identifier(sheet) if identifier in ("security_id", "symbol") else None
+    filled = {**defaults, **({identifier: label} if identifier and label else {}), **sheet.stated, **file_format.values}
+    if identifier and file_format.id:
+        filled[identifier] = file_format.id
+    is_nameless = identifier and identifier not in places and identifier not in filled and len(table.key) > 1
+    if identifier and is_nameless and (name := _from_name(table, identifier, sheet.stem)):
+        filled[identifier] = name
+        if name != sheet.stem:
+            sheet = sheet.noting(f"{identifier} {name} is taken from the file's name: else {advice('id', '...')}")
+    return {name: value for name, value in filled.items() if name in table.names and name not in places}, sheet
 
 
-def _declared_columns(table: InputTable, cells: pl.DataFrame, file: str, report: Report) -> pl.DataFrame:
-    names = {title: re.sub(r"[\s-]+", "_", title.strip().lower()) for title in cells.columns if title != ROW}
-    found = [name for name in names.values() if name in table.names]
-    absent = [name for name in table.names if name not in found]
-    unknown = [title for title, name in names.items() if name not in table.names]
-    causes = [
-        f"the column {name} is missing{suggestion(name, unknown).replace('did you mean', 'is it')}"
-        for name in absent
-        if table[name].required
+def _from_name(table: InputTable, identifier: str, stem: str | None) -> str | None:
+    if stem is None or (key_of(stem) == key_of(table.name) and identifier != "symbol"):
+        return None
+    name = identifier_in_name(stem) or (stem if identifier == "symbol" else None)
+    if name and identifier == "currency":
+        name = quoted_currency(name)
+        return name if name in CURRENCY_CODE.split("|") else None
+    return name
+
+
+def _constant(column: Column, value: str | None, sheet: Sheet, file_format: FileFormat) -> pl.Expr:
+    if value is None:
+        return pl.lit(None, column.dtype).alias(column.name)
+    try:
+        # Settings are written with a point and as fractions, whatever the file's cells are.
+        dialect = Dialect(replace(file_format, decimal=".", rates=None))
+        parsed = parse(pl.Series([value]), column, dialect).values[0]
+    except AmbiguityError as error:
+        raise refusal(sheet.file, f"{column.name} is {value!r}, {error}") from None
+    if parsed is None:
+        raise refusal(sheet.file, f"{column.name} is {value!r}, but must be {expectation(column)}")
+    if (bounds := column.bounds) and not bounds.lowest <= parsed <= bounds.highest:
+        raise refusal(sheet.file, f"{column.name} is {value}, but must be {bounds.wording}")
+    return pl.lit(parsed, column.dtype).alias(column.name)
+
+
+def _note_unused(table: InputTable, sheet: Sheet, places: Mapping[str, int], report: Report) -> None:
+    unused = [
+        title or f"column {place + 1}"
+        for place, title in enumerate(sheet.titles)
+        if place not in places.values() and sheet.cells[str(place)].null_count() < sheet.cells.height
     ]
-    causes += [f"the header names {name} twice" for name in sorted(set(found)) if found.count(name) > 1]
-    if table.observation and not any(name in found or table[name].required for name in table.observation):
-        causes.append(f"it needs one of the columns {', '.join(table.observation)}")
-    # Ignoring a misspelled optional column would silently change the result.
-    optional = [name for name in absent if not table[name].required]
-    for title in unknown:
-        meant = get_close_matches(names[title], optional, n=1, cutoff=_MISSPELLING_SIMILARITY)
-        causes += [f"the column {title} is unknown (did you mean {name}?)" for name in meant]
-    if causes:
-        raise InputError(Problem(file, 1, cause) for cause in causes)
-    ignored = [title for title in unknown if cells[title].null_count() < cells.height]
-    if ignored:
-        report.notes.append(Problem(file, None, f"{table.name} has no use for the columns {', '.join(ignored)}"))
-    return cells.drop(unknown).rename({title: name for title, name in names.items() if title not in unknown})
+    notes = list(sheet.notes)
+    if unused and not sheet.has_spare_columns:
+        notes.append(f"{table.name} has no use for the columns {', '.join(unused)}")
+    report.notes += [Problem(sheet.file, None, note) for note in notes]
 
 
-def _without(cells: pl.DataFrame, is_unwanted: pl.Expr) -> pl.DataFrame:
-    return cells.filter(~is_unwanted) if cells.select(is_unwanted.any()).item() else cells
+def _against_the_euro(sheet: Sheet, given: pl.DataFrame, filled: dict[str, str]) -> tuple[pl.DataFrame, dict[str, str]]:
+    base = sheet.text("base", "basecurrency", "currencydenom").str.to_uppercase()
+    if (others := sheet.cells.filter(~base.is_in(["EUR", ""]))).height:
+        raise refusal(sheet.file, "its base currency is not EUR, but rates are units for 1 EUR", others[ROW][0])
+    if given.schema.get("currency") == pl.String:
+        pairs = {text: quoted_currency(text) for text in given["currency"].drop_nulls().unique() if len(text) > 3}
+        given = given.with_columns(pl.col("currency").replace(pairs)) if pairs else given
+    return given, {name: quoted_currency(value) if name == "currency" else value for name, value in filled.items()}
 
 
-def _observations(table: InputTable, cells: pl.DataFrame, file: str, report: Report) -> pl.DataFrame:
-    if not table.observation:
-        return cells
-    columns = [name for name in table.observation if name in cells.columns]
-    observed = _without(cells, pl.all_horizontal(pl.col(columns).is_null()))
-    if skipped := cells.height - observed.height:
-        report.notes.append(Problem(file, None, f"skipped {skipped:,} row(s) without a {table.observation[0]}"))
-    return observed
+def _parse_columns(
+    table: InputTable,
+    sheet: Sheet,
+    places: Mapping[str, int],
+    given: pl.DataFrame,
+    file_format: FileFormat,
+    report: Report,
+) -> dict[str, Parsed]:
+    def neighbours() -> list[pl.Series]:
+        words = {str(place) for name, place in places.items() if table[name].kind is Kind.TEXT}
+        columns = [column for column in sheet.cells if column.dtype == pl.String and column.name not in words]
+        return [column.drop_nulls().head(_NEIGHBOUR_CELLS) for column in columns[:_NEIGHBOURS]]
+
+    dialect, parsed, doubts = Dialect(file_format, sheet.usual, sheet.medium, neighbours), {}, []
+    for name, place in places.items():
+        try:
+            parsed[name] = parse(given[name], table[name], dialect, unit_in(sheet.titles[place]))
+        except AmbiguityError as error:
+            row = given.filter(given[name] == error.cell)[ROW].min()
+            doubts.append(
+                Problem(sheet.file, row if isinstance(row, int) else None, f"{name} is '{error.cell}', {error}")
+            )
+    if doubts:
+        raise InputError(doubts)
+    report.notes += [
+        Problem(sheet.file, None, f"{name} {result.note}") for name, result in parsed.items() if result.note
+    ]
+    return parsed
 
 
-def _parse_column(column: Column, cells: pl.DataFrame, report: Report) -> tuple[pl.Series, pl.Series]:
-    """The column's values, and where they are bad."""
-    given, values = cells[column.name], parse(cells[column.name], column)
-
-    def unreadable(row: Row) -> str:
-        text = str(row[column.name])
-        return f"{column.name} is {text!r}, but must be {expectation(column)}{suggestion(text, column.choices)}"
-
-    checks: list[tuple[pl.Series, Callable[[Row], str]]] = [(given.is_not_null() & values.is_null(), unreadable)]
-    if column.required:
-        checks.append((given.is_null(), lambda _: f"{column.name} is empty"))
-    if bounds := column.bounds:
-        is_outside = ~values.is_between(bounds.lowest, bounds.highest).fill_null(True)
-        checks.append((is_outside, lambda row: f"{column.name} is {row[column.name]}, but must be {bounds.wording}"))
-    is_bad = pl.repeat(False, cells.height, eager=True)
-    for offends, cause in checks:
-        if offends.any():
-            report.problems += problems_in(cells.filter(offends), partial(_with_security, cause))
-            is_bad |= offends
-    return values, is_bad
-
-
-def _with_security(cause: Callable[[Row], str], row: Row) -> str:
-    return f"{row['security_id']}: {cause(row)}" if row.get("security_id") else cause(row)
+def _with_written_currency(rows: pl.DataFrame, amounts: pl.Series | None, unit: str | None) -> pl.DataFrame:
+    """A code beside an amount, or in its title, is that row's currency."""
+    if amounts is not None:
+        rows = rows.with_columns(currency=pl.coalesce(amounts.str.extract(f"({CURRENCY_CODE})"), "currency"))
+    return rows.with_columns(pl.col("currency").fill_null(unit)) if unit and unit.isalpha() else rows

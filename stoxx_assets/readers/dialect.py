@@ -1,0 +1,60 @@
+"""What a column's parser knows besides its cells, and what it answers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import polars as pl
+
+from stoxx_assets.readers.formats import DETECTED, FileFormat
+from stoxx_assets.readers.sheet import Medium
+
+# What vendors and spreadsheets write where they have no value.
+NO_VALUE = (
+    *("", ".", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "null", "none", "nan", "nat", "<na>", "\\n"),
+    *("na", "n/a", "n.a.", "n/d", "nd", "#n/a", "#na", "#n/a n/a", "#nv", "#n/d"),
+)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    fixed: FileFormat = DETECTED
+    usual: Mapping[str, str] = field(default_factory=dict)
+    medium: Medium = Medium.FRAME
+    neighbours: Callable[[], list[pl.Series]] = list
+    """The text of the file's other columns, which can settle what a column leaves open."""
+
+
+class Parsed(NamedTuple):
+    values: pl.Series
+    is_unreadable: pl.Series | None = None
+    """None if every cell was read or is empty."""
+    expected: str | None = None
+    """What the unreadable cells should be, if there is more to say than their kind."""
+    note: str | None = None
+
+
+class AmbiguityError(Exception):
+    """A column can be read in two ways. `cell` is an example."""
+
+    def __init__(self, cell: object, doubt: str) -> None:
+        super().__init__(doubt)
+        self.cell = cell
+
+
+def evaluate(cells: pl.Series, expression: pl.Expr) -> pl.Series:
+    """An expression in `pl.first()`, on a series."""
+    return cells.to_frame().select(expression).to_series()
+
+
+def holds_nothing(cells: pl.Series) -> pl.Series:
+    return cells.cast(pl.String).str.strip_chars().str.to_lowercase().is_in(NO_VALUE).fill_null(True)
+
+
+def unread(cells: pl.Series, values: pl.Series) -> pl.Series | None:
+    """Where cells hold something that gave no value."""
+    if values.null_count() == cells.null_count():
+        return None
+    places = (values.is_null() & cells.is_not_null()).arg_true()
+    places = places.filter(~holds_nothing(cells.gather(places)))
+    return pl.repeat(False, len(cells), eager=True).scatter(places, True) if len(places) else None

@@ -1,0 +1,91 @@
+"""Sorts out the rows that hold nothing, are bad, or repeat a key."""
+
+from collections.abc import Callable, Mapping
+from functools import partial, reduce
+from operator import and_
+
+import polars as pl
+
+from stoxx_assets.errors import Problem
+from stoxx_assets.readers.cells import expectation
+from stoxx_assets.readers.dialect import Parsed
+from stoxx_assets.readers.formats import advice
+from stoxx_assets.readers.report import Report, suggestion
+from stoxx_assets.tables.problems import Row, problems_in
+from stoxx_assets.tables.table import Column, InputTable, Kind
+
+
+def good_rows(
+    table: InputTable, given: pl.DataFrame, parsed: Mapping[str, Parsed], rows: pl.DataFrame, report: Report
+) -> pl.DataFrame:
+    nowhere = pl.repeat(False, given.height, eager=True)
+    is_empty = {
+        name: result.values.is_null() & ~(nowhere if result.is_unreadable is None else result.is_unreadable)
+        for name, result in parsed.items()
+    }
+    is_blank = _all(list(is_empty.values()), nowhere)
+    is_skipped = is_blank | _all([is_empty[name] for name in table.observation if name in parsed], nowhere)
+    if skipped := (is_skipped & ~is_blank).sum():
+        cause = f"skipped {skipped:,} row(s) without a {table.observation[0]}"
+        report.notes.append(Problem(given["source_file"][0], None, cause))
+
+    is_unwanted = is_skipped
+    for name, result in parsed.items():
+        for offends, describe in _faults(table[name], result, is_empty[name], is_skipped):
+            if offends.any():
+                report.problems += problems_in(given.filter(offends), partial(_with_identifier, describe))
+                is_unwanted = is_unwanted | offends
+    return rows.filter(~is_unwanted) if is_unwanted.any() else rows
+
+
+def _all(masks: list[pl.Series], nowhere: pl.Series) -> pl.Series:
+    return reduce(and_, masks) if masks else nowhere
+
+
+def _faults(
+    column: Column, parsed: Parsed, is_empty: pl.Series, is_skipped: pl.Series
+) -> list[tuple[pl.Series, Callable[[Row], str]]]:
+    name = column.name
+
+    def unreadable(row: Row) -> str:
+        text = str(row[name]).strip()[:80]
+        expected = parsed.expected or expectation(column)
+        return f"{name} is {text!r}, but must be {expected}{suggestion(text, column.choices)}"
+
+    faults: list[tuple[pl.Series, Callable[[Row], str]]] = []
+    if parsed.is_unreadable is not None:
+        # A row without a value and with a bad date is more likely damaged than empty.
+        is_excused = is_skipped & (column.kind not in (Kind.DATE, Kind.TIME))
+        faults.append((parsed.is_unreadable & ~is_excused, unreadable))
+    if column.required:
+        faults.append((is_empty & ~is_skipped, lambda _: f"{name} is empty"))
+    if bounds := column.bounds:
+        is_outside = ~parsed.values.is_between(bounds.lowest, bounds.highest).fill_null(True) & ~is_skipped
+        hint = f"; for a file in percent, {advice('rates', 'percent')}" if bounds.highest <= 1 else ""
+        faults.append((is_outside, lambda row: f"{name} is {row[name]}, but must be {bounds.wording}{hint}"))
+    return faults
+
+
+def _with_identifier(cause: Callable[[Row], str], row: Row) -> str:
+    identifier = row.get("security_id") or row.get("symbol")
+    return f"{str(identifier).strip()[:80]}: {cause(row)}" if identifier else cause(row)
+
+
+def one_row_per_key(table: InputTable, rows: pl.DataFrame, report: Report) -> pl.DataFrame:
+    """Rows that agree are merged. Rows that share a key and disagree are problems."""
+    if table.repeats or rows.select(pl.struct(table.key).hash().n_unique()).item() == rows.height:
+        return rows
+    is_repeated = pl.struct(table.key).is_duplicated()
+    repeated = rows.filter(is_repeated)
+    for name in (name for name in table.names if name not in table.key):
+        first = pl.col(name, "source_file", "source_row").first().over(table.key).name.prefix("first_")
+        stated = repeated.drop_nulls(name).with_columns(first)
+
+        def cause(row: Row, name: str = name) -> str:
+            key = " ".join(str(row[column]) for column in table.key if row[column] is not None)
+            other = f"{row['first_source_file']}, row {row['first_source_row']}"
+            return f"{key} has two different values of {name}: {row[name]} here, and {row[f'first_{name}']} in {other}"
+
+        report.problems += problems_in(stated.filter(pl.col(name) != pl.col(f"first_{name}")), cause)
+    merged = repeated.group_by(table.key, maintain_order=True).agg(pl.all().drop_nulls().first())
+    return pl.concat([rows.filter(~is_repeated), table.select(merged)])

@@ -1,0 +1,47 @@
+"""The formats that a home fixes for its files."""
+
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+from stoxx_assets.errors import InputError, Problem, StoxxError
+from stoxx_assets.home import Home
+from stoxx_assets.readers.definitions import read_toml
+from stoxx_assets.readers.formats import FORMATS_FILE, FileFormat, format_from
+
+Sections = dict[str, dict[str, Any]]
+
+
+def read_formats(home: Home) -> Sections:
+    """The settings for each name or pattern, in the file's order. A bad setting raises."""
+    path = home.inputs / FORMATS_FILE
+    if not path.is_file():
+        return {}
+    sections, text = read_toml(path, home.name_of(path))
+    problems = []
+    for pattern, keys in sections.items():
+        try:
+            if not isinstance(keys, dict) or any(key in keys for key in ("csv", "txt", "xlsx")):
+                raise StoxxError('settings stand under the name of their file in quotes, such as ["prices.csv"]')
+            format_from(keys)
+        except StoxxError as error:
+            row = text.count("\n", 0, max(text.find(pattern), 0)) + 1
+            problems.append(Problem(home.name_of(path), row, f"{pattern}: {error}"))
+    if problems:
+        raise InputError(problems)
+    return sections
+
+
+def applies(pattern: str, home: Home, path: Path) -> bool:
+    name = path.relative_to(home.inputs).as_posix().lower()
+    pattern = pattern.lower().replace("\\", "/").removeprefix("inputs/")
+    return name == pattern or fnmatchcase(name, pattern)
+
+
+def format_of(home: Home, path: Path, sections: Sections) -> FileFormat:
+    """Where several sections match, the later overrides the earlier."""
+    settings: dict[str, Any] = {}
+    for keys in (keys for pattern, keys in sections.items() if applies(pattern, home, path)):
+        for key, value in keys.items():
+            settings[key] = {**settings.get(key, {}), **value} if isinstance(value, dict) else value
+    return format_from(settings)

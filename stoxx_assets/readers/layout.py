@@ -1,0 +1,140 @@
+"""Finds the table in a grid of text: its header, and the titles, blank rows and footers around it."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from stoxx_assets.errors import InputError
+from stoxx_assets.readers.days import looks_like_date
+from stoxx_assets.readers.limits import refusal
+from stoxx_assets.readers.sheet import ROW, Medium, Sheet, text_rows
+from stoxx_assets.readers.titles import CURRENCY_CODE, key_of
+from stoxx_assets.tables.problems import problems_in
+
+# How far from either end of a file the header and the last row of data may lie.
+MARGIN_ROWS = 60
+
+_TELLING_CELLS = 20
+_NUMBER = re.compile(r"[-+($€£ ]*\d[\d.,' ]*[%)]?")
+_UNIT = re.compile(rf"[(\[]?(-+|%|[$€£]|{CURRENCY_CODE}|(?i:[ymd]+[-/.][ymd]+[-/.][ymd]+))[)\]]?")
+_TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|average|mean|count", re.IGNORECASE)
+_REMARK = re.compile(r"(source|quelle|notes?|exported|generated|downloaded|created|copyright|©)(\W|$)", re.IGNORECASE)
+
+
+def known_titles(row: Sequence[str], known: Collection[str]) -> int:
+    return len({key for cell in _ends(row) if (key := key_of(cell)) in known})
+
+
+def find_table(grid: pl.DataFrame, file: str, stem: str, medium: Medium, known: Collection[str]) -> Sheet:
+    """`known` holds the keys of the titles by which a header can be told."""
+    grid = _without_blank_rows(grid)
+    head = text_rows(grid.head(MARGIN_ROWS))
+    if not head:
+        raise refusal(file, "is empty: it needs a header row")
+    at = max(range(len(head)), key=lambda at: _likeness_to_header(head[at], known))
+    if _has_date(head[at]):
+        raise refusal(file, "has no header: add a row that names the columns", grid[ROW][at])
+    sheet = Sheet(file, stem, medium, head[at], grid.slice(at + 1), grid[ROW][at], head[:at])
+    return _without_margin(_without_footer(_without_inserts(_with_units(sheet))))
+
+
+def _ends(row: Sequence[str]) -> Sequence[str]:
+    """Enough of a row to judge it by, however wide it is."""
+    return row if len(row) <= 2 * _TELLING_CELLS else [*row[:_TELLING_CELLS], *row[-_TELLING_CELLS:]]
+
+
+def _has_date(row: Sequence[str]) -> bool:
+    return any(map(looks_like_date, _ends(row)))
+
+
+def _likeness_to_header(row: Sequence[str], known: Collection[str]) -> tuple[bool, bool, int, int]:
+    words = sum(1 for cell in _ends(row) if cell and not _NUMBER.fullmatch(cell))
+    return not _has_date(row), any(row[1:]), known_titles(row, known), words
+
+
+def _without_blank_rows(grid: pl.DataFrame) -> pl.DataFrame:
+    # Only a row with a gap near its start can be blank, and clean files have none.
+    first_two = [name for name in ("0", "1") if name in grid.columns]
+    if not any(grid[name].has_nulls() for name in first_two):
+        return grid
+    suspects = grid.filter(pl.any_horizontal(pl.col(first_two).is_null()))
+    rows = suspects[ROW]
+    is_blank = rows.is_not_null()
+    for column in suspects.drop(ROW):
+        if is_blank.any() and column.null_count() < len(column):
+            is_blank &= column.str.strip_chars().fill_null("") == ""
+    return _without_rows(grid, rows.filter(is_blank))
+
+
+def _without_rows(cells: pl.DataFrame, rows: pl.Series) -> pl.DataFrame:
+    return cells.filter(~pl.col(ROW).is_in(rows.implode())) if len(rows) else cells
+
+
+def _with_units(sheet: Sheet) -> Sheet:
+    """A row of units under the header becomes part of the titles."""
+    units = next(iter(sheet.head(1)), [])
+    if not any(units) or not all(_UNIT.fullmatch(unit) for unit in units if unit) or _UNIT.fullmatch(sheet.titles[-1]):
+        return sheet
+    # A currency under "currency" is a row of data.
+    if any(unit.isalpha() and key == "currency" for key, unit in zip(sheet.keys, units, strict=True)):
+        return sheet
+    titles = [
+        f"{title} ({bare})" if (bare := unit.strip("()[]-")) and len(bare) <= 3 else title
+        for title, unit in zip(sheet.titles, units, strict=True)
+    ]
+    return replace(sheet, titles=titles, cells=sheet.cells.slice(1))
+
+
+def _without_inserts(sheet: Sheet) -> Sheet:
+    """Comments, and the header again where files were joined."""
+    first = sheet.cells["0"]
+    suspects = sheet.cells.filter(first.str.starts_with("# ") | (first == sheet.titles[0]))
+    is_header = pl.all_horizontal(
+        pl.col(str(place)).fill_null("").str.strip_chars() == title
+        for place, title in enumerate(sheet.titles[:_TELLING_CELLS])
+    )
+    inserts = suspects.filter(pl.col("0").str.starts_with("# ") | is_header)
+    return replace(sheet, cells=_without_rows(sheet.cells, inserts[ROW]))
+
+
+def _without_footer(sheet: Sheet) -> Sheet:
+    is_dated = any(map(_has_date, sheet.head(5)))
+    tail = text_rows(sheet.cells.tail(MARGIN_ROWS))
+    count = next((count for count, row in enumerate(reversed(tail)) if not _is_footer(row, is_dated)), len(tail))
+    if not count:
+        return sheet
+    kept = sheet.cells.height - count
+    first = next(filter(None, tail[-count]), "")
+    note = f"skipped a footer of {count} row(s), from row {sheet.cells[ROW][kept]}: {first[:40]!r}"
+    return replace(sheet, cells=sheet.cells.head(kept)).noting(note)
+
+
+def _is_footer(row: Sequence[str], is_dated: bool) -> bool:
+    """A damaged last row must not pass for a footer, so only words do."""
+    first, *others = [cell for cell in row if cell] or [""]
+    if looks_like_date(first) or first[:1].isdigit():
+        return False
+    if _TOTAL.fullmatch(first.rstrip(":")):
+        # TOTAL and SUM are tickers too.
+        return not _has_date(others) and (is_dated or all(map(_NUMBER.fullmatch, others)))
+    if _REMARK.match(first) and (":" in first or len(others) <= 1):
+        return True
+    has_values = _has_date(others) or any(cell[0].isdigit() or _NUMBER.fullmatch(cell) for cell in others)
+    return (" " in first or not first) and (not others or (is_dated and not has_values))
+
+
+def _without_margin(sheet: Sheet) -> Sheet:
+    """A cell beyond the header of a text file means that a separator split a value."""
+    width = max((place + 1 for place, title in enumerate(sheet.titles) if title), default=1)
+    margin = [str(place) for place in range(width, len(sheet.titles))]
+    used = [name for name in margin if sheet.cells[name].null_count() < sheet.cells.height]
+    if used and sheet.medium is Medium.TEXT:
+        fields = pl.max_horizontal(pl.when(pl.col(name).str.strip_chars() != "").then(int(name) + 1) for name in used)
+        long = sheet.cells.select(ROW, fields=fields, source_file=pl.lit(sheet.file)).drop_nulls("fields")
+        if long.height:
+            raise InputError(problems_in(long, f"has {{fields}} fields, but the header has {width}"))
+    elif used:
+        sheet = sheet.noting("the cells to the right of the header are not read")
+    return replace(sheet, titles=sheet.titles[:width], cells=sheet.cells.drop(margin))

@@ -1,0 +1,1 @@
+"""The files of known vendors, told by their content."""

@@ -1,0 +1,84 @@
+"""A workbook's sheets as grids of text."""
+
+import io
+import re
+import zipfile
+from collections.abc import Collection
+from contextlib import suppress
+from functools import reduce
+
+import fastexcel
+import polars as pl
+
+from stoxx_assets.errors import InputError
+from stoxx_assets.readers import limits
+from stoxx_assets.readers.formats import advice
+from stoxx_assets.readers.layout import find_table, known_titles
+from stoxx_assets.readers.sheet import ROW, Medium, Sheet
+from stoxx_assets.readers.titles import key_of
+
+
+def workbook_sheet(
+    content: bytes, file: str, stem: str, *, chosen: str | None, table: str, known: Collection[str]
+) -> Sheet:
+    """The chosen sheet, else the one named as the table, else the only one that holds a table."""
+    if content.startswith(b"PK"):
+        _check_extent(content, file)
+    book = fastexcel.read_excel(content)
+    names = book.sheet_names
+
+    def load(name: str) -> Sheet:
+        return find_table(_grid(book, name), file, stem, Medium.WORKBOOK, known)
+
+    if chosen is not None:
+        named = [name for name in names if name.strip().casefold() == chosen.strip().casefold()]
+        if not named:
+            raise limits.refusal(file, f"has no sheet {chosen!r}, only {', '.join(names)}")
+        return load(named[0])
+    if named := (names if len(names) == 1 else [name for name in names if key_of(name) == key_of(table)]):
+        return load(named[0])
+    sheets = {}
+    for name in names:
+        with suppress(InputError):
+            sheets[name] = load(name)
+    tables = [name for name, sheet in sheets.items() if len(sheet.titles) > 1 and known_titles(sheet.titles, known)]
+    if len(tables) != 1:
+        raise limits.refusal(file, f"has the sheets {', '.join(names)}: {advice('sheet', *(tables or names)[:2])}")
+    others = [name for name in sheets if name != tables[0]]
+    notes = [f"the sheet {tables[0]} is read, and not {', '.join(others)}"] if others else []
+    return sheets[tables[0]].noting(*notes)
+
+
+def _check_extent(content: bytes, file: str) -> None:
+    """One stray cell in a far corner would have the whole rectangle allocated."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for part in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
+                xml = archive.read(part)
+                letters = set(re.findall(rb' r="([A-Z]{1,7})\d+"(?![^<>]*/>)', xml))
+                rows = set(re.findall(rb' r="[A-Z]{1,7}(\d{1,12})"(?![^<>]*/>)', xml))
+                places = (reduce(lambda place, letter: place * 26 + letter - 64, name, 0) for name in letters)
+                limits.check_shape(file, max(map(int, rows), default=0), max(places, default=0), len(xml))
+
+
+def _grid(book: fastexcel.ExcelReader, name: str) -> pl.DataFrame:
+    batch, errors = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_arrow_with_errors()
+    # As text, numbers come rounded to nine places.
+    numbers = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
+    pairs = zip(pl.DataFrame(batch), numbers, strict=True)
+    columns = [_exact(text, number).alias(str(place)) for place, (text, number) in enumerate(pairs)]
+    failed: dict[int, list[int]] = {}
+    for error in errors.errors if errors else []:
+        if "Error(NA)" not in error.detail:
+            failed.setdefault(error.position[1], []).append(error.position[0])
+    for place, rows in failed.items():
+        columns[place] = columns[place].scatter(sorted(rows), "#ERROR")
+    grid = pl.DataFrame(columns or [pl.Series("0", [], pl.String)])
+    return grid.with_columns(pl.int_range(1, grid.height + 1).alias(ROW))
+
+
+def _exact(text: pl.Series, number: pl.Series) -> pl.Series:
+    shown, stored = pl.col("text"), pl.col("number")
+    is_rounded = (shown.cast(pl.Float64, strict=False) != stored) & stored.is_finite()
+    exact = pl.when(is_rounded).then(stored.cast(pl.String)).otherwise(shown)
+    return pl.DataFrame({"text": text, "number": number}).select(exact).to_series()
