@@ -2,16 +2,23 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
 from functools import cached_property
 from typing import Any
 
 import polars as pl
 
 from stoxx_assets import clock
+from stoxx_assets.analytics.adtv import security_adtv
+from stoxx_assets.analytics.dps import security_dps
+from stoxx_assets.analytics.fundamentals import index_fundamentals
+from stoxx_assets.analytics.performance import index_statistics
+from stoxx_assets.analytics.periods import reporting_days
 from stoxx_assets.analytics.turnover import index_turnover
 from stoxx_assets.engine import points
-from stoxx_assets.engine.calculation import IndexHistory
+from stoxx_assets.engine.calculation import AdjustedMarket, IndexHistory
 from stoxx_assets.engine.divisor_changes import divisor_changes
+from stoxx_assets.engine.schedule import Schedule, cut_offs, month_ends
 from stoxx_assets.errors import InputError, InputWarning, Problem
 from stoxx_assets.readers.definitions import parse_definition, with_distinct_ids
 from stoxx_assets.readers.home_files import read_frame
@@ -110,6 +117,60 @@ class Results:
         return _table(
             "index_turnover", (index_turnover(one.valuation, one.adjusted.calendar, []) for one in self._ready)
         )
+
+    @cached_property
+    def index_statistics(self) -> pl.DataFrame:
+        as_of = {
+            one.index.id: reporting_days(one.adjusted.calendar, one.adjusted.market.history) for one in self._ready
+        }
+        indices, given = [one.index for one in self._ready], self._tables
+        rows = index_statistics(
+            indices, self.index_levels, given["reference_levels"], given["risk_free_rates"], as_of, _warn
+        )
+        return _table("index_statistics", [rows])
+
+    @cached_property
+    def index_fundamentals(self) -> pl.DataFrame:
+        fundamentals = self._tables["fundamentals"].sort("security_id", "date")
+        parts = (
+            index_fundamentals(
+                adjusted.market,
+                adjusted.calendar,
+                [one.valuation for one in self._ready if one.adjusted is adjusted],
+                fundamentals,
+                adjusted.changes.adjusted_prices,
+                self.index_levels,
+                days,
+            )
+            for adjusted, days in self._scheduled(month_ends, distinct=False)
+        )
+        return _table("index_fundamentals", parts)
+
+    @cached_property
+    def security_adtv(self) -> pl.DataFrame:
+        scheduled = self._scheduled(month_ends, distinct=True)
+        parts = (security_adtv(one.market, one.calendar, one.raw_prices, days) for one, days in scheduled)
+        return _table("security_adtv", parts)
+
+    @cached_property
+    def security_dps(self) -> pl.DataFrame:
+        scheduled = self._scheduled(cut_offs, distinct=True)
+        parts = (security_dps(one.market, one.prices, one.changes.adjusted_prices, days) for one, days in scheduled)
+        return _table("security_dps", parts)
+
+    def _scheduled(self, schedule: Schedule, *, distinct: bool) -> Iterator[tuple[AdjustedMarket, list[date]]]:
+        """Each calendar's scheduled days from its first base date. With `distinct`, a shared day comes once."""
+        taken: set[date] = set()
+        for adjusted in {id(one.adjusted): one.adjusted for one in self._ready}.values():
+            first = min(one.index.base_date for one in self._ready if one.adjusted is adjusted)
+            days = schedule(adjusted.calendar, adjusted.market.history._replace(first=first)).tolist()
+            if days := [day for day in days if day not in taken]:
+                yield adjusted, days
+            taken.update(days if distinct else ())
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def _table(name: str, parts: Iterable[pl.DataFrame]) -> pl.DataFrame:

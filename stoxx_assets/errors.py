@@ -7,6 +7,25 @@ from dataclasses import dataclass, field
 class StoxxError(Exception):
     """Something the user can put right. The message says what."""
 
+    needs_person = False
+    """Whether trying again with the same files cannot help."""
+
+
+class UsageError(StoxxError):
+    """The command asks for something that makes no sense."""
+
+
+class NeedsAttentionError(StoxxError):
+    needs_person = True
+
+
+class RunFailedError(StoxxError):
+    """A Dagster run failed, and has raised its own alert."""
+
+    def __init__(self, message: str, *, needs_person: bool) -> None:
+        super().__init__(message)
+        self.needs_person = needs_person
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -29,7 +48,7 @@ class Problem:
         return f"{place}: {self.cause}"
 
 
-class InputError(StoxxError):
+class InputError(NeedsAttentionError):
     """Bad input. `problems` holds all that were found."""
 
     def __init__(self, problems: Iterable[Problem]) -> None:
@@ -49,7 +68,7 @@ class InputWarning(UserWarning):
     """Something about the input that is worth knowing, and does not stop a calculation."""
 
 
-class CheckError(StoxxError):
+class CheckError(NeedsAttentionError):
     """An asset's rows failed one of its checks, and were not stored."""
 
     def __init__(self, check: str, asset: str, offenders: Iterable[str]) -> None:

@@ -18,10 +18,12 @@ from stoxx_assets import InputWarning, clock
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.inputs import load_inputs
+from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.plan import STEPS, plan_run
-from stoxx_assets.pipeline.step import Cadence, materialize
-from stoxx_assets.store.database import Store
+from stoxx_assets.pipeline.step import Cadence
+from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.store.database import Store, store_of
 from stoxx_assets.tables.catalog import ALL_TABLES, RESULT_TABLES
 
 DATA = Path(__file__).parent / "data"
@@ -123,7 +125,10 @@ def levels_in_memory(home):
 
 class Warnings(Observer):
     def __init__(self):
-        self.messages = []
+        self.messages, self.alerts = [], []
+
+    def alert(self, alerts):
+        self.alerts += alerts
 
     def warn(self, message):
         self.messages.append(message)
@@ -133,12 +138,12 @@ def calculate(root, first=None, last=None, steps=STEPS, observer=None):
     """What `stoxx run` does, without Dagster. Returns the days whose levels it calculated."""
     home, observer = Home(root), observer or Observer()
     load_inputs(home, clock.today(), observer)
-    store = Store(home.store)
-    plan = plan_run(store, first, last, observer)
+    with store_of(home).reading() as session:
+        plan = plan_run(Workbench(home, session, observer, "plan"), first, last)
     for cadence, days in plan.items():
         for step in (step for step in steps if step.cadence is cadence):
             requested = days if cadence is Cadence.DAILY else DateRange(cadence.first_day(days.first), date.max)
-            materialize(store, step, requested, observer)
+            materialize(home, step, requested, observer)
     return plan.get(Cadence.DAILY)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from stoxx_assets import InputError, clock
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.inputs import inspect_home
+from stoxx_assets.pipeline.inspection import inspect_home
 from stoxx_assets.pipeline.observer import Observer
 from tests.homes import append, calculate, edit, levels_in_memory, write
 

@@ -7,10 +7,10 @@ import pytest
 
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import Home
 from stoxx_assets.pipeline.levels import DIVISORS_STEP, INDEX_LEVELS_STEP, LEVEL_STEPS
+from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.step import materialize
-from stoxx_assets.store.database import Store
 from tests.homes import Warnings, append, assert_same_results, calculate, copy_home, edit, june, stored, write
 from tests.plain.random_homes import write_random_home
 
@@ -127,14 +127,14 @@ def test_missing_days_come_first_and_outdated_ones_follow(home):
 
 def test_a_step_is_refused_until_its_upstream_is_stored(home):
     calculate(home, steps=LEVEL_STEPS[:3])
-    store, days = Store(home / "stoxx.duckdb"), DateRange(june(2), june(5))
+    at, days = Home(home), DateRange(june(2), june(5))
     with pytest.raises(StoxxError, match="index_levels needs divisors up to 2025-06-05"):
-        materialize(store, INDEX_LEVELS_STEP, days, Observer())
-    materialize(store, DIVISORS_STEP, days, Observer())
-    assert materialize(store, INDEX_LEVELS_STEP, days, Observer()).extent == (12, june(2), june(5))
+        materialize(at, INDEX_LEVELS_STEP, days, Observer())
+    materialize(at, DIVISORS_STEP, days, Observer())
+    assert materialize(at, INDEX_LEVELS_STEP, days, Observer()).extent == (12, june(2), june(5))
 
 
 def test_no_level_is_made_for_a_day_after_the_last_price(home):
     assert calculate(home, last=june(30)).last == june(5)
     with pytest.raises(StoxxError, match="prices end on 2025-06-05"):
-        materialize(Store(home / "stoxx.duckdb"), LEVEL_STEPS[0], DateRange(june(6), june(6)), Observer())
+        materialize(Home(home), LEVEL_STEPS[0], DateRange(june(6), june(6)), Observer())

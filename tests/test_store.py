@@ -7,9 +7,10 @@ import pytest
 
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import CheckError, StoxxError
+from stoxx_assets.home import Home
 from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP
+from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.step import materialize
 from stoxx_assets.store import migrations, sql_files
 from stoxx_assets.store.database import Store
 from stoxx_assets.tables.catalog import ALL_TABLES
@@ -83,7 +84,7 @@ def test_rows_that_break_their_schema_leave_the_range_as_it_was(home, spoil):
 
     step = replace(INDEX_LEVELS_STEP, calculate=good_then_bad)
     with pytest.raises(CheckError):
-        materialize(Store(home / "stoxx.duckdb"), step, DateRange(june(2), june(5)), Observer())
+        materialize(Home(home), step, DateRange(june(2), june(5)), Observer())
     assert stored(home, "index_levels").equals(before)
 
 

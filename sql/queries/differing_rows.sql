@@ -7,5 +7,5 @@ FROM (
 )
 GROUP BY {columns}
 HAVING sum(side) <> 0
-ORDER BY {order} NULLS FIRST, is_new
+ORDER BY {order} NULLS FIRST, source_file, source_row, is_new
 LIMIT {limit}

@@ -47,22 +47,26 @@ def init(root: HomeArgument) -> None:
 
 
 def check(root: HomeArgument) -> None:
-    """List every problem in the definitions and inputs. Nothing is calculated or stored."""
-    from stoxx_assets.pipeline.inputs import inspect_home
+    """List every problem in the definitions and inputs, and what the data-quality checks find. Nothing is stored."""
+    from stoxx_assets.pipeline.findings import unacknowledged
+    from stoxx_assets.pipeline.inspection import inspect_home
+    from stoxx_assets.quality.findings import finding_lines
     from stoxx_assets.readers.validation import fallback_notes
 
+    home = Home.existing(root)
     with ProgressBars() as bars:
-        inspection = inspect_home(Home.existing(root), clock.today(), bars)
-    report = inspection.report
-    for note in (
-        *report.notes,
-        *([] if report.problems else fallback_notes(inspection.ready, inspection.tables["prices"])),
-    ):
+        inspection = inspect_home(home, clock.today(), bars)
+        report, tables, findings = inspection.report, inspection.tables, inspection.findings(clock.today())
+    for note in (*report.notes, *([] if report.problems else fallback_notes(inspection.ready, tables["prices"]))):
         warn(str(note))
+    findings = unacknowledged(home, findings)
+    for line in finding_lines(findings):
+        print(line)
     report.raise_problems()
-    tables = inspection.tables
+    if blocking := findings.filter(severity="block").height:
+        raise StoxxError(f"{blocking:,} of these {findings.height:,} finding(s) would block a run.")
     say(
         f"Read {len(inspection.definitions):,} definition(s), {tables['securities'].height:,} securities "
         f"and {tables['prices'].height:,} prices."
     )
-    print("No problems found.")
+    print(f"Nothing would stop a run. {findings.height:,} warning(s)." if findings.height else "No problems found.")

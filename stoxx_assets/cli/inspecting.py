@@ -49,8 +49,9 @@ def explain(
         day = date.fromisoformat(day_text)
     except ValueError:
         raise typer.BadParameter(f"{day_text!r} is not a date such as 2025-06-30", param_hint="DATE") from None
-    with Store(Home.existing(root).store).reading() as session:
-        bench = Workbench(session, Observer(), "explain")
+    home = Home.existing(root)
+    with Store(home.store).reading() as session:
+        bench = Workbench(home, session, Observer(), "explain")
         require_index(session, index_id)
         index = next(index for index in bench.indices if index.id == index_id)
         variants = [_chosen(index_id, "variant", variant, index.variants)] if variant else index.variants

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from stoxx_assets.cli import alerts, homes, inspecting, results, running, stats
+from stoxx_assets.cli import alerts, decisions, homes, inspecting, reading, results, running, stats
 from stoxx_assets.cli.console import say
 from stoxx_assets.errors import StoxxError
 
@@ -21,8 +21,11 @@ for command in (
     running.run,
     running.ui,
     results.export,
+    reading.read,
     inspecting.explain,
     inspecting.status,
+    decisions.acknowledge,
+    decisions.approve,
     alerts.alerts,
     stats.stats,
 ):

@@ -1,6 +1,6 @@
 """Arguments and options that several commands share."""
 
-from datetime import date
+from datetime import UTC, date, datetime, time
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,6 +16,19 @@ def _parse_date(text: str) -> date:
 
 def date_option(name: str, description: str) -> Any:
     return typer.Option(name, parser=_parse_date, metavar="DATE", help=description, show_default=False)
+
+
+def _parse_moment(text: str) -> datetime:
+    """In UTC, unless it has an offset. A date alone stands for its end."""
+    try:
+        moment = datetime.fromisoformat(text if len(text) > len("2025-06-30") else f"{text}T{time.max}")
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a time such as 2025-06-30T18:00") from None
+    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+
+
+def moment_option(name: str, description: str) -> Any:
+    return typer.Option(name, parser=_parse_moment, metavar="TIME", help=description, show_default=False)
 
 
 HomeArgument = Annotated[Path, typer.Argument(metavar="HOME", help="The folder that holds your indices.")]

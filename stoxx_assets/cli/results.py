@@ -3,7 +3,7 @@
 import shutil
 import sys
 from collections.abc import Callable
-from datetime import date
+from datetime import date, datetime
 from enum import StrEnum
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from stoxx_assets.cli.console import warn
-from stoxx_assets.cli.options import FromOption, HomeArgument, ToOption
+from stoxx_assets.cli.options import FromOption, HomeArgument, ToOption, moment_option
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 
@@ -32,11 +32,11 @@ def export(
     last: ToOption = None,
     file_format: Annotated[Format | None, typer.Option("--format", help="By default the file's, or csv.")] = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to a file.")] = None,
+    as_of: Annotated[datetime | None, moment_option("--as-of", "Levels or points as published then.")] = None,
 ) -> None:
     """Print a stored table, sorted by its key."""
     from stoxx_assets.engine.calendars import DateRange
     from stoxx_assets.reports.export import export_table, table_named
-    from stoxx_assets.store.database import Store
 
     home, declared = Home.existing(root), table_named(table)
     if first and last and first > last:
@@ -44,13 +44,15 @@ def export(
     if output:
         _require_writable(home, output)
     suffix = output.suffix.lower().lstrip(".") if output else ""
+    if suffix in ("xls", "xlsm", "ods") and not file_format:
+        raise StoxxError(f"An export cannot be written as {suffix}: use xlsx.")
     chosen = file_format or (Format(suffix) if suffix in list(Format) else Format.CSV)
     if not output and chosen in (Format.PARQUET, Format.XLSX) and sys.stdout.isatty():
         raise StoxxError(f"{chosen} is not text: name a file with -o.")
     period = DateRange(first or date.min, last or date.max) if first or last else None
 
     def write(path: Path) -> None:
-        export_table(Store(home.store), declared, path, chosen, index_id=index, period=period, warn=warn)
+        export_table(home, declared, path, chosen, index_id=index, period=period, as_of=as_of, warn=warn)
 
     if output and not output.is_char_device() and not output.is_fifo():
         write(output)

@@ -12,34 +12,29 @@ from stoxx_assets.cli.options import DEFAULT_PORT, FromOption, HomeArgument, Por
 from stoxx_assets.home import Home
 
 if TYPE_CHECKING:
-    from stoxx_assets.defs.runner import Runner
+    from stoxx_assets.defs.runner import DagsterRunner
 
 
 def run(root: HomeArgument, first: FromOption = None, last: ToOption = None) -> None:
     """Calculate the days that are missing or that changed input affects, up to the last day with prices."""
-    from stoxx_assets.pipeline.inputs import changed_tables
-    from stoxx_assets.pipeline.plan import plan_run
+    from stoxx_assets.pipeline.alerting import AlertingObserver
+    from stoxx_assets.pipeline.update import update
     from stoxx_assets.reports.summary import latest_levels
-    from stoxx_assets.store.database import Store
-    from stoxx_assets.store.turns import taking_turns
+    from stoxx_assets.store.database import store_of
 
     home, started = Home.existing(root), time.monotonic()
-    with ProgressBars() as bars, taking_turns(home, bars.warn), ExitStack() as stack:
+    with ProgressBars() as bars, ExitStack() as stack:
 
         @cache
-        def runner() -> "Runner":
+        def runner() -> "DagsterRunner":
             """Dagster takes seconds to start, which a run with nothing to do can spare."""
             from stoxx_assets.defs.runner import open_runner
 
             return stack.enter_context(open_runner(home, bars))
 
-        if changed_tables(home):
-            runner().load_inputs()
-        plan = plan_run(Store(home.store), first, last, bars)
-        for cadence, days in plan.items():
-            runner().calculate(cadence, days)
-        with Store(home.store).reading() as session:
-            levels = latest_levels(session)
+        plan = update(home, runner, AlertingObserver(home, bars), first, last)
+    with store_of(home).reading() as session:
+        levels = latest_levels(session)
     seconds = time.monotonic() - started
     print(f"Calculated {next(iter(plan.values()))} in {seconds:.1f} s." if plan else "Everything is up to date.")
     print_table(levels)

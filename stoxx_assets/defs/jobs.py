@@ -25,3 +25,6 @@ RESET_JOB = dg.define_asset_job(
     [PERIODS_STEP.name],
     description="Close a period of dividend points: record its settlement value, and check the day after it.",
 )
+PUBLISH_JOB = dg.define_asset_job(
+    "publish", dg.AssetSelection.groups("published"), description="Renew the files under `published`."
+)

@@ -3,15 +3,21 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
-from logging import Logger
 
 import dagster as dg
 
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline.alerting import AlertingObserver
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.store.database import Store
+from stoxx_assets.store.turns import taking_turns
+
+# On a failed run that has had its alert: "person" if trying again with the same files cannot help, else "retry".
+NEEDS_TAG = "stoxx/needs"
+
+# Dagster ends a tick after a minute.
+_TICK_PATIENCE_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -19,26 +25,31 @@ class HomeResource:
     home: Home
     observer: Observer = field(default_factory=Observer)
 
-    @cached_property
-    def store(self) -> Store:
-        return Store(self.home.store)
+    @property
+    def impatient_store(self) -> Store:
+        """For schedules and sensors."""
+        return Store(self.home.store, _TICK_PATIENCE_SECONDS)
 
     @contextmanager
-    def observed(self, log: Logger) -> Iterator[Observer]:
-        """Warnings also reach the run's log, and a user's error fails the step with its message alone."""
-        try:
-            yield _LoggingObserver(self.observer, log)
-        except StoxxError as error:
+    def turn(self, context: dg.AssetExecutionContext, asset: str) -> Iterator[Observer]:
+        """One asset's turn at the home. A failure raises its alert, and a user's error shows without a traceback."""
+        observer = AlertingObserver(self.home, self.observer, context.run.run_id, context.log)
+        with tagging_failure(context.instance, context.run.run_id):
+            try:
+                with taking_turns(self.home, observer.warn):
+                    yield observer
+            except Exception as error:
+                observer.failed(error, f"the asset {asset}")
+                raise
+
+
+@contextmanager
+def tagging_failure(instance: dg.DagsterInstance, run_id: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        needs_person = isinstance(error, StoxxError) and error.needs_person
+        instance.add_run_tags(run_id, {NEEDS_TAG: "person" if needs_person else "retry"})
+        if isinstance(error, StoxxError):
             raise dg.Failure(str(error), allow_retries=False) from None
-
-
-class _LoggingObserver(Observer):
-    def __init__(self, observer: Observer, log: Logger) -> None:
-        self._observer, self._log = observer, log
-
-    def advance(self, task: str, fraction_done: float) -> None:
-        self._observer.advance(task, fraction_done)
-
-    def warn(self, message: str) -> None:
-        self._log.warning(message)
-        self._observer.warn(message)
+        raise

@@ -99,7 +99,8 @@ def _start_dagster(home_root: Path, dagster_home: Path, port: int) -> subprocess
     command = [sys.executable, "-W", "ignore", "-m", "dagster", "dev", "--module-name", DEFINITIONS_MODULE]
     return subprocess.Popen(
         [*command, "--host", HOST, "--port", str(port), "--log-level", "warning"],
-        env=os.environ | {"STOXX_HOME": str(home_root), "DAGSTER_HOME": str(dagster_home)},
+        env=os.environ
+        | {"STOXX_HOME": str(home_root), "DAGSTER_HOME": str(dagster_home), "STOXX_UI_URL": f"http://{HOST}:{port}"},
         # Dagster imports from its working folder and reads a .env file there: keep it out of the user's.
         cwd=dagster_home,
         stdin=subprocess.DEVNULL,

@@ -52,12 +52,15 @@ class Rates:
             factors[index] = self.factor(str(source), str(target), days[index])
         return factors
 
+    def fixed_on(self, currency: str, days: Dates) -> Dates:
+        """For each day, the date of the rate that it has. That is the day itself before the first rate."""
+        fixed_on = self._history[currency][0] if currency in self._history else days[:0]
+        known = np.searchsorted(fixed_on, days, side="right")
+        return np.where(known > 0, np.append(fixed_on, days[:1])[known - 1], days)
+
     def days_carried(self, currency: str, days: Dates) -> Dates:
         """Those of `days` on which the currency has an earlier day's rate."""
-        if currency not in self._history:
-            return days[:0]
-        fixed_on = self._history[currency][0]
-        carried: Dates = days[(days > fixed_on[0]) & ~np.isin(days, fixed_on)]
+        carried: Dates = days[self.fixed_on(currency, days) != days]
         return carried
 
 

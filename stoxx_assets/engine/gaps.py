@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Integers, positions
 from stoxx_assets.engine.calculation import AdjustedMarket, IndexHistory
 from stoxx_assets.engine.currencies import rates_needed
 from stoxx_assets.engine.divisors import DivisorError
@@ -14,6 +13,8 @@ from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.errors import InputError, Problem, StoxxError
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.problems import Row, problems_in
+
+NO_PRICE = "has no price on or before"
 
 _SOURCE = ("source_file", "source_row")
 
@@ -96,13 +97,13 @@ def _member_gaps(adjusted: AdjustedMarket, valuation: Valuation, compositions: p
     no_quantity = (
         "{security_id} is in {index_id} on {date}, but shares has no row for it by then"
         if index.weighting == "market_cap"
-        else "{security_id} is in the price-weighted {index_id} on {date}, but has no weighting_factor (or one that cannot "
-        "follow a later rights issue, for lack of a close before it)"
+        else "{security_id} is in the price-weighted {index_id} on {date}, but has no weighting_factor "
+        "(or one that cannot follow a later rights issue, for lack of a close before it)"
     )
     checks = (
         (
             rows.filter(lacks_price),
-            "{security_id} is in {index_id}, but has no price on or before {valued_on}",
+            f"{{security_id}} is in {{index_id}}, but {NO_PRICE} {{valued_on}}",
         ),
         (rows.filter(lacks_rate).sort("valued_on").unique("currency", keep="first"), no_rate),
         (rows.filter(pl.col("quantity").is_null()), no_quantity),
@@ -146,18 +147,9 @@ def _other_gaps(valuation: Valuation) -> Iterator[str]:
                 f"{valuation.days[day[unknown]]}: it has not traded since an event that lacks a withholding tax "
                 "rate, a currency rate or a share count"
             )
-    emptied = np.flatnonzero(_member_counts(valuation)[valuation.base_day :] == 0)
+    emptied = np.flatnonzero(~valuation.held_days()[:, valuation.base_day :].any(axis=0))
     if len(emptied):
         yield f"{index.id} has no member left on {valuation.days[valuation.base_day + emptied[0]]}"
-
-
-def _member_counts(valuation: Valuation) -> Integers:
-    rows = valuation.holdings
-    is_held = (rows["status"] != "left").to_numpy().astype(np.int64)
-    is_first = np.diff(positions(rows["security_id"], valuation.securities["security_id"]), prepend=-1) != 0
-    change = np.where(is_first, is_held, np.diff(is_held, prepend=0))
-    by_day = np.bincount(valuation.prices.closes.day_of(rows), change, len(valuation.days))
-    return by_day.cumsum().astype(np.int64)
 
 
 def divisor_gaps(history: IndexHistory, compositions: pl.DataFrame, definition_file: str) -> list[Problem]:

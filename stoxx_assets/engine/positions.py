@@ -64,6 +64,18 @@ class Positions:
     def members(self, day: int) -> Integers:
         return self.ever_held[self.holds(self.ever_held, np.full(len(self.ever_held), day))]
 
+    def held_days(self) -> Flags:
+        """For each of `ever_held`, the days from the base date on which it is held."""
+        security, day = np.divmod(self._cells, len(self.days))
+        is_first = np.diff(security, prepend=-1) != 0
+        change = np.where(is_first, self._is_held, np.diff(self._is_held.astype(np.int8), prepend=0)).astype(np.int8)
+        changes = np.zeros((len(self.ever_held), len(self.days)), dtype=np.int8)
+        moves = change != 0
+        np.add.at(changes, (np.searchsorted(self.ever_held, security[moves]), day[moves]), change[moves])
+        is_held = changes.cumsum(axis=1, dtype=np.int8).view(bool)
+        is_held[:, : self.base_day] = False
+        return is_held
+
     def fx(self, security: Integers, day: Integers) -> Floats:
         """From the quote currency into each of the index's."""
         return self._fx[:, self._currency_of[security], day]

@@ -1,5 +1,6 @@
 """The dates on which things recur: month ends, reviews (Calculation Guide 5.7) and resets (DVP Guide 3.3)."""
 
+from collections.abc import Callable
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ from stoxx_assets.engine.arrays import Dates
 from stoxx_assets.engine.calendars import Calendar, DateRange
 
 QUARTER_ENDS = (3, 6, 9, 12)
+
+Schedule = Callable[[Calendar, DateRange], Dates]
 
 _FRIDAY = 4
 
@@ -37,6 +40,11 @@ def quarterly_reviews(calendar: Calendar, period: DateRange) -> list[Review]:
     """All four reviews of each year that the period touches."""
     years = range(period.first.year, period.last.year + 1)
     return [review_of(calendar, year, month) for year in years for month in QUARTER_ENDS]
+
+
+def cut_offs(calendar: Calendar, period: DateRange) -> Dates:
+    days = [review.cut_off for review in quarterly_reviews(calendar, period) if period.holds(review.cut_off)]
+    return np.array(days, dtype="datetime64[D]")
 
 
 def month_ends(calendar: Calendar, period: DateRange) -> Dates:

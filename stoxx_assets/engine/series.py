@@ -1,9 +1,11 @@
 """An index's series, as arrays by variant, currency and day, and as rows."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates, positions
 from stoxx_assets.engine.positions import Positions
@@ -40,11 +42,12 @@ def series_sums(index: IndexDefinition, rows: pl.DataFrame, column: str, days: D
     return series_array(index, rows.group_by(SERIES_KEY).agg(pl.sum(column)), column, days)
 
 
-def series_array(index: IndexDefinition, rows: pl.DataFrame, column: str, days: Dates) -> Integers:
-    """An integer column of the index's rows on `days`, with zero where there is no row."""
+def series_array(index: IndexDefinition, rows: pl.DataFrame, column: str, days: Dates) -> NDArray[Any]:
+    """A column of the index's rows on `days`, with zero where there is no row."""
     rows = rows.filter(pl.col("date").is_between(days[0].item(), days[-1].item()), index_id=index.id)
-    values = np.zeros((len(index.calculated_variants), len(index.currencies), len(days)), dtype=np.int64)
+    stated = rows[column].to_numpy()
+    values = np.zeros((len(index.calculated_variants), len(index.currencies), len(days)), dtype=stated.dtype)
     variant = positions(rows["variant"], pl.Series(index.calculated_variants))
     currency = positions(rows["currency"], pl.Series(index.currencies))
-    values[variant, currency, np.searchsorted(days, dates(rows))] = rows[column].to_numpy()
+    values[variant, currency, np.searchsorted(days, dates(rows))] = stated
     return values

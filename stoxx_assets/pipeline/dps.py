@@ -2,12 +2,9 @@
 
 from datetime import timedelta
 
-import numpy as np
-
 from stoxx_assets.analytics.dps import security_dps
-from stoxx_assets.engine.arrays import Dates
-from stoxx_assets.engine.calendars import Calendar, DateRange
-from stoxx_assets.engine.schedule import quarterly_reviews
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.engine.schedule import cut_offs
 from stoxx_assets.pipeline.fundamentals import restating_actions, scheduled_stretches, with_prices
 from stoxx_assets.pipeline.levels import ADJUSTED_PRICES_STEP
 from stoxx_assets.pipeline.step import Cadence, Rows, Step
@@ -18,14 +15,9 @@ from stoxx_assets.tables.dps import SECURITY_DPS
 _FIFTEEN_MONTHS = timedelta(days=458)
 
 
-def _cut_offs(calendar: Calendar, period: DateRange) -> Dates:
-    cut_offs = [review.cut_off for review in quarterly_reviews(calendar, period) if period.holds(review.cut_off)]
-    return np.array(cut_offs, dtype="datetime64[D]")
-
-
 def _security_dps(bench: Workbench, period: DateRange) -> Rows:
     actions = restating_actions(bench, period)
-    for stretch, prices in with_prices(bench, scheduled_stretches(bench, period, _cut_offs, distinct=True)):
+    for stretch, prices in with_prices(bench, scheduled_stretches(bench, period, cut_offs, distinct=True)):
         own_actions = actions.filter(calendar=stretch.calendar.name)
         yield SECURITY_DPS, security_dps(bench.market, prices, own_actions, stretch.days.tolist())
 

@@ -1,6 +1,6 @@
 """The steps of index fundamentals and traded values."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 
 import numpy as np
@@ -11,10 +11,9 @@ from stoxx_assets.analytics.adtv import LONGEST_PERIOD, TRADE_COLUMNS, security_
 from stoxx_assets.analytics.fundamentals import LEVEL_COLUMNS, index_fundamentals
 from stoxx_assets.analytics.restatement import RESTATING_ACTIONS
 from stoxx_assets.analytics.snapshot import MONTHS_A_YEAR, trailing_months
-from stoxx_assets.engine.arrays import Dates
-from stoxx_assets.engine.calendars import Calendar, DateRange
+from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.closes import NEVER_TRADED, Closes, last_closes
-from stoxx_assets.engine.schedule import month_ends
+from stoxx_assets.engine.schedule import Schedule, month_ends
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP, RAW_PRICES_STEP
@@ -23,8 +22,6 @@ from stoxx_assets.pipeline.workbench import CLOSE_COLUMNS, PER_SECURITY, Stretch
 from stoxx_assets.tables import inputs
 from stoxx_assets.tables.fundamentals import INDEX_FUNDAMENTALS, SECURITY_ADTV
 from stoxx_assets.tables.results import ADJUSTED_PRICES, INDEX_LEVELS, RAW_PRICES
-
-Schedule = Callable[[Calendar, DateRange], Dates]
 
 _ONE_DAY = timedelta(days=1)
 

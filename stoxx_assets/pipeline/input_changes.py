@@ -1,6 +1,7 @@
-"""The first day whose results a change of input can affect."""
+"""What changed in an input table, and the first day whose results that can affect."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
@@ -11,39 +12,71 @@ from stoxx_assets.tables.definition import definitions_of
 from stoxx_assets.tables.inputs import CLOSURES, CORPORATE_ACTIONS, INDEX_DEFINITIONS, SECURITIES
 from stoxx_assets.tables.table import InputTable
 
+_ROWS_DESCRIBED = 4
 
-def first_affected_day(
+
+@dataclass(frozen=True)
+class InputChange:
+    table: InputTable
+    first_affected: date
+    """`date.min` if it can affect every day."""
+    description: str
+
+
+def input_change(
     session: Session, table: InputTable, rows: pl.DataFrame, calendars: Sequence[Calendar]
-) -> date | None:
-    """None if replacing the stored table with `rows` changes no result, and `date.min` if it may change all."""
+) -> InputChange | None:
+    """What replacing the stored table with `rows` would change. None if it is nothing that a result depends on."""
     if table is INDEX_DEFINITIONS:
-        return None if _rules(session.read(table)) == _rules(rows) else date.min
+        return _definitions_change(session.read(table), rows)
     if table is SECURITIES:
-        # A new security matters only through the rows of other tables that name it.
-        known = session.read(table)
-        altered = known.join(rows, on=["security_id", "country", "currency", "exchange"], how="anti", nulls_equal=True)
-        return date.min if altered.height or set(rows["currency"]) != set(known["currency"]) else None
-    if not (stored := session.extent(table).rows):
-        changed = rows
+        return _securities_change(session.read(table), rows)
+    looks_back = table in (CORPORATE_ACTIONS, CLOSURES)
+    if stored := session.extent(table).rows:
+        changed = session.differences(table, rows, limit=rows.height + stored if looks_back else _ROWS_DESCRIBED + 1)
     else:
-        changed = session.differences(table, rows, limit=rows.height + stored if _looks_back(table) else 1)
+        changed = rows.with_columns(is_new=True)
     if changed.is_empty():
         return None
     days = changed[str(table.date_column)]
-    if days.has_nulls():
-        return date.min
-    first: date = days.sort()[0]
+    first: date = date.min if days.has_nulls() else days.bottom_k(1).item()
     # A deletion's price replaces the close of the dissemination day before, and a closure can move that day.
     if table is CORPORATE_ACTIONS:
         days = changed.filter(pl.col("price").is_not_null(), type="deletion")["ex_date"]
-    if _looks_back(table) and len(days):
-        return min([first, *(calendar.previous(days.sort()[0]) for calendar in calendars)])
-    return first
+    if looks_back and len(days):
+        first = min([first, *(calendar.previous(days.bottom_k(1).item()) for calendar in calendars)])
+    return InputChange(table, first, _described(table, changed))
 
 
-def _looks_back(table: InputTable) -> bool:
-    return table in (CORPORATE_ACTIONS, CLOSURES)
+def _definitions_change(stored: pl.DataFrame, rows: pl.DataFrame) -> InputChange | None:
+    old, new = (
+        {index.id: index.model_dump(exclude={"name"}) for index in definitions_of(one)} for one in (stored, rows)
+    )
+    file_of = dict(pl.concat([stored, rows]).select("index_id", "source_file").iter_rows())
+    changes = []
+    for index_id in sorted(index_id for index_id in file_of if old.get(index_id) != new.get(index_id)):
+        if index_id in old and index_id in new:
+            keys = [key for key, value in new[index_id].items() if value != old[index_id][key]]
+            changes.append(f"{file_of[index_id]}: {', '.join(keys)} changed")
+        else:
+            changes.append(f"{file_of[index_id]}: {index_id} was {'added' if index_id in new else 'removed'}")
+    return InputChange(INDEX_DEFINITIONS, date.min, "; ".join(changes)) if changes else None
 
 
-def _rules(definitions: pl.DataFrame) -> list[dict[str, object]]:
-    return [index.model_dump(exclude={"name"}) for index in definitions_of(definitions)]
+def _securities_change(stored: pl.DataFrame, rows: pl.DataFrame) -> InputChange | None:
+    """A new security matters through its currency, and otherwise only through the rows that name it."""
+    used = ["security_id", "country", "currency", "exchange"]
+    gone = stored.join(rows, on=used, how="anti", nulls_equal=True)
+    if gone.is_empty() and set(rows["currency"]) == set(stored["currency"]):
+        return None
+    new = rows.join(stored, on=used, how="anti", nulls_equal=True)
+    changed = pl.concat([gone.with_columns(is_new=False), new.with_columns(is_new=True)]).sort("security_id", "is_new")
+    return InputChange(SECURITIES, date.min, _described(SECURITIES, changed))
+
+
+def _described(table: InputTable, changed: pl.DataFrame) -> str:
+    parts = []
+    for row in changed.head(_ROWS_DESCRIBED).iter_rows(named=True):
+        values = ", ".join(str(row[name]) for name in table.names if row[name] is not None)
+        parts.append(f"{row['source_file']}, row {row['source_row']} {'is now' if row['is_new'] else 'was'} {values}")
+    return "; ".join(parts) + (f"; and more rows of {table.name}" if changed.height > _ROWS_DESCRIBED else "")

@@ -1,107 +1,120 @@
 """Brings a home's files into its store: all that changed, in one transaction, or nothing."""
 
 import hashlib
-from collections.abc import Collection
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import polars as pl
 
-from stoxx_assets.engine.calculation import IndexHistory, by_calendar
+from stoxx_assets import clock
+from stoxx_assets.api import Results
+from stoxx_assets.engine.calculation import by_calendar
 from stoxx_assets.engine.market import Market
 from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.input_changes import first_affected_day
+from stoxx_assets.pipeline.approval import ApprovalNeededError, require_approval
+from stoxx_assets.pipeline.input_changes import InputChange, input_change
+from stoxx_assets.pipeline.inspection import TASK, Inspection, inspect_home
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.outcome import PREVIEW_ROWS, Outcome
 from stoxx_assets.pipeline.plan import invalidate
-from stoxx_assets.readers.definitions import definition_files, read_definitions
-from stoxx_assets.readers.home_files import input_files, note_unread_files, read_table, shipped_tax_rates
-from stoxx_assets.readers.report import Report
-from stoxx_assets.readers.validation import price_history, validate_inputs
-from stoxx_assets.store.database import Store
+from stoxx_assets.readers.definitions import definition_files
+from stoxx_assets.readers.home_files import input_files, shipped_tax_rates
+from stoxx_assets.readers.validation import price_history
+from stoxx_assets.store.database import Store, store_of
+from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
-from stoxx_assets.tables.definition import IndexDefinition, definitions_frame
+from stoxx_assets.tables.definition import definitions_frame
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES
+from stoxx_assets.tables.operations import INPUT_CHANGES
+from stoxx_assets.tables.results import INDEX_LEVELS
 from stoxx_assets.tables.table import InputTable
 
 LOADED_TABLES = {INDEX_DEFINITIONS.name: INDEX_DEFINITIONS, **INPUT_TABLES}
 
-_TASK = "inputs"
 
-
-@dataclass(frozen=True)
-class Inspection:
-    report: Report
-    definitions: dict[str, IndexDefinition]
-    tables: dict[str, pl.DataFrame]
-    ready: list[IndexHistory]
-
-
-def inspect_home(home: Home, today: date, observer: Observer, unchanged: Collection[str] = ()) -> Inspection:
-    """Reads and checks definitions and inputs, and writes nothing. `unchanged` tables come from the store."""
-    report = Report()
-    definitions = read_definitions(home, report)
-    note_unread_files(home, report)
-    tables: dict[str, pl.DataFrame | None] = {}
-    if unchanged:
-        with Store(home.store).reading() as session:
-            tables = {name: session.read(table) for name, table in INPUT_TABLES.items() if name in unchanged}
-    for done, (name, table) in enumerate(INPUT_TABLES.items()):
-        observer.advance(_TASK, done / len(INPUT_TABLES) / 2)
-        if name not in tables:
-            tables[name] = read_table(home, table, report)
-    ready = validate_inputs(definitions, tables, today, report)
-    return Inspection(report, definitions, {name: rows for name, rows in tables.items() if rows is not None}, ready)
-
-
-def changed_tables(home: Home) -> list[str]:
-    return _changed(home, _digests(home))
+def changed_tables(home: Home, store: Store) -> list[str]:
+    return _changed(store, _digests(home))
 
 
 def load_inputs(home: Home, today: date, observer: Observer) -> dict[str, Outcome]:
     """The tables are checked against each other, so they are stored together. Bad input raises."""
+    from stoxx_assets.tables.schemas import validate  # Slow to import, and a run with nothing to do can spare it.
+
     # Taken before reading: a file that changes meanwhile then looks changed to the next run.
-    digests = _digests(home)
-    store, changed = Store(home.store), _changed(home, digests)
-    if changed:
-        inspection = inspect_home(home, today, observer, unchanged=set(INPUT_TABLES) - set(changed))
-        for note in inspection.report.notes:
-            observer.warn(str(note))
-        inspection.report.raise_problems()
+    store, digests = store_of(home), _digests(home)
+    if changed := _changed(store, digests):
+        inspection, new_rows = _read_changed(home, changed, today, observer)
         with store.writing() as session:
-            _store_tables(session, inspection, changed, observer)
+            changes = _approved_changes(home, session, inspection, new_rows)
+            for done, (table, rows) in enumerate(new_rows.items()):
+                observer.advance(TASK, (1 + done / len(new_rows)) / 2)
+                validate(table, rows)
+                session.replace(table, rows)
+            _record(session, changes)
             session.replace(INPUT_FILES, digests)
-    observer.advance(_TASK, 1)
+    observer.advance(TASK, 1)
     with store.reading() as session:
         return {name: _outcome(session, table) for name, table in LOADED_TABLES.items()}
 
 
-def _store_tables(session: Session, inspection: Inspection, changed: list[str], observer: Observer) -> None:
-    from stoxx_assets.tables.schemas import validate  # Slow to import, and `stoxx check` does without.
+def awaiting_approval(home: Home, today: date) -> ApprovalNeededError | None:
+    """What the next run would stop for."""
+    store = store_of(home)
+    if store.exists() and (changed := changed_tables(home, store)):
+        inspection, new_rows = _read_changed(home, changed, today, Observer())
+        try:
+            with store.reading() as session:
+                _approved_changes(home, session, inspection, new_rows)
+        except ApprovalNeededError as error:
+            return error
+    return None
 
+
+def _read_changed(
+    home: Home, changed: list[str], today: date, observer: Observer
+) -> tuple[Inspection, dict[InputTable, pl.DataFrame]]:
+    inspection = inspect_home(home, today, observer, unchanged=set(INPUT_TABLES) - set(changed))
+    for note in inspection.report.notes:
+        observer.warn(str(note))
+    inspection.report.raise_problems()
     tables = {**inspection.tables, INDEX_DEFINITIONS.name: definitions_frame(inspection.definitions)}
-    market = Market.of(tables, shipped_tax_rates(), price_history(tables["prices"]))
+    return inspection, {LOADED_TABLES[name]: tables[name] for name in changed}
+
+
+def _approved_changes(
+    home: Home, session: Session, inspection: Inspection, new_rows: dict[InputTable, pl.DataFrame]
+) -> list[InputChange]:
+    market = Market.of(inspection.tables, shipped_tax_rates(), price_history(inspection.tables["prices"]))
     calendars = [calendar for calendar, _ in by_calendar(market, inspection.definitions.values())]
-    affected = {}
-    for done, name in enumerate(changed):
-        observer.advance(_TASK, (1 + done / len(changed)) / 2)
-        table, rows = LOADED_TABLES[name], tables[name]
-        validate(table, rows)
-        if first_affected := first_affected_day(session, table, rows, calendars):
-            affected[table] = first_affected
-        session.replace(table, rows)
-    invalidate(session, affected)
+    changes = [change for table, rows in new_rows.items() if (change := input_change(session, table, rows, calendars))]
+    if inspection.settings.restatements.require_approval:
+        require_approval(session, home, changes, Results(inspection.ready, inspection.tables))
+    return changes
+
+
+def _record(session: Session, changes: list[InputChange]) -> None:
+    now, published_through = clock.now().replace(tzinfo=None), read_progress(session, INDEX_LEVELS.name).stored_through
+    rows = [
+        (
+            now,
+            change.table.name,
+            None if change.first_affected == date.min else change.first_affected,
+            change.description,
+        )
+        for change in changes
+        if date.min < published_through >= change.first_affected
+    ]
+    session.append(INPUT_CHANGES, pl.DataFrame(rows, INPUT_CHANGES.schema, orient="row"))
+    invalidate(session, {change.table: change.first_affected for change in changes})
 
 
 def _outcome(session: Session, table: InputTable) -> Outcome:
     return Outcome(session.extent(table), session.sample(table, PREVIEW_ROWS).select(table.names))
 
 
-def _changed(home: Home, digests: pl.DataFrame) -> list[str]:
-    store = Store(home.store)
+def _changed(store: Store, digests: pl.DataFrame) -> list[str]:
     if not store.exists():
         return list(LOADED_TABLES)
     with store.reading() as session:

@@ -18,7 +18,14 @@ from stoxx_assets.engine.positions import Positions
 from stoxx_assets.engine.raw_prices import raw_prices
 from stoxx_assets.pipeline.step import Rows, Step
 from stoxx_assets.pipeline.workbench import CLOSE_COLUMNS, PER_MEMBER, PER_SECURITY, Stretch, Workbench
+from stoxx_assets.quality.exchanges import Exchanges
+from stoxx_assets.quality.findings import Finding, findings_frame
+from stoxx_assets.quality.identities import broken_identities, departures
+from stoxx_assets.quality.market import market_findings
+from stoxx_assets.quality.observation import EVENTS_LOOK_BACK, Observation, look_back
 from stoxx_assets.tables import inputs
+from stoxx_assets.tables.checks import LEVEL_CHECKS, MARKET_CHECKS, REFERENCE
+from stoxx_assets.tables.operations import FINDINGS
 from stoxx_assets.tables.results import (
     ADJUSTED_PRICES,
     CONVERSION_RATES,
@@ -56,7 +63,7 @@ def _adjusted_prices(bench: Workbench, period: DateRange) -> Rows:
 
 
 def _index_constituents(bench: Workbench, period: DateRange) -> Rows:
-    session, market = bench.session, bench.market
+    session, market, exchanges = bench.session, bench.market, Exchanges(bench.market, period)
     for year in bench.years(period):
         for stretch in bench.stretches(year):
             changes, ids, span = _security_changes(bench, stretch), stretch.index_ids, stretch.span
@@ -71,6 +78,19 @@ def _index_constituents(bench: Workbench, period: DateRange) -> Rows:
             currencies = sorted({currency for index in stretch.indices for currency in index.currencies})
             pairs = [(quote, currency) for quote in market.securities["currency"].unique() for currency in currencies]
             yield CONVERSION_RATES, conversion_rates(market.rates, pairs, stretch.calendar.name, stretch.days[1:])
+            if begun := stretch.begun():
+                yield FINDINGS, _market_findings(bench, begun, exchanges)
+
+
+def _market_findings(bench: Workbench, stretch: Stretch, exchanges: Exchanges) -> pl.DataFrame:
+    """Checked here since this is the first step that knows the members, and the last before any divisor."""
+    valuations = list(bench.valued(stretch.reaching_back(look_back(bench.settings))).valuations)
+    since = DateRange(stretch.period.first - EVENTS_LOOK_BACK, stretch.period.last)
+    events = bench.session.read(ADJUSTED_PRICES, since, calendar=stretch.calendar.name)
+    seen = Observation(
+        bench.market, valuations[0].prices, valuations, events, exchanges, bench.settings, stretch.period.first
+    )
+    return findings_frame(market_findings(seen), bench.settings)
 
 
 def _security_changes(bench: Workbench, stretch: Stretch) -> SecurityChanges:
@@ -113,9 +133,21 @@ def _dividend_corrections(bench: Workbench, stretch: Stretch) -> pl.DataFrame:
 
 
 def _index_levels(bench: Workbench, period: DateRange) -> Rows:
+    session, tolerance = bench.session, bench.settings.threshold(REFERENCE)
     for valued in bench.valued_stretches(period):
-        stored = bench.session.read(DIVISORS, valued.stretch.period, index_id=valued.stretch.index_ids)
-        yield INDEX_LEVELS, pl.concat(index_levels(valuation, stored) for valuation in valued.valuations)
+        stretch, close_before = valued.stretch, valued.stretch.span.first
+        stored = session.read(DIVISORS, stretch.period, index_id=stretch.index_ids)
+        last_levels = session.read(INDEX_LEVELS, DateRange(close_before, close_before))
+        corrections = session.read(DIVIDEND_CORRECTIONS, stretch.period)
+        reference = session.read(inputs.REFERENCE_LEVELS, stretch.span)
+        rows, found = [], list[Finding]()
+        for valuation in valued.valuations:
+            rows.append(index_levels(valuation, stored))
+            levels = pl.concat([last_levels, rows[-1]])
+            found += broken_identities(valuation, levels, corrections)
+            found += departures(valuation.index, levels, reference, tolerance)
+        yield INDEX_LEVELS, pl.concat(rows)
+        yield FINDINGS, findings_frame((one for one in found if one.day > close_before), bench.settings)
 
 
 def _divisor_changes(bench: Workbench, period: DateRange) -> Rows:
@@ -146,6 +178,7 @@ INDEX_CONSTITUENTS_STEP = Step(
     _index_constituents,
     upstream=(ADJUSTED_PRICES_STEP, inputs.COMPOSITIONS),
     writes=(HOLDINGS, CONVERSION_RATES),
+    checks=MARKET_CHECKS,
 )
 DIVISORS_STEP = Step(
     DIVISORS,
@@ -153,7 +186,9 @@ DIVISORS_STEP = Step(
     upstream=(ADJUSTED_PRICES_STEP, INDEX_CONSTITUENTS_STEP),
     writes=(DIVISORS, DIVIDEND_CORRECTIONS),
 )
-INDEX_LEVELS_STEP = Step(INDEX_LEVELS, _index_levels, upstream=(DIVISORS_STEP,))
+INDEX_LEVELS_STEP = Step(
+    INDEX_LEVELS, _index_levels, upstream=(DIVISORS_STEP, inputs.REFERENCE_LEVELS), checks=LEVEL_CHECKS
+)
 DIVISOR_CHANGES_STEP = Step(DIVISOR_CHANGES, _divisor_changes, upstream=(DIVISORS_STEP,))
 
 LEVEL_STEPS = (

@@ -1,5 +1,11 @@
 """How work in progress reaches whoever started it."""
 
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from stoxx_assets.alerts.alert import Alert
+
 
 class Observer:
     """Ignores everything. The command line and Dagster pass in their own."""
@@ -9,3 +15,6 @@ class Observer:
 
     def warn(self, message: str) -> None:
         pass
+
+    def alert(self, alerts: Sequence["Alert"]) -> None:
+        """Called before the work is committed, so that a crash in between loses no alert."""

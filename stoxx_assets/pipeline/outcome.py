@@ -1,10 +1,11 @@
 """What an asset's materialization shows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
 from stoxx_assets.store.session import Extent
+from stoxx_assets.tables.operations import FINDINGS
 
 PREVIEW_ROWS = 5
 
@@ -13,3 +14,5 @@ PREVIEW_ROWS = 5
 class Outcome:
     extent: Extent
     preview: pl.DataFrame
+    findings: pl.DataFrame = field(default_factory=FINDINGS.empty)
+    """Those that are not acknowledged."""

@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from datetime import date, timedelta
 
 from stoxx_assets.engine.calendars import DateRange
-from stoxx_assets.errors import StoxxError
+from stoxx_assets.errors import UsageError
 from stoxx_assets.pipeline import dps, fundamentals, points, statistics
 from stoxx_assets.pipeline.levels import LEVEL_STEPS
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.step import Cadence, Step, weekday_on_or_before, whole_period
 from stoxx_assets.pipeline.turnover import TURNOVER_STEP
 from stoxx_assets.pipeline.workbench import Workbench
-from stoxx_assets.store.database import Store
 from stoxx_assets.store.progress import Progress, invalidate_from, progress_by_asset
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.table import InputTable
@@ -38,13 +37,12 @@ def invalidate(session: Session, first_affected: Mapping[InputTable, date]) -> N
             invalidate_from(session, step.name, min(days))
 
 
-def plan_run(store: Store, first: date | None, last: date | None, observer: Observer) -> dict[Cadence, DateRange]:
+def plan_run(bench: Workbench, first: date | None, last: date | None) -> dict[Cadence, DateRange]:
     """The days to calculate, from a weekday to a weekday, for each cadence that is not up to date.
 
     By default they run from the first day that is missing or outdated to the last day with prices.
     """
-    with store.reading() as session:
-        bench, progress = Workbench(session, observer, "plan"), progress_by_asset(session)
+    observer, progress = bench.observer, progress_by_asset(bench.session)
     available = DateRange(min(index.base_date for index in bench.indices), weekday_on_or_before(bench.history.last))
     _require_overlap(first, last, available, observer)
     if available.first > available.last:
@@ -61,7 +59,7 @@ def plan_run(store: Store, first: date | None, last: date | None, observer: Obse
             period = whole_period(requested, Progress(valid_through, outdated_through), bench.history, cadence)
             plan[cadence] = DateRange(_weekday_on_or_after(max(period.first, available.first)), period.last)
             reach = period.last
-    if first and plan[Cadence.DAILY].first < first:
+    if first and plan[Cadence.DAILY].first < min(first, asked):
         observer.warn(f"The days from {plan[Cadence.DAILY].first} are missing or outdated, so the run starts there.")
     if reach > asked:
         observer.warn(f"Changed input affects the stored days up to {reach}, so the run goes on to there.")
@@ -70,11 +68,11 @@ def plan_run(store: Store, first: date | None, last: date | None, observer: Obse
 
 def _require_overlap(first: date | None, last: date | None, available: DateRange, observer: Observer) -> None:
     if first and last and first > last:
-        raise StoxxError(f"--from {first} is after --to {last}.")
+        raise UsageError(f"--from {first} is after --to {last}.")
     if first and first > available.last:
-        raise StoxxError(f"There is nothing to calculate from {first}: prices end on {available.last}.")
+        raise UsageError(f"There is nothing to calculate from {first}: prices end on {available.last}.")
     if last and last < available.first:
-        raise StoxxError(f"There is nothing to calculate up to {last}: the first base date is {available.first}.")
+        raise UsageError(f"There is nothing to calculate up to {last}: the first base date is {available.first}.")
     if last and weekday_on_or_before(last) > available.last:
         observer.warn(f"Prices end on {available.last}, so the run ends there.")
 

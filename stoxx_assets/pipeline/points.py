@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import timedelta
 
 import polars as pl
 
@@ -18,13 +18,17 @@ from stoxx_assets.engine.points import (
     settled_periods,
 )
 from stoxx_assets.engine.positions import Positions
-from stoxx_assets.pipeline.levels import DIVISORS_STEP
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP
 from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.step import Cadence, Check, Rows, Step
+from stoxx_assets.pipeline.step import Cadence, Rows, Step
 from stoxx_assets.pipeline.workbench import CLOSE_COLUMNS, Stretch, Workbench
+from stoxx_assets.quality.findings import Finding, findings_frame
 from stoxx_assets.store.database import Store
 from stoxx_assets.store.progress import read_progress
+from stoxx_assets.tables.checks import RESET
 from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.tables.operations import FINDINGS
 from stoxx_assets.tables.points import (
     DISTRIBUTION_POINT_CONTRIBUTIONS,
     DISTRIBUTION_POINTS,
@@ -87,22 +91,22 @@ def _dividend_point_periods(bench: Workbench, period: DateRange) -> Rows:
         if (index.id,) in points
     ]
     yield DIVIDEND_POINT_PERIODS, pl.concat([DIVIDEND_POINT_PERIODS.empty(), *periods]).sort("date", "index_id")
+    yield FINDINGS, findings_frame(_days_that_do_not_start_from_zero(bench, period), bench.settings)
 
 
-def _days_that_do_not_start_from_zero(bench: Workbench, period: DateRange) -> list[str]:
+def _days_that_do_not_start_from_zero(bench: Workbench, period: DateRange) -> Iterator[Finding]:
     """Judged by the stored rows alone: the day after each recorded period, once it is calculated."""
-    periods = bench.session.read(DIVIDEND_POINT_PERIODS, DateRange(date.min, period.last))
+    periods = bench.session.read(DIVIDEND_POINT_PERIODS, period)
     points = bench.session.read(DIVIDEND_POINTS, period).sort("date")
     following = points.with_columns(day_before=pl.col("date").shift().over("index_id")).join(
         periods, left_on=["index_id", "day_before"], right_on=["index_id", "date"], how="semi"
     )
-    return [
-        f"{row['index_id']} stands at {row['level_unrounded']} on {row['date']}, whose own points are {row['points']}"
-        for row in following.filter(pl.col("level_unrounded") != pl.col("points")).iter_rows(named=True)
-    ]
+    for row in following.filter(pl.col("level_unrounded") != pl.col("points")).iter_rows(named=True):
+        message = "its dividend points stand at {level_unrounded} after a reset, but the day's own are {points}"
+        yield Finding(RESET, row["date"], row["index_id"], message.format_map(row))
 
 
-def periods_to_close(store: Store) -> DateRange | None:
+def periods_to_close(home: Home, store: Store) -> DateRange | None:
     """The calculated days that the table of periods has not seen, if a period ends or starts on one of them."""
     if not store.exists():
         return None
@@ -112,7 +116,7 @@ def periods_to_close(store: Store) -> DateRange | None:
         )
         if closed >= calculated:
             return None
-        bench = Workbench(session, Observer(), PERIODS_STEP.name)
+        bench = Workbench(home, session, Observer(), PERIODS_STEP.name)
         days = DateRange(max(closed + timedelta(days=1), min(index.base_date for index in bench.indices)), calculated)
         ends = [
             end
@@ -127,14 +131,14 @@ def periods_to_close(store: Store) -> DateRange | None:
 DIVIDEND_POINTS_STEP = Step(
     DIVIDEND_POINTS,
     _dividend_points,
-    upstream=(DIVISORS_STEP,),
+    upstream=(INDEX_LEVELS_STEP,),
     writes=(DIVIDEND_POINTS, DIVIDEND_POINT_CONTRIBUTIONS),
     group="points",
 )
 DISTRIBUTION_POINTS_STEP = Step(
     DISTRIBUTION_POINTS,
     _distribution_points,
-    upstream=(DIVISORS_STEP,),
+    upstream=(INDEX_LEVELS_STEP,),
     writes=(DISTRIBUTION_POINTS, DISTRIBUTION_POINT_CONTRIBUTIONS),
     group="points",
 )
@@ -144,13 +148,7 @@ PERIODS_STEP = Step(
     upstream=(DIVIDEND_POINTS_STEP,),
     cadence=Cadence.QUARTERLY,
     group="points",
-    checks=(
-        Check(
-            "the_next_day_starts_from_zero",
-            "The day after a period's end holds its own points and no others.",
-            _days_that_do_not_start_from_zero,
-        ),
-    ),
+    checks=(RESET,),
 )
 
 STEPS = (DIVIDEND_POINTS_STEP, DISTRIBUTION_POINTS_STEP, PERIODS_STEP)

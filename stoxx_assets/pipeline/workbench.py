@@ -16,12 +16,15 @@ from stoxx_assets.engine.market import MARKET_TABLES, Market
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import Home
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.readers.home_files import shipped_tax_rates
+from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.definition import IndexDefinition, definitions_of
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES, PRICES
 from stoxx_assets.tables.results import ADJUSTED_PRICES, HOLDINGS, RAW_PRICES
+from stoxx_assets.tables.settings import Settings
 
 CLOSE_COLUMNS = ("date", "security_id", "close")
 PER_SECURITY = ("security_id",)
@@ -49,6 +52,11 @@ class Stretch:
     def index_ids(self) -> list[str]:
         return [index.id for index in self.indices]
 
+    def begun(self) -> Self | None:
+        """With only the indices that have begun by its end."""
+        indices = [index for index in self.indices if index.base_date <= self.span.last]
+        return replace(self, indices=indices) if indices else None
+
     def reaching_back(self, further: timedelta) -> Self:
         return replace(self, days=self.calendar.days(DateRange(self.span.first - further, self.span.last)))
 
@@ -62,13 +70,17 @@ class ValuedStretch:
 
 
 class Workbench:
-    def __init__(self, session: Session, observer: Observer, task: str) -> None:
-        self.session, self.observer, self.task = session, observer, task
+    def __init__(self, home: Home, session: Session, observer: Observer, task: str) -> None:
+        self.home, self.session, self.observer, self.task = home, session, observer, task
         self.indices = definitions_of(session.read(INDEX_DEFINITIONS))
         _, first, last = session.extent(PRICES)
         if first is None or last is None:
             raise StoxxError("The inputs are not stored yet: materialize them first.")
         self.history = DateRange(first, last)
+
+    @cached_property
+    def settings(self) -> Settings:
+        return read_settings(self.home)
 
     @cached_property
     def market(self) -> Market:
@@ -100,8 +112,8 @@ class Workbench:
         """Year by year and calendar by calendar, the indices that have begun by the stretch's end."""
         for year in self.years(period):
             for stretch in self.stretches(year):
-                if begun := [index for index in stretch.indices if index.base_date <= stretch.span.last]:
-                    yield replace(stretch, indices=begun)
+                if begun := stretch.begun():
+                    yield begun
 
     def valued_stretches(self, period: DateRange) -> Iterator[ValuedStretch]:
         return map(self.valued, self.begun_stretches(period))

@@ -16,3 +16,11 @@ def read_settings(home: Home) -> Settings:
         return Settings.model_validate(keys)
     except ValidationError as error:
         raise InputError(model_problems(Settings, error, text, home.settings.name)) from None
+
+
+def settings_or_defaults(home: Home) -> Settings:
+    """For what must start even with bad settings, such as the UI. The next run reports them."""
+    try:
+        return read_settings(home)
+    except InputError:
+        return Settings()

@@ -1,22 +1,29 @@
 """A stored table as a file."""
 
 from collections.abc import Callable
+from datetime import date, datetime
 from difflib import get_close_matches
 from pathlib import Path
 
+from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import Home
 from stoxx_assets.reports.files import replacing
 from stoxx_assets.reports.formats import WRITERS
-from stoxx_assets.store.database import Store
+from stoxx_assets.store.database import store_of
+from stoxx_assets.store.history import PUBLISHED_TABLES, as_published_at
 from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
+from stoxx_assets.tables.alerts import ALERTS
 from stoxx_assets.tables.catalog import ALL_TABLES
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
 from stoxx_assets.tables.table import Table
 
 
 def table_named(name: str) -> Table:
+    if name == ALERTS.name:
+        return ALERTS
     if name not in ALL_TABLES:
         meant = "".join(f" Did you mean {match}?" for match in get_close_matches(name, ALL_TABLES, n=1))
         raise StoxxError(f"There is no table {name}.{meant} The tables are {', '.join(ALL_TABLES)}.")
@@ -30,22 +37,37 @@ def require_index(session: Session, index_id: str) -> None:
 
 
 def export_table(
-    store: Store,
+    home: Home,
     table: Table,
     path: Path,
     file_format: str,
     *,
     index_id: str | None,
     period: DateRange | None,
+    as_of: datetime | None,
     warn: Callable[[str], None],
 ) -> None:
     if index_id and "index_id" not in table.names:
         raise StoxxError(f"{table.name} is shared by all indices, so --index does not apply to it.")
     if period and not table.date_column:
         raise StoxxError(f"{table.name} has no dates, so --from and --to do not apply to it.")
-    with store.reading() as session, replacing(path) as draft:
-        if index_id:
-            require_index(session, index_id)
-        if read_progress(session, table.name).is_outdated:
-            warn(f"The inputs have changed since some days of {table.name} were calculated. `stoxx run` renews them.")
-        WRITERS[file_format](session.read_sorted(table, period, **({"index_id": index_id} if index_id else {})), draft)
+    if as_of and table not in PUBLISHED_TABLES:
+        raise StoxxError(f"--as-of applies to {', '.join(published.name for published in PUBLISHED_TABLES)}.")
+    write, matches = WRITERS[file_format], {"index_id": index_id} if index_id else {}
+    with replacing(path) as draft:
+        if table is ALERTS:
+            write([Outbox(home).read()], draft)
+            return
+        with store_of(home).reading() as session:
+            if as_of:
+                write(
+                    [as_published_at(session, table, as_of, period or DateRange(date.min, date.max), **matches)], draft
+                )
+                return
+            if index_id:
+                require_index(session, index_id)
+            if read_progress(session, table.name).is_outdated:
+                warn(
+                    f"The inputs have changed since some days of {table.name} were calculated. `stoxx run` renews them."
+                )
+            write(session.read_sorted(table, period, **matches), draft)

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event
@@ -11,6 +12,7 @@ from threading import Event
 import duckdb
 
 from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import Home
 from stoxx_assets.store import migrations
 from stoxx_assets.store.session import Session
 
@@ -102,3 +104,8 @@ class Store:
             yield
         except (duckdb.OperationalError, duckdb.FatalException) as error:
             raise StoxxError(f"The store {self.path} could not be used, and is as it was: {error}") from error
+
+
+@cache
+def store_of(home: Home) -> Store:
+    return Store(home.store)

@@ -34,7 +34,7 @@ def record_decision(home: Home, decision: Decision, about: Mapping[str, str], re
     if not reason.strip():
         raise StoxxError("--reason must say why.")
     when, user = at.isoformat(timespec="seconds"), getpass.getuser()
-    rows = [(when, decision, key, user, reason, subject) for key, subject in about.items()]
+    rows: list[tuple[str, ...]] = [(when, decision, key, user, reason, subject) for key, subject in about.items()]
     with FileLock(home.dagster / "decisions.lock"), home.decisions.open("a+b") as file:
         text = io.StringIO()
         if not file.tell():

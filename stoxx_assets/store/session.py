@@ -30,9 +30,7 @@ class Session:
     def __init__(self, connection: DuckDBPyConnection) -> None:
         self._connection = connection
 
-    def read(
-        self, table: Table, period: Period = None, *, columns: Sequence[str] = (), **matches: Match
-    ) -> pl.DataFrame:
+    def read(self, table: Table, period: Period = None, columns: Sequence[str] = (), **matches: Match) -> pl.DataFrame:
         """The rows, in no particular order."""
         return _frame(self._query("select", table, period, matches, columns=_columns(table, columns)))
 
@@ -52,6 +50,7 @@ class Session:
         """The state at a day's close: for each value of the `per` columns, the last row up to that day."""
         order = quoted(name for name in table.key if name not in per and name not in matches)
         names = {"columns": _columns(table, columns), "order": order, "group": quoted(per)}
+        names["date"] = quoted([str(table.date_column)])
         return _frame(self._query("select_latest", table, DateRange(date.min, up_to), matches, **names))
 
     def read_with_state(

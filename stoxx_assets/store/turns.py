@@ -10,8 +10,8 @@ from stoxx_assets.home import Home
 
 @contextmanager
 def taking_turns(home: Home, tell: Callable[[str], None]) -> Iterator[None]:
-    """Waits for the run before. The system frees the lock however a process ends."""
-    lock = FileLock(home.dagster / "run.lock")
+    """Waits for the run before. A turn may be taken again within itself, and ends with its process."""
+    lock = FileLock(home.dagster / "run.lock", is_singleton=True)
     try:
         lock.acquire(blocking=False)
     except Timeout:

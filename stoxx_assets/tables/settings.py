@@ -35,6 +35,7 @@ class SensorSettings(_Part):
     enabled: bool = True
     interval_seconds: Annotated[int, Field(ge=1)] = 15
     settle_seconds: Annotated[int, Field(ge=0)] = 10
+    retry_seconds: Annotated[int, Field(ge=1)] = 300
 
 
 class CheckSettings(_Part):

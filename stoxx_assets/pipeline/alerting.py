@@ -1,0 +1,76 @@
+"""Alerts about failures, and the observer that puts alerts into the home's outbox."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from logging import Logger
+
+from stoxx_assets.alerts.alert import Alert
+from stoxx_assets.alerts.delivery import deliver
+from stoxx_assets.alerts.outbox import Outbox
+from stoxx_assets.errors import InputError, StoxxError, UsageError
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.approval import ApprovalNeededError
+from stoxx_assets.pipeline.findings import BlockedError
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.readers.settings import read_settings
+
+_LINES_IN_AN_ALERT = 12
+
+
+class AlertingObserver(Observer):
+    """Stores alerts with the run they belong to, copies warnings to its log, and passes all on."""
+
+    def __init__(self, home: Home, observer: Observer, run_id: str | None = None, log: Logger | None = None) -> None:
+        self._home, self._observer, self._run_id, self._log = home, observer, run_id, log
+
+    def advance(self, task: str, fraction_done: float) -> None:
+        self._observer.advance(task, fraction_done)
+
+    def warn(self, message: str) -> None:
+        if self._log:
+            self._log.warning(message)
+        self._observer.warn(message)
+
+    def alert(self, alerts: Sequence[Alert]) -> None:
+        if alerts:
+            Outbox(self._home).add(replace(alert, run_id=self._run_id) for alert in alerts)
+
+    def failed(self, error: Exception, where: str) -> None:
+        """An outbox that cannot be written, as on a full disk, must not hide the error itself."""
+        try:
+            self.alert(failure_alerts(error, where))
+        except (StoxxError, OSError) as outbox_error:
+            self.warn(f"The alert could not be stored: {outbox_error}")
+
+    def deliver(self) -> None:
+        try:
+            failures = deliver(self._home, read_settings(self._home).alerts)
+        except (StoxxError, OSError) as error:
+            failures = [f"Alerts could not be sent: {error}"]
+        for failure in failures:
+            self.warn(failure)
+
+
+def failure_alerts(error: Exception, where: str) -> list[Alert]:
+    """None for a failure that has had its alerts, or that is a slip on the command line."""
+    if isinstance(error, BlockedError | UsageError):
+        return []
+    if isinstance(error, ApprovalNeededError):
+        what = f"A restatement awaits approval, and no day is calculated until then. {error.summary}"
+        remedy = f"Undo the change, or approve it: stoxx approve HOME {error.restatement_id} --reason TEXT"
+        return [Alert(f"approval:{error.restatement_id}", "restatement", "block", what, where, remedy)]
+    message = str(error) if isinstance(error, StoxxError) else f"{type(error).__name__}: {error}"
+    what = "\n".join(message.splitlines()[:_LINES_IN_AN_ALERT])
+    if isinstance(error, InputError):
+        files = ", ".join(dict.fromkeys(problem.file for problem in error.problems))
+        remedy = "Correct the files: `stoxx check HOME` lists every problem. Nothing was stored."
+        return [Alert(_key(message), "run_failed", "block", what, files, remedy)]
+    # Process ids and counts differ between tries at one problem.
+    key = _key(re.sub(r"\d+", "", message))
+    return [Alert(key, "run_failed", "block", what, where, "Remove the cause. The next run completes the work.")]
+
+
+def _key(text: str) -> str:
+    return f"failure:{hashlib.sha256(text.encode()).hexdigest()[:16]}"

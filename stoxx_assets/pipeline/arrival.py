@@ -1,0 +1,96 @@
+"""Whether the prices that are due have arrived."""
+
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from stoxx_assets.alerts.alert import Alert
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.findings import BlockedError, store_findings, unacknowledged
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.step import weekday_on_or_before
+from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.quality.exchanges import Exchanges
+from stoxx_assets.quality.findings import finding_lines, findings_frame
+from stoxx_assets.quality.market import stopped_prices
+from stoxx_assets.store.database import store_of
+from stoxx_assets.tables.checks import DATA_STOPPED, MARKET_MISSING
+from stoxx_assets.tables.inputs import COMPOSITIONS, PRICES
+from stoxx_assets.tables.operations import FINDINGS
+from stoxx_assets.tables.settings import ScheduleSettings
+
+_RECENT = timedelta(days=10)
+
+
+def due_at(day: date, schedule: ScheduleSettings) -> datetime:
+    return datetime.combine(day, schedule.at, ZoneInfo(schedule.timezone))
+
+
+def deadline(day: date, schedule: ScheduleSettings) -> datetime:
+    return due_at(day, schedule) + timedelta(minutes=schedule.wait_minutes)
+
+
+def due_day(now: datetime, schedule: ScheduleSettings) -> date:
+    """The latest day whose time in the schedule has come."""
+    today = now.astimezone(ZoneInfo(schedule.timezone)).date()
+    return today if due_at(today, schedule) <= now else today - timedelta(days=1)
+
+
+def late_markets(bench: Workbench, day: date) -> list[str]:
+    """The members' exchanges that were open on the day, and for which most closes are not stored."""
+    recent = DateRange(min(day, bench.history.last) - _RECENT, day)
+    prices = bench.session.read(PRICES, recent, ("date", "security_id"))
+    members = bench.session.latest(COMPOSITIONS, day, per=("security_id",), columns=("security_id",))
+    exchanges = Exchanges(bench.market, recent)
+    markets = (
+        prices.join(members, on="security_id")
+        .group_by("security_id")
+        .agg(is_missing=pl.max("date") < day)
+        .join(bench.market.securities.select("security_id", market=exchanges.names), on="security_id")
+        .group_by("market")
+        .agg(pl.mean("is_missing"))
+        .filter(pl.col("is_missing") > bench.settings.threshold(MARKET_MISSING))
+    )
+    return [name for name in markets["market"].sort() if exchanges.calendar(name).is_open(day)]
+
+
+def last_complete_day(bench: Workbench, now: datetime) -> date:
+    """Until its deadline, the last day with prices waits for the markets that have not delivered."""
+    last = weekday_on_or_before(bench.history.last)
+    if now < deadline(last, bench.settings.schedule) and (late := late_markets(bench, last)):
+        bench.observer.warn(f"{last} waits for the closes of {', '.join(late)}.")
+        return weekday_on_or_before(last - timedelta(days=1))
+    return last
+
+
+def late_data_alert(last_price: date, what: str) -> Alert:
+    return Alert(
+        key=f"late:{last_price}",
+        kind="late_data",
+        severity="warn",
+        what=what,
+        where=f"inputs/prices, which end on {last_price}",
+        remedy="Check the feed, and supply the closes. The days are calculated once they arrive.",
+    )
+
+
+def check_arrival(home: Home, today: date, observer: Observer) -> pl.DataFrame:
+    """Renews the finding that data has stopped arriving, and returns it unless it is acknowledged."""
+    with store_of(home).reading() as session:
+        bench = Workbench(home, session, observer, DATA_STOPPED.name)
+        stopped = stopped_prices(
+            [calendar for calendar, _ in bench.calendars], bench.history.last, today, bench.settings
+        )
+        findings, stored = findings_frame(stopped, bench.settings), session.read(FINDINGS, check_name=DATA_STOPPED.name)
+    if not findings.equals(stored):
+        with store_of(home).writing() as session:
+            store_findings(session, [DATA_STOPPED], None, findings)
+    open_findings = unacknowledged(home, findings)
+    for line, message in zip(finding_lines(open_findings), open_findings["message"], strict=True):
+        observer.warn(line)
+        observer.alert([late_data_alert(bench.history.last, message)])
+    if "block" in open_findings["severity"]:
+        raise BlockedError(findings, open_findings, bench.history)
+    return open_findings

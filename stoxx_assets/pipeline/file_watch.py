@@ -1,0 +1,26 @@
+"""Whether a home's files have changed, and whether their writers are done."""
+
+import hashlib
+from contextlib import suppress
+from typing import NamedTuple
+
+from stoxx_assets.home import Home
+
+
+class FileState(NamedTuple):
+    signature: str
+    last_written: float
+    """In seconds since 1970."""
+
+
+def file_state(home: Home) -> FileState:
+    """From names, sizes and times alone, so that it is quick on any home."""
+    stats = []
+    for path in sorted([*home.indices.glob("*"), *home.inputs.rglob("*"), home.settings, home.decisions]):
+        # A file may be renamed or removed between the listing and the look at it.
+        with suppress(FileNotFoundError):
+            stat = path.stat()
+            # A copy that keeps the source's times shows in the change time only.
+            stats.append((home.name_of(path), stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns))
+    newest = max((changed for *_, changed in stats), default=0)
+    return FileState(hashlib.sha256(repr(stats).encode()).hexdigest()[:16], newest / 1e9)

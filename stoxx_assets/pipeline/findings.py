@@ -1,0 +1,69 @@
+"""What follows from findings: a record, an alert, and for some the end of the run."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from stoxx_assets.alerts.alert import Alert
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.errors import NeedsAttentionError
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.quality.findings import finding_lines
+from stoxx_assets.store.decisions import decided
+from stoxx_assets.store.session import Session
+from stoxx_assets.tables.checks import CHECKS, Check
+from stoxx_assets.tables.operations import FINDINGS
+
+LINES_SHOWN = 20
+
+
+class BlockedError(NeedsAttentionError):
+    def __init__(self, findings: pl.DataFrame, open_findings: pl.DataFrame, period: DateRange) -> None:
+        blocking = open_findings.filter(severity="block")
+        lines = [
+            f"{blocking.height:,} finding(s) block the run, so no level was published:",
+            *(f"  {line}" for line in shortened_lines(blocking)),
+            *(CHECKS[name].remedy for name in blocking["check_name"].unique(maintain_order=True)),
+            "To go ahead with a finding as it is: stoxx acknowledge HOME ID --reason TEXT",
+        ]
+        super().__init__("\n".join(dict.fromkeys(lines)))
+        self.findings, self.open_findings, self.period = findings, open_findings, period
+
+
+def shortened_lines(findings: pl.DataFrame) -> list[str]:
+    rest = findings.height - LINES_SHOWN
+    more = [f"and {rest:,} more findings, which `stoxx export HOME findings` lists"] if rest > 0 else []
+    return [*finding_lines(findings.head(LINES_SHOWN)), *more]
+
+
+def unacknowledged(home: Home, findings: pl.DataFrame) -> pl.DataFrame:
+    return findings.filter(~pl.col("finding_id").is_in(list(decided(home, "acknowledged"))))
+
+
+def judge(home: Home, findings: pl.DataFrame, period: DateRange, observer: Observer) -> pl.DataFrame:
+    """Reports the findings that are not acknowledged, and returns them. Raises if one of them blocks."""
+    open_findings = unacknowledged(home, findings)
+    for line in shortened_lines(open_findings.filter(severity="warn")):
+        observer.warn(line)
+    observer.alert([finding_alert(row) for row in open_findings.iter_rows(named=True)])
+    if "block" in open_findings["severity"]:
+        raise BlockedError(findings, open_findings, period)
+    return open_findings
+
+
+def finding_alert(row: dict[str, str]) -> Alert:
+    is_blocking, remedy = row["severity"] == "block", CHECKS[row["check_name"]].remedy
+    return Alert(
+        key=f"{row['finding_id']}:{row['severity']}",
+        kind="check",
+        severity="block" if is_blocking else "warn",
+        what=f"{row['subject']}: {row['message']}" + (". No level was published." if is_blocking else ""),
+        where=f"{row['subject']} on {row['date']}, check {row['check_name']}",
+        remedy=f"{remedy} To accept it: stoxx acknowledge HOME {row['finding_id']} --reason TEXT",
+    )
+
+
+def store_findings(session: Session, checks: Sequence[Check], period: DateRange | None, findings: pl.DataFrame) -> None:
+    if checks:
+        session.replace(FINDINGS, findings, period, check_name=[check.name for check in checks])

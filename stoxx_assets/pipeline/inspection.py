@@ -1,0 +1,77 @@
+"""Looks a home's files over, without storing anything."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from stoxx_assets.engine.calculation import IndexHistory
+from stoxx_assets.errors import InputError
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.quality.findings import finding_lines, findings_frame
+from stoxx_assets.quality.market import history_findings, stopped_prices
+from stoxx_assets.readers.definitions import read_definitions
+from stoxx_assets.readers.home_files import note_unread_files, read_table
+from stoxx_assets.readers.report import Report
+from stoxx_assets.readers.settings import read_settings
+from stoxx_assets.readers.validation import validate_inputs
+from stoxx_assets.store.database import store_of
+from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.tables.inputs import INPUT_TABLES
+from stoxx_assets.tables.operations import FINDINGS
+from stoxx_assets.tables.settings import Settings
+
+TASK = "inputs"
+
+
+@dataclass(frozen=True)
+class Inspection:
+    report: Report
+    settings: Settings
+    definitions: dict[str, IndexDefinition]
+    tables: dict[str, pl.DataFrame]
+    ready: list[IndexHistory]
+
+    def findings(self, today: date) -> pl.DataFrame:
+        """Those of the checks that need no level."""
+        found = list(history_findings(self.ready, self.settings))
+        if self.ready:
+            calendars, market = [one.adjusted.calendar for one in self.ready], self.ready[0].adjusted.market
+            found += stopped_prices(calendars, market.history.last, today, self.settings)
+        return findings_frame(found, self.settings)
+
+
+def inspect_home(home: Home, today: date, observer: Observer, unchanged: Collection[str] = ()) -> Inspection:
+    """`unchanged` tables come from the store."""
+    report, settings = Report(), Settings()
+    try:
+        settings = read_settings(home)
+    except InputError as error:
+        report.problems += error.problems
+    definitions = read_definitions(home, report)
+    note_unread_files(home, report)
+    tables: dict[str, pl.DataFrame | None] = {}
+    if unchanged:
+        with store_of(home).reading() as session:
+            tables = {name: session.read(table) for name, table in INPUT_TABLES.items() if name in unchanged}
+    for done, (name, table) in enumerate(INPUT_TABLES.items()):
+        observer.advance(TASK, done / len(INPUT_TABLES) / 2)
+        if name not in tables:
+            tables[name] = read_table(home, table, report)
+    ready = validate_inputs(definitions, tables, today, report)
+    read = {name: rows for name, rows in tables.items() if rows is not None}
+    return Inspection(report, settings, definitions, read, ready)
+
+
+def findings_by_id(home: Home, ids: Collection[str], today: date) -> dict[str, str]:
+    """The lines of those findings, whether a run has stored them or only `stoxx check` has shown them."""
+    findings = FINDINGS.empty()
+    if store_of(home).exists():
+        with store_of(home).reading() as session:
+            findings = session.read(FINDINGS, finding_id=list(ids))
+    if set(ids) - set(findings["finding_id"]):
+        in_files = inspect_home(home, today, Observer()).findings(today)
+        findings = pl.concat([findings, in_files.filter(pl.col("finding_id").is_in(list(ids)))])
+    return dict(zip(findings["finding_id"], finding_lines(findings), strict=True))

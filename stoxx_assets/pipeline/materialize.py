@@ -1,0 +1,93 @@
+"""Replaces a range of a step's rows in the store: all of it, or nothing."""
+
+from datetime import date, timedelta
+
+import polars as pl
+
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.findings import BlockedError, judge, store_findings
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.outcome import PREVIEW_ROWS, Outcome
+from stoxx_assets.pipeline.restatements import Publication
+from stoxx_assets.pipeline.step import Cadence, Step, weekday_on_or_before, whole_period
+from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.store.database import store_of
+from stoxx_assets.store.progress import Progress, invalidate_from, progress_by_asset, record_progress
+from stoxx_assets.tables.operations import FINDINGS
+
+_ONE_DAY = timedelta(days=1)
+
+
+def materialize(home: Home, step: Step, requested: DateRange, observer: Observer) -> Outcome:
+    try:
+        with store_of(home).writing() as session:
+            return _replace(Workbench(home, session, observer, step.name), step, requested)
+    except BlockedError as error:
+        # The rows were rolled back, but what blocked them is kept.
+        with store_of(home).writing() as session:
+            store_findings(session, step.checks, error.period, error.findings)
+        raise
+
+
+def _replace(bench: Workbench, step: Step, requested: DateRange) -> Outcome:
+    from stoxx_assets.tables.schemas import validate  # Slow to import, and a run with nothing to do can spare it.
+
+    session, progress_of = bench.session, progress_by_asset(bench.session)
+    progress = progress_of.get(step.name, Progress())
+    upstream = {
+        up.name: progress_of.get(up.name, Progress()).valid_through for up in step.upstream if isinstance(up, Step)
+    }
+    period = _period_to_calculate(bench, step, requested, progress, upstream)
+
+    from_scratch = progress.valid_through < bench.history.first
+    replaced = DateRange(date.min if from_scratch else period.first, date.max if progress.is_outdated else period.last)
+    publication = Publication(session, step.table, replaced, progress.stored_through)
+    for table in step.written_tables:
+        session.delete(table, replaced)
+    preview, found = step.written_tables[0].empty(), [FINDINGS.empty()]
+    for table, rows in step.calculate(bench, period):
+        if table is FINDINGS:
+            found.append(rows)
+            continue
+        validate(table, rows)
+        session.append(table, rows)
+        if table is step.written_tables[0] and rows.height:
+            preview = rows.tail(PREVIEW_ROWS)
+    findings = pl.concat(found).unique().sort(FINDINGS.key)
+    open_findings = judge(bench.home, findings, replaced, bench.observer)
+    store_findings(session, step.checks, replaced, findings)
+
+    reached = period.last if progress.is_outdated else max(period.last, progress.valid_through)
+    publication.complete(reached, bench.observer)
+    record_progress(session, step.name, Progress(reached, reached))
+    invalidate_from(session, step.copy_name, replaced.first)
+    bench.observer.advance(step.name, 1)
+    return Outcome(session.extent(step.written_tables[0], period), preview, open_findings)
+
+
+def _period_to_calculate(
+    bench: Workbench, step: Step, requested: DateRange, progress: Progress, upstream: dict[str, date]
+) -> DateRange:
+    """`upstream` has the last valid day of each step that this one needs."""
+    if step.cadence is not Cadence.DAILY:
+        # The running month or quarter is calculated as far as the days are.
+        reach = min([requested.last, *upstream.values()])
+        requested = DateRange(requested.first, max(reach, requested.first, bench.history.first))
+    if requested.last > bench.history.last:
+        raise StoxxError(
+            f"{step.name} cannot be calculated up to {requested.last}: the stored prices end on {bench.history.last}."
+        )
+    period = whole_period(requested, progress, bench.history, step.cadence)
+    for name, valid_through in upstream.items():
+        if valid_through < period.last:
+            state = "not up to date for any day" if valid_through == date.min else f"up to date to {valid_through}"
+            raise StoxxError(f"{step.name} needs {name} up to {period.last}, which is {state}. Materialize it first.")
+
+    first_base_date = min(index.base_date for index in bench.indices)
+    if max(period.first, first_base_date) <= weekday_on_or_before(requested.first - _ONE_DAY):
+        bench.observer.warn(f"{step.name}: the days from {period.first} are missing or outdated, and come first.")
+    if period.last > requested.last:
+        bench.observer.warn(f"{step.name}: the stored days up to {period.last} are outdated, and follow.")
+    return period

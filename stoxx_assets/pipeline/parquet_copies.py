@@ -1,0 +1,74 @@
+"""Parquet copies of the result tables, which analysts can read without locking the store."""
+
+from datetime import date, timedelta
+from itertools import groupby
+from pathlib import Path
+
+import polars as pl
+
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.plan import STEPS
+from stoxx_assets.pipeline.step import Step
+from stoxx_assets.reports.files import replacing
+from stoxx_assets.reports.formats import write_parquet
+from stoxx_assets.store.database import store_of
+from stoxx_assets.store.progress import Progress, progress_by_asset, record_progress
+from stoxx_assets.store.session import Session
+from stoxx_assets.tables.table import Table
+
+NAME = "parquet_copies"
+
+
+def pending_copies(home: Home, session: Session) -> list[tuple[Step, DateRange]]:
+    """For each step whose copies lag, the days to copy. Days whose levels did not pass the checks are not."""
+    progress_of, pending = progress_by_asset(session), []
+    levels = progress_of.get(INDEX_LEVELS_STEP.name, Progress())
+    for step in STEPS:
+        progress, copied = (progress_of.get(name, Progress()) for name in (step.name, step.copy_name))
+        if not all(_folder(home, table).is_dir() for table in step.written_tables):
+            copied = Progress()
+        through = min(progress.valid_through, levels.valid_through)
+        if not (progress.is_outdated or levels.is_outdated) and (copied.valid_through < through or copied.is_outdated):
+            first = min(copied.valid_through + timedelta(days=1), through)
+            pending.append((step, DateRange(date(first.year, 1, 1), through)))
+    return pending
+
+
+def write_copies(home: Home, observer: Observer) -> int:
+    """One file per table and year, so that a new day rewrites little. Returns the number of files written."""
+    written = 0
+    with store_of(home).writing() as session:
+        pending = pending_copies(home, session)
+        for done, (step, days) in enumerate(pending):
+            observer.advance(NAME, done / len(pending))
+            written += sum(_copy(session, table, days, _folder(home, table)) for table in step.written_tables)
+            record_progress(session, step.copy_name, Progress(days.last, days.last))
+    observer.advance(NAME, 1)
+    return written
+
+
+def _folder(home: Home, table: Table) -> Path:
+    return home.published / "tables" / table.name
+
+
+def _copy(session: Session, table: Table, days: DateRange, folder: Path) -> int:
+    folder.mkdir(parents=True, exist_ok=True)
+    parts = (
+        (year, rows.drop("year"))
+        for batch in session.read_sorted(table, days)
+        for (year,), rows in batch.with_columns(year=pl.col("date").dt.year()).group_by("year", maintain_order=True)
+    )
+    written = set()
+    for year, group in groupby(parts, key=lambda part: part[0]):
+        written.add(path := folder / f"{table.name}_{year}.parquet")
+        with replacing(path) as draft:
+            write_parquet((rows for _, rows in group), draft)
+    withdrawn = {
+        path for path in folder.glob(f"{table.name}_????.parquet") if path.stem[-4:] >= f"{days.first.year:04}"
+    }
+    for path in (*(withdrawn - written), *folder.glob(".*.draft")):
+        path.unlink()
+    return len(written)

@@ -1,0 +1,79 @@
+"""What the schedules decide at each tick. Cron knows no holidays and no late prices."""
+
+from collections import defaultdict
+from datetime import date, datetime, timedelta
+
+from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar
+from stoxx_assets.engine.schedule import month_ends
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.arrival import deadline, due_day, late_data_alert, late_markets
+from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.plan import steps_of
+from stoxx_assets.pipeline.step import Cadence
+from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.readers.definitions import read_definitions
+from stoxx_assets.readers.report import Report
+from stoxx_assets.store.database import Store
+from stoxx_assets.store.progress import Progress, progress_by_asset
+from stoxx_assets.tables.settings import ScheduleSettings
+
+_MINUTES_A_DAY = 24 * 60
+
+
+def cron_lines(schedule: ScheduleSettings, minutes_after: list[int]) -> list[str]:
+    """Ticks at these minutes after each weekday's time, which may fall on the next morning."""
+    minutes_of: defaultdict[tuple[int, int], set[int]] = defaultdict(set)
+    for offset in minutes_after:
+        days, minute = divmod(schedule.at.hour * 60 + schedule.at.minute + offset, _MINUTES_A_DAY)
+        minutes_of[days, minute // 60].add(minute % 60)
+    return [
+        f"{','.join(map(str, sorted(minutes)))} {hour} * * {','.join(str((day + days) % 7) for day in range(1, 6))}"
+        for (days, hour), minutes in sorted(minutes_of.items())
+    ]
+
+
+def is_holiday(home: Home, day: date) -> bool:
+    """For every index. Definitions that cannot be read make no holiday, so that a run reports them."""
+    calendars: list[Calendar] = [
+        build_calendar(index.calendar, DateRange(day, day), index.holidays)
+        for index in read_definitions(home, Report()).values()
+    ]
+    return bool(calendars) and not any(calendar.is_open(day) for calendar in calendars)
+
+
+def watch_prices(home: Home, store: Store, now: datetime, observer: Observer) -> str:
+    """Says how the day that is due stands. Once the wait for its prices is over, an alert goes out."""
+    with store.reading() as session:
+        bench = Workbench(home, session, observer, "schedule")
+        schedule = bench.settings.schedule
+        day = due_day(now, schedule)
+        is_open = any(calendar.is_open(day) for calendar, _ in bench.calendars)
+        late = ", ".join(late_markets(bench, day)) if is_open else ""
+    if not late:
+        return f"Nothing is left to calculate for {day}."
+    if now < deadline(day, schedule):
+        return f"Waiting until {deadline(day, schedule):%H:%M} for the closes of {day} from {late}."
+    message = f"The closes of {day} from {late} are late: they had not arrived by {deadline(day, schedule):%H:%M %Z}."
+    observer.alert([late_data_alert(bench.history.last, message)])
+    return message
+
+
+def months_to_close(home: Home, store: Store, day: date) -> DateRange | None:
+    """The months whose last day has a level, if that day is `day` or their monthly results lack it."""
+    if not store.exists():
+        return None
+    with store.reading() as session:
+        progress = progress_by_asset(session)
+        calculated = progress.get(INDEX_LEVELS_STEP.name, Progress()).valid_through
+        if calculated == date.min:
+            return None
+        bench = Workbench(home, session, Observer(), "schedule")
+        closed = min(progress.get(step.name, Progress()).valid_through for step in steps_of(Cadence.MONTHLY))
+        first = max(min(closed + timedelta(days=1), day), min(index.base_date for index in bench.indices))
+        ends = [
+            end
+            for calendar, _ in bench.calendars
+            for end in month_ends(calendar, DateRange(first, calculated)).tolist()
+        ]
+    return DateRange(min(ends), max(ends)) if ends else None

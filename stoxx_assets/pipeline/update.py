@@ -1,0 +1,94 @@
+"""Brings a home up to date. `stoxx run`, the schedule and the sensor all come through here."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Protocol
+
+from stoxx_assets import clock
+from stoxx_assets.alerts.outbox import Outbox
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.errors import RunFailedError
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.alerting import AlertingObserver
+from stoxx_assets.pipeline.arrival import check_arrival, last_complete_day
+from stoxx_assets.pipeline.inputs import changed_tables
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.parquet_copies import pending_copies
+from stoxx_assets.pipeline.plan import plan_run
+from stoxx_assets.pipeline.step import Cadence
+from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.readers.home_files import note_unread_files
+from stoxx_assets.readers.report import Report
+from stoxx_assets.readers.settings import read_settings
+from stoxx_assets.store.database import Store, store_of
+from stoxx_assets.store.turns import taking_turns
+
+Plan = dict[Cadence, DateRange]
+
+
+class Runner(Protocol):
+    """Starts the runs that an update consists of."""
+
+    def load_inputs(self) -> None: ...
+
+    def calculate(self, cadence: Cadence, days: DateRange) -> None: ...
+
+    def publish(self) -> None: ...
+
+
+def update(
+    home: Home,
+    runner: Callable[[], Runner],
+    observer: AlertingObserver,
+    first: date | None = None,
+    last: date | None = None,
+    *,
+    waits_for_late_prices: bool = False,
+) -> Plan:
+    """Returns what it calculated. `runner` is not called if there is nothing to do."""
+    try:
+        with taking_turns(home, observer.warn):
+            _load(home, runner, observer)
+            with store_of(home).reading() as session:
+                bench = Workbench(home, session, observer, "plan")
+                plan = _patient_plan(bench) if waits_for_late_prices else plan_run(bench, first, last)
+            for cadence, days in plan.items():
+                runner().calculate(cadence, days)
+            with store_of(home).reading() as session:
+                has_copies_to_write = bool(pending_copies(home, session))
+            if has_copies_to_write:
+                runner().publish()
+            if home.alerts.exists():
+                Outbox(home).resolve("run_failed")
+            return plan
+    except RunFailedError:
+        raise
+    except Exception as error:
+        observer.failed(error, "the run")
+        raise
+    finally:
+        observer.deliver()
+
+
+def has_work(home: Home, store: Store) -> bool:
+    """Whether an unattended update would do anything."""
+    if changed_tables(home, store):
+        return True
+    with store.reading() as session:
+        return bool(_patient_plan(Workbench(home, session, Observer(), "plan")) or pending_copies(home, session))
+
+
+def _load(home: Home, runner: Callable[[], Runner], observer: Observer) -> None:
+    read_settings(home)
+    if changed_tables(home, store_of(home)):
+        runner().load_inputs()
+        return
+    note_unread_files(home, report := Report())
+    for note in report.notes:
+        observer.warn(str(note))
+    check_arrival(home, clock.today(), observer)
+
+
+def _patient_plan(bench: Workbench) -> Plan:
+    last = last_complete_day(bench, clock.now())
+    return plan_run(bench, None, last) if last >= min(index.base_date for index in bench.indices) else {}

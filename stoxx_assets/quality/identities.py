@@ -1,0 +1,108 @@
+"""What must hold between an index's levels and its members, and against a reference.
+
+The members are summed here a second time, in floating point and without the divisor step's list of changes.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.engine.arrays import Flags, Floats, Integers, dates, floats
+from stoxx_assets.engine.series import series_array, series_sums
+from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.quality.findings import Finding
+from stoxx_assets.tables.checks import CONTINUITY, DIVISOR_CAUSE, REFERENCE, RETURNS, WEIGHTS, Check
+from stoxx_assets.tables.definition import IndexDefinition
+
+_FLOATING_POINT = 1e-11
+_BASIS_POINTS = 10_000
+
+
+def broken_identities(valuation: Valuation, levels: pl.DataFrame, corrections: pl.DataFrame) -> Iterator[Finding]:
+    """`levels` are the stored rows from the close before the period on."""
+    index, days = valuation.index, valuation.days
+    level, market_cap, divisor = (
+        series_array(index, levels, name, days) for name in ("level_unrounded", "market_cap", "divisor")
+    )
+    closing, opening = _member_sums(valuation)
+    corrected = series_sums(index, corrections, "market_cap_change", days)
+    opening += corrected
+    last_level, last_divisor = np.roll(level, 1, axis=-1), np.roll(divisor, 1, axis=-1)
+    has_level = (divisor > 0) & (np.arange(len(days)) > 0)
+    follows_one = has_level & (np.arange(len(days)) > valuation.base_day)
+
+    def report(check: Check, is_broken: Flags, wording: str, *values: Floats | Integers) -> Iterator[Finding]:
+        for cell in zip(*np.nonzero(is_broken), strict=True):
+            series = f"{index.calculated_variants[cell[0]]} {index.currencies[cell[1]]}"
+            message = f"{series}: {wording.format(*(value[cell] for value in values))}"
+            yield Finding(check, days[cell[2]].item(), index.id, message)
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # Each member's market cap is rounded to an integer, and so is the divisor.
+        slack = _FLOATING_POINT + len(valuation.ever_held) / np.minimum(
+            closing, np.where(follows_one, opening, closing)
+        )
+        weights, at_open = closing / market_cap, opening / divisor
+        own_return, members_return = level / last_level, closing / opening
+
+        def differ(ratio: Floats, tolerance: Floats) -> Flags:
+            return ~(np.abs(ratio - 1) <= tolerance)
+
+        yield from report(WEIGHTS, has_level & differ(weights, slack), "the weights sum to {:.10f}", weights)
+        slack += 1 / divisor
+        wording = "the level at the adjusted closes is {:.6f}, but the previous close was {:.6f}"
+        yield from report(CONTINUITY, follows_one & differ(at_open / last_level, slack), wording, at_open, last_level)
+        wording = "the level's return is {:.6%}, but its members' is {:.6%}"
+        is_broken = follows_one & differ(own_return / members_return, 2 * slack)
+        yield from report(RETURNS, is_broken, wording, own_return - 1, members_return - 1)
+
+    moves = valuation.moves
+    causes = valuation.sum_by_day((moves.after != moves.before).astype(np.int64), moves.day) + (corrected != 0)
+    wording = "the divisor moves from {} to {} without a cause"
+    yield from report(
+        DIVISOR_CAUSE, follows_one & (divisor != last_divisor) & (causes == 0), wording, last_divisor, divisor
+    )
+
+
+def _member_sums(valuation: Valuation) -> tuple[Floats, Floats]:
+    """The members' value at each day's closes, and at the adjusted closes and rates of the day before."""
+    prices, width = valuation.prices, len(valuation.days)
+    closing, opening = np.zeros((2, len(valuation.variants), len(valuation.index.currencies), width))
+    for block, quantities, rates in valuation.blocks():
+        gross, rates = np.nan_to_num(prices.gross[block], copy=False), np.nan_to_num(rates)
+        closing += np.einsum("sd,sd->d", quantities, gross) * rates
+        opening[..., 1:] += np.einsum("sd,sd->d", quantities[:, 1:], gross[:, :-1]) * rates[:, :-1]
+
+    # Then the few cells in which a variant's price is not that of the gross matrix.
+    after_departing = prices.departing_cells[prices.departing_cells % width < width - 1] + 1
+    for sums, cells, own_prices, back in (
+        (closing, prices.departing_cells, prices.closing, 0),
+        (opening, np.union1d(prices.adjusted_cells, after_departing), prices.opening, 1),
+    ):
+        security, day = np.divmod(cells, width)
+        security, day = security[held := valuation.holds(security, day)], day[held]
+        difference = own_prices(security, day)[valuation.variants] - np.nan_to_num(prices.gross[security, day - back])
+        values = (difference * valuation.quantity(security, day))[:, np.newaxis] * valuation.fx(security, day - back)
+        for series in np.ndindex(sums.shape[:2]):
+            sums[series] += np.bincount(day, values[series], width)
+    return closing, opening
+
+
+def departures(
+    index: IndexDefinition, levels: pl.DataFrame, reference: pl.DataFrame, limit: float
+) -> Iterator[Finding]:
+    """The days after the first on which the gap to the reference passes the limit, or moves by more than it."""
+    for (variant, currency), symbol in index.reference_symbols.items():
+        theirs = reference.filter(symbol=symbol).select("date", theirs="level")
+        ours = levels.filter(index_id=index.id, variant=variant, currency=currency)
+        both = ours.join(theirs, on="date", how="left").sort("date")
+        gap = (floats(both, "level") / floats(both, "theirs") - 1) * _BASIS_POINTS
+        gap_before = np.nan_to_num(np.concatenate([[0], gap[:-1]]))
+        is_news = (np.abs(gap) > limit) & ((np.abs(gap_before) <= limit) | (np.abs(gap - gap_before) > limit))
+        for row in np.flatnonzero(is_news).tolist():
+            message = (
+                f"{variant} {currency}: the level {both['level'][row]} departs by {gap[row]:+.1f} bp "
+                f"from the reference {symbol} at {both['theirs'][row]}"
+            )
+            yield Finding(REFERENCE, dates(both)[row].item(), index.id, message)

@@ -1,0 +1,58 @@
+"""The checks that need no level."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from itertools import groupby
+
+import numpy as np
+
+from stoxx_assets.engine.calculation import IndexHistory
+from stoxx_assets.engine.calendars import Calendar, DateRange
+from stoxx_assets.quality.dividends import suspect_dividends
+from stoxx_assets.quality.exchanges import Exchanges
+from stoxx_assets.quality.findings import Finding
+from stoxx_assets.quality.jumps import price_jumps, repeated_actions
+from stoxx_assets.quality.missing import days_without_closes, frozen_closes, missing_closes
+from stoxx_assets.quality.observation import Observation
+from stoxx_assets.quality.rates import suspect_rates
+from stoxx_assets.tables.checks import DATA_STOPPED
+from stoxx_assets.tables.settings import Settings
+
+_CHECKS = (
+    missing_closes,
+    frozen_closes,
+    days_without_closes,
+    suspect_rates,
+    price_jumps,
+    repeated_actions,
+    suspect_dividends,
+)
+
+
+def market_findings(seen: Observation) -> Iterator[Finding]:
+    for check in _CHECKS:
+        yield from check(seen)
+
+
+def history_findings(histories: Sequence[IndexHistory], settings: Settings) -> Iterator[Finding]:
+    """The same over whole histories in memory, which must come calendar by calendar."""
+    if not histories:
+        return
+    market = histories[0].adjusted.market
+    exchanges = Exchanges(market, market.history)
+    for _, group in groupby(histories, key=lambda history: history.index.calendar_key):
+        first, *others = group
+        indices = [history.valuation for history in (first, *others)]
+        prices, events = first.adjusted.prices, first.adjusted_prices
+        yield from market_findings(Observation(market, prices, indices, events, exchanges, settings, date.min))
+
+
+def stopped_prices(calendars: Sequence[Calendar], last_price: date, today: date, settings: Settings) -> list[Finding]:
+    """Today's close may still be to come, so only the days before it count."""
+    yesterday: date = (np.datetime64(today) - 1).item()
+    missing = [calendar.days(DateRange(calendar.next(last_price), yesterday)) for calendar in calendars]
+    longest = max(missing, key=len)
+    if len(longest) < settings.threshold(DATA_STOPPED):
+        return []
+    message = f"data has stopped arriving: the last close is of {last_price}"
+    return [Finding(DATA_STOPPED, longest[0].item(), "prices", message)]

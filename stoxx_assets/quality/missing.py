@@ -1,0 +1,82 @@
+"""Closes that are missing or stale."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stoxx_assets.engine.arrays import Flags, Floats, Integers
+from stoxx_assets.engine.closes import NEVER_TRADED
+from stoxx_assets.quality.findings import Finding
+from stoxx_assets.quality.observation import Observation
+from stoxx_assets.tables.checks import DAY_MISSING, MARKET_MISSING, MISSING_CLOSE, STALE_PRICE
+
+SMALLEST_MARKET = 3
+# So many stocks are not all suspended at once.
+_MANY_MEMBERS = 5
+
+
+def missing_closes(seen: Observation) -> Iterator[Finding]:
+    """Each gap is reported on its first day, and once more when it has lasted long enough to be stale."""
+    # A new line has no close until it starts to trade.
+    is_due = seen.is_member & (seen.closes.traded_on != NEVER_TRADED) & ~seen.has_stated_price
+    is_missing = is_due & ~seen.has_close
+    names, limit = seen.exchanges.names, seen.settings.threshold(STALE_PRICE)
+    for name in names.filter(is_missing.any(axis=1)).unique():
+        listed, calendar = np.flatnonzero((names == name).to_numpy()), seen.exchanges.calendar(name)
+        row, day = np.nonzero(is_missing[listed] & calendar.are_open(seen.days))
+        security = listed[row]
+        last_trade = seen.closes.traded_on[security, day].astype("datetime64[D]")
+        age = np.busday_count(last_trade + 1, seen.days[day] + 1, busdaycal=calendar.rule)
+        age_before = np.busday_count(last_trade + 1, seen.days[day - 1] + 1, busdaycal=calendar.rule)
+        joins = ~seen.is_held[security, day - 1]
+
+        members = is_due[listed].sum(axis=0)
+        lacking = np.bincount(day[age <= limit], minlength=len(seen.days))
+        is_market_gap = (members >= SMALLEST_MARKET) & (lacking > seen.settings.threshold(MARKET_MISSING) * members)
+        for today in np.flatnonzero(is_market_gap):
+            message = f"{lacking[today]} of its {members[today]} members have no close, though it was open"
+            yield Finding(MARKET_MISSING, seen.day(today), name, message)
+        for cell in np.flatnonzero((age < limit) & ((age_before < 1) | joins) & ~is_market_gap[day]):
+            message = f"has no close, though {name} was open; its last is of {last_trade[cell]}"
+            yield Finding(MISSING_CLOSE, seen.day(day[cell]), seen.security_id(security[cell]), message)
+        for cell in np.flatnonzero((age >= limit) & ((age_before < limit) | joins)):
+            message = f"is stale: it has had no close for {age[cell]} trading days, since {last_trade[cell]}"
+            yield Finding(STALE_PRICE, seen.day(day[cell]), seen.security_id(security[cell]), message)
+
+
+def frozen_closes(seen: Observation) -> Iterator[Finding]:
+    """A feed that repeats its last value."""
+    length, close = int(np.ceil(seen.settings.threshold(STALE_PRICE))), seen.closes.close
+    repeats = np.zeros(close.shape, dtype=bool)
+    repeats[:, 1:] = (close[:, 1:] == close[:, :-1]) & seen.has_close[:, 1:]
+    for security, day in zip(*frozen_after_a_change(close, repeats, length, seen.is_member), strict=True):
+        message = f"is stale: its close has stayed at {close[security, day]:.10g} since {seen.day(day - length)}"
+        yield Finding(STALE_PRICE, seen.day(day), seen.security_id(security), message)
+
+
+def frozen_after_a_change(values: Floats, repeats: Flags, length: int, counts: Flags) -> tuple[Integers, Integers]:
+    """The cells that are the `length`th repeat of a value. One that never moved, such as a peg, is left out."""
+    row, day = np.nonzero(repeats & counts)
+    row, day = row[day > length], day[day > length]
+    for back in range(1, length):
+        is_repeat = repeats[row, day - back]
+        row, day = row[is_repeat], day[is_repeat]
+    moved = np.abs(values[row, day - length] - values[row, day - length - 1]) > 0
+    return row[moved], day[moved]
+
+
+def days_without_closes(seen: Observation) -> Iterator[Finding]:
+    names = seen.exchanges.names
+    for index in seen.indices:
+        securities, holds = index.ever_held, index.held_days() & seen.is_reported
+        is_priced = (seen.has_close[securities] | seen.has_stated_price[securities]) & holds
+        for day in np.flatnonzero(holds.any(axis=0) & ~is_priced.any(axis=0)):
+            markets = names.gather(securities[holds[:, day]])
+            open_ones = [
+                name for name in markets.unique().sort() if seen.exchanges.calendar(name).is_open(seen.day(day))
+            ]
+            # A few members may be suspended, which shows in that their exchange has other closes.
+            others_traded = set(names.filter(seen.has_close[:, day]))
+            if open_ones and (markets.is_in(open_ones).sum() >= _MANY_MEMBERS or set(open_ones) - others_traded):
+                message = f"no member has a close, though {', '.join(open_ones)} should have traded"
+                yield Finding(DAY_MISSING, seen.day(day), index.index.id, message)

@@ -1,0 +1,103 @@
+"""What the market checks look at: the members of one calendar's indices, over a period and the weeks before it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.engine.arrays import Dates, Flags
+from stoxx_assets.engine.closes import Closes
+from stoxx_assets.engine.market import Market
+from stoxx_assets.engine.positions import Positions
+from stoxx_assets.engine.variant_prices import VariantPrices
+from stoxx_assets.quality.exchanges import Exchanges
+from stoxx_assets.tables.checks import STALE_PRICE, STALE_RATE
+from stoxx_assets.tables.settings import Settings
+
+# Far enough to find an annual payer's previous dividend.
+EVENTS_LOOK_BACK = timedelta(days=400)
+
+
+def look_back(settings: Settings) -> timedelta:
+    """How far before a period the prices must reach, so that findings do not depend on where a range is cut."""
+    days = max(settings.threshold(STALE_PRICE), 2 * settings.threshold(STALE_RATE))
+    return timedelta(days=2 * days + 14)
+
+
+@dataclass(frozen=True)
+class Observation:
+    market: Market
+    prices: VariantPrices
+    indices: Sequence[Positions]
+    adjusted_prices: pl.DataFrame
+    """From `EVENTS_LOOK_BACK` before the period."""
+    exchanges: Exchanges
+    settings: Settings
+    first: date
+    """The period's first day. Nothing is reported for the days before it."""
+
+    @property
+    def days(self) -> Dates:
+        return self.prices.days
+
+    @property
+    def closes(self) -> Closes:
+        return self.prices.closes
+
+    def day(self, place: int | np.integer) -> date:
+        day: date = self.days[place].item()
+        return day
+
+    def security_id(self, place: int | np.integer) -> str:
+        return str(self.market.securities["security_id"][int(place)])
+
+    @cached_property
+    def first_day(self) -> int:
+        return max(int(np.searchsorted(self.days, np.datetime64(self.first))), 1)
+
+    @cached_property
+    def is_reported(self) -> Flags:
+        return np.arange(len(self.days)) >= self.first_day
+
+    @cached_property
+    def is_held(self) -> Flags:
+        """By security and day: whether any index holds it."""
+        is_held = np.zeros(self.closes.close.shape, dtype=bool)
+        for index in self.indices:
+            is_held[index.ever_held] |= index.held_days()
+        return is_held
+
+    @cached_property
+    def is_member(self) -> Flags:
+        """The same, on the days that are reported."""
+        return self.is_held & self.is_reported
+
+    @cached_property
+    def follows_a_level(self) -> Flags:
+        """By day: whether an index had a level the day before, which the day's moves then change."""
+        return np.arange(len(self.days)) > min(index.base_day for index in self.indices)
+
+    @cached_property
+    def has_close(self) -> Flags:
+        """By security and day: whether it traded that day."""
+        has_close: Flags = self.closes.traded_on == self.days.astype(np.int32)
+        return has_close
+
+    @cached_property
+    def has_stated_price(self) -> Flags:
+        """By security and day: whether a deletion's price, or a lapsed right's, stands in for the close."""
+        stated = self.adjusted_prices.filter("at_close")
+        is_stated = np.zeros(self.closes.close.shape, dtype=bool)
+        is_stated[self.closes.security_of(stated), self.closes.day_of(stated)] = True
+        return is_stated
+
+    def of_members(self, events: pl.DataFrame) -> pl.DataFrame:
+        """The events that an index applies on a reported day."""
+        applies = np.zeros(events.height, dtype=bool)
+        security, day = self.closes.security_of(events), self.closes.day_of(events)
+        for index in self.indices:
+            applies |= (day > index.base_day) & index.holds(security, day)
+        return events.filter(applies & (day >= self.first_day))

@@ -1,0 +1,44 @@
+"""Levels and points as they stood at an earlier time."""
+
+from datetime import date, datetime
+from typing import NamedTuple
+
+import polars as pl
+
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.store.session import Session
+from stoxx_assets.tables.operations import PUBLICATIONS, RESTATEMENTS
+from stoxx_assets.tables.points import DISTRIBUTION_POINTS, DIVIDEND_POINTS
+from stoxx_assets.tables.results import INDEX_LEVELS
+from stoxx_assets.tables.table import Table
+
+PUBLISHED_TABLES = (INDEX_LEVELS, DIVIDEND_POINTS, DISTRIBUTION_POINTS)
+
+
+class Published(NamedTuple):
+    published_at: datetime
+    through: date
+
+
+def last_publication(session: Session, table: Table, up_to: datetime) -> Published | None:
+    rows = session.read(PUBLICATIONS, table_name=table.name).filter(pl.col("published_at") <= up_to)
+    return Published(*rows.sort("published_at").select("published_at", "date").row(-1)) if rows.height else None
+
+
+def as_published_at(
+    session: Session, table: Table, moment: datetime, period: DateRange, **matches: str
+) -> pl.DataFrame:
+    """Today's rows up to the day that was then the last, with each later restatement undone. Times are UTC."""
+    publication = last_publication(session, table, moment)
+    if publication is None:
+        return table.empty()
+    period = DateRange(period.first, min(period.last, publication.through))
+    later = session.read(RESTATEMENTS, period, (), table_name=table.name, **matches).filter(
+        pl.col("restated_at") > moment
+    )
+    first_changes = later.sort("restated_at").unique(table.key, keep="first")
+    old = first_changes.drop_nulls("old_level").select(
+        pl.col(name if name in table.key else f"old_{name}").alias(name) for name in table.names
+    )
+    unchanged = session.read(table, period, (), **matches).join(first_changes, on=table.key, how="anti")
+    return pl.concat([unchanged, old]).sort(table.key)
