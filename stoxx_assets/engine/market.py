@@ -1,7 +1,7 @@
 """What all indices of a home have in common, apart from prices."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Self
 
@@ -30,6 +30,11 @@ HAS_RIGHTS_LINE = (
 )
 CREATES_LINE = (pl.col("type") == "spin_off") | HAS_RIGHTS_LINE
 
+SUCCESSORS = pl.Schema({"effective_date": pl.Date(), "security_id": pl.String(), "successor_id": pl.String()})
+SECTOR_CHANGES = pl.Schema(
+    {"effective_date": pl.Date(), "security_id": pl.String(), "supersector": pl.String(), "known_date": pl.Date()}
+)
+
 
 @dataclass(frozen=True)
 class Market:
@@ -42,6 +47,10 @@ class Market:
     rates: Rates
     history: DateRange
     """From the first day with a price to the last."""
+    successors: pl.DataFrame = field(default_factory=SUCCESSORS.to_frame)
+    """The surviving stock of each takeover, with the day on which `security_id` is deleted."""
+    sector_changes: pl.DataFrame = field(default_factory=SECTOR_CHANGES.to_frame)
+    """Supersectors that replace the one in `securities` from their effective date on."""
 
     @classmethod
     def of(cls, inputs: Mapping[str, pl.DataFrame], shipped_taxes: pl.DataFrame, history: DateRange) -> Self:

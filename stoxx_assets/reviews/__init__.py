@@ -1,0 +1,1 @@
+"""Index maintenance as pure functions: selection, weighting, capping, and the changes between reviews."""

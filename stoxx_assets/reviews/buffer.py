@@ -1,0 +1,18 @@
+"""The buffer rule, which keeps turnover down by favouring present members near the limit."""
+
+from collections.abc import Collection, Sequence
+
+from stoxx_assets.errors import UsageError
+
+
+def select(ranked: Sequence[str], members: Collection[str], count: int, upper: int, lower: int) -> list[str]:
+    """The `count` securities chosen from `ranked` (best first), in rank order; all of them if there are fewer.
+
+    Ranks up to `upper` are certain. Then come the present members ranked up to `lower`, then the best of the rest.
+    """
+    if not 0 <= upper <= count <= lower:
+        raise UsageError(f"a buffer of {upper} and {lower} must enclose the count: upper <= {count} <= lower")
+    present = set(members)
+    favoured = [*ranked[:upper], *(security for security in ranked[upper:lower] if security in present)]
+    chosen = set(list(dict.fromkeys([*favoured, *ranked]))[:count])
+    return [security for security in ranked if security in chosen]
