@@ -107,6 +107,7 @@ def test_dates(read, cells):
         ('date,close\n2024-01-02,"1,234"', "prices", {"decimal": ","}, "close", 1.234),
         ("country,rate (%)\nDE,0.25", "withholding_taxes", {"rates": "fraction"}, "rate", 0.25),
         ("country,rate\nDE,26.375", "withholding_taxes", {"rates": "percent"}, "rate", 0.26375),
+        ("date,id,close\n2024-01-02,Банк,1".encode("cp1251"), "prices", {"encoding": "cp1251"}, "security_id", "Банк"),
         ("date,open,fix\n2024-01-02,1,2", "prices", {"columns": {"close": "Fix"}}, "close", 2),
         ("date,rate\n2024-01-02,0.01", "risk_free_rates", {"id": "USD"}, "currency", "USD"),
         ("date,shares\n2024-01-02,5", "shares", {"values": {"free_float": "1"}}, "free_float", 1),
@@ -187,7 +188,12 @@ def test_rates_must_be_for_one_euro(read):
             read(text, "fx_rates")
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("Société Générale", "cp1252"), ("Газпром нефть России", "cp1251")])
+RUSSIAN = (
+    "Публичное акционерное общество Северная нефтяная компания и Объединенный банк развития промышленности региона"
+)
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Société Générale", "cp1252"), (f"{RUSSIAN} {RUSSIAN}", "cp1251")])
 def test_a_code_page_is_found_and_named(read, name, encoding):
     content = f"id,name,country,currency\nA,{name},FR,EUR".encode(encoding)
     assert read(content, "securities")["name"][0] == name

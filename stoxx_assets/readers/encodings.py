@@ -16,7 +16,10 @@ _MARKS = (
 )
 _WESTERN = "cp1252"
 _CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
+_REMEDY = advice("encoding", "cp1250", "cp1251", "gbk", "...")
 _SAMPLE_BYTES = 20_000
+# A few words of Russian pass for Korean.
+_TELLING_BYTES = 100
 
 
 def decode(content: bytes, name: str) -> str:
@@ -57,19 +60,17 @@ def _recoded(content: bytes, name: str, encoding: str | None, notes: list[Proble
     row = content.count(b"\n", 0, start) + 1
     code_page = None if encoding else _code_page(content)
     if code_page is None:
-        raise refusal(
-            name, f"is not {encoding or 'UTF-8'} text: save it as UTF-8, or {advice('encoding', 'cp1250')}", row
-        )
+        raise refusal(name, f"is not {encoding or 'UTF-8'} text: save it as UTF-8, or {_REMEDY}", row)
     recoded = _recoded(content, name, code_page, notes)
     before = re.split(rb"[,;\t\n\"]", content[max(start - 20, 0) : start])[-1]
     word = (before + re.split(rb"[,;\t\r\n\"]", content[start : start + 20])[0]).decode(code_page, "ignore")
-    cause = f"is not UTF-8, and is read as {code_page}: if {word!r} is wrong, {advice('encoding', 'cp1250')}"
+    cause = f"is not UTF-8, and is read as {code_page}: if {word!r} is wrong, {_REMEDY}"
     notes.append(Problem(name, row, cause))
     return recoded
 
 
 def _code_page(content: bytes) -> str | None:
-    """None if the file is damaged UTF-8, or fits no code page."""
+    """None if the file is damaged UTF-8, or does not show its code page."""
     sample = b"\n".join(line for line in content.splitlines() if not line.isascii())[:_SAMPLE_BYTES]
     if 2 * len(re.sub(r"[\x00-\x7f]", "", sample.decode(errors="ignore")).encode()) > _high_bytes(sample) + 1:
         return None
@@ -77,10 +78,12 @@ def _code_page(content: bytes) -> str | None:
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
     if 3 * in_runs <= _high_bytes(sample) and "\ufffd" not in sample.decode(_WESTERN, "replace"):
         return _WESTERN
+    if _high_bytes(sample) < _TELLING_BYTES:
+        return None
     from charset_normalizer import from_bytes  # Slow to import, and rarely needed.
 
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else None
+    best = from_bytes(re.sub(rb"[!-@]+", b" ", sample), cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best and best.coherence > 0 else None
 
 
 def _high_bytes(sample: bytes) -> int:
