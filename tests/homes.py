@@ -72,6 +72,14 @@ SMALL_HOME = {
 }
 
 
+# For homes whose prices are patchy on purpose.
+ONLY_WARN = """
+    [checks]
+    every_open_day_has_closes.severity = "warn"
+    no_price_jumps_a_hundredfold.severity = "warn"
+"""
+
+
 def write(home, files):
     for name, text in files.items():
         path = home / name
@@ -92,8 +100,8 @@ def edit(home, name, old, new):
 
 
 def copy_home(source, target):
-    """Only definitions and inputs, and writable whatever the source is."""
-    for path in (*source.glob("indices/*"), *source.glob("inputs/**/*.*")):
+    """Only definitions, inputs and settings, and writable whatever the source is."""
+    for path in (*source.glob("indices/*"), *source.glob("inputs/**/*.*"), *source.glob("stoxx.toml")):
         copy = target / path.relative_to(source)
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, copy)
@@ -139,7 +147,7 @@ def calculate(root, first=None, last=None, steps=STEPS, observer=None):
     home, observer = Home(root), observer or Observer()
     load_inputs(home, clock.today(), observer)
     with store_of(home).reading() as session:
-        plan = plan_run(Workbench(home, session, observer, "plan"), first, last)
+        plan = plan_run(Workbench(home, session, observer, "plan"), first, last, steps)
     for cadence, days in plan.items():
         for step in (step for step in steps if step.cadence is cadence):
             requested = days if cadence is Cadence.DAILY else DateRange(cadence.first_day(days.first), date.max)

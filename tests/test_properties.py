@@ -7,7 +7,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stoxx_assets import InputWarning, calculate_levels
-from tests.homes import assert_same_results, calculate, definitions_of, frames_of, june, levels_in_memory
+from tests.homes import (
+    ONLY_WARN,
+    assert_same_results,
+    calculate,
+    definitions_of,
+    frames_of,
+    june,
+    levels_in_memory,
+    write,
+)
 from tests.plain.random_homes import write_random_home
 
 pytestmark = pytest.mark.filterwarnings("ignore::stoxx_assets.InputWarning")
@@ -69,6 +78,7 @@ def test_row_order_does_not_matter(tmp_path, seed):
 
 def test_row_order_does_not_matter_to_any_stored_table(tmp_path):
     write_random_home(ordered := tmp_path / "ordered", 6)
+    write(ordered, {"stoxx.toml": ONLY_WARN})
     shutil.copytree(ordered, shuffled := tmp_path / "shuffled")
     for name, rows in frames_of(ordered).items():
         rows.sample(fraction=1, shuffle=True, seed=1).write_csv(shuffled / f"inputs/{name}.csv")

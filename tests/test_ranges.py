@@ -11,7 +11,19 @@ from stoxx_assets.home import Home
 from stoxx_assets.pipeline.levels import DIVISORS_STEP, INDEX_LEVELS_STEP, LEVEL_STEPS
 from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.observer import Observer
-from tests.homes import Warnings, append, assert_same_results, calculate, copy_home, edit, june, stored, write
+from stoxx_assets.pipeline.plan import STEPS
+from tests.homes import (
+    ONLY_WARN,
+    Warnings,
+    append,
+    assert_same_results,
+    calculate,
+    copy_home,
+    edit,
+    june,
+    stored,
+    write,
+)
 from tests.plain.random_homes import write_random_home
 
 # A spins off NEW on 16 April, which first trades on the 23rd. B is stale from its ex-date on the 17th to
@@ -26,6 +38,7 @@ EASTER_HOME = {
         dividend_points = "annual"
         distribution_points = true
     """,
+    "stoxx.toml": ONLY_WARN,
     "inputs/securities.csv": "security_id,name,country,currency\nA,A,DE,EUR\nB,B,FR,EUR\nNEW,New,DE,EUR",
     "inputs/shares.csv": "effective_date,security_id,shares,free_float\n2025-04-15,A,1e9,1\n2025-04-15,B,2e9,0.5",
     "inputs/compositions.csv": "index_id,effective_date,security_id\nTWO,2025-04-15,A\nTWO,2025-04-15,B",
@@ -50,9 +63,9 @@ EASTER_HOME = {
 }
 
 
-def fresh_copy(home):
+def fresh_copy(home, steps=STEPS):
     copy = copy_home(home, home.with_name("fresh"))
-    calculate(copy)
+    calculate(copy, steps=steps)
     return copy
 
 
@@ -70,7 +83,7 @@ def test_day_by_day_equals_one_backfill_across_a_spin_off_a_stale_price_and_holi
 @pytest.mark.parametrize("seed", range(3))
 def test_chunks_equal_one_backfill(tmp_path, seed):
     write_random_home(home := tmp_path / "home", seed)
-    fresh = fresh_copy(home)
+    fresh = fresh_copy(write(home, {"stoxx.toml": ONLY_WARN}))
     days = stored(fresh, "index_levels")["date"]
     for offset in sorted(random.Random(seed).sample(range((days.max() - days.min()).days), 4)):
         calculate(home, last=days.min() + timedelta(days=offset))
@@ -103,10 +116,10 @@ DELETION = "ex_date,security_id,type,price\n2025-06-05,B,deletion,40"
     ],
 )
 def test_changed_input_is_recalculated_from_the_first_day_it_affects(home, change, first_day):
-    calculate(home)
+    calculate(write(home, {"stoxx.toml": ONLY_WARN}), steps=LEVEL_STEPS)
     change(home)
-    assert calculate(home).first == june(first_day)
-    assert_same_results(home, fresh_copy(home))
+    assert calculate(home, steps=LEVEL_STEPS).first == june(first_day)
+    assert_same_results(home, fresh_copy(home, LEVEL_STEPS))
 
 
 def test_changes_that_affect_no_result_cause_no_recalculation(home):

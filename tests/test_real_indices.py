@@ -37,3 +37,9 @@ def test_distribution_points_are_what_the_price_and_gross_levels_imply(real_home
     points = stored(real_home, "distribution_points")["points"].to_numpy()[1:]
     assert points.sum() > 10
     assert abs(points - implied).max() < 0.001
+
+
+def test_real_markets_raise_few_warnings(real_home):
+    findings = stored(real_home, "findings")
+    assert findings["severity"].unique().to_list() == ["warn"]
+    assert findings["date"].dt.year().value_counts()["count"].max() <= 20

@@ -1,6 +1,6 @@
 """Which steps there are, and which days a run has to calculate."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 
 from stoxx_assets.engine.calendars import DateRange
@@ -37,7 +37,9 @@ def invalidate(session: Session, first_affected: Mapping[InputTable, date]) -> N
             invalidate_from(session, step.name, min(days))
 
 
-def plan_run(bench: Workbench, first: date | None, last: date | None) -> dict[Cadence, DateRange]:
+def plan_run(
+    bench: Workbench, first: date | None, last: date | None, steps: Sequence[Step] = STEPS
+) -> dict[Cadence, DateRange]:
     """The days to calculate, from a weekday to a weekday, for each cadence that is not up to date.
 
     By default they run from the first day that is missing or outdated to the last day with prices.
@@ -51,7 +53,7 @@ def plan_run(bench: Workbench, first: date | None, last: date | None) -> dict[Ca
     plan = {}
     asked = reach = min(weekday_on_or_before(last or date.max), available.last)
     for cadence in Cadence:
-        each = [progress.get(step.name, Progress()) for step in steps_of(cadence)]
+        each = [progress.get(step.name, Progress()) for step in steps if step.cadence is cadence]
         valid_through = min((one.valid_through for one in each), default=date.max)
         outdated_through = max((one.stored_through for one in each if one.is_outdated), default=date.min)
         if each and (first or valid_through < reach or outdated_through > date.min):
