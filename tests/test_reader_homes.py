@@ -6,9 +6,9 @@ import pytest
 
 from stoxx_assets import clock
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.inputs import changed_tables, inspect_home, load_inputs
+from stoxx_assets.pipeline.inputs import inspect_home, load_inputs
 from stoxx_assets.pipeline.observer import Observer
-from tests.homes import write
+from tests.homes import stored, write
 
 FORMATS = "inputs/formats.toml"
 YAHOO = "Date,Open,High,Low,Close,Adj Close,Volume\n2025-06-06,1,1,1,100,99,5"
@@ -36,7 +36,8 @@ def test_formats_are_fixed_per_file_and_count_as_input(home):
     assert found.tables["prices"].sort("date").row(-1)[1:3] == ("A", 1.234)
     load_inputs(Home(home), clock.today(), Observer())
     write(home, {FORMATS: settings.replace('","', '"."')})
-    assert "prices" in changed_tables(Home(home))
+    load_inputs(Home(home), clock.today(), Observer())
+    assert stored(home, "prices")["close"].max() == 1234
 
 
 @pytest.mark.parametrize(
