@@ -1,13 +1,13 @@
-"""Rewrites the column lists of inputs.md and results.md from the table declarations."""
+"""Rewrites the manual's lists of columns and checks from their declarations."""
 
 from pathlib import Path
 
-from stoxx_assets.tables.catalog import RESULT_TABLES
+from stoxx_assets.tables.catalog import OPERATIONS_TABLES, RESULT_TABLES
+from stoxx_assets.tables.checks import CHECKS, Check
 from stoxx_assets.tables.inputs import INPUT_TABLES
 from stoxx_assets.tables.table import Column, Table
 
 MARKER = "<!-- From here on, this page is written by `python docs/reference_tables.py`. -->"
-PAGES = {"inputs.md": INPUT_TABLES, "results.md": RESULT_TABLES}
 
 
 def column_row(column: Column) -> str:
@@ -24,9 +24,25 @@ def table_section(table: Table) -> str:
     return "\n".join(lines)
 
 
+def check_row(check: Check) -> str:
+    threshold = "" if check.threshold is None else f", {check.threshold:g}"
+    return f"| `{check.name}` | {check.severity}{threshold} | {check.description} | {check.remedy} |"
+
+
+PAGES = {
+    "inputs.md": [*map(table_section, INPUT_TABLES.values())],
+    "results.md": [*map(table_section, (RESULT_TABLES | OPERATIONS_TABLES).values())],
+    "runbook.md": [
+        "\n".join(
+            ["| check | default | what must hold | remedy |", "|---|---|---|---|", *map(check_row, CHECKS.values())]
+        )
+    ],
+}
+
+
 def current_text(page: str) -> str:
     introduction = Path(__file__).with_name(page).read_text(encoding="utf-8").partition(MARKER)[0]
-    return "\n\n".join([introduction + MARKER, *map(table_section, PAGES[page].values())]) + "\n"
+    return "\n\n".join([introduction + MARKER, *PAGES[page]]) + "\n"
 
 
 if __name__ == "__main__":
