@@ -9,13 +9,16 @@ from functools import cache
 
 import dagster as dg
 
+from stoxx_assets import clock
 from stoxx_assets.defs.resources import NEEDS_TAG, HomeResource, tagging_failure
 from stoxx_assets.defs.runner import DagsterRunner
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.pipeline.alerting import AlertingObserver
 from stoxx_assets.pipeline.file_watch import FileState, file_state
+from stoxx_assets.pipeline.timetable import watch_prices
 from stoxx_assets.pipeline.update import has_work, update
 from stoxx_assets.readers.settings import settings_or_defaults
+from stoxx_assets.store.database import store_of
 
 FILES_TAG = "stoxx/files"
 UNDER_WAY = "An update is under way."
@@ -31,6 +34,9 @@ def bring_up_to_date(context: dg.OpExecutionContext, home: dg.ResourceParam[Home
     with tagging_failure(context.instance, run_id):
         runner = cache(lambda: DagsterRunner(home, context.instance))
         plan = update(home.home, runner, observer, waits_for_late_prices=True)
+        # The schedule cannot judge files that are not stored yet, and its last tick may have met some.
+        if settings_or_defaults(home.home).schedule.enabled:
+            context.log.info(watch_prices(home.home, store_of(home.home), clock.now(), observer))
     context.log.info(f"Calculated {next(iter(plan.values()))}." if plan else "No day was due.")
 
 

@@ -65,6 +65,15 @@ def last_complete_day(bench: Workbench, now: datetime) -> date:
     return last
 
 
+def as_far_as_prices_go(home: Home, days: DateRange, observer: Observer) -> DateRange:
+    with store_of(home).reading() as session:
+        last = weekday_on_or_before(Workbench(home, session, observer, "plan").history.last)
+    if not days.first <= last < days.last:
+        return days
+    observer.warn(f"Prices end on {last}, so the later partitions have no rows yet.")
+    return DateRange(days.first, last)
+
+
 def late_data_alert(last_price: date, what: str) -> Alert:
     return Alert(
         key=f"late:{last_price}",
@@ -73,6 +82,18 @@ def late_data_alert(last_price: date, what: str) -> Alert:
         what=what,
         where=f"inputs/prices, which end on {last_price}",
         remedy="Check the feed, and supply the closes. The days are calculated once they arrive.",
+    )
+
+
+def late_market_alert(day: date, what: str) -> Alert:
+    """For a day that has the closes of other markets, and so goes ahead."""
+    return Alert(
+        key=f"late market:{day}",
+        kind="late_data",
+        severity="warn",
+        what=f"{what} The day goes ahead with their previous closes.",
+        where=f"inputs/prices on {day}",
+        remedy="Check the feed, and supply the closes. The day is restated once they arrive.",
     )
 
 

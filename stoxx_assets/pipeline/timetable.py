@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar
 from stoxx_assets.engine.schedule import month_ends
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.arrival import deadline, due_day, late_data_alert, late_markets
+from stoxx_assets.pipeline.arrival import deadline, due_day, late_data_alert, late_market_alert, late_markets
 from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.plan import steps_of
@@ -55,7 +55,8 @@ def watch_prices(home: Home, store: Store, now: datetime, observer: Observer) ->
     if now < deadline(day, schedule):
         return f"Waiting until {deadline(day, schedule):%H:%M} for the closes of {day} from {late}."
     message = f"The closes of {day} from {late} are late: they had not arrived by {deadline(day, schedule):%H:%M %Z}."
-    observer.alert([late_data_alert(bench.history.last, message)])
+    last_price = bench.history.last
+    observer.alert([late_data_alert(last_price, message) if last_price < day else late_market_alert(day, message)])
     return message
 
 
