@@ -2,4 +2,5 @@
 load_from:
   - python_module:
       module_name: stoxx_assets.definitions
-      location_name: stoxx_assets
+      # The name that `stoxx ui` gives it too. Dagster keeps the state of schedules and sensors under this name.
+      location_name: stoxx_assets.definitions

@@ -115,8 +115,8 @@ def test_a_range_keeps_its_metadata_once_on_its_last_partition(instance):
     assert last.metadata["preview"].value == "| level |"
     assert [result.partition for result in earlier] == DAYS[:-1]
     for result in earlier:
-        assert result.metadata == {}
-        assert DAYS[-1] in result.description
+        assert list(result.metadata) == ["part_of_range"]
+        assert DAYS[-1] in result.metadata["part_of_range"].value
         assert result.tags == last.tags
 
 

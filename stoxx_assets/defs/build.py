@@ -1,5 +1,7 @@
 """Builds the Dagster definitions of a home. Tests pass in their own resource."""
 
+import warnings
+
 import dagster as dg
 
 from stoxx_assets.defs.resources import HomeResource
@@ -11,6 +13,8 @@ from stoxx_assets.readers.settings import settings_or_defaults
 
 
 def build_definitions(home: HomeResource) -> dg.Definitions:
+    # Dagster passes this parameter itself, later, when it gives a sensor's job its resources.
+    warnings.filterwarnings("ignore", "Parameter `owners` of initializer `SensorDefinition", dg.BetaWarning)
     settings = settings_or_defaults(home.home)
     automation = dg.Definitions(
         jobs=[update_job],

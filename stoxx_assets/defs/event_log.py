@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import sqlalchemy as db
-from dagster import DagsterEventType, DagsterInstance, DagsterRun, DefaultRunLauncher, EventLogEntry
+from dagster import DagsterEventType, DagsterInstance, DagsterRun, DefaultRunLauncher, EventLogEntry, MetadataValue
 from dagster._core.definitions.data_version import (
     CODE_VERSION_TAG,
     INPUT_DATA_VERSION_TAG_PREFIX,
@@ -183,10 +183,8 @@ def _apart_from_partition(event: EventLogEntry) -> object:
 def _without_metadata(last: EventLogEntry, first_partition: str) -> EventLogEntry:
     """The template for the earlier partitions of the range that ends with `last`."""
     result = last.get_dagster_event().step_materialization_data.materialization
-    description = result.description
-    if result.metadata and not description:
-        description = f"Part of the range {first_partition} to {result.partition}. Its last has the metadata."
-    brief = result._replace(partition=_ANY_PARTITION, metadata={}, description=description)
+    pointer = MetadataValue.text(f"{first_partition} to {result.partition}. Its last partition has the metadata.")
+    brief = result._replace(partition=_ANY_PARTITION, metadata={"part_of_range": pointer} if result.metadata else {})
     return _with_data(last, StepMaterializationData(brief))
 
 

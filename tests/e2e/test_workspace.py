@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from stoxx_assets.defs.ui import DEFINITIONS_MODULE
 from tests.e2e.harness import CHECKOUT, HOST, SCRIPTS, Server, serving
 
 CHAIN = ["raw_prices", "adjusted_prices", "divisors", "index_levels"]
@@ -30,6 +31,9 @@ def workspace(tmp_path: Path) -> Path:
 
 def assert_serves(server: Server, home: Path) -> None:
     """The chain of assets is there, and starts on the home's first base date."""
+    # Under another name than `stoxx ui` uses, schedules and sensors would lose their state.
+    locations = server.graphql("{ workspaceOrError { ... on Workspace { locationEntries { name } } } }")
+    assert locations["workspaceOrError"]["locationEntries"] == [{"name": DEFINITIONS_MODULE}]
     nodes = server.graphql("{ assetNodes { assetKey { path } dependencyKeys { path } partitionKeys } }")["assetNodes"]
     assets = {node["assetKey"]["path"][-1]: node for node in nodes}
     for upstream, downstream in pairwise(CHAIN):
