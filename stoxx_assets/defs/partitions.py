@@ -34,6 +34,12 @@ def requested_days(context: dg.AssetExecutionContext, cadence: Cadence) -> DateR
     return DateRange(first, last)
 
 
+def is_backfill_from_the_start(context: dg.AssetExecutionContext, partitions: dg.PartitionsDefinition) -> bool:
+    """For assets of several cadences the UI offers no range but all partitions, which run up to today."""
+    is_backfill = "dagster/backfill" in context.run.tags
+    return is_backfill and context.partition_key_range.start == partitions.get_first_partition_key()
+
+
 def range_tags(cadence: Cadence, days: DateRange) -> dict[str, str]:
     """The tags that make one run of the partitions that hold these days."""
     return {tag: str(_named_by(cadence, day)) for tag, day in zip(_RANGE_TAGS, days, strict=True)}
