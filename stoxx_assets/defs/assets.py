@@ -8,11 +8,11 @@ import dagster as dg
 from stoxx_assets import clock
 from stoxx_assets.defs import checks
 from stoxx_assets.defs.metadata import outcome_metadata, table_metadata
-from stoxx_assets.defs.partitions import requested_days
+from stoxx_assets.defs.partitions import is_backfill_from_the_start, requested_days
 from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.errors import CheckError, InputError
 from stoxx_assets.pipeline import parquet_copies
-from stoxx_assets.pipeline.arrival import check_arrival
+from stoxx_assets.pipeline.arrival import as_far_as_prices_go, check_arrival
 from stoxx_assets.pipeline.findings import BlockedError
 from stoxx_assets.pipeline.inputs import LOADED_TABLES, load_inputs
 from stoxx_assets.pipeline.materialize import materialize
@@ -20,6 +20,7 @@ from stoxx_assets.pipeline.plan import STEPS
 from stoxx_assets.pipeline.step import Step
 from stoxx_assets.tables.checks import DATA_STOPPED
 from stoxx_assets.tables.inputs import PRICES
+from stoxx_assets.tables.table import InputTable
 
 INPUTS_GROUP = "inputs"
 
@@ -67,7 +68,7 @@ def step_asset(step: Step, partitions: dg.TimeWindowPartitionsDefinition) -> dg.
         metadata=table_metadata(step.table),
         group_name=step.group,
         kinds={"duckdb"},
-        deps=[upstream.name for upstream in step.upstream],
+        deps=[_dependency(step, upstream) for upstream in step.upstream],
         partitions_def=partitions,
         backfill_policy=dg.BackfillPolicy.single_run(),
         check_specs=[checks.schema_spec(step.name), *(checks.spec(step.name, check) for check in step.checks)],
@@ -77,7 +78,10 @@ def step_asset(step: Step, partitions: dg.TimeWindowPartitionsDefinition) -> dg.
         selected = sorted(context.selected_asset_check_keys)
         with home.turn(context, step.name) as observer:
             try:
-                outcome = materialize(home.home, step, requested_days(context, step.cadence), observer)
+                days = requested_days(context, step.cadence)
+                if is_backfill_from_the_start(context, partitions):
+                    days = as_far_as_prices_go(home.home, days, observer)
+                outcome = materialize(home.home, step, days, observer)
             except CheckError as error:
                 yield dg.AssetCheckResult(passed=False, check_name=error.check, description=str(error))
                 raise
@@ -91,6 +95,14 @@ def step_asset(step: Step, partitions: dg.TimeWindowPartitionsDefinition) -> dg.
         )
 
     return asset
+
+
+def _dependency(step: Step, upstream: Step | InputTable) -> dg.AssetDep:
+    if isinstance(upstream, InputTable) or upstream.cadence is step.cadence:
+        return dg.AssetDep(upstream.name)
+    # The first month starts before the first day, and the running one ends after the last.
+    overlap = dg.TimeWindowPartitionMapping(allow_nonexistent_upstream_partitions=True)
+    return dg.AssetDep(upstream.name, partition_mapping=overlap)
 
 
 @dg.asset(
