@@ -64,11 +64,11 @@ class DateRange(NamedTuple):
     def holds(self, day: date) -> bool:
         return self.first <= day <= self.last
 
-    def years(self) -> list[Self]:
-        """The range cut at each new year."""
+    def years(self, at_once: int = 1) -> list[Self]:
+        """The range cut at each new year, or at every so many."""
         return [
-            type(self)(max(self.first, date(year, 1, 1)), min(self.last, date(year, 12, 31)))
-            for year in range(self.first.year, self.last.year + 1)
+            type(self)(max(self.first, date(year, 1, 1)), min(self.last, date(year + at_once - 1, 12, 31)))
+            for year in range(self.first.year, self.last.year + 1, at_once)
         ]
 
 

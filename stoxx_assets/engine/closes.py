@@ -32,23 +32,27 @@ class Closes:
 
 def last_closes(raw_prices: pl.DataFrame, securities: pl.DataFrame, days: Dates) -> Closes:
     """`raw_prices` must reach back to each security's last trade on or before the first day."""
-    day_numbers = days.astype(np.int64)
-    trade_date = raw_prices["date"].to_physical().to_numpy()
-    price = floats(raw_prices, "close")
+    day_numbers, width = days.astype(np.int32), len(days) + 1
+    trade_date, price = raw_prices["date"].to_physical().to_numpy(), floats(raw_prices, "close")
+    cell = positions(raw_prices["security_id"], securities["security_id"])
+    cell *= width
 
-    # Trades after the last day go to a spare column, which spares copying the others.
-    width = len(days) + 1
-    day_of_date = np.searchsorted(day_numbers, np.arange(day_numbers[0], day_numbers[-1] + 2))
-    day = day_of_date.take(trade_date - day_numbers[0], mode="clip")
-    cell = positions(raw_prices["security_id"], securities["security_id"]) * width + day
-
+    # Trades on other days than these go to a spare column at first, which spares copying the rest.
+    place_of_date = np.full(day_numbers[-1] - day_numbers[0] + 3, len(days), dtype=np.int32)
+    place_of_date[day_numbers - day_numbers[0] + 1] = np.arange(len(days))
+    day = place_of_date.take(trade_date - (day_numbers[0] - 1), mode="clip")
+    cell += day
     close = np.full(securities.height * width, np.nan)
-    traded_on = np.full(securities.height * width, NEVER_TRADED, dtype=np.int32)
-    # Trades on holidays share a cell with the next dissemination day's, and the latest counts.
-    np.maximum.at(traded_on, cell, trade_date)
-    superseded = traded_on[cell] != trade_date
-    cell[superseded] = width - 1
     close[cell] = price
+    traded_on = np.tile(np.append(day_numbers, day_numbers[-1:]), securities.height)
+    traded_on[np.isnan(close)] = NEVER_TRADED
+
+    # Such a trade counts on the next dissemination day, unless there is a later one by then.
+    other = np.flatnonzero(day == len(days))
+    cell = cell[other] - len(days) + np.searchsorted(day_numbers, trade_date[other])
+    np.maximum.at(traded_on, cell, trade_date[other])
+    is_latest = traded_on[cell] == trade_date[other]
+    close[cell[is_latest]] = price[other[is_latest]]
 
     _carry_forward(close, traded_on, width)
     return Closes(securities, days, close.reshape(-1, width)[:, :-1], traded_on.reshape(-1, width)[:, :-1])

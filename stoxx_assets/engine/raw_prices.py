@@ -14,7 +14,10 @@ from stoxx_assets.tables.results import RAW_PRICES
 def raw_prices(prices: pl.DataFrame, securities: pl.DataFrame, rates: Rates) -> pl.DataFrame:
     """Rounds prices to seven places, and restates those in another currency than the security's."""
     prices = with_rounded(prices, "close", "open")
-    quote_currency = securities["currency"].gather(positions(prices["security_id"], securities["security_id"]))
+    if securities["currency"].n_unique() == 1:
+        quote_currency = securities["currency"].new_from_index(0, prices.height)
+    else:
+        quote_currency = securities["currency"].gather(positions(prices["security_id"], securities["security_id"]))
     if prices["currency"].null_count() < prices.height:
         factor = rates.factors(prices["currency"], quote_currency, dates(prices))
         if np.isnan(factor).any():

@@ -16,6 +16,8 @@ LEVEL_PLACES = 2
 _REPRESENTATION_ERROR = 3 * 2.0**-52
 _LARGEST_CORRECTION = 0.01
 _ONLY_INTEGERS_FROM = 2.0**52
+_EXACT_BELOW = 2.0**48
+_CACHED_VALUES = 1 << 15
 
 
 def round_half_away(values: Floats, places: int) -> Floats:
@@ -45,10 +47,17 @@ def rounded_ratio(numerator: int, denominator: int) -> int:
 
 def with_rounded(frame: pl.DataFrame, *columns: str, places: int = INPUT_PLACES) -> pl.DataFrame:
     return frame.with_columns(
-        numbers(column, round_half_away(floats(frame, column), places))
+        numbers(column, round_half_away(values, places))
         for column in columns
-        if frame[column].null_count() < frame.height
+        if frame[column].null_count() < frame.height and not _is_rounded(values := floats(frame, column), places)
     )
+
+
+def _is_rounded(values: Floats, places: int) -> bool:
+    """Most input is, and looking is much quicker than rounding."""
+    scale = 10.0**places
+    parts = (values[start : start + _CACHED_VALUES] for start in range(0, len(values), _CACHED_VALUES))
+    return all((np.rint(part * scale) / scale == part).all() and part.max() * scale < _EXACT_BELOW for part in parts)
 
 
 def _as_decimal(values: Floats) -> Floats:

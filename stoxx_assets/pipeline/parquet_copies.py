@@ -1,10 +1,7 @@
 """Parquet copies of the result tables, which analysts can read without locking the store."""
 
 from datetime import date, timedelta
-from itertools import groupby
 from pathlib import Path
-
-import polars as pl
 
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
@@ -13,7 +10,6 @@ from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.plan import STEPS
 from stoxx_assets.pipeline.step import Step
 from stoxx_assets.reports.files import replacing
-from stoxx_assets.reports.formats import write_parquet
 from stoxx_assets.store.database import store_of
 from stoxx_assets.store.progress import Progress, progress_by_asset, record_progress
 from stoxx_assets.store.session import Session
@@ -56,16 +52,12 @@ def _folder(home: Home, table: Table) -> Path:
 
 def _copy(session: Session, table: Table, days: DateRange, folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
-    parts = (
-        (year, rows.drop("year"))
-        for batch in session.read_sorted(table, days)
-        for (year,), rows in batch.with_columns(year=pl.col("date").dt.year()).group_by("year", maintain_order=True)
-    )
-    written = set()
-    for year, group in groupby(parts, key=lambda part: part[0]):
-        written.add(path := folder / f"{table.name}_{year}.parquet")
-        with replacing(path) as draft:
-            write_parquet((rows for _, rows in group), draft)
+    written, (_, first, last) = set(), session.extent(table, days)
+    for year in DateRange(first, last).years() if first and last else ():
+        if (rows := session.read(table, year)).height:
+            written.add(path := folder / f"{table.name}_{year.first.year}.parquet")
+            with replacing(path) as draft:
+                rows.sort(table.names if table.repeats else table.key).write_parquet(draft, compression="snappy")
     withdrawn = {
         path for path in folder.glob(f"{table.name}_????.parquet") if path.stem[-4:] >= f"{days.first.year:04}"
     }

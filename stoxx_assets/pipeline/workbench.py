@@ -21,14 +21,21 @@ from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.store.session import Session
+from stoxx_assets.tables.catalog import ALL_TABLES
 from stoxx_assets.tables.definition import IndexDefinition, definitions_of
-from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES, PRICES
+from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, PRICES
 from stoxx_assets.tables.results import ADJUSTED_PRICES, HOLDINGS, RAW_PRICES
 from stoxx_assets.tables.settings import Settings
 
 CLOSE_COLUMNS = ("date", "security_id", "close")
 PER_SECURITY = ("security_id",)
 PER_MEMBER = ("index_id", "security_id")
+
+# Counted in prices. An index's rows for a day take about as much memory as a hundred of them.
+CELLS_AT_ONCE = 4_000_000
+_CELLS_PER_INDEX = 100
+_DAYS_A_YEAR = 260
+_MOST_YEARS_AT_ONCE = 25
 
 
 @dataclass(frozen=True)
@@ -84,7 +91,7 @@ class Workbench:
 
     @cached_property
     def market(self) -> Market:
-        tables = {name: self.session.read(INPUT_TABLES[name]) for name in MARKET_TABLES}
+        tables = {name: self.session.read(ALL_TABLES[name]) for name in MARKET_TABLES}
         return Market.of(tables, shipped_tax_rates(), self.history)
 
     @cached_property
@@ -92,8 +99,9 @@ class Workbench:
         return list(by_calendar(self.market, self.indices))
 
     def years(self, period: DateRange) -> Iterator[DateRange]:
-        """A year at a time keeps memory flat in the length of the history."""
-        years = period.years()
+        """As many whole years at a time as fit a fixed budget, which keeps memory flat in the length of the history."""
+        cells_a_year = _DAYS_A_YEAR * (self.market.securities.height + _CELLS_PER_INDEX * len(self.indices))
+        years = period.years(at_once=min(max(CELLS_AT_ONCE // cells_a_year, 1), _MOST_YEARS_AT_ONCE))
         for done, year in enumerate(years):
             self.observer.advance(self.task, done / len(years))
             yield year

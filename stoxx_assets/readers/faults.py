@@ -11,6 +11,7 @@ from stoxx_assets.readers.cells import expectation
 from stoxx_assets.readers.dialect import Parsed
 from stoxx_assets.readers.formats import advice
 from stoxx_assets.readers.report import Report, suggestion
+from stoxx_assets.tables.keys import has_unique_keys
 from stoxx_assets.tables.problems import Row, problems_in
 from stoxx_assets.tables.table import Column, InputTable, Kind
 
@@ -73,7 +74,7 @@ def _with_identifier(cause: Callable[[Row], str], row: Row) -> str:
 
 def one_row_per_key(table: InputTable, rows: pl.DataFrame, report: Report) -> pl.DataFrame:
     """Rows that agree are merged. Rows that share a key and disagree are problems."""
-    if table.repeats or rows.select(pl.struct(table.key).hash().n_unique()).item() == rows.height:
+    if table.repeats or has_unique_keys(rows, table.key):
         return rows
     is_repeated = pl.struct(table.key).is_duplicated()
     repeated = rows.filter(is_repeated)

@@ -36,7 +36,7 @@ class Session:
 
     def read_sorted(self, table: Table, period: Period = None, **matches: Match) -> Iterator[pl.DataFrame]:
         """The rows by key, in at least one batch."""
-        order = quoted(dict.fromkeys([*table.key, *table.schema.names()]))
+        order = quoted(dict.fromkeys([*table.key, *(table.schema.names() if table.repeats else ())]))
         result = self._query("select_sorted", table, period, matches, columns=_columns(table), order=order)
         yield table.empty()
         yield from (pl.DataFrame(batch) for batch in result.to_arrow_reader(_BATCH_ROWS))

@@ -6,6 +6,7 @@ import pandera.polars as pa
 import polars as pl
 
 from stoxx_assets.errors import CheckError
+from stoxx_assets.tables.keys import has_unique_keys
 from stoxx_assets.tables.table import Column, Kind, Table
 
 SCHEMA_CHECK = "matches_its_schema"
@@ -15,7 +16,7 @@ FAILURES_SHOWN = 10
 @cache
 def pandera_schema(table: Table) -> pa.DataFrameSchema:
     key_is_unique = pa.Check(
-        lambda data: data.lazyframe.select(pl.struct(table.key).n_unique() == pl.len()),
+        lambda data: has_unique_keys(data.lazyframe.select(table.key).collect(), table.key),
         name=f"one row per {', '.join(table.key)}",
     )
     return pa.DataFrameSchema(
