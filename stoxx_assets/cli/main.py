@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from stoxx_assets.cli import alerts, decisions, homes, inspecting, reading, results, running, stats
+from stoxx_assets.cli import alerts, decisions, homes, importing, inspecting, reading, reconcile, results, review, running, stats
 from stoxx_assets.cli.console import say
 from stoxx_assets.errors import StoxxError
 
@@ -22,14 +22,18 @@ for command in (
     running.ui,
     results.export,
     reading.read,
+    importing.fetch,
     inspecting.explain,
     inspecting.status,
+    reconcile.reconcile,
+    review.review,
     decisions.acknowledge,
     decisions.approve,
     alerts.alerts,
     stats.stats,
 ):
     app.command()(command)
+app.command("import")(importing.import_files)
 
 
 def _print_version(asked: bool) -> None:

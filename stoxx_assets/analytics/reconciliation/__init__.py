@@ -1,0 +1,1 @@
+"""Our levels against someone else's, and the likely causes of the differences."""

@@ -1,0 +1,113 @@
+"""The days on which the error steps, each with its likely cause."""
+
+import numpy as np
+
+from stoxx_assets.analytics.reconciliation.events import (
+    Implied,
+    action_cause,
+    matching_dividend,
+    reinvestment_allowance,
+    remaining_cause,
+)
+from stoxx_assets.analytics.reconciliation.evidence import Evidence
+from stoxx_assets.analytics.reconciliation.model import BASIS_POINT, Cause, Kind, Step
+from stoxx_assets.analytics.reconciliation.quotes import quote_cause
+from stoxx_assets.analytics.reconciliation.regimes import Regime, regimes
+from stoxx_assets.analytics.reconciliation.wandering import wandering
+
+MOST_STEPS = 50
+
+_STANDS_OUT = 10
+_WANDERING_RISE = 4
+_REVERSAL_DAYS, _REVERSAL_REST = 5, 0.1
+_LEAST_SCALE = 0.001 * BASIS_POINT
+
+
+class Diagnosis:
+    def __init__(self, evidence: Evidence, least_step: float, rounding: float) -> None:
+        """`least_step` is a fraction, and `rounding` the last digit of their levels as a fraction of them."""
+        self.evidence, self.least_step = evidence, max(least_step, 2 * rounding)
+        self.quiet_scale = max(rounding / 2, _LEAST_SCALE)
+        self.regimes = regimes(evidence.steps, self.quiet_scale)
+        self.scales = np.full(len(evidence.steps), self.quiet_scale)
+        for regime in self.regimes:
+            self.scales[regime.first : regime.last + 1] = regime.scale
+        self.thresholds = np.maximum(_STANDS_OUT * self.scales, self.least_step)
+        self.thresholds[self.scales <= self.quiet_scale] = self.least_step
+        self.is_step = np.abs(evidence.steps) > self.thresholds
+
+    def steps(self) -> tuple[list[Step], int]:
+        """The steps by date, and the number of smaller ones left unexamined."""
+        sizes, found, explained_to = np.abs(self.evidence.steps), [], 0
+        places = np.flatnonzero(self.is_step)
+        examined = sorted(places[np.argsort(-sizes[places], kind="stable")][:MOST_STEPS].tolist())
+        for place in examined:
+            allowance = reinvestment_allowance(self.evidence, place)
+            if place > explained_to and sizes[place] > self.thresholds[place] + allowance:
+                cause, back = self._cause(place)
+                found.append(self._step(place, cause, back))
+                explained_to = back or place
+        # The first day of a wandering error can look like a step that nothing explains.
+        onsets = self._onsets()
+        vague = {step.date for step in onsets}
+        found = [step for step in found if step.date not in vague or len(step.cause.suspects) == 1]
+        return sorted([*found, *onsets], key=lambda step: step.date), len(places) - len(examined)
+
+    def _cause(self, place: int) -> tuple[Cause, int | None]:
+        evidence, back = self.evidence, self._reversal(place, place + _REVERSAL_DAYS)
+        implied = Implied(evidence, place, self.scales[place])
+        dividend, action = matching_dividend(implied), action_cause(implied)
+        if action and action.kind in (Kind.MISSING_SPLIT, Kind.WRONG_ACTION) and not back:
+            return action, None
+        if action and action.kind is Kind.WRONG_ACTION:
+            return action, back
+        if back and (quote := quote_cause(evidence, place, back)):
+            return quote, back
+        if dividend:
+            return dividend, None
+        if back:
+            text = "The step reverses, so a close, a rate or their level is wrong. None of ours stands out."
+            return Cause(Kind.WRONG_CLOSE, text), back
+        return action or quote_cause(evidence, place, None) or remaining_cause(implied), None
+
+    def _reversal(self, place: int, latest: int) -> int | None:
+        """Where the error is back at what it was before."""
+        away = self.evidence.steps[place : latest + 1].cumsum()
+        rest = np.maximum(_REVERSAL_REST * np.maximum.accumulate(np.abs(away)), 3 * self.scales[place - 1])
+        back = np.flatnonzero(np.abs(away[1:]) < rest[1:])
+        return place + 1 + int(back[0]) if len(back) else None
+
+    def _onsets(self) -> list[Step]:
+        found, calm, suspects = [], self.quiet_scale, set[str]()
+        is_wandering, calm_before = False, calm
+        for regime in self.regimes:
+            rise, calm = regime.scale / calm, regime.scale
+            is_wandering = is_wandering and regime.scale >= _WANDERING_RISE * calm_before
+            if rise < _WANDERING_RISE:
+                continue
+            if gap := self._gap_in_quotes(regime):
+                found.append(gap)
+                continue
+            first, cause = wandering(self.evidence, regime.first, regime.last, self.is_step)
+            is_large = regime.scale >= self.least_step / 2
+            # A lively market makes the same fault larger, which is no new fault.
+            is_new = not is_wandering or bool(set(cause.suspects) - suspects) or rise >= _WANDERING_RISE**2
+            if is_new and (is_large or (cause.suspects and regime.scale >= self.least_step / 10)):
+                if first > 1 and self.is_step[first - 1] and first == regime.first:
+                    first -= 1
+                found.append(self._step(first, cause))
+                calm_before = calm_before if is_wandering else regime.scale / rise
+                is_wandering, suspects = True, set(cause.suspects)
+        return found
+
+    def _gap_in_quotes(self, regime: Regime) -> Step | None:
+        """A quote that is missing for many days makes the error wander, and then puts it back."""
+        rest = abs(self.evidence.steps[regime.first : regime.last + 2].sum())
+        if regime.last + 1 == len(self.scales) or rest > self.thresholds[regime.first - 1]:
+            return None
+        cause = quote_cause(self.evidence, regime.first, None)
+        return self._step(regime.first, cause, regime.last) if cause else None
+
+    def _step(self, place: int, cause: Cause, back: int | None = None) -> Step:
+        step = float(np.expm1(self.evidence.steps[place])) / BASIS_POINT
+        return Step(self.evidence.date(place), step, cause, self.evidence.date(back) if back else None)

@@ -1,0 +1,67 @@
+"""What a reconciliation finds. An error is our level over theirs, less one, in basis points."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from enum import StrEnum
+
+BASIS_POINT = 1e-4
+
+
+class Kind(StrEnum):
+    OFFSET = "offset"
+    MISSING_SPLIT = "missing_split"
+    MISSING_DISTRIBUTION = "missing_distribution"
+    WRONG_ACTION = "wrong_action"
+    MISSING_DIVIDEND = "missing_dividend"
+    EXTRA_DIVIDEND = "extra_dividend"
+    WRONG_DIVIDEND = "wrong_dividend"
+    COMPOSITION = "composition"
+    NOISE = "noise"
+    STALE_CLOSE = "stale_close"
+    WRONG_CLOSE = "wrong_close"
+    RATE = "rate"
+    UNEXPLAINED = "unexplained"
+
+
+@dataclass(frozen=True)
+class Cause:
+    kind: Kind
+    text: str
+    suspects: list[str] = field(default_factory=list)
+    """Securities or a currency, the likeliest first."""
+
+
+@dataclass(frozen=True)
+class Step:
+    date: date
+    step_bp: float
+    cause: Cause
+    reversed_on: date | None = None
+
+
+@dataclass(frozen=True)
+class DailyError:
+    date: date
+    ours: float
+    theirs: float
+    error_bp: float
+
+
+@dataclass(frozen=True)
+class Reconciliation:
+    index_id: str
+    variant: str
+    currency: str
+    symbol: str
+    tolerance_bp: float
+    days_beyond_tolerance: int
+    median_bp: float
+    """Of the absolute errors."""
+    largest: DailyError
+    last: DailyError
+    only_ours: list[date]
+    only_theirs: list[date]
+    steps: list[Step]
+    smaller_steps: int
+    """Steps that are counted but not examined."""
+    errors: list[DailyError]

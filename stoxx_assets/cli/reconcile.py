@@ -1,0 +1,104 @@
+"""The command that compares an index with someone else's levels. It does without Dagster."""
+
+from dataclasses import asdict
+from datetime import date
+from math import isfinite
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stoxx_assets.cli.console import say, warn
+from stoxx_assets.cli.inspecting import Layout, LayoutOption, _as_json, _chosen
+from stoxx_assets.cli.options import FromOption, HomeArgument, ToOption
+from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import Home
+
+if TYPE_CHECKING:
+    from stoxx_assets.analytics.reconciliation.comparison import OurIndex
+
+DEFAULT_TOLERANCE_BP, DEFAULT_STEP_BP = 2.0, 0.5
+
+
+def reconcile(
+    root: HomeArgument,
+    index_id: Annotated[str, typer.Argument(metavar="INDEX", help="The index's id.")],
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="The levels to compare with.")],
+    variant: Annotated[str | None, typer.Option(metavar="V", help="By default the first that the file has.")] = None,
+    currency: Annotated[str | None, typer.Option(metavar="C", help="By default EUR, or else the first.")] = None,
+    symbol: Annotated[str | None, typer.Option(metavar="S", help="Which of the file's series.")] = None,
+    tolerance_bp: Annotated[
+        float, typer.Option(metavar="X", min=0, help="Exit with 1 if any day's error is larger.")
+    ] = DEFAULT_TOLERANCE_BP,
+    step_bp: Annotated[float, typer.Option(metavar="X", min=0, help="The smallest step to examine.")] = DEFAULT_STEP_BP,
+    first: FromOption = None,
+    last: ToOption = None,
+    rebase: Annotated[bool, typer.Option("--rebase", help="Scale their levels to ours on the first day.")] = False,
+    chart: Annotated[
+        str | None, typer.Option(metavar="NAME", help="An .svg or .png file in published/reconciliations.")
+    ] = None,
+    layout: LayoutOption = Layout.TEXT,
+    date_order: Annotated[str | None, typer.Option(metavar="ORDER", help="As in stoxx read.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="As in stoxx read.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="As in stoxx read.")] = None,
+) -> None:
+    """Compare an index's levels with someone else's, and name the likely causes of the differences."""
+    from stoxx_assets.analytics.reconciliation import comparison
+    from stoxx_assets.readers.formats import FileFormat
+    from stoxx_assets.reports.reconcile import series
+    from stoxx_assets.reports.reconcile.chart import chart_path, write_chart
+    from stoxx_assets.reports.reconcile.text import as_text
+
+    if not isfinite(tolerance_bp + step_bp):
+        raise StoxxError("--tolerance-bp and --step-bp must be finite numbers.")
+    if first and last and first > last:
+        raise StoxxError(f"--from {first} is after --to {last}.")
+    home = Home.existing(root)
+    named_chart = chart_path(home, chart) if chart else None
+    rows = series.read_levels(path, FileFormat(date_order=date_order, decimal=decimal, sheet=sheet), warn)
+    rows = series.with_symbol(rows, symbol, path) if symbol else rows
+    ours = _stored_index(home, index_id, last or date.max)
+
+    index, stated = ours.valuation.index, series.stated_variants(rows)
+    variant = variant or next((one for one in index.variants if one in stated), index.variants[0])
+    variant = _chosen(index_id, "variant", variant, index.variants)
+    currency = _chosen(index_id, "currency", currency or index.main_currency, index.currencies)
+    terms = comparison.Terms(variant, currency, tolerance_bp, step_bp, first or date.min, last or date.max, rebase)
+    result = comparison.reconcile(ours, series.matching_series(rows, index_id, variant, currency, path), terms)
+
+    print(_as_json(asdict(result)) if layout is Layout.JSON else as_text(result), flush=True)
+    target = named_chart or chart_path(home, f"{index_id}_{variant}_{currency}.svg")
+    try:
+        write_chart(result, target)
+        say(f"Chart: {target}")
+    except OSError as error:
+        # The exit code is the verdict, also in a home that cannot be written to.
+        warn(f"The chart is not written: {error}")
+    if result.days_beyond_tolerance:
+        raise typer.Exit(1)
+
+
+def _stored_index(home: Home, index_id: str, last: date) -> "OurIndex":
+    from stoxx_assets.analytics.reconciliation.comparison import OurIndex
+    from stoxx_assets.engine.calendars import DateRange
+    from stoxx_assets.pipeline.observer import Observer
+    from stoxx_assets.pipeline.workbench import Stretch, Workbench
+    from stoxx_assets.reports.export import require_index
+    from stoxx_assets.store.database import Store
+    from stoxx_assets.store.progress import read_progress
+    from stoxx_assets.tables.results import INDEX_LEVELS
+
+    with Store(home.store).reading() as session:
+        bench = Workbench(home, session, Observer(), "reconcile")
+        require_index(session, index_id)
+        index = next(index for index in bench.indices if index.id == index_id)
+        levels = session.read(INDEX_LEVELS, index_id=index_id).sort("date")
+        if levels.is_empty():
+            raise StoxxError(f"{index_id} has no levels yet. `stoxx run` calculates them.")
+        valid_through, stored_through = read_progress(session, INDEX_LEVELS.name).valid_through, levels["date"][-1]
+        if valid_through < max(min(last, stored_through), index.base_date):
+            raise StoxxError(f"The inputs have changed since {index_id} was calculated. `stoxx run` renews it.")
+        calendar = bench.market.calendar(index)
+        days = calendar.days_from_close_before(DateRange(index.base_date, min(valid_through, stored_through)))
+        valued = bench.valued(Stretch(calendar, [index], days))
+        return OurIndex(levels, next(valued.valuations), valued.adjusted_prices, bench.market.rates)
