@@ -24,8 +24,10 @@ from stoxx_assets.readers.definitions import parse_definition, with_distinct_ids
 from stoxx_assets.readers.home_files import read_frame
 from stoxx_assets.readers.report import Report, suggestion
 from stoxx_assets.readers.validation import fallback_notes, validate_inputs
+from stoxx_assets.reviews.history import ReviewHistory
 from stoxx_assets.tables.catalog import RESULT_TABLES
 from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.tables.facts import SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import INPUT_TABLES
 
 Definitions = IndexDefinition | Mapping[str, Any] | Iterable[IndexDefinition | Mapping[str, Any]]
@@ -52,6 +54,10 @@ class Results:
 
     def __init__(self, ready: list[IndexHistory], tables: Mapping[str, pl.DataFrame]) -> None:
         self._ready, self._tables = ready, tables
+
+    @property
+    def scheduled_changes(self) -> pl.DataFrame:
+        return self._ready[0].adjusted.market.scheduled_changes if self._ready else SCHEDULED_CHANGES.empty()
 
     @cached_property
     def divisors(self) -> pl.DataFrame:
@@ -157,6 +163,26 @@ class Results:
         scheduled = self._scheduled(cut_offs, distinct=True)
         parts = (security_dps(one.market, one.prices, one.changes.adjusted_prices, days) for one, days in scheduled)
         return _table("security_dps", parts)
+
+    @cached_property
+    def selection_lists(self) -> pl.DataFrame:
+        return _table("selection_lists", (one.selection_lists for one in self._reviews))
+
+    @cached_property
+    def review_compositions(self) -> pl.DataFrame:
+        return _table("review_compositions", (one.maintained.compositions for one in self._reviews))
+
+    @cached_property
+    def review_changes(self) -> pl.DataFrame:
+        return _table("review_changes", (one.maintained.changes for one in self._reviews))
+
+    @cached_property
+    def _reviews(self) -> list[ReviewHistory]:
+        compositions = self._tables["compositions"]
+        return [
+            ReviewHistory(adjusted, [one.index for one in self._ready if one.adjusted is adjusted], compositions)
+            for adjusted in {id(one.adjusted): one.adjusted for one in self._ready}.values()
+        ]
 
     def _scheduled(self, schedule: Schedule, *, distinct: bool) -> Iterator[tuple[AdjustedMarket, list[date]]]:
         """Each calendar's scheduled days from its first base date. With `distinct`, a shared day comes once."""

@@ -5,12 +5,13 @@ import dagster as dg
 from stoxx_assets.defs.assets import INPUTS_GROUP
 from stoxx_assets.pipeline.plan import steps_of
 from stoxx_assets.pipeline.points import PERIODS_STEP
+from stoxx_assets.pipeline.review_lists import REVIEW_CHANGES_STEP
 from stoxx_assets.pipeline.step import Cadence
 
 _CALCULATIONS = {
     Cadence.DAILY: ("calculate", "Levels and points for a range of days, from the stored inputs."),
-    Cadence.MONTHLY: ("month_end", "Statistics, fundamentals and traded values."),
-    Cadence.QUARTERLY: ("quarter_end", "Turnover, dividends per share and settlement values."),
+    Cadence.MONTHLY: ("month_end", "Statistics, fundamentals, traded values and selection lists."),
+    Cadence.QUARTERLY: ("quarter_end", "Turnover, dividends per share, settlement values and review changes."),
 }
 
 LOAD_JOB = dg.define_asset_job(
@@ -24,6 +25,11 @@ RESET_JOB = dg.define_asset_job(
     "reset_dividend_points",
     [PERIODS_STEP.name],
     description="Close a period of dividend points: record its settlement value, and check the day after it.",
+)
+REVIEW_JOB = dg.define_asset_job(
+    "quarterly_review",
+    [REVIEW_CHANGES_STEP.name],
+    description="Publish the additions and deletions of the rule-based indices, each with its reason.",
 )
 PUBLISH_JOB = dg.define_asset_job(
     "publish", dg.AssetSelection.groups("published"), description="Renew the files under `published`."

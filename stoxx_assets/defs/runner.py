@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import dagster as dg
 
 from stoxx_assets.defs.assets import input_tables, published_copies, step_asset
-from stoxx_assets.defs.instance import open_instance
-from stoxx_assets.defs.jobs import CALCULATION_JOBS, LOAD_JOB, PUBLISH_JOB, RESET_JOB
+from stoxx_assets.defs.instance import explaining_storage_errors, open_instance
+from stoxx_assets.defs.jobs import CALCULATION_JOBS, LOAD_JOB, PUBLISH_JOB, RESET_JOB, REVIEW_JOB
 from stoxx_assets.defs.partitions import first_day, partitions, range_tags
 from stoxx_assets.defs.resources import NEEDS_TAG, HomeResource
 from stoxx_assets.engine.calendars import DateRange
@@ -30,7 +31,7 @@ def asset_definitions(home: HomeResource) -> dg.Definitions:
         steps = [step_asset(step, partitions_of[step.cadence]) for step in STEPS]
     return dg.Definitions(
         assets=[input_tables, *steps, published_copies],
-        jobs=[LOAD_JOB, *CALCULATION_JOBS.values(), RESET_JOB, PUBLISH_JOB],
+        jobs=[LOAD_JOB, *CALCULATION_JOBS.values(), RESET_JOB, REVIEW_JOB, PUBLISH_JOB],
         resources={"home": dg.ResourceDefinition.hardcoded_resource(home, f"The home at {home.home.root}")},
         executor=dg.in_process_executor,
     )
@@ -50,9 +51,10 @@ class DagsterRunner:
         self._execute(PUBLISH_JOB.name, {})
 
     def _execute(self, job: str, tags: dict[str, str]) -> None:
-        result = self._definitions.resolve_job_def(job).execute_in_process(
-            instance=self._instance, tags=tags, run_config=_QUIET, raise_on_error=False
-        )
+        with explaining_storage_errors(Path(self._instance.root_directory)):
+            result = self._definitions.resolve_job_def(job).execute_in_process(
+                instance=self._instance, tags=tags, run_config=_QUIET, raise_on_error=False
+            )
         if result.success:
             return
         message = f"The run {result.run_id} did not finish. The UI has the details."

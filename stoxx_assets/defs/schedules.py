@@ -2,7 +2,7 @@
 
 import dagster as dg
 
-from stoxx_assets.defs.jobs import CALCULATION_JOBS, RESET_JOB
+from stoxx_assets.defs.jobs import CALCULATION_JOBS, RESET_JOB, REVIEW_JOB
 from stoxx_assets.defs.partitions import range_tags
 from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.defs.update import reason_not_to_update, update_job
@@ -11,6 +11,7 @@ from stoxx_assets.pipeline.alerting import AlertingObserver
 from stoxx_assets.pipeline.arrival import due_day
 from stoxx_assets.pipeline.inputs import changed_tables
 from stoxx_assets.pipeline.points import periods_to_close
+from stoxx_assets.pipeline.review_lists import reviews_to_publish
 from stoxx_assets.pipeline.step import Cadence
 from stoxx_assets.pipeline.timetable import cron_lines, is_holiday, months_to_close, watch_prices
 from stoxx_assets.tables.settings import ScheduleSettings
@@ -59,4 +60,18 @@ def build_schedules(home: HomeResource, settings: ScheduleSettings) -> list[dg.S
             return dg.SkipReason("No period of dividend points is waiting to be closed.")
         return dg.RunRequest(tags=range_tags(Cadence.QUARTERLY, days))
 
-    return [daily_close, month_ends, dividend_point_resets]
+    return [daily_close, month_ends, dividend_point_resets, _review_schedule(home, afterwards, zone, status)]
+
+
+def _review_schedule(
+    home: HomeResource, cron: str, zone: str, status: dg.DefaultScheduleStatus
+) -> dg.ScheduleDefinition:
+    @dg.schedule(job=REVIEW_JOB, cron_schedule=cron, execution_timezone=zone, default_status=status)
+    def quarterly_reviews() -> Tick:
+        """Publishes a review's changes once its effective date is calculated."""
+        days = reviews_to_publish(home.home, home.impatient_store)
+        if days is None:
+            return dg.SkipReason("No review is waiting to be published.")
+        return dg.RunRequest(tags=range_tags(Cadence.QUARTERLY, days))
+
+    return quarterly_reviews

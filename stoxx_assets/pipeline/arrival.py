@@ -19,6 +19,7 @@ from stoxx_assets.store.database import store_of
 from stoxx_assets.tables.checks import DATA_STOPPED, MARKET_MISSING
 from stoxx_assets.tables.inputs import COMPOSITIONS, PRICES
 from stoxx_assets.tables.operations import FINDINGS
+from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
 from stoxx_assets.tables.settings import ScheduleSettings
 
 _RECENT = timedelta(days=10)
@@ -42,7 +43,10 @@ def late_markets(bench: Workbench, day: date) -> list[str]:
     """The members' exchanges that were open on the day, and for which most closes are not stored."""
     recent = DateRange(min(day, bench.history.last) - _RECENT, day)
     prices = bench.session.read(PRICES, recent, ("date", "security_id"))
-    members = bench.session.latest(COMPOSITIONS, day, per=("security_id",), columns=("security_id",))
+    members = pl.concat(
+        bench.session.latest(table, day, per=("security_id",), columns=("security_id",))
+        for table in (COMPOSITIONS, REVIEW_COMPOSITIONS)
+    ).unique()
     exchanges = Exchanges(bench.market, recent)
     markets = (
         prices.join(members, on="security_id")

@@ -9,7 +9,8 @@ import polars as pl
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.definition import definitions_of
-from stoxx_assets.tables.inputs import CLOSURES, CORPORATE_ACTIONS, INDEX_DEFINITIONS, SECURITIES
+from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES
+from stoxx_assets.tables.inputs import CLOSURES, CORPORATE_ACTIONS, DIVIDENDS, INDEX_DEFINITIONS, SECURITIES
 from stoxx_assets.tables.table import InputTable
 
 _ROWS_DESCRIBED = 4
@@ -31,9 +32,15 @@ def input_change(
         return _definitions_change(session.read(table), rows)
     if table is SECURITIES:
         return _securities_change(session.read(table), rows)
+    if table is SCHEDULED_CHANGES:
+        return _scheduled_change(session.read(table), rows, calendars)
+    if table in FACT_TABLES:
+        return None  # Facts reach the results through the scheduled changes alone.
     looks_back = table in (CORPORATE_ACTIONS, CLOSURES)
+    counts_once_announced = table in (DIVIDENDS, CORPORATE_ACTIONS) and _reviews_use_yields(session)
     if stored := session.extent(table).rows:
-        changed = session.differences(table, rows, limit=rows.height + stored if looks_back else _ROWS_DESCRIBED + 1)
+        limit = rows.height + stored if looks_back or counts_once_announced else _ROWS_DESCRIBED + 1
+        changed = session.differences(table, rows, limit=limit)
     else:
         changed = rows.with_columns(is_new=True)
     if changed.is_empty():
@@ -45,7 +52,13 @@ def input_change(
         days = changed.filter(pl.col("price").is_not_null(), type="deletion")["ex_date"]
     if looks_back and len(days):
         first = min([first, *(calendar.previous(days.bottom_k(1).item()) for calendar in calendars)])
+    if counts_once_announced:
+        first = min([first, *changed["announced_date"].drop_nulls().bottom_k(1)])
     return InputChange(table, first, _described(table, changed))
+
+
+def _reviews_use_yields(session: Session) -> bool:
+    return any(index.review and index.review.uses_yield for index in definitions_of(session.read(INDEX_DEFINITIONS)))
 
 
 def _definitions_change(stored: pl.DataFrame, rows: pl.DataFrame) -> InputChange | None:
@@ -65,13 +78,27 @@ def _definitions_change(stored: pl.DataFrame, rows: pl.DataFrame) -> InputChange
 
 def _securities_change(stored: pl.DataFrame, rows: pl.DataFrame) -> InputChange | None:
     """A new security matters through its currency, and otherwise only through the rows that name it."""
-    used = ["security_id", "country", "currency", "exchange"]
+    used = ["security_id", "country", "currency", "exchange", "supersector"]
     gone = stored.join(rows, on=used, how="anti", nulls_equal=True)
     if gone.is_empty() and set(rows["currency"]) == set(stored["currency"]):
         return None
     new = rows.join(stored, on=used, how="anti", nulls_equal=True)
     changed = pl.concat([gone.with_columns(is_new=False), new.with_columns(is_new=True)]).sort("security_id", "is_new")
     return InputChange(SECURITIES, date.min, _described(SECURITIES, changed))
+
+
+def _scheduled_change(stored: pl.DataFrame, rows: pl.DataFrame, calendars: Sequence[Calendar]) -> InputChange | None:
+    used = [name for name in SCHEDULED_CHANGES.names if name not in ("fact", "section", "rule")]
+    old, new = (one.filter(pl.col("change") != "none") for one in (stored, rows))
+    gone = old.join(new, on=used, how="anti", nulls_equal=True).with_columns(is_new=False)
+    come = new.join(old, on=used, how="anti", nulls_equal=True).with_columns(is_new=True)
+    changed = pl.concat([gone, come]).sort("effective_date", "security_id", "is_new")
+    if changed.is_empty():
+        return None
+    # A deletion's price replaces the close of the dissemination day before.
+    priced = changed.drop_nulls("price")["effective_date"].head(1)
+    first = min([changed["effective_date"][0], *(calendar.previous(day) for day in priced for calendar in calendars)])
+    return InputChange(SCHEDULED_CHANGES, first, _described(SCHEDULED_CHANGES, changed))
 
 
 def _described(table: InputTable, changed: pl.DataFrame) -> str:

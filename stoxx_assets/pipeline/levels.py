@@ -13,18 +13,20 @@ from stoxx_assets.engine.divisors import divisors
 from stoxx_assets.engine.fallbacks import Fallbacks
 from stoxx_assets.engine.holdings import SecurityChanges, holdings
 from stoxx_assets.engine.levels import index_levels
-from stoxx_assets.engine.lines import LINE_ACTIONS, temporary_lines
 from stoxx_assets.engine.positions import Positions
 from stoxx_assets.engine.raw_prices import raw_prices
+from stoxx_assets.pipeline.reviews import calculate_compositions, stored_lines
 from stoxx_assets.pipeline.step import Rows, Step
-from stoxx_assets.pipeline.workbench import CLOSE_COLUMNS, PER_MEMBER, PER_SECURITY, Stretch, Workbench
+from stoxx_assets.pipeline.workbench import PER_MEMBER, PER_SECURITY, Stretch, Workbench
 from stoxx_assets.quality.exchanges import Exchanges
 from stoxx_assets.quality.findings import Finding, findings_frame
 from stoxx_assets.quality.identities import broken_identities, departures
 from stoxx_assets.quality.market import market_findings
 from stoxx_assets.quality.observation import EVENTS_LOOK_BACK, Observation, look_back
+from stoxx_assets.reviews.maintenance import applied_compositions
 from stoxx_assets.tables import inputs
 from stoxx_assets.tables.checks import LEVEL_CHECKS, MARKET_CHECKS, REFERENCE
+from stoxx_assets.tables.facts import SCHEDULED_CHANGES
 from stoxx_assets.tables.operations import FINDINGS
 from stoxx_assets.tables.results import (
     ADJUSTED_PRICES,
@@ -38,6 +40,7 @@ from stoxx_assets.tables.results import (
     RAW_PRICES,
     SHARE_COUNTS,
 )
+from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
 
 
 def _raw_prices(bench: Workbench, period: DateRange) -> Rows:
@@ -69,6 +72,9 @@ def _index_constituents(bench: Workbench, period: DateRange) -> Rows:
             changes, ids, span = _security_changes(bench, stretch), stretch.index_ids, stretch.span
             since = date.min if span.first < bench.history.first else span.first
             compositions = session.read(inputs.COMPOSITIONS, DateRange(since, span.last), index_id=ids)
+            if by_rule := [index.id for index in stretch.indices if index.review]:
+                lists = session.read(REVIEW_COMPOSITIONS, stretch.period, index_id=by_rule)
+                compositions = applied_compositions(compositions, lists, {})
             last_holdings = session.latest(HOLDINGS, span.first, PER_MEMBER, index_id=ids)
             changed = [
                 holdings(index, market, compositions, changes, last_holdings.filter(index_id=index.id))
@@ -94,14 +100,12 @@ def _market_findings(bench: Workbench, stretch: Stretch, exchanges: Exchanges) -
 
 
 def _security_changes(bench: Workbench, stretch: Stretch) -> SecurityChanges:
-    session, calendar, so_far = bench.session, stretch.calendar, DateRange(date.min, stretch.span.last)
-    lines = session.read(ADJUSTED_PRICES, so_far, calendar=calendar.name, action=LINE_ACTIONS)
-    trades = session.read(RAW_PRICES, so_far, columns=CLOSE_COLUMNS, security_id=lines["security_id"].to_list())
+    session, calendar = bench.session, stretch.calendar
     return SecurityChanges(
         stretch.days,
         session.read(ADJUSTED_PRICES, stretch.period, calendar=calendar.name),
         session.read_with_state(SHARE_COUNTS, stretch.span, PER_SECURITY, calendar=calendar.name),
-        temporary_lines(lines, trades, calendar),
+        stored_lines(session, calendar, stretch.span.last),
     )
 
 
@@ -167,16 +171,20 @@ ADJUSTED_PRICES_STEP = Step(
         inputs.DIVIDENDS,
         inputs.CORPORATE_ACTIONS,
         inputs.SHARES,
+        SCHEDULED_CHANGES,
         inputs.WITHHOLDING_TAXES,
         inputs.CLOSURES,
         inputs.INDEX_DEFINITIONS,
     ),
     writes=(ADJUSTED_PRICES, SHARE_COUNTS),
 )
+REVIEW_COMPOSITIONS_STEP = Step(
+    REVIEW_COMPOSITIONS, calculate_compositions, upstream=(ADJUSTED_PRICES_STEP, inputs.COMPOSITIONS), group="reviews"
+)
 INDEX_CONSTITUENTS_STEP = Step(
     INDEX_CONSTITUENTS,
     _index_constituents,
-    upstream=(ADJUSTED_PRICES_STEP, inputs.COMPOSITIONS),
+    upstream=(ADJUSTED_PRICES_STEP, REVIEW_COMPOSITIONS_STEP, inputs.COMPOSITIONS),
     writes=(HOLDINGS, CONVERSION_RATES),
     checks=MARKET_CHECKS,
 )
@@ -194,6 +202,7 @@ DIVISOR_CHANGES_STEP = Step(DIVISOR_CHANGES, _divisor_changes, upstream=(DIVISOR
 LEVEL_STEPS = (
     RAW_PRICES_STEP,
     ADJUSTED_PRICES_STEP,
+    REVIEW_COMPOSITIONS_STEP,
     INDEX_CONSTITUENTS_STEP,
     DIVISORS_STEP,
     INDEX_LEVELS_STEP,

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import UsageError
-from stoxx_assets.pipeline import dps, fundamentals, points, statistics
+from stoxx_assets.pipeline import dps, fundamentals, points, review_lists, statistics
 from stoxx_assets.pipeline.levels import LEVEL_STEPS
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.step import Cadence, Step, weekday_on_or_before, whole_period
@@ -16,7 +16,15 @@ from stoxx_assets.store.session import Session
 from stoxx_assets.tables.table import InputTable
 
 # Each step comes after those it needs.
-STEPS = (*LEVEL_STEPS, *points.STEPS, *statistics.STEPS, *fundamentals.STEPS, TURNOVER_STEP, *dps.STEPS)
+STEPS = (
+    *LEVEL_STEPS,
+    *points.STEPS,
+    *statistics.STEPS,
+    *fundamentals.STEPS,
+    TURNOVER_STEP,
+    *dps.STEPS,
+    *review_lists.STEPS,
+)
 
 _ONE_DAY = timedelta(days=1)
 

@@ -12,9 +12,13 @@ from stoxx_assets.engine.gaps import divisor_gaps, impossible_events, index_gaps
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.raw_prices import raw_prices
 from stoxx_assets.errors import InputError, Problem
+from stoxx_assets.readers.facts import with_facts
 from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.readers.references import check_memberships, known_securities_only, note_unused_rows
 from stoxx_assets.readers.report import Report
+from stoxx_assets.reviews.family import family_faults
+from stoxx_assets.reviews.history import ReviewHistory
+from stoxx_assets.reviews.maintenance import applied_compositions
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import INPUT_TABLES
 from stoxx_assets.tables.problems import problems_in
@@ -55,20 +59,37 @@ def validate_inputs(
     except InputError as error:
         report.problems += error.problems
         return []
+    market = with_facts(market, tables, definitions.values() or [_ANY_INDEX], prices, today, report)
 
     file_of, histories = {index.id: file for file, index in definitions.items()}, []
+    compositions, faults = tables["compositions"], dict(family_faults(definitions.values()))
+    report.problems += [Problem(file_of[index_id], None, fault) for index_id, fault in faults.items()]
     for calendar, indices in by_calendar(market, definitions.values() or [_ANY_INDEX]):
         adjusted = AdjustedMarket.of(market, calendar, prices)
         report.problems += impossible_events(adjusted.adjustments.steps)
         report.notes += _rights_without_a_close(adjusted.adjustments.steps)
-        histories += [
-            adjusted.history_of(index, tables["compositions"])
+        begun = [
+            index
             for index in indices
-            if definitions and _has_begun(index, file_of[index.id], calendar, market.history, report)
+            if definitions
+            and _has_begun(index, file_of[index.id], calendar, market.history, report)
+            and index.id not in faults
+        ]
+        maintained = ReviewHistory(adjusted, begun, tables["compositions"]).maintained
+        _report_failed_reviews(maintained.failures, file_of, report)
+        compositions = applied_compositions(compositions, maintained.compositions, file_of)
+        histories += [
+            adjusted.history_of(index, compositions) for index in begun if index.id not in maintained.failures
         ]
     if all(rows is not None for rows in read.values()):
-        _report_gaps(histories, tables["compositions"], file_of, report)
+        _report_gaps(histories, compositions, file_of, report)
     return histories
+
+
+def _report_failed_reviews(failures: Mapping[str, str | None], file_of: Mapping[str, str], report: Report) -> None:
+    # Stocks may be lacking only because rows were refused.
+    if not any(problem.table in INPUT_TABLES for problem in report.problems):
+        report.problems += [Problem(file_of[index_id], None, cause) for index_id, cause in failures.items() if cause]
 
 
 def _report_gaps(

@@ -1,6 +1,7 @@
 """Every table that can be exported, by name."""
 
-from stoxx_assets.tables import dps, fundamentals, operations, points, results, statistics, turnover
+from stoxx_assets.tables import dps, fundamentals, operations, points, results, reviews, statistics, turnover
+from stoxx_assets.tables.facts import SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES
 from stoxx_assets.tables.table import Table
 
@@ -19,6 +20,7 @@ RESULT_TABLES = {
         *fundamentals.TABLES,
         turnover.INDEX_TURNOVER,
         *dps.TABLES,
+        *reviews.TABLES,
         results.SHARE_COUNTS,
         results.HOLDINGS,
         results.CONVERSION_RATES,
@@ -32,4 +34,5 @@ ALL_TABLES: dict[str, Table] = {
     **OPERATIONS_TABLES,
     **INPUT_TABLES,
     INDEX_DEFINITIONS.name: INDEX_DEFINITIONS,
+    SCHEDULED_CHANGES.name: SCHEDULED_CHANGES,
 }

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstra
 
 from stoxx_assets.tables.codes import MINOR_UNITS, Variant
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
+from stoxx_assets.tables.review_rules import ReviewRules
 
 
 def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -55,6 +56,7 @@ class IndexDefinition(BaseModel):
     distribution_points: bool = False
     benchmark: str | None = None
     reference: dict[str, str] = {}
+    review: ReviewRules | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -71,6 +73,12 @@ class IndexDefinition(BaseModel):
         }
         for name in self.reference.keys() - names:
             raise ValueError(f"reference.{name} is no series of the index: use one of {', '.join(sorted(names))}")
+        return self
+
+    @model_validator(mode="after")
+    def _weighting_can_carry_the_weights(self) -> Self:
+        if self.review and self.review.weight_by != "free_float_market_cap" and self.weighting != "price":
+            raise ValueError(f'review.weight_by = "{self.review.weight_by}" needs weighting = "price"')
         return self
 
     @property

@@ -16,10 +16,11 @@ from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.errors import StoxxError
+from stoxx_assets.reviews.maintenance import applied_compositions
 from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.inputs import COMPOSITIONS
+from stoxx_assets.tables.inputs import COMPOSITIONS, INDEX_DEFINITIONS
 from stoxx_assets.tables.results import (
     ADJUSTED_PRICES,
     DIVIDEND_CORRECTIONS,
@@ -29,6 +30,7 @@ from stoxx_assets.tables.results import (
     RAW_PRICES,
     SHARE_COUNTS,
 )
+from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
 
 Row = dict[str, Any]
 
@@ -122,9 +124,17 @@ def read_day(
         levels,
         divisors,
         session.read(DIVIDEND_CORRECTIONS, period, index_id=index.id, currency=currency),
-        session.read(COMPOSITIONS, period, index_id=index.id).sort("effective_date", "source_file", "source_row"),
+        _compositions(session, index, period),
         steps.sort("step"),
     )
+
+
+def _compositions(session: Session, index: IndexDefinition, period: DateRange) -> pl.DataFrame:
+    rows = session.read(COMPOSITIONS, period, index_id=index.id)
+    if index.review:
+        file_of = dict(session.read(INDEX_DEFINITIONS, columns=("index_id", "source_file")).iter_rows())
+        rows = applied_compositions(rows, session.read(REVIEW_COMPOSITIONS, period, index_id=index.id), file_of)
+    return rows.sort("effective_date", "source_file", "source_row")
 
 
 def _day_before(stored_days: pl.Series, day: date) -> date | None:

@@ -7,7 +7,8 @@ from datetime import date
 @dataclass(frozen=True)
 class Source:
     file: str
-    row: int
+    row: int | None
+    """None for the rules of a definition."""
 
 
 @dataclass(frozen=True)

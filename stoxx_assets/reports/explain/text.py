@@ -118,7 +118,8 @@ def _changes(heading: str, changes: list[SecurityChange]) -> list[str]:
 
 def _cause(cause: Cause) -> Iterator[str]:
     guide = f"guide {cause.section}" if cause.section[0].isdigit() else cause.section
-    source = f"; {cause.source.file}, row {cause.source.row}" if cause.source else ""
+    source = f"; {cause.source.file}" if cause.source else ""
+    source += f", row {cause.source.row}" if cause.source and cause.source.row else ""
     yield f"    {cause.description} [{guide}{source}]"
     if cause.formula:
         yield f"      {cause.formula}"

@@ -1,0 +1,192 @@
+"""The figures that reviews decide on. Arrays have one value per security, in the order of their ids."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import cache, cached_property
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.analytics.adtv import LONGEST_PERIOD, TRADE_COLUMNS, security_adtv
+from stoxx_assets.analytics.dps import security_dps
+from stoxx_assets.analytics.restatement import RESTATING_ACTIONS, Restatements
+from stoxx_assets.analytics.snapshot import (
+    closing_prices,
+    dated_keys,
+    place_of_close,
+    retired_from,
+    security_of,
+    trailing_months,
+)
+from stoxx_assets.engine.actions import GROSS
+from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dates, floats, positions
+from stoxx_assets.engine.calendars import Calendar
+from stoxx_assets.engine.closes import NEVER_TRADED
+from stoxx_assets.engine.events import NEW_LINE
+from stoxx_assets.engine.market import Market
+from stoxx_assets.reviews.records import Records
+
+FEWEST_RETURNS = 20
+DAYS_A_YEAR = 260
+
+
+class Evidence:
+    """One calendar's market, shared by all its indices."""
+
+    def __init__(self, market: Market, calendar: Calendar, records: Records) -> None:
+        self.market, self.calendar, self.records = market, calendar, records
+        self.ids = market.securities["security_id"]
+        self.last_close = calendar.previous(market.history.last + timedelta(days=1))
+        self._snapshots: dict[date, Snapshot] = {}
+
+    def snapshot(self, day: date) -> "Snapshot":
+        """Kept for the next index. A day still to come, in a preview, has the latest figures."""
+        day = min(day, self.last_close)
+        if day not in self._snapshots:
+            self._snapshots[day] = Snapshot(self, day)
+        return self._snapshots[day]
+
+    def eve_of(self, day: date) -> "Snapshot":
+        return Snapshot(self, min(self.calendar.previous(day), self.last_close))
+
+    @cached_property
+    def retired(self) -> Dates:
+        return retired_from(self.market)
+
+    def supersectors(self, day: date) -> pl.Series:
+        changes = self.market.sector_changes.filter(pl.col("effective_date") <= day)
+        latest = changes.sort("effective_date", "known_date", "supersector").unique("security_id", keep="last")
+        stated = self.market.securities["supersector"].clone()
+        return stated.scatter(security_of(self.market, latest), latest["supersector"]) if latest.height else stated
+
+    def share_counts(self, day: date) -> tuple[Floats, Floats]:
+        """The shares and free floats in force on the day."""
+        keys, shares, free_float = self._share_counts
+        security = np.arange(len(self.ids))
+        wanted = dated_keys(security, np.full(len(security), np.datetime64(day)))
+        row = np.searchsorted(keys, wanted, side="right")
+        row[row == np.searchsorted(keys, dated_keys(security, np.full(len(security), np.datetime64(date.min))))] = 0
+        return shares[row], free_float[row]
+
+    def price_ratio(self, security: Integers, after: Dates | date, through: date) -> Floats:
+        """What the actions between two days make of a price."""
+        return _product(self._restatements, security, after, through)
+
+    def factor_ratio(self, security: Integers, after: Dates | date, through: date) -> Floats:
+        """What they make of a weighting factor."""
+        return _product(self._rescalings, security, after, through)
+
+    @cached_property
+    def restating_actions(self) -> pl.DataFrame:
+        return self.records.actions.filter(pl.col("action").is_in(RESTATING_ACTIONS))
+
+    @cached_property
+    def first_trades(self) -> pl.DataFrame:
+        return self.records.trades.group_by("security_id").agg(pl.col("date").min())
+
+    @cached_property
+    def quotes(self) -> tuple[pl.Series, Integers]:
+        """The quote currencies, and each security's place among them."""
+        currencies = self.market.securities["currency"]
+        return (distinct := currencies.unique().sort()), positions(currencies, distinct)
+
+    @cached_property
+    def _share_counts(self) -> tuple[Integers, Floats, Floats]:
+        rows = self.records.share_counts.sort("security_id", "date")
+        keys = dated_keys(security_of(self.market, rows), dates(rows))
+        return keys, np.append(np.nan, floats(rows, "shares")), np.append(np.nan, floats(rows, "free_float"))
+
+    @cached_property
+    def _restatements(self) -> Restatements:
+        return Restatements.applied(self.market, self.restating_actions)
+
+    @cached_property
+    def _rescalings(self) -> Restatements:
+        steps = self.records.actions.filter(pl.col("factor_ratio") != 1, pl.col("action") != NEW_LINE)
+        steps = steps.sort("security_id", "ex_date", "date", "step")
+        keys = dated_keys(security_of(self.market, steps), dates(steps, "ex_date"))
+        return Restatements(keys, floats(steps, "factor_ratio"))
+
+
+def _product(ratios: Restatements, security: Integers, after: Dates | date, through: date) -> Floats:
+    first, last = (np.full(len(security), day, dtype="datetime64[D]") for day in (after, through))
+    return np.nan_to_num(ratios.between(security, first + 1, last), nan=1.0)
+
+
+class Snapshot:
+    """What was known at one day's close. NaN stands for a figure that was not."""
+
+    def __init__(self, evidence: Evidence, day: date) -> None:
+        self.evidence, self.day = evidence, day
+        self.shares, self.free_float = evidence.share_counts(day)
+        self.price, self.adtv = cache(self._price), cache(self._adtv)
+        self.volatility, self.traded_within = cache(self._volatility), cache(self._traded_within)
+
+    def free_float_market_cap(self, currency: str) -> Floats:
+        return self.price(currency) * self.shares * self.free_float
+
+    @cached_property
+    def has_traded(self) -> Flags:
+        traded: Flags = self.evidence.records.prices.closes.traded_on[:, self._close] != NEVER_TRADED
+        return traded
+
+    @cached_property
+    def dividend_yield(self) -> Floats:
+        """Of what lies ahead, only the rows count that say they had been announced."""
+        evidence, market = self.evidence, self.evidence.market
+        was_known = (pl.col("ex_date") <= self.day) | (pl.col("announced_date") <= self.day)
+        actions = market.corporate_actions.filter(was_known)
+        known = replace(market, dividends=market.dividends.filter(was_known), corporate_actions=actions)
+        rows = security_dps(known, evidence.records.prices, evidence.restating_actions, [self.day])
+        return self._spread(rows, "gross_yield")
+
+    @cached_property
+    def _close(self) -> int:
+        return int(place_of_close(self.evidence.records.prices.days, np.array([self.day], dtype="datetime64[D]"))[0])
+
+    def _price(self, currency: str) -> Floats:
+        evidence, prices = self.evidence, self.evidence.records.prices
+        security = np.arange(len(evidence.ids))
+        price = closing_prices(prices, security, np.full(len(security), self._close))
+        # Tomorrow's deletion may have put its own price in the place of today's close.
+        leaves = evidence.retired <= np.datetime64(evidence.calendar.next(self.day))
+        price = np.where(leaves, prices.closes.close[:, self._close], price)
+        (quotes, quote_of), day = evidence.quotes, np.array([self.day], dtype="datetime64[D]")
+        rates = np.concatenate([evidence.market.rates.factor(quote, currency, day) for quote in quotes])
+        converted: Floats = np.where(self.has_traded, price, np.nan) * rates[quote_of]
+        return converted
+
+    def _traded_within(self, days: int) -> Flags:
+        """A close with a volume of zero is no trade."""
+        since = np.busday_offset(self.day, -days, busdaycal=self.evidence.calendar.rule).item()
+        recent = self.evidence.records.trades.filter(pl.col("date").is_between(since, self.day, closed="right"))
+        traded = recent.filter(pl.col("volume").ne_missing(0))["security_id"].unique()
+        return self.evidence.ids.is_in(traded.implode()).to_numpy()
+
+    def _adtv(self, currency: str, period: str) -> Floats:
+        evidence = self.evidence
+        year = trailing_months(evidence.calendar, self.day, LONGEST_PERIOD)
+        recent = evidence.records.trades.select(TRADE_COLUMNS).filter(pl.col("date").is_between(*year))
+        trades = pl.concat([recent, evidence.first_trades.filter(pl.col("date") < year.first)], how="diagonal")
+        rows = security_adtv(evidence.market, evidence.calendar, trades, [self.day], currency)
+        return self._spread(rows.filter(period=period), "adtv")
+
+    def _volatility(self, months: int) -> Floats:
+        """Of returns in the quote currency against the adjusted close before, on the days with a new close."""
+        prices = self.evidence.records.prices
+        since = np.datetime64(trailing_months(self.evidence.calendar, self.day, months).first)
+        days = np.arange(max(int(np.searchsorted(prices.days, since)), 1), self._close + 1)
+        security, day = np.repeat(np.arange(len(self.shares)), len(days)), np.tile(days, len(self.shares))
+        shape, closes = (len(self.shares), len(days)), prices.closes
+        with np.errstate(divide="ignore", invalid="ignore"):
+            returns = (closes.close[security, day] / prices.opening(security, day)[GROSS] - 1).reshape(shape)
+            counts = np.isfinite(returns) & (closes.traded_on[:, days] != closes.traded_on[:, days - 1])
+            count = counts.sum(axis=1)
+            mean = np.where(counts, returns, 0).sum(axis=1) / count
+            variance = np.where(counts, (returns - mean[:, np.newaxis]) ** 2, 0).sum(axis=1) / (count - 1)
+            return np.where(count >= FEWEST_RETURNS, np.sqrt(variance * DAYS_A_YEAR), np.nan)
+
+    def _spread(self, rows: pl.DataFrame, column: str) -> Floats:
+        values = np.full(len(self.shares), np.nan)
+        values[security_of(self.evidence.market, rows)] = floats(rows, column)
+        return values

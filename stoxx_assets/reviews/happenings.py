@@ -1,0 +1,57 @@
+"""What can change a member list between reviews, by the dissemination day on which it takes effect."""
+
+from collections import defaultdict
+from datetime import date
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.analytics.snapshot import security_of
+from stoxx_assets.engine.arrays import dates
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.reviews.evidence import Evidence
+
+
+class SpinOff(NamedTuple):
+    security: int
+    parent: int
+    joined: date
+    factor_ratio: float
+    """Its weighting factor over its parent's, on the day it joined."""
+
+
+class Happenings:
+    def __init__(self, evidence: Evidence, period: DateRange) -> None:
+        self.evidence, self.period, market = evidence, period, evidence.market
+        self.deletions = self._by_day(market.deletions, "ex_date")
+        self.sector_changes = self._by_day(market.sector_changes, "effective_date")
+        takeovers = market.successors.drop_nulls("successor_id").sort("effective_date", "successor_id")
+        targets, survivors = (security_of(market, takeovers, name).tolist() for name in ("security_id", "successor_id"))
+        self.successors: dict[int, int] = dict(zip(targets, survivors, strict=True))
+
+    @cached_property
+    def spin_offs(self) -> dict[date, list[SpinOff]]:
+        """By the day after their first traded close, on which they leave unless they qualify."""
+        market, by_day = self.evidence.market, defaultdict(list)
+        actions = market.corporate_actions.filter(pl.col("ex_date") <= self.period.last, type="spin_off")
+        if actions.height:
+            lines = self.evidence.records.lines.filter(
+                pl.col("leaves").is_between(*self.period),
+                pl.col("security_id").is_in(actions["other_security_id"].implode()),
+            ).sort("security_id", "ex_date")
+            places = (security_of(market, lines, name).tolist() for name in ("security_id", "parent_id"))
+            ratios = lines["factor_ratio"].fill_null(np.nan)
+            for day, *spin_off in zip(lines["leaves"], *places, lines["joins"], ratios, strict=True):
+                by_day[day].append(SpinOff(*spin_off))
+        return dict(by_day)
+
+    def _by_day(self, rows: pl.DataFrame, column: str) -> dict[date, list[int]]:
+        calendar, by_day = self.evidence.calendar, defaultdict(list)
+        close_before = calendar.previous(self.period.first)
+        rows = rows.filter(pl.col(column).is_between(close_before, self.period.last, closed="right"))
+        days, places = calendar.on_or_after(dates(rows, column)), security_of(self.evidence.market, rows)
+        for day, security in zip(days.tolist(), places.tolist(), strict=True):
+            by_day[day].append(security)
+        return dict(by_day)

@@ -1,0 +1,223 @@
+"""Keeps the member lists of one calendar's rule-based indices over a range of days."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.analytics.snapshot import security_of
+from stoxx_assets.engine.arrays import Floats, Integers, floats, numbers
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.engine.rounding import with_rounded
+from stoxx_assets.reviews.evidence import Evidence
+from stoxx_assets.reviews.family import MemberLists, ReviewError, parents_first, rules_of
+from stoxx_assets.reviews.happenings import Happenings, SpinOff
+from stoxx_assets.reviews.membership import Decision
+from stoxx_assets.reviews.ranking import Universe
+from stoxx_assets.reviews.timetable import ReviewDays, latest_list_day, reviews_in
+from stoxx_assets.reviews.weighting import Basket, reviewed, with_entrants
+from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.tables.inputs import COMPOSITIONS
+from stoxx_assets.tables.reviews import REVIEW_CHANGES, REVIEW_COMPOSITIONS
+from stoxx_assets.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Maintenance:
+    compositions: pl.DataFrame
+    changes: pl.DataFrame
+    failures: dict[str, str | None]
+    """The indices that have no rows, each with the cause; None if that is its parent's failure."""
+
+
+def maintain(
+    evidence: Evidence,
+    indices: Sequence[IndexDefinition],
+    compositions: pl.DataFrame,
+    last_lists: pl.DataFrame,
+    period: DateRange,
+) -> Maintenance:
+    """The period's rows of `review_compositions` and `review_changes`.
+
+    `compositions` are the user's, of all time. `last_lists` has each index's last list before the period.
+    """
+    market, happenings = evidence.market, Happenings(evidence, period)
+    parents = {index.review.parent for index in indices if index.review}
+    lists = {one.id: MemberLists.of(market, one, compositions, last_lists) for one in indices if one.id in parents}
+    members, changes = [REVIEW_COMPOSITIONS.empty()], [REVIEW_CHANGES.empty()]
+    failures: dict[str, str | None] = {}
+    for index in parents_first(indices):
+        parent = rules_of(index).parent
+        if parent is not None and (parent in failures or parent not in lists):
+            failures[index.id] = None
+            continue
+        universe = Universe(evidence, index, lists[parent] if parent else None)
+        keeper = _Keeper(universe, happenings, lists.get(index.id, MemberLists()), last_lists.filter(index_id=index.id))
+        try:
+            keeper.keep(period, compositions.filter(index_id=index.id))
+        except ReviewError as error:
+            failures[index.id] = str(error)
+        else:
+            members += keeper.member_rows
+            changes += keeper.change_rows
+    key = REVIEW_COMPOSITIONS.key
+    return Maintenance(pl.concat(members).sort(key), pl.concat(changes).sort(key), failures)
+
+
+def applied_compositions(compositions: pl.DataFrame, by_rule: pl.DataFrame, file_of: Mapping[str, str]) -> pl.DataFrame:
+    """The user's lists and those made by rule, as `holdings` takes them. The latter cite their definition's file."""
+    if by_rule.is_empty():
+        return compositions
+    # Between reviews, a member that stays keeps the factors that it has, to the last bit.
+    is_stated = (pl.col("occasion") != "interim") | pl.col("reason").is_not_null()
+    rows = by_rule.filter(pl.col("occasion") != "override").with_columns(
+        pl.when(is_stated).then(pl.col("weighting_factor", "cap_factor")),
+        effective_date="date",
+        source_file=pl.col("index_id").replace(dict(file_of)),
+        source_row=pl.lit(None, pl.Int64),
+    )
+    return pl.concat([compositions, COMPOSITIONS.select(rows)])
+
+
+def basket_of(evidence: Evidence, listed: pl.DataFrame, date_column: str = "date") -> Basket:
+    """From the rows of one list."""
+    if listed.is_empty():
+        return Basket.empty()
+    rows = listed.sort("security_id")
+    factors = floats(rows, "weighting_factor"), floats(rows, "cap_factor")
+    return Basket(rows[date_column][0], security_of(evidence.market, rows), *factors)
+
+
+class _Keeper:
+    """Takes one index through the days on which its list may change."""
+
+    def __init__(self, universe: Universe, happenings: Happenings, lists: MemberLists, last: pl.DataFrame) -> None:
+        self.universe, self.happenings, self.lists = universe, happenings, lists
+        self.evidence, self.index, self.rules = universe.evidence, universe.index, rules_of(universe.index)
+        self.basket = basket_of(self.evidence, last)
+        self.member_rows: list[pl.DataFrame] = []
+        self.change_rows: list[pl.DataFrame] = []
+
+    def keep(self, period: DateRange, own_lists: pl.DataFrame) -> None:
+        calendar, base, happenings = self.evidence.calendar, self.index.base_date, self.happenings
+        reviews = {review.effective: review for review in reviews_in(self.index, calendar, period)}
+        overrides: dict[date, list[pl.DataFrame]] = {}
+        for (stated,), rows in own_lists.sort("effective_date").group_by("effective_date", maintain_order=True):
+            overrides.setdefault(max(calendar.next(calendar.previous(stated)), base), []).append(rows)
+        parent_days = self.universe.parent.days if self.universe.parent else []
+        moves_universe = {calendar.next(calendar.previous(day)) for day in parent_days}
+        moves_universe.update(happenings.sector_changes if self.rules.supersectors else ())
+        days = {*reviews, *overrides, *moves_universe, *happenings.deletions, *happenings.spin_offs}
+        for day in sorted(day for day in days if period.holds(day) and day >= base):
+            try:
+                if day in overrides:
+                    self._override(day, overrides[day])
+                elif day in reviews:
+                    self._review(reviews[day])
+                elif day in moves_universe or self._touches_members(day):
+                    self._interim(day)
+            except ReviewError as error:
+                what = "be reviewed for" if day in reviews and day > base else "get its members for"
+                raise ReviewError(f"{self.index.id} cannot {what} {day}: {error}") from error
+
+    def _touches_members(self, day: date) -> bool:
+        parents = [spin_off.parent for spin_off in self.happenings.spin_offs.get(day, ())]
+        return bool(np.isin([*self.happenings.deletions.get(day, ()), *parents], self.basket.security).any())
+
+    def _override(self, day: date, own_lists: list[pl.DataFrame]) -> None:
+        basket = self.basket
+        for rows in own_lists:
+            stated = basket_of(self.evidence, with_rounded(rows, "weighting_factor", "cap_factor"), "effective_date")
+            basket = basket.carried_to(stated.day, self.evidence).listing(stated.security)
+            basket.cap_factor[:] = np.where(np.isnan(stated.cap_factor), basket.cap_factor, stated.cap_factor)
+            if self.index.weighting == "price":
+                is_stated = ~np.isnan(stated.weighting_factor)
+                basket.weighting_factor[is_stated] = stated.weighting_factor[is_stated]
+        live = basket.security[self.evidence.retired[basket.security] > np.datetime64(day)]
+        reasons = dict.fromkeys(self.basket.security.tolist(), "the compositions table omits it")
+        reasons |= dict.fromkeys(live.tolist(), "the compositions table lists it")
+        self._record("override", basket.carried_to(day, self.evidence).listing(live), reasons)
+
+    def _review(self, review: ReviewDays) -> None:
+        decision = Decision(self.universe, self.basket.security, review.effective, review.cut_off)
+        if review.occasion == "reweighting":
+            decision.screen_members()
+        else:
+            decision.select()
+        if review.occasion != "base":
+            present = self.basket.security
+            young = present[~self.evidence.snapshot(review.cut_off).has_traded[present]].tolist()
+            self._follow_events(decision, dict.fromkeys(young, "it was listed after the cut-off"))
+        basket, weights = reviewed(self.evidence, self.index, decision.listed, review)
+        self._record(review.occasion, basket, decision.reasons, decision, weights)
+
+    def _interim(self, day: date) -> None:
+        list_day = latest_list_day(self.index, self.evidence.calendar, day)
+        decision = Decision(self.universe, self.basket.security, day, list_day)
+        self._follow_events(decision, {})
+        if decision.members == decision.present:
+            return
+        before = self.basket.carried_to(day, self.evidence)
+        basket, entrants = before.listing(decision.listed), decision.members - decision.present
+        for spin_off in self._spin_offs(decision):
+            if spin_off.security in entrants:
+                # It is in the index already, as a temporary line with its parent's factors.
+                entrants.remove(spin_off.security)
+                parent = np.searchsorted(before.security, spin_off.parent)
+                own = np.searchsorted(basket.security, spin_off.security)
+                ratios = self.evidence.factor_ratio(np.array(spin_off[:2]), spin_off.joined, day)
+                ratio = spin_off.factor_ratio * ratios[0] / ratios[1]
+                basket.weighting_factor[own] = before.weighting_factor[parent] * ratio
+                basket.cap_factor[own] = before.cap_factor[parent]
+        basket = with_entrants(self.evidence, self.index, basket, np.array(sorted(entrants), dtype=np.int64))
+        self._record("interim", basket, decision.reasons, decision)
+
+    def _follow_events(self, decision: Decision, newly_listed: dict[int, str]) -> None:
+        ids, eve = self.evidence.ids, self.evidence.calendar.previous(decision.day)
+        spun_off = {one.security: f"it was spun off from {ids[one.parent]}" for one in self._spin_offs(decision)}
+        decision.remove_departed(self.happenings.successors)
+        decision.admit_newly_listed(newly_listed | spun_off)
+        decision.admit_arrivals(np.flatnonzero(decision.inside & ~self.universe.holds(eve)).tolist())
+        decision.fill()
+
+    def _spin_offs(self, decision: Decision) -> list[SpinOff]:
+        due = self.happenings.spin_offs.get(decision.day, ())
+        return [one for one in due if one.parent in decision.present and one.joined > self.index.base_date]
+
+    def _record(
+        self,
+        occasion: str,
+        basket: Basket,
+        reasons: dict[int, str],
+        decision: Decision | None = None,
+        weights: Floats | None = None,
+    ) -> None:
+        ids, before = self.evidence.ids, self.basket.security
+        rank = decision.ranking.rank if decision else np.zeros(len(ids), dtype=np.int64)
+        shared = {
+            "date": pl.lit(basket.day),
+            "index_id": pl.lit(self.index.id),
+            "occasion": pl.lit(occasion),
+            "cut_off": pl.lit(decision.list_day if decision else None, pl.Date),
+        }
+        changed = np.setxor1d(before, basket.security)
+        reason_of = {security: reasons[security] for security in changed.tolist()}
+
+        def rows(table: Table, security: Integers, *columns: pl.Series) -> pl.DataFrame:
+            reason = pl.Series("reason", [reason_of.get(one) for one in security.tolist()], pl.String)
+            frame = pl.DataFrame([ids.gather(security), pl.Series("rank", rank[security]), reason, *columns])
+            return table.select(frame.with_columns(pl.when(pl.col("rank") > 0).then("rank"), **shared))
+
+        figures = {
+            "weight": np.full(len(basket.security), np.nan) if weights is None else weights,
+            "weighting_factor": basket.weighting_factor,
+            "cap_factor": basket.cap_factor,
+        }
+        self.member_rows.append(rows(REVIEW_COMPOSITIONS, basket.security, *map(numbers, figures, figures.values())))
+        if len(before) and len(changed):
+            change = pl.Series("change", np.where(np.isin(changed, before), "deleted", "added"))
+            self.change_rows.append(rows(REVIEW_CHANGES, changed, change))
+        self.basket = basket
+        self.lists.add(basket.day, basket.security)

@@ -1,0 +1,71 @@
+"""The coming review, as far as the latest data foretell it."""
+
+import math
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.analytics.turnover import turnover
+from stoxx_assets.engine.arrays import Floats, Integers
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.errors import StoxxError
+from stoxx_assets.reviews.evidence import Evidence
+from stoxx_assets.reviews.history import ReviewHistory
+from stoxx_assets.reviews.maintenance import basket_of, maintain
+from stoxx_assets.reviews.timetable import ReviewDays, reviews_in
+from stoxx_assets.reviews.weighting import Basket
+from stoxx_assets.tables.definition import IndexDefinition
+
+
+@dataclass(frozen=True)
+class Preview:
+    review: ReviewDays
+    as_of: date
+    """The last close. Weights and turnover are at its prices."""
+    members: pl.DataFrame
+    """Those of today and those after the review, with their change, weights, new factors and reason."""
+    turnover: float
+
+
+def preview(history: ReviewHistory, index: IndexDefinition) -> Preview:
+    evidence, as_of = history.evidence, history.evidence.last_close
+    ahead = DateRange(history.period.last + timedelta(days=1), date(history.period.last.year + 1, 12, 31))
+    review = next(iter(reviews_in(index, evidence.calendar, ahead)), None)
+    if review is None:
+        raise StoxxError(f"All reviews of {index.id} up to {ahead.last} are cancelled.")
+    is_latest = pl.col("date") == pl.col("date").max().over("index_id")
+    present = history.maintained.compositions.filter(is_latest)
+    coming = maintain(evidence, history.indices, history.compositions, present, ahead._replace(last=review.effective))
+    if index.id in coming.failures:
+        raise StoxxError(coming.failures[index.id] or "\n".join(filter(None, coming.failures.values())))
+
+    listed = coming.compositions.filter(is_latest, index_id=index.id)
+    before = basket_of(evidence, present.filter(index_id=index.id)).carried_to(as_of, evidence)
+    after = basket_of(evidence, listed)
+    security = np.union1d(before.security, after.security)
+    old, new = (_weights(evidence, index, basket, security) for basket in (before, after))
+    was_member, stays = np.isin(security, before.security), np.isin(security, after.security)
+    changes = coming.changes.filter(index_id=index.id).unique("security_id", keep="last")
+    members = (
+        evidence.market.securities.select("security_id", "name")[security]
+        .with_columns(
+            change=pl.Series(np.select([~was_member, ~stays], ["added", "deleted"], "kept")),
+            weight_now=pl.Series(old),
+            weight_after=pl.Series(new),
+        )
+        .join(listed.select("security_id", "rank", "weighting_factor", "cap_factor"), on="security_id", how="left")
+        .join(changes.select("security_id", "reason", last_rank="rank"), on="security_id", how="left")
+        .with_columns(pl.coalesce("rank", "last_rank"), pl.when(pl.col("change") != "kept").then("reason"))
+        .drop("last_rank")
+        .sort("rank", "security_id", nulls_last=True)
+    )
+    return Preview(review._replace(occasion=listed["occasion"][0]), as_of, members, turnover(old, new))
+
+
+def _weights(evidence: Evidence, index: IndexDefinition, basket: Basket, among: Integers) -> Floats:
+    values = basket.values(index, evidence.snapshot(evidence.last_close))
+    weights = np.zeros(len(among))
+    weights[np.searchsorted(among, basket.security)] = values / math.fsum(values)
+    return weights

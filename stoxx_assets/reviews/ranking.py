@@ -1,0 +1,127 @@
+"""The universe, its screens and its ranking (Calculation Guide 5.6 and 8.6.1)."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from stoxx_assets.engine.arrays import Flags, Floats, Integers
+from stoxx_assets.reviews.evidence import FEWEST_RETURNS, Evidence, Snapshot
+from stoxx_assets.reviews.family import MemberLists, rules_of
+from stoxx_assets.tables.codes import unit_of
+from stoxx_assets.tables.definition import IndexDefinition
+
+ELIGIBLE = -1
+
+Screen = tuple[str, Flags]
+"""Why a stock fails, and which stocks pass."""
+
+
+@dataclass(frozen=True)
+class Universe:
+    """The stocks that an index may hold."""
+
+    evidence: Evidence
+    index: IndexDefinition
+    parent: MemberLists | None
+
+    def screens(self, day: date) -> Iterator[Screen]:
+        rules, securities = rules_of(self.index), self.evidence.market.securities
+        if rules.countries:
+            yield "its country is outside the universe", securities["country"].is_in(rules.countries).to_numpy()
+        if rules.currencies:
+            quotes, quote_of = self.evidence.quotes
+            wanted = {unit_of(code).currency.upper() for code in rules.currencies}
+            is_wanted = np.array([unit_of(quote).currency in wanted for quote in quotes])
+            yield "its currency is outside the universe", is_wanted[quote_of]
+        if rules.supersectors:
+            is_inside = self.evidence.supersectors(day).is_in(rules.supersectors).fill_null(False)
+            yield "its supersector is outside the universe", is_inside.to_numpy()
+        if self.parent is not None:
+            yield f"it is not in the parent {rules.parent}", np.isin(np.arange(len(securities)), self.parent.on(day))
+
+    def holds(self, day: date) -> Flags:
+        inside = np.ones(len(self.evidence.ids), dtype=bool)
+        for _, passes in self.screens(day):
+            inside &= passes
+        return inside
+
+
+@dataclass(frozen=True)
+class Ranking:
+    considered: Flags
+    """The universe's stocks that have traded and are not deleted."""
+    order: Integers
+    """The eligible ones, best first."""
+    rank: Integers
+    """Each security's place in that order, from 1, or 0."""
+    score: Floats
+    failed: Integers
+    """The first screen that each security fails, as a place in `causes`."""
+    causes: list[str]
+
+    def cause(self, security: int) -> str | None:
+        return None if self.failed[security] == ELIGIBLE else self.causes[self.failed[security]]
+
+    def census(self) -> str:
+        failures = Counter(self.failed[self.considered & (self.failed != ELIGIBLE)].tolist())
+        parts = [f"{count} out because {self.causes[screen]}" for screen, count in sorted(failures.items())]
+        return "; ".join([f"the universe has {self.considered.sum()} with a price", *parts])
+
+
+def ranking(snapshot: Snapshot, index: IndexDefinition, inside: Flags, *, newly_listed: bool = False) -> Ranking:
+    """Ties go to the larger free-float market cap, and then to the id that sorts first.
+
+    With `newly_listed`, the screens on past trading are left out.
+    """
+    rules = rules_of(index)
+    is_live = snapshot.evidence.retired > np.datetime64(snapshot.day)
+    screens = [
+        ("it is outside the universe", inside),
+        ("it is deleted", is_live),
+        ("it has no price", snapshot.has_traded),
+        *_data_screens(snapshot, index),
+        *([] if newly_listed else [*holding_screens(snapshot, index), *_selection_screens(snapshot, index)]),
+    ]
+    failed = np.select([~passes for _, passes in screens], range(len(screens)), ELIGIBLE)
+    size = np.nan_to_num(snapshot.free_float_market_cap(index.main_currency))
+    score = snapshot.dividend_yield if rules.rank_by == "dividend_yield" else size
+    eligible = np.flatnonzero(failed == ELIGIBLE)
+    order = eligible[np.lexsort((eligible, -size[eligible], -score[eligible]))]
+    rank = np.zeros(len(failed), dtype=np.int64)
+    rank[order] = np.arange(1, len(order) + 1)
+    return Ranking(inside & is_live & snapshot.has_traded, order, rank, score, failed, [cause for cause, _ in screens])
+
+
+def holding_screens(snapshot: Snapshot, index: IndexDefinition) -> Iterator[Screen]:
+    """What a member must pass at every review, also one without a selection."""
+    rules = rules_of(index)
+    if days := rules.illiquid_days:
+        yield f"it has not traded for {days} days", snapshot.traded_within(days)
+    if rules.weight_by == "dividend_yield":
+        yield "it has no dividend yield", snapshot.dividend_yield > 0
+    if rules.weight_by == "inverse_volatility":
+        cause = f"it has no volatility, which takes {FEWEST_RETURNS} daily returns that are not all the same"
+        yield cause, snapshot.volatility(rules.volatility_months) > 0
+
+
+def _data_screens(snapshot: Snapshot, index: IndexDefinition) -> Iterator[Screen]:
+    rules, currency = rules_of(index), index.main_currency
+    yield f"its price cannot be converted to {currency}", snapshot.price(currency) > 0
+    ranks_by_size = rules.count and rules.rank_by == "free_float_market_cap"
+    if ranks_by_size or rules.weight_by == "free_float_market_cap" or rules.min_free_float:
+        yield "it has no row in shares", snapshot.shares * snapshot.free_float > 0
+    if rules.min_free_float:
+        yield f"its free float is below {rules.min_free_float:g}", snapshot.free_float >= rules.min_free_float
+
+
+def _selection_screens(snapshot: Snapshot, index: IndexDefinition) -> Iterator[Screen]:
+    rules, currency = rules_of(index), index.main_currency
+    if rules.min_adtv:
+        adtv = snapshot.adtv(currency, rules.adtv_period)
+        yield "its traded value is unknown, for lack of volumes or rates", ~np.isnan(adtv)
+        yield f"its {rules.adtv_period} ADTV is below {rules.min_adtv:,.0f} {currency}", adtv >= rules.min_adtv
+    if rules.rank_by == "dividend_yield":
+        yield "it has no dividend yield", snapshot.dividend_yield > 0

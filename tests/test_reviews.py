@@ -1,0 +1,229 @@
+"""Selection, weighting and the changes between reviews, in memory."""
+
+import statistics
+from datetime import date
+
+import polars as pl
+import pytest
+
+from stoxx_assets import InputError
+from tests.review_markets import (
+    BASE,
+    DAYS,
+    FAMILY,
+    JUNE,
+    MARCH,
+    calculated,
+    flat_market,
+    index,
+    random_market,
+    repriced,
+    with_action,
+    with_events,
+    with_rows,
+    with_spin_off,
+    with_split,
+)
+
+FIVE = flat_market(A=50, B=40, C=30, D=20, E=10)
+CUT_OFF, FACTOR_DAY = date(2024, 2, 29), date(2024, 3, 7)
+
+
+def listed(results, day, column=None, index_id="X"):
+    rows = results.review_compositions.filter(date=day, index_id=index_id)
+    return dict(rows.select("security_id", column).rows()) if column else " ".join(rows["security_id"])
+
+
+def reasons(results, day, index_id="X"):
+    return dict(results.review_changes.filter(date=day, index_id=index_id).select("security_id", "reason").rows())
+
+
+@pytest.mark.parametrize(("close", "members"), [(35, "A B C"), (45, "A B D")])
+def test_a_member_stays_within_the_buffer(close, members):
+    results = calculated(index(count=3, buffer=[2, 4]), repriced(FIVE, "D", CUT_OFF, close))
+    assert (listed(results, BASE), listed(results, MARCH)) == ("A B C", members)
+    assert reasons(results, MARCH).get("D", "upper limit of 2").endswith("upper limit of 2")
+
+
+def test_a_tie_goes_to_the_first_id_and_the_base_date_may_be_the_first_day():
+    assert listed(calculated(index(count=1, base_date=DAYS[0]), flat_market(B=10, A=10)), DAYS[0]) == "A"
+
+
+def test_the_universe_and_the_screens():
+    change = {"effective_date": BASE, "security_id": "B", "shares": 1e9, "free_float": 0.2}
+    indices = [
+        index("COUNTRY", countries=["DE"], currencies=["EUR"]),
+        index("SECTOR", supersectors=["Banks"]),
+        index("TRADED", min_adtv=30_000),
+        index("FLOAT", min_free_float=0.21),
+        index("EDGE", min_free_float=0.2),
+    ]
+    results = calculated(indices, with_rows(FIVE, "shares", change))
+    members = [listed(results, BASE, index_id=one["id"]) for one in indices]
+    assert members == ["A D", "A C E", "A B C", "A C D E", "A B C D E"]
+    published = results.selection_lists.filter(index_id="TRADED", date=CUT_OFF)
+    assert published["rank"].to_list() == [1, 3, 2, None, None]
+    assert published["reason"][3] == "its 3M ADTV is below 30,000 EUR"
+
+
+# Good Friday and Easter Monday are no trading days, so the base date of 5 April has ten days from 21 March.
+@pytest.mark.parametrize(("stops", "members"), [(date(2024, 3, 22), "A B"), (date(2024, 3, 21), "B C")])
+def test_ten_days_without_a_trade_are_illiquid(stops, members):
+    base = date(2024, 4, 5)
+    assert listed(calculated(index(count=2, base_date=base), repriced(FIVE, "A", stops, None)), base) == members
+
+
+def test_a_review_without_a_selection_drops_only_the_illiquid():
+    tables = repriced(repriced(FIVE, "E", date(2024, 2, 1), 35), "A", date(2024, 2, 1), None)
+    results = calculated(index(count=4, selection="annual", selection_month=6), repriced(tables, "D", CUT_OFF, 1))
+    assert listed(results, MARCH, "occasion") == dict.fromkeys("BCDE", "reweighting")
+    assert reasons(results, MARCH)["A"] == "it has not traded for 10 days"
+
+
+def test_cap_factors_come_from_the_factor_days_closes():
+    tables = repriced(repriced(FIVE, "A", FACTOR_DAY, 150), "A", date(2024, 3, 8), 70)
+    factors = listed(calculated(index(cap=0.4), with_split(tables, date(2024, 3, 12), "A")), MARCH, "cap_factor")
+    assert factors == {"A": round(100 * 0.4 / 0.6 / 150, 7), **dict.fromkeys("BCDE", 1)}
+
+
+def test_equal_weights_follow_a_split_after_the_factor_day():
+    results = calculated(index(weighting="price", count=2, weight_by="equal"), with_split(FIVE, MARCH, "A"))
+    assert listed(results, MARCH, "weighting_factor") == {"A": 5e11 / 50 * 2, "B": 5e11 / 40}
+
+
+def test_weights_by_yield_and_by_volatility():
+    tables = random_market(3)
+    results = calculated(FAMILY[3:], tables)
+    closes = dict(tables["prices"].filter(pl.col("date") <= CUT_OFF).group_by("security_id").agg("close").rows())
+    paid = dict(tables["dividends"].select("security_id", "amount").rows())
+    yields = {name: amount / closes[name][-1] for name, amount in paid.items()}
+    assert set(listed(results, MARCH, "weight", "YIELD")) == set(sorted(yields, key=yields.get)[-6:])
+
+    weights, calm = listed(results, MARCH, "weight", "CALM"), {}
+    for name in weights:
+        before = [
+            close - paid.get(name, 0) * (day == date(2023, 12, 4))
+            for day, close in zip(DAYS, closes[name], strict=False)
+        ]
+        calm[name] = 1 / statistics.stdev(new / old - 1 for old, new in zip(before, closes[name][1:], strict=False))
+    assert weights == pytest.approx({name: value / sum(calm.values()) for name, value in calm.items()})
+
+
+def test_nothing_after_the_cut_off_changes_a_selection():
+    tables, after = random_market(4), date(2024, 3, 1)
+    changed = with_split(repriced(repriced(tables, "S17", after, 5000), "S00", after, 1), after, "S09")
+    changed = with_rows(changed, "dividends", {"ex_date": after, "security_id": "S05", "amount": 10})
+    changed = with_rows(
+        changed, "shares", {"effective_date": after, "security_id": "S16", "shares": 1e11, "free_float": 1}
+    )
+    one, other = (calculated(FAMILY, given) for given in (tables, changed))
+    so_far = pl.col("date") <= MARCH
+    assert one.review_changes.filter(so_far).equals(other.review_changes.filter(so_far))
+    assert one.selection_lists.filter(so_far).equals(other.selection_lists.filter(so_far))
+    assert listed(one, JUNE, index_id="TOP") != listed(other, JUNE, index_id="TOP")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_caps_are_met_and_counts_are_constant(seed):
+    tables = with_events(random_market(seed))
+    lists = calculated(FAMILY, tables).review_compositions
+    counts = lists.filter(pl.col("index_id") != "ALL").group_by("index_id", "date").len().select("index_id", "len")
+    assert set(counts.rows()) == {("TOP", 8), ("EQUAL", 8), ("YIELD", 6), ("CALM", 7)}
+
+    closes = tables["prices"].filter(date=date(2024, 6, 13)).join(tables["securities"], on="security_id")
+    shares = {**dict(tables["shares"].select("security_id", "shares").rows()), "NEW": 1e9}
+    shares |= {name: 2 * shares[name] for name in ("S01", "S03")}
+    top = lists.filter(index_id="TOP", date=JUNE).join(closes, on="security_id")
+    value = pl.col("close") * pl.col("security_id").replace_strict(shares) * pl.col("cap_factor")
+    top = top.with_columns(held=value / value.sum())
+    assert top["held"].to_list() == pytest.approx(top["weight"].to_list(), abs=1e-6)
+    assert top["held"].max() <= 0.2 + 1e-6
+    assert top.group_by("country").agg(pl.sum("held"))["held"].max() <= 0.6 + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_no_review_moves_the_level(seed):
+    tables = random_market(seed)
+    stands_still = pl.when(pl.col("date").is_in([MARCH, JUNE])).then(pl.col("close").shift()).otherwise("close")
+    levels = calculated(FAMILY, {**tables, "prices": tables["prices"].with_columns(close=stands_still)}).index_levels
+    moves = levels.with_columns(pl.col("level_unrounded", "divisor").pct_change().abs().over("index_id"))
+    at_reviews = moves.filter(pl.col("date").is_in([MARCH, JUNE]))
+    assert at_reviews["level_unrounded"].max() < 1e-7 < at_reviews["divisor"].max()
+
+
+def test_a_deleted_member_is_replaced_from_the_latest_list():
+    # E overtakes D only after the list of 28 March. The deletion is dated on Easter Monday.
+    tables = with_action(repriced(FIVE, "E", date(2024, 3, 29), 25), date(2024, 4, 1), "B", "deletion")
+    family = [index(count=3), index("CHILD", "price", parent="X", weight_by="equal")]
+    results, day = calculated(family, with_split(tables, date(2024, 3, 25), "A")), date(2024, 4, 2)
+    assert listed(results, day) == "A C D"
+    assert "replaces B" in reasons(results, day)["D"]
+    assert "2024-03-28" in reasons(results, day)["D"]
+    factors = listed(results, day, "weighting_factor", "CHILD")
+    assert factors == pytest.approx({"A": 1e12 / 3 / 25, "C": 1e12 / 3 / 30, "D": 1e12 / 3 / 20})
+
+
+def test_a_replacement_joins_below_the_cap():
+    tables = with_action(repriced(FIVE, "D", date(2024, 4, 2), 200), date(2024, 4, 10), "B", "deletion")
+    factors = listed(calculated(index(count=3, cap=0.5), tables), date(2024, 4, 10), "cap_factor")
+    assert factors == {"A": 1, "C": 1, "D": (50 + 30) / 200}
+
+
+def test_a_stock_deleted_after_the_cut_off_does_not_join():
+    tables = with_action(repriced(FIVE, "E", CUT_OFF, 99), date(2024, 3, 11), "E", "deletion")
+    assert listed(calculated(index(count=2), tables), MARCH) == "A B"
+
+
+@pytest.mark.parametrize(("close", "members"), [(41.0, "A B NEW"), (39.0, "")])
+def test_a_spin_off_within_the_upper_limit_replaces_the_lowest_member(close, members):
+    tables = with_spin_off(repriced(FIVE, "A", BASE, 100), date(2024, 4, 9), "A", close, date(2024, 4, 11))
+    results = calculated(index(count=3, buffer=[2, 4]), tables)
+    assert listed(results, date(2024, 4, 12)) == members
+    assert set(results.index_levels["level"]) == {1000}
+
+
+def test_a_spin_off_after_the_cut_off_outlasts_the_review():
+    tables = with_spin_off(repriced(FIVE, "A", BASE, 100), date(2024, 3, 11), "A", 45.0, date(2024, 3, 11))
+    results = calculated(index(count=3), tables)
+    assert listed(results, MARCH, "weight") == pytest.approx({"A": 55 / 140, "B": 40 / 140, "NEW": 45 / 140})
+
+
+def test_own_compositions_override_a_review_and_a_review_can_be_cancelled():
+    rows = [{"index_id": "X", "effective_date": date(2024, 3, 16), "security_id": name} for name in "DE"]
+    tables = with_rows(repriced(FIVE, "C", CUT_OFF, 99), "compositions", *rows)
+    results = calculated([index(count=2), index("Y", count=2, cancelled=["2024-03"])], tables)
+    assert listed(results, MARCH, "occasion") == {"D": "override", "E": "override"}
+    assert results.index_levels.filter(index_id="X", date=MARCH)["market_cap"].item() == 30e9
+    assert [listed(results, JUNE), listed(results, MARCH, index_id="Y")] == ["A C", ""]
+
+
+def test_a_parent_may_come_from_compositions():
+    lists = [(BASE, "B"), (BASE, "C"), (date(2024, 2, 5), "C"), (date(2024, 2, 5), "E")]
+    rows = [{"index_id": "P", "effective_date": day, "security_id": name} for day, name in lists]
+    results = calculated(
+        [index(count=1, parent="P"), {**index("P"), "review": None}], with_rows(FIVE, "compositions", *rows)
+    )
+    assert [listed(results, day) for day in (BASE, date(2024, 2, 5))] == ["B", "C"]
+
+
+@pytest.mark.parametrize(
+    ("indices", "message"),
+    [
+        (
+            [index(count=4, min_adtv=30_000)],
+            "X cannot get its members for 2024-01-02: .*3 stocks.*2 out because its 3M",
+        ),
+        ([index(count=5)], "X cannot get its members for 2024-05-02: .*left to replace E"),
+        ([index(count=3, cap=0.3), index("Y", parent="X")], "1 problem.*\n.*X cannot get its members for 2024-01-02"),
+        ([index(parent="Y"), index("Y", parent="X")], "the cycle X -> Y -> X"),
+        ([index(parent="Z")], "no index has that id"),
+        ([index(parent="Y"), {**index("Y"), "calendar": "global"}], "the calendar global and not europe"),
+        ([index(count=3, buffer=[4, 5])], "must lie around the count of 3"),
+        ([index(weight_by="equal")], 'needs weighting = "price"'),
+        ([index(cancelled=["2024-04"])], "months with a review"),
+        ([index(cuont=3)], "review.cuont is unknown"),
+    ],
+)
+def test_rules_that_cannot_be_followed_are_errors(indices, message):
+    with pytest.raises(InputError, match=message):
+        calculated(indices, with_action(FIVE, date(2024, 5, 2), "E", "deletion"))
