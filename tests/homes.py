@@ -145,6 +145,11 @@ class Warnings(Observer):
 def calculate(root, first=None, last=None, steps=STEPS, observer=None):
     """What `stoxx run` does, without Dagster. Returns the days whose levels it calculated."""
     home, observer = Home(root), observer or Observer()
+    with store_of(home).kept_open():
+        return _calculate(home, first, last, steps, observer)
+
+
+def _calculate(home, first, last, steps, observer):
     load_inputs(home, clock.today(), observer)
     with store_of(home).reading() as session:
         plan = plan_run(Workbench(home, session, observer, "plan"), first, last, steps)

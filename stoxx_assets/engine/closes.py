@@ -55,6 +55,8 @@ def last_closes(raw_prices: pl.DataFrame, securities: pl.DataFrame, days: Dates)
     close[cell[is_latest]] = price[other[is_latest]]
 
     _carry_forward(close, traded_on, width)
+    # Several steps may share these.
+    close.flags.writeable = traded_on.flags.writeable = False
     return Closes(securities, days, close.reshape(-1, width)[:, :-1], traded_on.reshape(-1, width)[:, :-1])
 
 

@@ -47,7 +47,7 @@ def update(
 ) -> Plan:
     """Returns what it calculated. `runner` is not called if there is nothing to do."""
     try:
-        with taking_turns(home, observer.warn):
+        with taking_turns(home, observer.warn), store_of(home).kept_open():
             _load(home, runner, observer)
             with store_of(home).reading() as session:
                 bench = Workbench(home, session, observer, "plan")

@@ -23,7 +23,7 @@ from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.catalog import ALL_TABLES
 from stoxx_assets.tables.definition import IndexDefinition, definitions_of
-from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, PRICES
+from stoxx_assets.tables.inputs import CORPORATE_ACTIONS, INDEX_DEFINITIONS, PRICES, SECURITIES
 from stoxx_assets.tables.results import ADJUSTED_PRICES, HOLDINGS, RAW_PRICES
 from stoxx_assets.tables.settings import Settings
 
@@ -91,8 +91,14 @@ class Workbench:
 
     @cached_property
     def market(self) -> Market:
-        tables = {name: self.session.read(ALL_TABLES[name]) for name in MARKET_TABLES}
-        return Market.of(tables, shipped_tax_rates(), self.history)
+        tables = [ALL_TABLES[name] for name in MARKET_TABLES]
+
+        def read() -> Market:
+            return Market.of(
+                {table.name: self.session.read(table) for table in tables}, shipped_tax_rates(), self.history
+            )
+
+        return self.session.remembered(("market", self.history), tables, read)
 
     @cached_property
     def calendars(self) -> list[tuple[Calendar, list[IndexDefinition]]]:
@@ -113,8 +119,13 @@ class Workbench:
                 yield Stretch(calendar, indices, days)
 
     def closes(self, stretch: Stretch) -> Closes:
-        prices = self.session.read_with_state(RAW_PRICES, stretch.span, PER_SECURITY, columns=CLOSE_COLUMNS)
-        return last_closes(prices, self.market.securities, stretch.days)
+        def read() -> Closes:
+            prices = self.session.read_with_state(RAW_PRICES, stretch.span, PER_SECURITY, columns=CLOSE_COLUMNS)
+            return last_closes(prices, self.market.securities, stretch.days)
+
+        # Rights lines that corporate actions name are among the securities.
+        sources = (RAW_PRICES, SECURITIES, CORPORATE_ACTIONS)
+        return self.session.remembered(("closes", stretch.days.tobytes()), sources, read)
 
     def begun_stretches(self, period: DateRange) -> Iterator[Stretch]:
         """Year by year and calendar by calendar, the indices that have begun by the stretch's end."""

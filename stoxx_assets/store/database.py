@@ -1,13 +1,11 @@
-"""The DuckDB file of a home. Connections are short, since each locks out the other processes."""
+"""The DuckDB file of a home. A connection locks out other processes, so none outlasts a run."""
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from threading import Event
 
 import duckdb
 
@@ -26,12 +24,13 @@ _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
 _LONGEST_PAUSE_SECONDS = 1.0
 
 
-@dataclass(frozen=True)
 class Store:
-    path: Path
-    patience_seconds: float = 60
-    """How long to wait for another process to let go of the file."""
-    _has_been_opened: Event = field(default_factory=Event, init=False, repr=False, compare=False)
+    def __init__(self, path: Path, patience_seconds: float = 60) -> None:
+        """`patience_seconds` is how long to wait for another process to let go of the file."""
+        self.path, self.patience_seconds = path, patience_seconds
+        self._has_been_opened = False
+        self._keeper: ExitStack | None = None
+        self._kept: Session | None = None
 
     def exists(self) -> bool:
         return self.path.exists()
@@ -41,29 +40,44 @@ class Store:
         if not self.exists():
             raise StoxxError(f"{self.path.parent} has no results yet: `stoxx run` calculates them.")
         with self._explained():
-            with self._connect(read_only=True) as connection:
-                if self._version(connection) == migrations.current_version():
-                    yield Session(connection)
-                    return
+            if self._kept is None:
+                with self._connect(read_only=True) as connection:
+                    if self._version(connection) == migrations.current_version():
+                        yield Session(connection)
+                        return
             with self.writing() as session:
                 yield session
 
     @contextmanager
     def writing(self) -> Iterator[Session]:
         """One transaction: after an exception, or if the process dies, the store is as it was."""
-        with self._explained():
-            if not self.exists():
-                self._create()
-            elif not self._has_been_opened.is_set():
-                # Read-only first: opening a newer store for writing could already change it.
-                with self._connect(read_only=True) as connection:
-                    self._version(connection)
-            with self._connect(read_only=False) as connection:
-                if (version := self._version(connection)) < migrations.current_version():
-                    migrations.migrate(connection, version)
-                connection.begin()
-                yield Session(connection)
-                connection.commit()
+        with self._explained(), ExitStack() as own:
+            session = self._kept or Session((self._keeper or own).enter_context(self._open_for_writing()))
+            self._kept = session if self._keeper else None
+            with session.transaction():
+                yield session
+
+    @contextmanager
+    def kept_open(self) -> Iterator[None]:
+        """From the first write on, transactions share one connection, and with it what its session has remembered."""
+        with self._explained(), ExitStack() as self._keeper:
+            try:
+                yield
+            finally:
+                self._keeper = self._kept = None
+
+    @contextmanager
+    def _open_for_writing(self) -> Iterator[duckdb.DuckDBPyConnection]:
+        if not self.exists():
+            self._create()
+        elif not self._has_been_opened:
+            # Read-only first: opening a newer store for writing could already change it.
+            with self._connect(read_only=True) as connection:
+                self._version(connection)
+        with self._connect(read_only=False) as connection:
+            if (version := self._version(connection)) < migrations.current_version():
+                migrations.migrate(connection, version)
+            yield connection
 
     def _create(self) -> None:
         """Builds it aside, so that no process ever sees a store without its tables."""
@@ -76,7 +90,7 @@ class Store:
 
     def _version(self, connection: duckdb.DuckDBPyConnection) -> int:
         version = migrations.usable_version(connection, str(self.path))
-        self._has_been_opened.set()
+        self._has_been_opened = True
         return version
 
     def _connect(self, *, read_only: bool) -> duckdb.DuckDBPyConnection:

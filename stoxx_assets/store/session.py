@@ -1,12 +1,12 @@
 """Reads and writes declared tables on one connection."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import date, timedelta
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import polars as pl
-from duckdb import DuckDBPyConnection, DuckDBPyRelation
+from duckdb import DuckDBPyConnection, DuckDBPyRelation, Error
 
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.store.sql_files import query, quoted
@@ -15,7 +15,10 @@ from stoxx_assets.tables.table import InputTable, Table
 Period = DateRange | None
 Match = str | Sequence[str]
 
+T = TypeVar("T")
+
 _BATCH_ROWS = 500_000
+_MOST_REMEMBERED = 6
 
 
 class Extent(NamedTuple):
@@ -29,6 +32,30 @@ class Session:
 
     def __init__(self, connection: DuckDBPyConnection) -> None:
         self._connection = connection
+        self._remembered: dict[Hashable, tuple[Collection[Table], Any]] = {}
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self._connection.begin()
+        try:
+            yield
+        except BaseException:
+            self._remembered.clear()
+            # The first error is the one to report. Closing the connection rolls back too.
+            with suppress(Error):
+                self._connection.rollback()
+            raise
+        self._connection.commit()
+
+    def remembered(self, key: Hashable, tables: Collection[Table], make: Callable[[], T]) -> T:
+        """What `make` derives from these tables, until one of them is written. Only the last few are kept."""
+        _, value = self._remembered[key] = self._remembered.pop(key, None) or (tables, make())
+        if len(self._remembered) > _MOST_REMEMBERED:
+            del self._remembered[next(iter(self._remembered))]
+        return cast(T, value)
+
+    def _forget(self, table: Table) -> None:
+        self._remembered = {key: entry for key, entry in self._remembered.items() if table not in entry[0]}
 
     def read(self, table: Table, period: Period = None, columns: Sequence[str] = (), **matches: Match) -> pl.DataFrame:
         """The rows, in no particular order."""
@@ -73,10 +100,12 @@ class Session:
 
     def append(self, table: Table, rows: pl.DataFrame) -> None:
         if rows.height:
+            self._forget(table)
             with self._incoming(rows):
                 self._connection.execute(*_statement("insert", table, None, {}))
 
     def delete(self, table: Table, period: Period = None, **matches: Match) -> None:
+        self._forget(table)
         self._connection.execute(*_statement("delete", table, period, matches))
 
     def replace(self, table: Table, rows: pl.DataFrame, period: Period = None, **matches: Match) -> None:

@@ -15,10 +15,11 @@ FAILURES_SHOWN = 10
 
 @cache
 def pandera_schema(table: Table) -> pa.DataFrameSchema:
-    key_is_unique = pa.Check(
-        lambda data: has_unique_keys(data.lazyframe.select(table.key).collect(), table.key),
-        name=f"one row per {', '.join(table.key)}",
-    )
+    def is_unique(data: pa.PolarsData) -> pl.LazyFrame:
+        # pandera cannot report a failed check that returns a plain boolean.
+        return pl.LazyFrame({"is_unique": [has_unique_keys(data.lazyframe.select(table.key).collect(), table.key)]})
+
+    key_is_unique = pa.Check(is_unique, name=f"one row per {', '.join(table.key)}")
     return pa.DataFrameSchema(
         {column.name: _pandera_column(column) for column in table.stored_columns},
         checks=[] if table.repeats else [key_is_unique],
