@@ -48,8 +48,8 @@ def read(
         separator=separator,
         sheet=sheet,
         closes=closes,
-        columns=_pairs("--column", columns),
-        values=_pairs("--value", values),
+        columns=pairs("--column", columns),
+        values=pairs("--value", values),
     )
     declared = INPUT_TABLES[table]
     file = open_file(path, file_format, table=declared)
@@ -61,7 +61,7 @@ def read(
     sys.stdout.flush()
 
 
-def _pairs(option: str, given: list[str] | None) -> dict[str, str]:
+def pairs(option: str, given: list[str] | None) -> dict[str, str]:
     for text in given or []:
         if "=" not in text:
             raise StoxxError(f"{option} {text} needs the column's name first, such as {option} currency={text}.")

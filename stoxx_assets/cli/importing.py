@@ -1,0 +1,119 @@
+"""Commands that bring data into a home."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from stoxx_assets import clock
+from stoxx_assets.cli.console import say, warn
+from stoxx_assets.cli.options import HomeArgument, date_option
+from stoxx_assets.cli.reading import pairs
+from stoxx_assets.errors import StoxxError
+
+if TYPE_CHECKING:
+    from stoxx_assets.importing.delivery import Notes
+    from stoxx_assets.importing.intake import Receipt
+
+
+def _option(name: str, metavar: str, description: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=description, show_default=False)
+
+
+IndexOption = Annotated[str | None, _option("--index", "ID", "Write a definition of this index, if there is none.")]
+EqualOption = Annotated[bool, typer.Option("--equal-weight", help="It holds all securities, reweighted each quarter.")]
+CurrenciesOption = Annotated[str | None, _option("--currencies", "EUR,USD", "Its currencies.")]
+BaseDateOption = Annotated[date | None, date_option("--base-date", "Its first day.")]
+
+
+def import_files(
+    root: HomeArgument,
+    paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Downloads, or folders of them.")],
+    table: Annotated[str | None, _option("--table", "TABLE", "What the files hold, such as prices.")] = None,
+    identifier: Annotated[str | None, _option("--id", "ID", "The security, series, currency or index.")] = None,
+    currency: Annotated[str | None, _option("--quote-currency", "CODE", "Of the prices; GBp is pence.")] = None,
+    country: Annotated[str | None, _option("--country", "CODE", "Where new securities are taxed.")] = None,
+    index_id: IndexOption = None,
+    equal_weight: EqualOption = False,
+    currencies: CurrenciesOption = None,
+    base_date: BaseDateOption = None,
+    closes: Annotated[str | None, _option("--closes", "as-traded", "The closes are not adjusted.")] = None,
+    date_order: Annotated[str | None, _option("--date-order", "ORDER", "day-first, month-first or year-first.")] = None,
+    decimal: Annotated[str | None, _option("--decimal", "MARK", "The decimal mark: . or ,")] = None,
+    rates: Annotated[str | None, _option("--rates", "UNIT", "percent or fraction.")] = None,
+    timezone: Annotated[str | None, _option("--timezone", "ZONE", "Such as Europe/Berlin.")] = None,
+    encoding: Annotated[str | None, _option("--encoding", "NAME", "Such as cp1250.")] = None,
+    separator: Annotated[str | None, _option("--separator", "CHARACTER", "What separates the cells.")] = None,
+    sheet: Annotated[str | None, _option("--sheet", "NAME", "The workbook's sheet.")] = None,
+    columns: Annotated[list[str] | None, _option("--column", "NAME=TITLE", "Read this title as that column.")] = None,
+    values: Annotated[list[str] | None, _option("--value", "NAME=VALUE", "Fill a column that the file lacks.")] = None,
+) -> None:
+    """Add downloaded files to a home, which is made if need be. What it has already stays."""
+    from stoxx_assets.importing.delivery import Notes
+    from stoxx_assets.importing.downloads import Reading, read_downloads
+    from stoxx_assets.importing.intake import open_home, take_in
+    from stoxx_assets.importing.new_index import requested_index
+    from stoxx_assets.importing.securities import stated_listing
+    from stoxx_assets.readers.formats import FileFormat
+    from stoxx_assets.readers.report import suggestion
+    from stoxx_assets.tables.inputs import INPUT_TABLES
+
+    if table is not None and table not in INPUT_TABLES:
+        known = ", ".join(INPUT_TABLES)
+        raise StoxxError(f"{table} is no input table{suggestion(table, INPUT_TABLES)}. They are: {known}.")
+    file_format = FileFormat(
+        id=identifier,
+        date_order=date_order,
+        decimal=decimal,
+        rates=rates,
+        timezone=timezone,
+        encoding=encoding,
+        separator=separator,
+        sheet=sheet,
+        closes=closes,
+        columns=pairs("--column", columns),
+        values=pairs("--value", values),
+    )
+    stated, index = stated_listing(currency, country), requested_index(index_id, equal_weight, currencies, base_date)
+    notes = Notes()
+    deliveries = read_downloads(paths, Reading(table, file_format, index_id), notes)
+    contents = open_home(root, [name for delivery in deliveries for name in delivery.security_ids], notes)
+    _report(root, take_in(contents, deliveries, clock.today(), notes, stated, index), notes)
+
+
+def fetch(
+    root: HomeArgument,
+    tickers: Annotated[
+        list[str] | None, typer.Argument(metavar="[TICKER]...", help="Yahoo's. By default, the home's securities.")
+    ] = None,
+    first: Annotated[date | None, date_option("--from", "Fetch from this day on.")] = None,
+    index_id: IndexOption = None,
+    equal_weight: EqualOption = False,
+    currencies: CurrenciesOption = None,
+    base_date: BaseDateOption = None,
+) -> None:
+    """Add new prices, dividends, splits and share counts from Yahoo, and the ECB's rates."""
+    from stoxx_assets.importing.delivery import Notes
+    from stoxx_assets.importing.fetching import Fetch
+    from stoxx_assets.importing.intake import open_home, take_in
+    from stoxx_assets.importing.new_index import requested_index
+
+    if first and first > clock.today():
+        raise StoxxError(f"--from {first} is in the future.")
+    index, notes = requested_index(index_id, equal_weight, currencies, base_date), Notes()
+    contents = open_home(root, [], notes)
+    request = Fetch(contents, clock.now(), first, notes, say)
+    if deliveries := request.deliveries(tickers or [], index.currencies if index else ()):
+        _report(root, take_in(contents, deliveries, clock.today(), notes, index=index), notes)
+    if failures := request.failures.lines():
+        raise StoxxError("\n  ".join(["Nothing was changed for:", *failures]))
+
+
+def _report(root: Path, receipt: "Receipt", notes: "Notes") -> None:
+    for line in notes.lines():
+        warn(line)
+    for line in (*receipt.found, *(f"Still missing: {gap}." for gap in receipt.missing)):
+        print(line)
+    if not receipt.missing:
+        print(f"Next: stoxx run {root}")

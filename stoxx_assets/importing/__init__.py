@@ -1,0 +1,1 @@
+"""Downloads into a home: `stoxx import` and `stoxx fetch`."""
