@@ -142,6 +142,10 @@ class Warnings(Observer):
         self.messages.append(message)
 
 
+def steps_up_to(name):
+    return STEPS[: [step.name for step in STEPS].index(name) + 1]
+
+
 def calculate(root, first=None, last=None, steps=STEPS, observer=None):
     """What `stoxx run` does, without Dagster. Returns the days whose levels it calculated."""
     home, observer = Home(root), observer or Observer()

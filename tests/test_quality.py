@@ -16,7 +16,7 @@ from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.quality.identities import broken_identities
 from stoxx_assets.store.database import store_of
 from stoxx_assets.tables.results import DIVISORS
-from tests.homes import Warnings, append, calculate, edit, june, stored, write
+from tests.homes import Warnings, append, calculate, edit, june, steps_up_to, stored, write
 
 # London is shut on 26 May, and Xetra open.
 DAYS = [day for day in np.arange("2025-05-19", "2025-06-14", dtype="datetime64[D]").tolist() if day.weekday() < 5]
@@ -166,7 +166,7 @@ def test_severity_and_thresholds_are_set_per_home(clean):
 def test_findings_do_not_depend_on_where_a_run_is_cut(clean):
     together(*(FAULTS[place][0] for place in (1, 3, 7, 16)), changed(FROM & of("D3"), 100))(clean)
     for day in (4, 9, 13):
-        calculate(clean, last=june(day), steps=LEVEL_STEPS[:3])
+        calculate(clean, last=june(day), steps=steps_up_to("index_constituents"))
     assert stored(clean, "findings").height >= 6
     assert stored(clean, "findings").equals(findings_of(clean))
 
@@ -197,14 +197,14 @@ def test_a_level_that_departs_from_its_reference(home):
     append(home, "indices/two.toml", 'reference = { gross = "THEIRS" }')
     levels = ["2025-06-02,THEIRS,1000", "2025-06-03,THEIRS,1020.2", "2025-06-04,THEIRS,990", "2025-06-05,THEIRS,1009.8"]
     append(home, "inputs/reference_levels.csv", "date,symbol,level", *levels)
-    calculate(home, steps=LEVEL_STEPS[:5])
+    calculate(home, steps=steps_up_to("index_levels"))
     ((day, message),) = stored(home, "findings").select("date", "message").rows()
     # 1000 against 990. The gap is the same a day later, which is no news.
     assert (day, "+101.0 bp" in message) == (DAY, True)
 
 
 def test_a_wrong_divisor_breaks_the_identities_and_blocks_the_levels(home):
-    calculate(home, steps=LEVEL_STEPS[:4])
+    calculate(home, steps=steps_up_to("divisors"))
     wrong = stored(home, "divisors").with_columns(pl.col("divisor") + pl.when(FROM).then(10).otherwise(0))
     with store_of(Home(home)).writing() as session:
         session.replace(DIVISORS, wrong)

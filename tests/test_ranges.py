@@ -21,6 +21,7 @@ from tests.homes import (
     copy_home,
     edit,
     june,
+    steps_up_to,
     stored,
     write,
 )
@@ -139,7 +140,7 @@ def test_missing_days_come_first_and_outdated_ones_follow(home):
 
 
 def test_a_step_is_refused_until_its_upstream_is_stored(home):
-    calculate(home, steps=LEVEL_STEPS[:3])
+    calculate(home, steps=steps_up_to("index_constituents"))
     at, days = Home(home), DateRange(june(2), june(5))
     with pytest.raises(StoxxError, match="index_levels needs divisors up to 2025-06-05"):
         materialize(at, INDEX_LEVELS_STEP, days, Observer())

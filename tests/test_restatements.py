@@ -11,7 +11,7 @@ from stoxx_assets.pipeline.levels import LEVEL_STEPS
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.parquet_copies import write_copies
 from stoxx_assets.pipeline.points import DIVIDEND_POINTS_STEP
-from tests.homes import Warnings, append, calculate, edit, june, stored, write
+from tests.homes import Warnings, append, calculate, edit, june, steps_up_to, stored, write
 
 STEPS = (*LEVEL_STEPS, DIVIDEND_POINTS_STEP)
 PRICES = "inputs/prices.csv"
@@ -45,7 +45,7 @@ def test_export_shows_what_was_published_at_an_earlier_time(home, cli):
         lambda: (append(home, "indices/two.toml", "holidays = [2025-06-03]"), append(home, PRICES, "2025-06-05,A,90")),
     ):
         change()
-        calculate(home, steps=LEVEL_STEPS[:5])
+        calculate(home, steps=steps_up_to("index_levels"))
         published[clock.now()] = stored(home, "index_levels")
     schema = stored(home, "index_levels").schema
     for moment, levels in published.items():

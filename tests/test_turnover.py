@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from stoxx_assets.analytics.turnover import annualized_turnover, turnover
-from stoxx_assets.pipeline.levels import LEVEL_STEPS
 from stoxx_assets.pipeline.turnover import TURNOVER_STEP
-from tests.homes import append, calculate, in_memory, stored, write
+from tests.homes import append, calculate, in_memory, steps_up_to, stored, write
 
 
 def test_turnover_is_half_the_absolute_changes_of_weight():
@@ -29,7 +28,7 @@ def test_turnover_is_measured_at_reviews_only(home):
     append(home, "inputs/compositions.csv", "TWO,2025-12-22,A")
     write(home, {"inputs/corporate_actions.csv": "ex_date,security_id,type,held,received\n2025-09-22,A,split,1,2"})
     for last in (date(2025, 9, 19), None):
-        calculate(home, last=last, steps=(*LEVEL_STEPS[:3], TURNOVER_STEP))
+        calculate(home, last=last, steps=(*steps_up_to("index_constituents"), TURNOVER_STEP))
 
     rows = stored(home, "index_turnover")
     assert [str(day) for day in rows["date"]] == ["2025-06-23", "2025-09-22", "2025-12-22", "2026-03-23"]
