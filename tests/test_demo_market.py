@@ -5,8 +5,9 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from stoxx_assets import clock
 from stoxx_assets.demo.market import write_demo_home
-from stoxx_assets.engine.calendars import DateRange, build_calendar
+from tests.homes import in_memory
 
 LAST_DAYS = (
     date(2025, 10, 15),
@@ -45,6 +46,13 @@ def home(last_day, tmp_path_factory):
     return root
 
 
+@pytest.fixture(scope="module")
+def lists(home):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(clock, "today", lambda: max(LAST_DAYS))
+        return in_memory(home).review_compositions
+
+
 def read(home: Path, table: str) -> pl.DataFrame:
     path = home / "inputs" / f"{table}.csv"
     dates = {name: pl.Date for name in pl.read_csv(path, n_rows=0).columns if name.endswith("date")}
@@ -74,13 +82,12 @@ def test_prices_span_two_years_up_to_the_last_day(home, last_day):
     assert prices["close"].min() > 0
 
 
-def test_every_type_of_action_happens_to_an_index_member(home):
-    actions, compositions = read(home, "corporate_actions"), read(home, "compositions")
+def test_every_type_of_action_happens_to_an_index_member(home, lists):
+    actions = read(home, "corporate_actions")
     assert set(actions["type"]) == ACTION_TYPES
     for ex_date, security_id in actions.select("ex_date", "security_id").rows():
-        earlier = compositions.filter(pl.col("index_id") == "SIMWORLD", pl.col("effective_date") <= ex_date)
-        members = earlier.filter(pl.col("effective_date") == pl.col("effective_date").max())
-        assert security_id in members["security_id"]
+        earlier = lists.filter(pl.col("date") < ex_date, index_id="SIMWORLD")
+        assert security_id in earlier.filter(pl.col("date") == pl.col("date").max())["security_id"]
 
 
 def test_prices_and_later_share_counts_follow_a_split(home):
@@ -107,7 +114,6 @@ def test_a_deleted_stock_is_gone_from_every_table(home):
     date_columns = {
         "prices": "date",
         "shares": "effective_date",
-        "compositions": "effective_date",
         "dividends": "ex_date",
         "fundamentals": "date",
     }
@@ -116,21 +122,15 @@ def test_a_deleted_stock_is_gone_from_every_table(home):
         assert rows.filter(pl.col(column) >= pl.col("gone")).is_empty()
 
 
-def test_members_join_with_a_close_and_a_share_count(home, last_day):
-    traded = set(read(home, "prices").select("date", "security_id").rows())
-    counted_from = dict(read(home, "shares").group_by("security_id").agg(pl.min("effective_date")).rows())
+def test_the_rules_keep_each_count_and_cap(home, lists):
     for path in (home / "indices").iterdir():
         index = tomllib.loads(path.read_text())
-        calendar = build_calendar(index["calendar"], DateRange(index["base_date"], last_day))
-        rows = read(home, "compositions").filter(index_id=index["id"])
-        present = set()
-        for day, members in rows.group_by("effective_date", maintain_order=True).agg("security_id").rows():
-            assert calendar.is_open(day)
-            for joiner in set(members) - present:
-                assert (max(calendar.previous(day), index["base_date"]), joiner) in traded
-                assert counted_from[joiner] <= day
-            present = set(members)
-        assert rows["security_id"].n_unique() > len(present)
+        rules, rows = index["review"], lists.filter(index_id=index["id"])
+        counts = set(rows.group_by("date").len()["len"])
+        assert "count" not in rules or counts == {rules["count"]}
+        assert rows["weight"].max() <= rules.get("cap", 1) + 1e-12
+    assert lists.filter(index_id="SIMEURO")["cap_factor"].min() < 1
+    assert set(lists["occasion"]) == {"base", "selection", "reweighting", "interim"}
 
 
 def test_dividends_come_in_every_kind(home, last_day):

@@ -11,7 +11,7 @@ from stoxx_assets.demo.companies import invent_companies, securities_table, with
 from stoxx_assets.demo.currencies import ExchangeRates
 from stoxx_assets.demo.dividends import dividends_table, plan_dividends, take_dividends_off_prices
 from stoxx_assets.demo.fundamentals import fundamentals_table
-from stoxx_assets.demo.indices import INDICES, compositions_table
+from stoxx_assets.demo.indices import sample_definitions
 from stoxx_assets.demo.prices import drop_some_closes, prices_table, simulate_listings
 from stoxx_assets.demo.shares import shares_table
 from stoxx_assets.demo.timeline import Timeline
@@ -38,8 +38,8 @@ def write_demo_home(root: Path, last_day: date) -> None:
         (root / folder).mkdir(parents=True, exist_ok=True)
     # First, so that a home left half written is still known as the demo.
     _write_text(root / MARKER_FILE, MARKER_TEXT.format(period=timeline.period))
-    for index in INDICES:
-        _write_text(root / "indices" / f"{index.id.lower()}.toml", index.definition(timeline.period.first))
+    for name, text in sample_definitions(timeline.period.first).items():
+        _write_text(root / "indices" / name, text)
     for name, table in simulate_inputs(timeline).items():
         table.write_csv(root / "inputs" / f"{name}.csv")
 
@@ -59,7 +59,6 @@ def simulate_inputs(timeline: Timeline) -> dict[str, pl.DataFrame]:
         "prices": prices_table(listings, timeline, _random("volumes")),
         "fx_rates": rates.table(),
         "shares": shares_table(listings, timeline),
-        "compositions": compositions_table(listings, timeline, rates),
         "dividends": dividends_table(dividends, timeline, rates),
         "corporate_actions": corporate_actions,
         "withholding_taxes": withholding_taxes_table(),
