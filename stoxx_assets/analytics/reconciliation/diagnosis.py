@@ -11,14 +11,14 @@ from stoxx_assets.analytics.reconciliation.events import (
 )
 from stoxx_assets.analytics.reconciliation.evidence import Evidence
 from stoxx_assets.analytics.reconciliation.model import BASIS_POINT, Cause, Kind, Step
-from stoxx_assets.analytics.reconciliation.quotes import quote_cause
+from stoxx_assets.analytics.reconciliation.quotes import catching_up, quote_cause
 from stoxx_assets.analytics.reconciliation.regimes import Regime, regimes
 from stoxx_assets.analytics.reconciliation.wandering import wandering
 
 MOST_STEPS = 50
 
 _STANDS_OUT = 10
-_WANDERING_RISE = 4
+_WANDERING_RISE, _JUMP = 4, 4
 _REVERSAL_DAYS, _REVERSAL_REST = 5, 0.1
 _LEAST_SCALE = 0.001 * BASIS_POINT
 
@@ -47,11 +47,23 @@ class Diagnosis:
                 cause, back = self._cause(place)
                 found.append(self._step(place, cause, back))
                 explained_to = back or place
-        # The first day of a wandering error can look like a step that nothing explains.
         onsets = self._onsets()
-        vague = {step.date for step in onsets}
-        found = [step for step in found if step.date not in vague or len(step.cause.suspects) == 1]
+        found = [step for step in found if not any(self._belongs_to(step, onset) for onset in onsets)]
         return sorted([*found, *onsets], key=lambda step: step.date), len(places) - len(examined)
+
+    def _belongs_to(self, step: Step, onset: Step) -> bool:
+        """A wandering error steps on its first day, and whenever a stock whose weight differs jumps."""
+        if step.date < onset.date or step.cause.kind in (Kind.MISSING_SPLIT, Kind.WRONG_ACTION):
+            return False
+        if step.date == onset.date:
+            return len(step.cause.suspects) != 1 or step.cause.kind is onset.cause.kind
+        evidence = self.evidence
+        place = int(np.searchsorted(evidence.valuation.days[evidence.days], np.datetime64(step.date)))
+        if onset.cause.kind is not Kind.COMPOSITION or self.scales[place] < self.least_step / 2 or step.reversed_on:
+            return False
+        jumps = np.abs(evidence.own_moves(place, place)[:, 0]) > _JUMP * evidence.volatility(place)
+        jumping = {evidence.ids[one] for one in np.flatnonzero(jumps)} & set(onset.cause.suspects)
+        return bool(jumping) and step.cause.suspects not in [[one] for one in jumping]
 
     def _cause(self, place: int) -> tuple[Cause, int | None]:
         evidence, back = self.evidence, self._reversal(place, place + _REVERSAL_DAYS)
@@ -68,7 +80,8 @@ class Diagnosis:
         if back:
             text = "The step reverses, so a close, a rate or their level is wrong. None of ours stands out."
             return Cause(Kind.WRONG_CLOSE, text), back
-        return action or quote_cause(evidence, place, None) or remaining_cause(implied), None
+        stale = catching_up(evidence, place)
+        return stale or action or quote_cause(evidence, place, None) or remaining_cause(implied), None
 
     def _reversal(self, place: int, latest: int) -> int | None:
         """Where the error is back at what it was before."""

@@ -14,6 +14,7 @@ _CONVINCING = 3.0
 _SAME_AMOUNT, _SIMILAR_AMOUNT = 0.06, 0.25
 _SAME_RATIO = 0.015
 _LARGEST_DIVIDEND = 0.15
+_OFF_RHYTHM = 0.5
 _YEAR = 365
 
 
@@ -79,7 +80,8 @@ def action_cause(implied: Implied) -> Cause | None:
         return Cause(Kind.WRONG_ACTION, text, [name])
     if split:
         text = f"Missing split, about {split.numerator} for {split.denominator}: {move}, which explains the step."
-        return Cause(Kind.MISSING_SPLIT, text, [name])
+        also = " A spin-off of that size would look the same." if 1 < split < 2 else ""
+        return Cause(Kind.MISSING_SPLIT, text + also, [name])
     if best in implied.events["security"] and implied.amounts[best] < 0:
         return None
     if implied.amounts[best] < 0:
@@ -151,7 +153,8 @@ def _skipped_dividends(implied: Implied) -> Iterator[tuple[float, Cause]]:
     for (security,), dividends in plausible.partition_by("security", as_dict=True).items():
         paid_on = (dates(dividends) - today).astype(np.int64)
         spacing = min(float(np.median(np.diff(paid_on))), _YEAR) if len(paid_on) > 2 else _YEAR / 4
-        if np.abs(paid_on).min() < 0.6 * spacing:
+        off_rhythm = abs(float(np.abs(paid_on).min()) / spacing - 1)
+        if off_rhythm > _OFF_RHYTHM:
             continue
         # The last and the next dividend show a rise, and the one a year ago shows a season.
         nearest = {*np.argsort(np.abs(paid_on))[:2].tolist(), int(np.abs(paid_on + _YEAR).argmin())}
@@ -162,7 +165,7 @@ def _skipped_dividends(implied: Implied) -> Iterator[tuple[float, Cause]]:
                 f"Missing dividend of about {implied.money(security, implied.amounts[security])}: {name} is due one, "
                 f"and paid {implied.money(security, dividends['amount'][like])} on {dividends['date'][like]}."
             )
-            yield mismatch, Cause(Kind.MISSING_DIVIDEND, text, [name])
+            yield mismatch + _SAME_AMOUNT * off_rhythm, Cause(Kind.MISSING_DIVIDEND, text, [name])
 
 
 def _split_terms(implied: Implied, security: int) -> Fraction | None:

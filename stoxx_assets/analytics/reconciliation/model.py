@@ -1,7 +1,7 @@
 """What a reconciliation finds. An error is our level over theirs, less one, in basis points."""
 
+import datetime
 from dataclasses import dataclass, field
-from datetime import date
 from enum import StrEnum
 
 BASIS_POINT = 1e-4
@@ -33,15 +33,15 @@ class Cause:
 
 @dataclass(frozen=True)
 class Step:
-    date: date
+    date: datetime.date
     step_bp: float
     cause: Cause
-    reversed_on: date | None = None
+    reversed_on: datetime.date | None = None
 
 
 @dataclass(frozen=True)
 class DailyError:
-    date: date
+    date: datetime.date
     ours: float
     theirs: float
     error_bp: float
@@ -59,8 +59,8 @@ class Reconciliation:
     """Of the absolute errors."""
     largest: DailyError
     last: DailyError
-    only_ours: list[date]
-    only_theirs: list[date]
+    only_ours: list[datetime.date]
+    only_theirs: list[datetime.date]
     steps: list[Step]
     smaller_steps: int
     """Steps that are counted but not examined."""

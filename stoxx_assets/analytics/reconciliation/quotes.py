@@ -20,6 +20,15 @@ def quote_cause(evidence: Evidence, place: int, back: int | None) -> Cause | Non
     return cause if score > _CONVINCING else None
 
 
+def catching_up(evidence: Evidence, place: int) -> Cause | None:
+    """A member that trades again takes back the error of the days without its close."""
+    resumed = evidence.lacks_close(place - 1) & ~evidence.lacks_close(place) & (evidence.weights(place) > 0)
+    if not resumed.any() or not -2 < evidence.steps[max(place - 3, 0) : place].sum() / evidence.steps[place] < -0.5:
+        return None
+    names = [evidence.ids[one] for one in np.argsort(-evidence.weights(place) * resumed)[: min(resumed.sum(), 3)]]
+    return Cause(Kind.STALE_CLOSE, f"Stale close: we had none the day before for {', '.join(names)}.", names)
+
+
 def _closes(evidence: Evidence, place: int, back: int | None) -> Iterator[tuple[float, Cause]]:
     weights, growth = evidence.weights(place), evidence.growth(place, place)[:, 0]
     gap = evidence.their_growth(place) - evidence.our_growth(place)

@@ -10,7 +10,8 @@ from stoxx_assets.engine.arrays import Flags, Floats
 
 _FITTED_DAYS, _DAYS_PER_SUSPECT, _MOST_SUSPECTS = 60, 4, 14
 _UNEXPLAINED_SHARE = 0.05
-_NEGLIGIBLE_SHARE = 1e-3
+_NEGLIGIBLE_SHARE = 1e-5
+_NEGLIGIBLE_WEIGHT = 0.02
 _SEARCHED_DAYS = 5
 _REVERTING_CORRELATION = -0.3
 
@@ -41,7 +42,7 @@ def wandering(evidence: Evidence, first: int, last: int, is_step: Flags) -> Wand
 
     # The fit also tells a small first step from no step at all.
     gained = np.where(is_usable, gaps**2 - (gaps - effects @ differences) ** 2, 0)
-    begins = start + int(gained[::-1].cumsum()[::-1][: first - start + _SEARCHED_DAYS].argmax())
+    begins = start + int(gained[::-1].cumsum()[::-1][: first - start + 1].argmax())
     return Wandering(begins, _with_suspects(evidence, first, differences))
 
 
@@ -79,6 +80,7 @@ def _with_suspects(evidence: Evidence, first: int, differences: Floats) -> Cause
     ours = evidence.weights(first)
     theirs = (ours * (1 - differences.sum()) + differences).clip(min=0)
     suspects = sorted(np.flatnonzero(differences), key=lambda security: -abs(differences[security]))
+    suspects = [one for one in suspects if abs(differences[one] / differences[suspects[0]]) > _NEGLIGIBLE_WEIGHT]
     weights = ", ".join(f"{evidence.ids[one]} {ours[one]:.1%} against {theirs[one]:.1%}" for one in suspects)
     is_replacement = any(min(ours[one], theirs[one]) < 0.1 * max(ours[one], theirs[one]) for one in suspects)
     likely = "a missed replacement" if is_replacement else "a change of weights"

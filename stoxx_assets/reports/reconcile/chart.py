@@ -53,9 +53,11 @@ def _figure(result: Reconciliation) -> Figure:
     for step in result.steps:
         at = np.flatnonzero(days == np.datetime64(step.date))
         if step in labelled:
-            marker = f"${labelled.index(step) + 1}$"
-            axes.plot(days[at], errors[at], "o", color="white", markeredgecolor=_STEP, markersize=13)
-            axes.plot(days[at], errors[at], linestyle="", marker=marker, color=_STEP, mew=0.2, label=_label(step))
+            number = labelled.index(step) + 1
+            axes.plot(days[at], errors[at], "o", color=_STEP, markersize=5, label=f"{number}  {_label(step)}")
+            # Alternate sides keep two steps of one day apart.
+            offset = (-10, 5 if number % 2 else -12)
+            axes.annotate(str(number), (days[at[0]], errors[at[0]]), offset, textcoords="offset points", color=_STEP)
         else:
             axes.plot(days[at], errors[at], ".", color=_STEP)
 
