@@ -285,7 +285,7 @@ def test_the_series_is_picked(small, tmp_path, cli, text, options, symbol):
         (["--currency", "USD"], "TWO has no currency USD"),
         (["--chart", "../chart.svg"], "without a folder"),
         (["--chart", "chart.csv"], "ending in .svg or .png"),
-        (["--tolerance-bp", "nan"], "finite"),
+        (["--tolerance-bp", "inf"], "finite"),
     ],
 )
 def test_refusals_say_why(small, tmp_path, cli, options, message):
