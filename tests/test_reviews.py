@@ -188,6 +188,26 @@ def test_a_spin_off_after_the_cut_off_outlasts_the_review():
     assert listed(results, MARCH, "weight") == pytest.approx({"A": 55 / 140, "B": 40 / 140, "NEW": 45 / 140})
 
 
+@pytest.mark.parametrize(("rules", "members"), [({}, "A E"), ({"min_adtv": 15_000}, "A C")])
+def test_an_eligible_surviving_stock_takes_the_targets_place(rules, members):
+    news = {"known_date": date(2024, 4, 8), "security_id": "B", "status": "unconditional", "acquired": 0.95}
+    tables = with_rows(FIVE, "takeovers", {**news, "successor_id": "E"})
+    assert listed(calculated(index(count=2, **rules), tables), date(2024, 4, 11)) == members
+
+
+def test_a_sector_change_moves_a_stock_between_indices():
+    news = {"known_date": date(2024, 4, 8), "security_id": "A", "supersector": "Energy", "cause": "corporate_action"}
+    indices = [
+        index(count=2, supersectors=["Banks"]),
+        index("ALL", supersectors=["Energy"]),
+        index("ONE", count=1, supersectors=["Energy"]),
+    ]
+    results, day = calculated(indices, with_rows(FIVE, "sector_changes", news)), date(2024, 4, 11)
+    assert [listed(results, day, index_id=one["id"]) for one in indices] == ["C E", "A B D", ""]
+    assert reasons(results, day)["A"] == "its supersector is outside the universe"
+    assert listed(results, JUNE, index_id="ONE") == "A"
+
+
 def test_own_compositions_override_a_review_and_a_review_can_be_cancelled():
     rows = [{"index_id": "X", "effective_date": date(2024, 3, 16), "security_id": name} for name in "DE"]
     tables = with_rows(repriced(FIVE, "C", CUT_OFF, 99), "compositions", *rows)
@@ -211,7 +231,7 @@ def test_a_parent_may_come_from_compositions():
     [
         (
             [index(count=4, min_adtv=30_000)],
-            "X cannot get its members for 2024-01-02: .*3 stocks.*2 out because its 3M",
+            "X cannot get its members for 2024-01-02: .*3 stocks.*2 with the reason 'its 3M",
         ),
         ([index(count=5)], "X cannot get its members for 2024-05-02: .*left to replace E"),
         ([index(count=3, cap=0.3), index("Y", parent="X")], "1 problem.*\n.*X cannot get its members for 2024-01-02"),

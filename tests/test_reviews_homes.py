@@ -31,8 +31,9 @@ def test_cut_runs_equal_one_calculation_and_follow_changed_input(tmp_path):
     home = write_home(tmp_path, FAMILY, tables)
     # Between a spin-off and its first trade, between a factor day and its review, and on a review's first day.
     for last in (date(2024, 2, 7), date(2024, 3, 15), date(2024, 3, 18)):
-        homes.calculate(home, last=last, steps=STEPS[:-2])
-    assert review_lists.reviews_to_publish(Home(home), store_of(Home(home))).last == date(2024, 3, 18)
+        days = homes.calculate(home, last=last, steps=STEPS[:4])
+    assert days == (last, last)
+    assert review_lists.reviews_to_publish(Home(home), store_of(Home(home))).last == last
     homes.calculate(home, steps=STEPS)
     assert review_lists.reviews_to_publish(Home(home), store_of(Home(home))) is None
     assert_stored_equals_memory(home, tables)
@@ -45,7 +46,7 @@ def test_cut_runs_equal_one_calculation_and_follow_changed_input(tmp_path):
     late = {"ex_date": date(2024, 6, 5), "security_id": "S05", "amount": 4.0, "announced_date": date(2024, 5, 2)}
     tables["dividends"] = pl.concat([tables["dividends"], pl.DataFrame([late])], how="diagonal")
     write_home(home, FAMILY, tables)
-    assert homes.calculate(home, steps=STEPS).first <= date(2024, 5, 2)
+    assert homes.calculate(home, steps=STEPS).first == date(2024, 5, 2)
     assert_stored_equals_memory(home, tables)
 
 

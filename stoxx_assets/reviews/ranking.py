@@ -67,8 +67,8 @@ class Ranking:
 
     def census(self) -> str:
         failures = Counter(self.failed[self.considered & (self.failed != ELIGIBLE)].tolist())
-        parts = [f"{count} out because {self.causes[screen]}" for screen, count in sorted(failures.items())]
-        return "; ".join([f"the universe has {self.considered.sum()} with a price", *parts])
+        parts = [f"{count} with the reason '{self.causes[screen]}'" for screen, count in sorted(failures.items())]
+        return "; ".join([f"the universe has {self.considered.sum()} stocks with a price", *parts])
 
 
 def ranking(snapshot: Snapshot, index: IndexDefinition, inside: Flags, *, newly_listed: bool = False) -> Ranking:
