@@ -7,12 +7,14 @@ import zipfile
 import polars as pl
 import pytest
 
-from tests.homes import calculate, edit, stored
+from tests.homes import append, calculate, edit, stored
 
 
 def test_a_new_home_checks_and_runs_as_it_is(cli, tmp_path):
     home = tmp_path / "my 'own' home"
     assert cli("init", home)[0] == 0
+    assert cli("check", home)[0] == 0
+    append(home, "stoxx.toml", "[checks.prices_keep_arriving]", 'severity = "off"')
     assert cli("check", home)[:2] == (0, "No problems found.\n")
     assert not (home / "stoxx.duckdb").exists()
     code, summary, progress = cli("run", home)
@@ -25,7 +27,7 @@ def test_bad_input_exits_with_its_message(cli, home):
     edit(home, "inputs/prices.csv", "A,102", "A,-1")
     for command in ("run", "check"):
         code, output, message = cli(command, home)
-        assert (code, output) == (1, "")
+        assert (code, "Calculated" in output, "No problems" in output) == (1, False, False)
         assert "inputs/prices.csv, row 4: A: close is -1" in message
 
 

@@ -49,7 +49,8 @@ class Session:
 
     def remembered(self, key: Hashable, tables: Collection[Table], make: Callable[[], T]) -> T:
         """What `make` derives from these tables, until one of them is written. Only the last few are kept."""
-        _, value = self._remembered[key] = self._remembered.pop(key, None) or (tables, make())
+        # Put back at the end, so that the first is the one unused for longest.
+        _, value = self._remembered[key] = self._remembered.pop(key) if key in self._remembered else (tables, make())
         if len(self._remembered) > _MOST_REMEMBERED:
             del self._remembered[next(iter(self._remembered))]
         return cast(T, value)
