@@ -86,9 +86,8 @@ def step_asset(step: Step, partitions: dg.TimeWindowPartitionsDefinition) -> dg.
                 yield dg.AssetCheckResult(passed=False, check_name=error.check, description=str(error))
                 raise
             except BlockedError as error:
-                yield from checks.results(
-                    [key for key in selected if key.name in step.check_names], error.open_findings
-                )
+                # The schema's check too, which has passed by now: the UI shows one without a result as failed.
+                yield from checks.results(selected, error.open_findings)
                 raise
         yield dg.MaterializeResult(
             metadata=outcome_metadata(outcome), check_results=checks.results(selected, outcome.findings)
