@@ -9,6 +9,7 @@ from pathlib import Path
 import yaml
 from dagster import DagsterInstance, DagsterInvalidConfigError, DagsterRunStatus, RunsFilter
 from filelock import FileLock
+from sqlalchemy.exc import OperationalError
 
 from stoxx_assets.defs.event_log import LocalInstance, LocalRunLauncher
 from stoxx_assets.errors import StoxxError
@@ -21,8 +22,19 @@ def open_instance(dagster_home: Path) -> Iterator[DagsterInstance]:
     """The instance stored in that folder, created on first use. `DAGSTER_HOME` names it for the duration."""
     dagster_home = dagster_home.resolve()
     with _dagster_home_set_to(dagster_home), _load(dagster_home) as instance:
-        fail_dead_runs(instance)
+        with explaining_storage_errors(dagster_home):
+            fail_dead_runs(instance)
         yield instance
+
+
+@contextmanager
+def explaining_storage_errors(dagster_home: Path) -> Iterator[None]:
+    try:
+        yield
+    except OperationalError as error:
+        raise StoxxError(
+            f"Cannot keep Dagster's files in {dagster_home}: {error.orig}. Check that the disk has room."
+        ) from error
 
 
 def fail_dead_runs(instance: DagsterInstance) -> None:
@@ -44,7 +56,7 @@ def _load(dagster_home: Path) -> DagsterInstance:
     try:
         dagster_home.mkdir(parents=True, exist_ok=True)
         # Dagster's storages do not expect two processes to create them at once.
-        with FileLock(dagster_home / "setup.lock"):
+        with FileLock(dagster_home / "setup.lock"), explaining_storage_errors(dagster_home):
             if not settings.exists():
                 draft = settings.with_suffix(".new")
                 draft.write_bytes(files("stoxx_assets.resources").joinpath(SETTINGS_FILE).read_bytes())
