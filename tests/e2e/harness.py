@@ -111,6 +111,25 @@ class Server:
         for location in wait_for(locations, "the definitions to load"):
             assert location["__typename"] == "RepositoryLocation", location
 
+    def runs(self, **criteria: Any) -> list[dict[str, Any]]:
+        """Oldest first, each with its `runId`, `jobName`, `status` and a dictionary of `tags`."""
+        query = """query ($filter: RunsFilter) { runsOrError(filter: $filter) {
+            ... on Runs { results { runId jobName status tags { key value } } }
+        } }"""
+        runs = self.graphql(query, filter=criteria)["runsOrError"]["results"]
+        return [run | {"tags": {tag["key"]: tag["value"] for tag in run["tags"]}} for run in reversed(runs)]
+
+    def wait_for_backfill(self) -> str:
+        """The status that the only backfill ends with."""
+        query = "{ partitionBackfillsOrError { ... on PartitionBackfills { results { status } } } }"
+
+        def final_statuses() -> list[str]:
+            backfills = self.graphql(query)["partitionBackfillsOrError"]["results"]
+            return [backfill["status"] for backfill in backfills if backfill["status"] != "REQUESTED"]
+
+        (status,) = wait_for(final_statuses, "the backfill to end")
+        return status
+
     def wait_for_run(self, run_id: str) -> str:
         """The status that the run ends with."""
         query = "query ($id: ID!) { runOrError(runId: $id) { ... on Run { status } } }"

@@ -1,12 +1,27 @@
 """The UI that `stoxx ui` serves, in a real browser."""
 
 from collections.abc import Callable
+from datetime import date
 from pathlib import Path
 
+import pytest
 from playwright.sync_api import Page, expect
 
 from tests.e2e.harness import Server, Stoxx, wait_for
 from tests.e2e.pages import materialize, open_job
+from tests.e2e.runs import Run
+from tests.homes import assert_same_results, calculate, copy_home, edit, stored, write
+
+
+@pytest.fixture
+def starter_home(starter_home: Path) -> Path:
+    """Without the schedules and the sensor, so that the clicks do the work."""
+    return write(starter_home, {"stoxx.toml": "[schedule]\nenabled = false\n[sensor]\nenabled = false"})
+
+
+def calculated_copy(home: Path, last: date | None = None) -> Path:
+    calculate(copy := copy_home(home, home.with_name("reference")), last=last)
+    return copy
 
 
 def test_a_partition_is_materialized_by_clicking(
@@ -33,3 +48,51 @@ def test_a_partition_is_materialized_by_clicking(
     stoxx("init", "reference")
     stoxx("run", "reference", "--to", "2025-03-05")
     assert after == stoxx.export("reference", "index_levels")
+
+
+def test_a_backfill_of_a_range_fills_the_missing_days_before_it_first(
+    page: Page, starter_home: Path, serve_ui: Callable[[Path], Server]
+) -> None:
+    calculate(starter_home, last=date(2025, 3, 4))
+    server = serve_ui(starter_home)
+
+    open_job(page, server, "calculate")
+    materialize(page, "[2025-03-07...2025-03-12]")
+
+    (run,) = wait_for(server.runs, "the run to be launched")
+    assert server.wait_for_run(run["runId"]) == "SUCCESS"
+    reference = calculated_copy(starter_home, last=date(2025, 3, 12))
+    assert stored(starter_home, "index_levels").equals(stored(reference, "index_levels"))
+    page.goto(f"{server.url}/runs/{run['runId']}?logs=query%3Amissing")
+    expect(page.get_by_text("the days from 2025-03-05 are missing or outdated, and come first").first).to_be_visible()
+    page.goto(f"{server.url}/assets/index_levels?view=partitions&partition=2025-03-10")
+    expect(page.get_by_text("2025-03-07 to 2025-03-12. Its last partition has the metadata.")).to_be_visible()
+
+
+def test_a_backfill_of_all_assets_goes_as_far_as_the_prices(
+    page: Page, starter_home: Path, serve_ui: Callable[[Path], Server]
+) -> None:
+    server = serve_ui(starter_home)
+
+    page.goto(f"{server.url}/asset-groups")
+    page.get_by_role("button", name="Materialize all").click()
+    page.get_by_role("button", name="Launch backfill").click()
+
+    # Dagster launches the inputs, each cadence and the copies in turn, half a minute apart.
+    for count in range(1, 5):
+        wait_for(lambda count=count: len(server.runs(statuses=["SUCCESS"])) >= count, f"run {count} to succeed")
+    assert server.wait_for_backfill() == "COMPLETED_SUCCESS"
+    assert_same_results(starter_home, calculated_copy(starter_home))
+    assert list(starter_home.glob("published/tables/index_levels/*.parquet"))
+
+
+def test_a_failed_check_is_readable(page: Page, starter_home: Path, serve_ui: Callable[[Path], Server]) -> None:
+    edit(starter_home, "inputs/prices.csv", "2025-03-04,AMBR,50.40", "2025-03-04,AMBR,5040")
+    assert Run(starter_home).wait() == 1
+    server = serve_ui(starter_home)
+
+    page.goto(f"{server.url}/assets/index_constituents?view=checks")
+    page.get_by_text("no_price_jumps_a_hundredfold").first.click()
+
+    expect(page.get_by_text("AMBR on 2025-03-04").first).to_be_visible()
+    expect(page.get_by_text("Look for pence given as pounds").first).to_be_visible()
