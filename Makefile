@@ -4,6 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 PIP_INSTALL := $(BIN)/python -m pip install --disable-pip-version-check
+PEERS := .venv-peers
 UV_PIN := $(shell grep '^uv==' requirements.lock)
 
 define CHECK_PYTHON
@@ -14,7 +15,7 @@ if sys.version_info < (3, 11):
 endef
 export CHECK_PYTHON
 
-.PHONY: help install demo test test-e2e lint lock
+.PHONY: help install demo test test-e2e bench lint lock
 
 help: ## List these commands
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' Makefile
@@ -29,6 +30,9 @@ test: install ## Run the tests, but for the end-to-end ones
 
 test-e2e: install ## Test fresh installs, the servers, and the UI in Chromium
 	$(BIN)/pytest tests/e2e
+
+bench: install $(PEERS)/.installed ## Measure speed and memory against the targets (BENCH="--rows api" passes options)
+	$(BIN)/python -m benchmarks $(BENCH)
 
 lint: install ## Check style, formatting, types and the direction of imports
 	$(BIN)/ruff check .
@@ -53,6 +57,15 @@ $(INSTALLED): pyproject.toml requirements.lock | $(BIN)/pip
 	@$(PIP_INSTALL) --quiet '$(UV_PIN)' \
 	&& $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.lock -e . \
 	|| { echo "uv failed: installing with pip, which is slower."; $(PIP_INSTALL) -r requirements.lock -e .; }
+	@touch $@
+
+# The peers have an environment of their own, so that their pins constrain nothing of ours.
+$(PEERS)/.installed: benchmarks/peers.lock | $(BIN)/uv
+	@echo "Installing the peers into $(PEERS) ..."
+	@$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(PEERS)
+	@$(BIN)/uv pip install --quiet --python $(PEERS)/bin/python -r $< \
+	|| { echo "uv failed: installing with pip, which is slower."; \
+	$(BIN)/python -m pip --python $(PEERS)/bin/python install --disable-pip-version-check -r $<; }
 	@touch $@
 
 $(BIN)/uv: | $(BIN)/pip

@@ -1,0 +1,42 @@
+"""What `stoxx run` does, every step and check included, without Dagster."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from stoxx_assets import clock
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.alerting import AlertingObserver
+from stoxx_assets.pipeline.arrival import check_arrival
+from stoxx_assets.pipeline.inputs import load_inputs
+from stoxx_assets.pipeline.materialize import materialize
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.parquet_copies import write_copies
+from stoxx_assets.pipeline.plan import steps_of
+from stoxx_assets.pipeline.step import Cadence
+from stoxx_assets.pipeline.update import Plan, update
+
+
+@dataclass(frozen=True)
+class DirectRunner:
+    home: Home
+    observer: Observer
+
+    def load_inputs(self) -> None:
+        load_inputs(self.home, clock.today(), self.observer)
+        check_arrival(self.home, clock.today(), self.observer)
+
+    def calculate(self, cadence: Cadence, days: DateRange) -> None:
+        requested = days if cadence is Cadence.DAILY else DateRange(cadence.first_day(days.first), date.max)
+        for step in steps_of(cadence):
+            materialize(self.home, step, requested, self.observer)
+
+    def publish(self) -> None:
+        write_copies(self.home, self.observer)
+
+
+def update_directly(root: Path) -> Plan:
+    home = Home.existing(root)
+    observer = AlertingObserver(home, Observer())
+    return update(home, lambda: DirectRunner(home, observer), observer)
