@@ -14,11 +14,12 @@ from stoxx_assets.errors import CheckError, InputError
 from stoxx_assets.pipeline import parquet_copies
 from stoxx_assets.pipeline.arrival import as_far_as_prices_go, check_arrival
 from stoxx_assets.pipeline.findings import BlockedError
-from stoxx_assets.pipeline.inputs import LOADED_TABLES, load_inputs
+from stoxx_assets.pipeline.inputs import STORED_TABLES, load_inputs
 from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.plan import STEPS
 from stoxx_assets.pipeline.step import Step
 from stoxx_assets.tables.checks import DATA_STOPPED
+from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import PRICES
 from stoxx_assets.tables.table import InputTable
 
@@ -32,11 +33,17 @@ Results = Iterator[dg.MaterializeResult[Any] | dg.AssetCheckResult]
 
 @dg.multi_asset(
     specs=[
-        dg.AssetSpec(name, description=table.description, metadata=table_metadata(table), group_name=INPUTS_GROUP)
-        for name, table in LOADED_TABLES.items()
+        dg.AssetSpec(
+            name,
+            description=table.description,
+            metadata=table_metadata(table),
+            group_name=INPUTS_GROUP,
+            deps=[source.name for source in (*FACT_TABLES, PRICES) if table is SCHEDULED_CHANGES],
+        )
+        for name, table in STORED_TABLES.items()
     ],
     check_specs=[
-        *map(checks.schema_spec, LOADED_TABLES),
+        *map(checks.schema_spec, STORED_TABLES),
         checks.MEMBER_PRICE_SPEC,
         checks.spec(PRICES.name, DATA_STOPPED),
     ],
@@ -56,7 +63,8 @@ def input_tables(context: dg.AssetExecutionContext, home: dg.ResourceParam[HomeR
         except BlockedError as error:
             yield from checks.failures(selected, error.open_findings)
             raise
-    for key in sorted(context.selected_asset_keys):
+    # Dagster wants an asset reported after those that it depends on.
+    for key in (key for key in map(dg.AssetKey, STORED_TABLES) if key in context.selected_asset_keys):
         yield dg.MaterializeResult(asset_key=key, metadata=outcome_metadata(outcomes[key.to_user_string()]))
     yield from checks.results(selected, findings)
 

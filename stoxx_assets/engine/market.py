@@ -12,6 +12,7 @@ from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar, c
 from stoxx_assets.engine.currencies import Rates
 from stoxx_assets.engine.taxes import tax_schedule
 from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.tables.facts import SCHEDULED_CHANGES
 
 MARKET_TABLES = (
     "securities",
@@ -21,6 +22,7 @@ MARKET_TABLES = (
     "corporate_actions",
     "withholding_taxes",
     "closures",
+    "scheduled_changes",
 )
 
 HAS_RIGHTS_LINE = (
@@ -51,11 +53,13 @@ class Market:
     """The surviving stock of each takeover, with the day on which `security_id` is deleted."""
     sector_changes: pl.DataFrame = field(default_factory=SECTOR_CHANGES.to_frame)
     """Supersectors that replace the one in `securities` from their effective date on."""
+    scheduled_changes: pl.DataFrame = field(default_factory=SCHEDULED_CHANGES.empty)
+    """What follows from the fact tables. The frames above already hold it."""
 
     @classmethod
     def of(cls, inputs: Mapping[str, pl.DataFrame], shipped_taxes: pl.DataFrame, history: DateRange) -> Self:
         securities, actions = _with_named_rights_lines(inputs["securities"], inputs["corporate_actions"])
-        return cls(
+        market = cls(
             securities.sort("security_id"),
             inputs["dividends"],
             actions,
@@ -64,6 +68,32 @@ class Market:
             tax_schedule(inputs["withholding_taxes"], shipped_taxes),
             Rates(inputs["fx_rates"]),
             history,
+        )
+        return market.with_changes(inputs.get(SCHEDULED_CHANGES.name, market.scheduled_changes))
+
+    def with_changes(self, scheduled: pl.DataFrame) -> Self:
+        """Adds the rows of `scheduled_changes` to a market that has none yet."""
+        if scheduled.is_empty():
+            return self
+        key = ["effective_date", "security_id"]
+        counts = scheduled.filter(change="shares").unique(key, keep="last", maintain_order=True)
+        deletions = scheduled.filter(change="deletion")
+        actions = deletions.select(
+            "security_id",
+            "price",
+            "source_file",
+            "source_row",
+            ex_date="effective_date",
+            type="change",
+            announced_date="known_date",
+        )
+        return replace(
+            self,
+            shares=pl.concat([self.shares, counts.join(self.shares, on=key, how="anti").select(self.shares.columns)]),
+            corporate_actions=pl.concat([self.corporate_actions, actions], how="diagonal"),
+            successors=deletions.drop_nulls("successor_id").select(SUCCESSORS.names()).sort(key),
+            sector_changes=scheduled.filter(change="sector").select(SECTOR_CHANGES.names()).sort(key),
+            scheduled_changes=scheduled,
         )
 
     def calendar(self, index: IndexDefinition) -> Calendar:

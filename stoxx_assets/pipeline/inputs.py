@@ -26,12 +26,14 @@ from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
 from stoxx_assets.tables.definition import definitions_frame
+from stoxx_assets.tables.facts import SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES
 from stoxx_assets.tables.operations import INPUT_CHANGES
 from stoxx_assets.tables.results import INDEX_LEVELS
 from stoxx_assets.tables.table import InputTable
 
 LOADED_TABLES = {INDEX_DEFINITIONS.name: INDEX_DEFINITIONS, **INPUT_TABLES}
+STORED_TABLES = {**LOADED_TABLES, SCHEDULED_CHANGES.name: SCHEDULED_CHANGES}
 
 
 def changed_tables(home: Home, store: Store) -> list[str]:
@@ -56,7 +58,7 @@ def load_inputs(home: Home, today: date, observer: Observer) -> dict[str, Outcom
             session.replace(INPUT_FILES, digests)
     observer.advance(TASK, 1)
     with store.reading() as session:
-        return {name: _outcome(session, table) for name, table in LOADED_TABLES.items()}
+        return {name: _outcome(session, table) for name, table in STORED_TABLES.items()}
 
 
 def awaiting_approval(home: Home, today: date) -> ApprovalNeededError | None:
@@ -80,7 +82,9 @@ def _read_changed(
         observer.warn(str(note))
     inspection.report.raise_problems()
     tables = {**inspection.tables, INDEX_DEFINITIONS.name: definitions_frame(inspection.definitions)}
-    return inspection, {LOADED_TABLES[name]: tables[name] for name in changed}
+    # Prices and actions bear on the scheduled changes too, so they are renewed with any table.
+    scheduled = Results(inspection.ready, inspection.tables).scheduled_changes
+    return inspection, {**{LOADED_TABLES[name]: tables[name] for name in changed}, SCHEDULED_CHANGES: scheduled}
 
 
 def _approved_changes(

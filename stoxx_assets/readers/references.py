@@ -20,7 +20,7 @@ def known_securities_only(tables: dict[str, pl.DataFrame], report: Report) -> di
     refused = [problem.security_id for problem in report.problems if problem.table == "securities"]
     checked = {}
     for name, rows in tables.items():
-        for column in {"security_id", "other_security_id"} & set(rows.columns):
+        for column in {"security_id", "other_security_id", "acquirer_id", "successor_id"} & set(rows.columns):
             is_unknown = ~pl.col(column).is_in(known.implode()).fill_null(True)
             unknown = rows.filter(is_unknown)
             if unknown.height:

@@ -8,6 +8,7 @@ from stoxx_assets.engine.actions import ACTIONS, HIGHLY_DILUTIVE_RATIO
 from stoxx_assets.engine.calendars import canonical_name
 from stoxx_assets.engine.corrections import IS_IN_TIME, announced_corrections
 from stoxx_assets.engine.market import HAS_RIGHTS_LINE
+from stoxx_assets.readers.facts import FACT_RULES
 from stoxx_assets.readers.report import Report
 from stoxx_assets.tables.codes import MINOR_UNITS
 from stoxx_assets.tables.problems import problems_in
@@ -28,6 +29,8 @@ _TERMS = (
 
 def check_rows(table: InputTable, rows: pl.DataFrame, report: Report) -> pl.DataFrame:
     """Reports the rows that break the table's rules, and returns the others."""
+    if table.name in FACT_RULES and rows.height:
+        return _refuse_all(rows, report, FACT_RULES[table.name])
     return _RULES[table.name](rows, report) if table.name in _RULES and rows.height else rows
 
 

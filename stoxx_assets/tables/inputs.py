@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from stoxx_assets.tables.facts import FACT_TABLES
 from stoxx_assets.tables.table import (
     FRACTION,
     INDEX_ID,
@@ -259,5 +260,6 @@ INPUT_TABLES = {
         FUNDAMENTALS,
         RISK_FREE_RATES,
         REFERENCE_LEVELS,
+        *FACT_TABLES,
     )
 }

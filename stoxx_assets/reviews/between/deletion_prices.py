@@ -1,0 +1,75 @@
+"""The price at which a security leaves (8.3.2 and 8.6)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+from stoxx_assets.engine.actions import WORTHLESS
+from stoxx_assets.errors import Problem
+from stoxx_assets.reviews.between.change import Change, Fact, contradiction
+from stoxx_assets.reviews.between.evidence import Evidence
+from stoxx_assets.reviews.between.timetable import Timetable
+
+PAID_IN_CASH = ("cash", "cash_and_stock", "cash_or_stock")
+PAID_IN_STOCK = ("stock", "cash_and_stock")
+
+
+def priced(
+    deletion: Change, facts: Sequence[Fact], evidence: Evidence, timetable: Timetable, problems: list[Problem]
+) -> Change:
+    """`facts` are the security's, oldest first. Only what is known on its last day in the index counts."""
+    security_id, last_day = deletion.fact["security_id"], timetable.shift(deletion.effective, -1)
+    if last_day > evidence.last_day:
+        return deletion.noting(f"the price is settled on {last_day}")
+    known = [fact for fact in facts if fact["known_date"] <= last_day]
+    is_takeover, offer = deletion.fact["fact"] == "takeovers", _open_offer(deletion, known)
+    # With no terms to go by, a single missing close must not write a stock off.
+    recent = last_day if offer else timetable.shift(last_day, -1)
+    if evidence.last_trade(security_id, last_day) >= recent or evidence.is_market_shut(security_id, last_day):
+        return deletion.noting("at its traded price")
+    if offer:
+        price = _artificial_price(offer, last_day, evidence, problems)
+        return replace(deletion, price=price).noting(f"not traded, so at the {offer['payment']} terms of the offer")
+    if is_takeover:
+        return deletion.noting("not traded and no terms are given, so at its last close")
+    since = min(deletion.known, deletion.fact["event_date"] or date.max)
+    quotes = [fact["otc_price"] for fact in known if fact.get("otc_price") and fact["known_date"] >= since]
+    if quotes and deletion.fact["type"] != "bankruptcy":
+        return replace(deletion, price=quotes[-1]).noting("not traded, so at its OTC price")
+    return replace(deletion, price=WORTHLESS).noting("no price is available, so at 0.0000001")
+
+
+def _open_offer(deletion: Change, known: Sequence[Fact]) -> Fact | None:
+    """The latest terms. They also hold for a target that is halted or delisted once its holders have agreed."""
+    offer, status = None, None
+    for fact in (fact for fact in known if fact["fact"] == "takeovers"):
+        status = fact["status"]
+        offer = None if status == "cancelled" else fact if fact["payment"] else offer
+    if deletion.fact["fact"] == "takeovers":
+        return offer
+    return offer if status != "pending" and deletion.fact["type"] in ("suspension", "delisting") else None
+
+
+def _artificial_price(offer: Fact, day: date, evidence: Evidence, problems: list[Problem]) -> float | None:
+    target, acquirer, price = offer["security_id"], offer["acquirer_id"], 0.0
+    quoted_in = evidence.security[target]["currency"]
+
+    def converted(amount: float, currency: str) -> float:
+        rate = evidence.rate(currency, quoted_in, day)
+        if math.isnan(rate):
+            problems.append(
+                contradiction(offer, f"its deletion price needs a rate of {currency} to {quoted_in} by {day}")
+            )
+        return amount * rate
+
+    if offer["payment"] in PAID_IN_CASH:
+        price += converted(offer["cash_term"], offer["currency"] or quoted_in)
+    if offer["payment"] in PAID_IN_STOCK:
+        close = evidence.close(acquirer, day)
+        if math.isnan(close):
+            problems.append(contradiction(offer, f"its deletion price needs a close of {acquirer} by {day}"))
+        shares = offer["stock_term"] * evidence.subdivision(acquirer, offer["known_date"], day)
+        price += converted(close * shares, evidence.security[acquirer]["currency"])
+    price /= evidence.subdivision(target, offer["known_date"], day)
+    return None if math.isnan(price) else max(price, WORTHLESS)

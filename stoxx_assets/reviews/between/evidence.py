@@ -1,0 +1,99 @@
+"""What prices, actions and `shares` rows say about the securities that have facts."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.engine.arrays import Dates, dates
+from stoxx_assets.engine.calculation import AdjustedMarket
+from stoxx_assets.engine.events import NEW_LINE
+
+_SUBDIVISIONS = ("split", "stock_dividend", "share_consolidation")
+_NO_DAYS: Dates = np.array([], dtype="datetime64[D]")
+
+
+class StatedCount(NamedTuple):
+    """A row of `shares`, or the count with which a spun-off company begins."""
+
+    effective: date
+    shares: float
+    free_float: float
+
+
+class _CountAction(NamedTuple):
+    ex_date: date
+    action: str
+    ratio: float
+    tendered_shares: float | None
+
+
+class Evidence:
+    def __init__(self, adjusted: AdjustedMarket, stated_shares: pl.DataFrame, halted: Collection[str]) -> None:
+        """`halted` are the securities whose trades will be asked for."""
+        self.market, self._prices = adjusted.market, adjusted.prices
+        self.last_day = self.market.history.last
+        securities, steps = self.market.securities, adjusted.adjustments.steps
+        self.security = {row["security_id"]: row for row in securities.with_row_index("place").iter_rows(named=True)}
+
+        self._actions: dict[str, list[_CountAction]] = defaultdict(list)
+        changing = steps.filter(pl.col("share_ratio").ne_missing(1))
+        for security_id, *action in changing.select(
+            "security_id", "ex_date", "action", "share_ratio", "tendered_shares"
+        ).iter_rows():
+            self._actions[security_id].append(_CountAction(*action))
+
+        self.stated: dict[str, list[StatedCount]] = defaultdict(list)
+        lines = steps.filter(action=NEW_LINE).select("security_id", "ex_date", "shares_after", "free_float_after")
+        stated = stated_shares.select("security_id", "effective_date", "shares", "free_float")
+        for security_id, *count in (*lines.drop_nulls().rows(), *stated.rows()):
+            self.stated[security_id].append(StatedCount(*count))
+
+        # Vendors repeat the last close during a halt, with no volume.
+        trades = adjusted.raw_prices.filter(pl.col("security_id").is_in(list(halted)) & pl.col("volume").ne_missing(0))
+        self._trades = {
+            str(security_id): dates(rows)
+            for (security_id,), rows in trades.sort("date").partition_by("security_id", as_dict=True).items()
+        }
+
+    def carried(self, security_id: str, shares: float, since: date, until: date) -> float:
+        """A share count of one day, after the actions that go ex up to a later one."""
+        for action in self._actions.get(security_id, ()):
+            if since < action.ex_date <= until:
+                shares = shares - action.tendered_shares if action.tendered_shares else shares * action.ratio
+        return shares
+
+    def subdivision(self, security_id: str, since: date, until: date) -> float:
+        """How many shares one share has become, without payment, between two days."""
+        actions = self._actions.get(security_id, ())
+        ratios = [one.ratio for one in actions if since < one.ex_date <= until and one.action in _SUBDIVISIONS]
+        return float(np.prod(ratios))
+
+    def last_trade(self, security_id: str, until: date) -> date:
+        """`date.min` if there is none."""
+        days = self._trades.get(security_id, _NO_DAYS)
+        earlier = int(np.searchsorted(days, np.datetime64(until), side="right"))
+        last: date = days[earlier - 1].item() if earlier else date.min
+        return last
+
+    def is_market_shut(self, security_id: str, day: date) -> bool:
+        """Whether the others of its exchange, or else its country, all stopped trading when it did."""
+        own, last_trade = self.security[security_id], self.last_trade(security_id, day)
+        market = "exchange" if own["exchange"] else "country"
+        is_peer = self.market.securities[market].eq_missing(own[market]).to_numpy(writable=True)
+        is_peer[own["place"]] = False
+        traded_on = self._prices.closes.traded_on[is_peer, self._place_of(day)]
+        return bool(len(traded_on) and traded_on.max() == np.datetime64(last_trade).astype(np.int64))
+
+    def close(self, security_id: str, day: date) -> float:
+        """The last close up to the day, adjusted for events since. NaN if there is none."""
+        return float(self._prices.gross[self.security[security_id]["place"], self._place_of(day)])
+
+    def rate(self, source: str, target: str, day: date) -> float:
+        return float(self.market.rates.factor(source, target, np.array([day], dtype="datetime64[D]"))[0])
+
+    def _place_of(self, day: date) -> int:
+        return max(int(np.searchsorted(self._prices.days, np.datetime64(day), side="right")) - 1, 0)
