@@ -7,7 +7,20 @@ from typing import Annotated
 
 import typer
 
-from stoxx_assets.cli import alerts, decisions, homes, importing, inspecting, reading, reconcile, results, review, running, stats
+from stoxx_assets.cli import (
+    alerts,
+    decisions,
+    homes,
+    importing,
+    inspecting,
+    reading,
+    reconcile,
+    results,
+    review,
+    running,
+    select,
+    stats,
+)
 from stoxx_assets.cli.console import say
 from stoxx_assets.errors import StoxxError
 
@@ -31,6 +44,7 @@ for command in (
     decisions.approve,
     alerts.alerts,
     stats.stats,
+    select.select,
 ):
     app.command()(command)
 app.command("import")(importing.import_files)

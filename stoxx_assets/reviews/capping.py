@@ -43,7 +43,7 @@ def capped_weights(
         for number, (codes, cap) in enumerate(groupings):
             # A grouping's earlier cut is undone first: the other caps may have made it unnecessary.
             uncut = capped / cuts[number]
-            totals = np.bincount(codes, uncut)
+            totals = np.bincount(codes, uncut).astype(np.float64)
             cut, scale = _cut_to_cap(totals, cap)
             largest_move = max(largest_move, float(np.abs(cut[codes] / cuts[number] - 1).max()))
             cuts[number] = cut[codes]
