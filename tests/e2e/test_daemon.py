@@ -149,7 +149,7 @@ def test_a_killed_update_is_completed_without_help(
         killed = update_number(server, 1)["runId"]
         wait_for(lambda: "stoxx/files" in update_number(server, 1)["tags"], "the update to start")
         process = process_of(home, killed)
-    wait_for(lambda: server.runs(pipelineName="calculate"), "the update to get to the levels")
+    wait_for(lambda: server.runs(pipelineName="calculate", statuses=["STARTED", "SUCCESS"]), "the levels to be begun")
 
     os.kill(process, signal.SIGKILL)
 

@@ -51,9 +51,9 @@ def test_a_partition_is_materialized_by_clicking(
 
 
 def test_a_backfill_of_a_range_fills_the_missing_days_before_it_first(
-    page: Page, starter_home: Path, serve_ui: Callable[[Path], Server]
+    page: Page, stoxx: Stoxx, starter_home: Path, serve_ui: Callable[[Path], Server]
 ) -> None:
-    calculate(starter_home, last=date(2025, 3, 4))
+    stoxx("run", starter_home, "--to", "2025-03-04")
     server = serve_ui(starter_home)
 
     open_job(page, server, "calculate")
