@@ -107,6 +107,7 @@ DELETION = "ex_date,security_id,type,price\n2025-06-05,B,deletion,40"
     ("change", "first_day"),
     [
         (lambda home: edit(home, "inputs/prices.csv", "06-04,A,99", "06-04,A,98"), 4),
+        (lambda home: edit(home, "inputs/prices.csv", "A,99\n2025-06-04,B,51", "A,51\n2025-06-04,B,99"), 4),
         (lambda home: edit(home, "inputs/prices.csv", "2025-06-03,B,51\n", ""), 3),
         (lambda home: edit(home, "inputs/prices.csv", "2025-06-05,A,101\n2025-06-05,B,52\n", ""), 4),
         (lambda home: append(home, "inputs/prices.csv", "2025-06-06,A,100", "2025-06-06,B,50"), 6),

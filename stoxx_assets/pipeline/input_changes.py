@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import polars as pl
 
-from stoxx_assets.engine.calendars import Calendar
+from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.definition import definitions_of
 from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES
-from stoxx_assets.tables.inputs import CLOSURES, CORPORATE_ACTIONS, DIVIDENDS, INDEX_DEFINITIONS, SECURITIES
+from stoxx_assets.tables.inputs import CLOSURES, CORPORATE_ACTIONS, DIVIDENDS, INDEX_DEFINITIONS, PRICES, SECURITIES
 from stoxx_assets.tables.table import InputTable
 
 _ROWS_DESCRIBED = 4
@@ -24,10 +25,24 @@ class InputChange:
     description: str
 
 
-def input_change(
-    session: Session, table: InputTable, rows: pl.DataFrame, calendars: Sequence[Calendar]
-) -> InputChange | None:
-    """What replacing the stored table with `rows` would change. None if it is nothing that a result depends on."""
+class Replacement(NamedTuple):
+    table: InputTable
+    rows: pl.DataFrame
+    period: DateRange | None
+    """The stored days that the rows replace, if not all."""
+
+
+def replacement(session: Session, table: InputTable, rows: pl.DataFrame) -> Replacement:
+    """Prices mostly grow at the end, and the millions of rows before that stay as they are stored."""
+    if table is not PRICES or not session.extent(table).rows:
+        return Replacement(table, rows, None)
+    first = session.first_differing_day(table, rows) or date.max
+    return Replacement(table, rows.filter(pl.col("date") >= first), DateRange(first, date.max))
+
+
+def input_change(session: Session, new: Replacement, calendars: Sequence[Calendar]) -> InputChange | None:
+    """What the replacement would change. None if it is nothing that a result depends on."""
+    table, rows, period = new
     if table is INDEX_DEFINITIONS:
         return _definitions_change(session.read(table), rows)
     if table is SECURITIES:
@@ -40,7 +55,7 @@ def input_change(
     counts_once_announced = table in (DIVIDENDS, CORPORATE_ACTIONS) and _reviews_use_yields(session)
     if stored := session.extent(table).rows:
         limit = rows.height + stored if looks_back or counts_once_announced else _ROWS_DESCRIBED + 1
-        changed = session.differences(table, rows, limit=limit)
+        changed = session.differences(table, rows, period, limit)
     else:
         changed = rows.with_columns(is_new=True)
     if changed.is_empty():

@@ -13,7 +13,7 @@ from stoxx_assets.engine.market import Market
 from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.approval import ApprovalNeededError, require_approval
-from stoxx_assets.pipeline.input_changes import InputChange, input_change
+from stoxx_assets.pipeline.input_changes import InputChange, Replacement, input_change, replacement
 from stoxx_assets.pipeline.inspection import TASK, Inspection, inspect_home
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.outcome import PREVIEW_ROWS, Outcome
@@ -49,11 +49,12 @@ def load_inputs(home: Home, today: date, observer: Observer) -> dict[str, Outcom
     if changed := _changed(store, digests):
         inspection, new_rows = _read_changed(home, changed, today, observer)
         with store.writing() as session:
-            changes = _approved_changes(home, session, inspection, new_rows)
-            for done, (table, rows) in enumerate(new_rows.items()):
+            replacements = [replacement(session, table, rows) for table, rows in new_rows.items()]
+            changes = _approved_changes(home, session, inspection, replacements)
+            for done, (table, rows, period) in enumerate(replacements):
                 observer.advance(TASK, (1 + done / len(new_rows)) / 2)
                 validate(table, rows)
-                session.replace(table, rows)
+                session.replace(table, rows, period)
             _record(session, changes)
             session.replace(INPUT_FILES, digests)
     observer.advance(TASK, 1)
@@ -68,7 +69,8 @@ def awaiting_approval(home: Home, today: date) -> ApprovalNeededError | None:
         inspection, new_rows = _read_changed(home, changed, today, Observer())
         try:
             with store.reading() as session:
-                _approved_changes(home, session, inspection, new_rows)
+                replacements = [replacement(session, table, rows) for table, rows in new_rows.items()]
+                _approved_changes(home, session, inspection, replacements)
         except ApprovalNeededError as error:
             return error
     return None
@@ -88,11 +90,11 @@ def _read_changed(
 
 
 def _approved_changes(
-    home: Home, session: Session, inspection: Inspection, new_rows: dict[InputTable, pl.DataFrame]
+    home: Home, session: Session, inspection: Inspection, replacements: list[Replacement]
 ) -> list[InputChange]:
     market = Market.of(inspection.tables, shipped_tax_rates(), price_history(inspection.tables["prices"]))
     calendars = [calendar for calendar, _ in by_calendar(market, inspection.definitions.values())]
-    changes = [change for table, rows in new_rows.items() if (change := input_change(session, table, rows, calendars))]
+    changes = [change for new in replacements if (change := input_change(session, new, calendars))]
     if inspection.settings.restatements.require_approval:
         require_approval(session, home, changes, Results(inspection.ready, inspection.tables))
     return changes

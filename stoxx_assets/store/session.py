@@ -93,11 +93,18 @@ class Session:
         day = quoted([table.date_column]) if table.date_column else "NULL"
         return Extent(*self._query("extent", table, period, matches, date=day).fetchall()[0])
 
-    def differences(self, table: InputTable, rows: pl.DataFrame, limit: int) -> pl.DataFrame:
-        """The earliest rows that would go (`is_new` false) or come if `rows` replaced the table."""
+    def differences(self, table: InputTable, rows: pl.DataFrame, period: Period, limit: int) -> pl.DataFrame:
+        """The earliest rows that would go (`is_new` false) or come if `rows` replaced the table's in the period."""
         names = {"columns": quoted(table.names), "order": quoted([table.date_column or table.key[0]])}
         with self._incoming(rows):
-            return _frame(self._query("differing_rows", table, None, {}, limit=str(limit), **names))
+            return _frame(self._query("differing_rows", table, period, {}, limit=str(limit), **names))
+
+    def first_differing_day(self, table: Table, rows: pl.DataFrame) -> date | None:
+        with self._incoming(rows):
+            day: date | None = self._query("first_differing_day", table, None, {}, columns=_columns(table)).fetchall()[
+                0
+            ][0]
+        return day
 
     def append(self, table: Table, rows: pl.DataFrame) -> None:
         if rows.height:
