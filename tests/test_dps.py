@@ -105,6 +105,7 @@ def test_inferred_frequencies_reproduce_the_examples_with_a_steady_rhythm():
         ("2024-05-02", [1]),
         ("2023-05-20 2024-04-25 2025-05-30", [1, 1, 1]),
         ("2023-05-10 2023-09-05 2024-05-08 2024-09-04", [2, 2, 2, 2]),
+        ("2022-07-10 2023-07-10 2024-07-10 2025-05-10", [1, 1, 1, 1]),
         ("2020-02-10 2024-11-12 2025-02-11", [1, 4, 4]),
         (" ".join(f"{year}-{month:02}-15" for year in (2023, 2024) for month in range(1, 13)), [12] * 24),
     ],
@@ -222,6 +223,15 @@ def test_what_cannot_be_calculated_is_empty_with_a_reason():
     unrecorded = one_stock()
     assert unrecorded["gross_dps"] is None
     assert "on record" in unrecorded["reason"]
+
+
+def test_a_small_payment_beside_a_regular_one_is_an_extra():
+    quarterly = [paid(day, 1, None) for day in ("2024-08-15", "2024-11-15", "2025-02-14", "2025-05-15")]
+    assert one_stock(*quarterly, paid("2025-05-20", 0.1, None), country="US")["gross_dps"] == pytest.approx(4.1)
+
+
+def test_a_later_dividend_does_not_turn_an_unknown_history_into_zero():
+    assert one_stock(paid("2026-05-10", 4))["gross_dps"] is None
 
 
 def test_only_live_securities_have_rows():

@@ -77,6 +77,14 @@ def added(table, *lines):
     return lambda home: append(home, f"inputs/{table}.csv", *lines)
 
 
+def replaced(table, *lines):
+    return lambda home: write(home, {f"inputs/{table}.csv": "\n".join(lines)})
+
+
+def action(terms, row):
+    return replaced("corporate_actions", f"ex_date,security_id,type,{terms}", row)
+
+
 def together(*faults):
     return lambda home: [fault(home) for fault in faults]
 
@@ -112,6 +120,25 @@ FAULTS = [
     (added("dividends", "2025-06-04,D2,40,"), "dividend_yields_are_plausible", "D2", DAY, "warn", "too high"),
     (added("dividends", "2025-06-04,D1,11,"), "dividend_yields_are_plausible", "D1", DAY, "warn", "out of scale"),
     (added("dividends", "2025-06-04,L1,0.4,"), "dividend_yields_are_plausible", "L1", DAY, "warn", "for pence"),
+    (scaled(FROM, 10), "every_jump_has_an_action", "D1", DAY, "warn", "jump of +"),
+    (action("price", "2025-06-05,D1,deletion,10000"), "no_price_jumps_a_hundredfold", "D1", DAY, "block", "deletion"),
+    (action("price", "2025-06-05,L1,deletion,20"), "every_jump_has_an_action", "L1", DAY, "warn", "deletion price"),
+    (
+        together(
+            action("amount,treatment", "2025-06-04,D2,capital_return,2,regular"), added("dividends", f"{DAY},D2,2,")
+        ),
+        *("no_dividend_is_duplicated", "D2", DAY, "warn", "is duplicated"),
+    ),
+    (
+        replaced(
+            "dividends", "ex_date,security_id,amount,corrected_date,corrected_amount", f"2025-06-02,D1,2,{DAY},210"
+        ),
+        *("no_price_jumps_a_hundredfold", "D1", DAY, "block", "corrected from 2 to 210"),
+    ),
+    (
+        together(added("fx_rates", "2020-01-02,USD,1.1"), added("dividends", f"{DAY},D2,2,USD")),
+        *("no_rate_is_stale", "USD", DAY, "warn", "that of 2020-01-02"),
+    ),
 ]
 
 
@@ -127,6 +154,7 @@ def test_a_planted_fault_is_found(clean, plant, check, subject, day, severity, w
     [
         together(),
         scaled(FROM, 0.7),
+        action("price", "2025-06-05,D1,deletion,0.0000001"),
         together(scaled(FROM & of("D1"), 1 / 100), added("corporate_actions", "2025-06-04,D1,split,1,100")),
         together(
             dropped(ON & of(*BRITISH)), lambda home: append(home, "inputs/closures.csv", "date,calendar", f"{DAY},XLON")
@@ -134,7 +162,7 @@ def test_a_planted_fault_is_found(clean, plant, check, subject, day, severity, w
         together(dropped(FROM & of("D1")), added("corporate_actions", "2025-06-04,D1,deletion,,")),
         added("dividends", "2025-06-04,L1,0.4,GBP"),
     ],
-    ids=["a holiday", "a crash", "a split", "a closure", "a deletion", "pounds"],
+    ids=["a holiday", "a crash", "a write-off", "a split", "a closure", "a deletion", "pounds"],
 )
 def test_what_really_happens_is_no_finding(clean, event):
     event(clean)

@@ -6,6 +6,7 @@ import pytest
 
 from stoxx_assets import clock
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline import inputs
 from stoxx_assets.pipeline.approval import ApprovalNeededError
 from stoxx_assets.pipeline.levels import LEVEL_STEPS
 from stoxx_assets.pipeline.observer import Observer
@@ -34,6 +35,23 @@ def test_old_and_new_values_the_cause_and_the_time_are_kept(home):
     assert "inputs/prices.csv, row 6 was 2025-06-04, A, 99.0" in rows["cause"][0]
     assert "inputs/prices.csv, row 6 is now 2025-06-04, A, 102.0" in rows["cause"][0]
     assert len({alert.key for alert in seen.alerts if alert.kind == "restatement"}) == 1
+
+
+def test_a_release_with_other_rules_recalculates_the_history(home, monkeypatch):
+    calculate(home, steps=steps_up_to("raw_prices"))
+    monkeypatch.setattr(inputs, "RULES_VERSION", inputs.RULES_VERSION + 1)
+    assert calculate(home, steps=steps_up_to("raw_prices")) == (june(2), june(5))
+    assert calculate(home, steps=steps_up_to("raw_prices")) is None
+
+
+def test_a_countrys_first_own_tax_rate_affects_the_days_before_it(home):
+    rates = "country,rate,valid_from"
+    append(write(home, {"inputs/withholding_taxes.csv": rates}), "indices/two.toml", 'variants = ["gross"]')
+    write(home, {"inputs/dividends.csv": "ex_date,security_id,amount\n2025-06-03,A,3"})
+    calculate(home, steps=steps_up_to("adjusted_prices"))
+    append(home, "inputs/withholding_taxes.csv", "DE,0.1,2025-06-05")
+    calculate(home, steps=steps_up_to("adjusted_prices"))
+    assert stored(home, "adjusted_prices")["net_adjusted"].to_list() == [None]
 
 
 def test_export_shows_what_was_published_at_an_earlier_time(home, cli):

@@ -25,6 +25,7 @@ ANNUALIZING_COUNTRIES = ("US", "CA")
 LOOK_AHEAD = relativedelta(months=14)
 # The window, and the history from which its payments' frequencies are inferred.
 LOOK_BACK = relativedelta(months=38)
+_SUPPLEMENT_DAYS = 14
 
 _REASONS = pl.Series(
     [
@@ -128,7 +129,7 @@ class _DividendHistory:
         def total(values: Floats) -> Floats:
             return np.bincount(paid.security, values, len(currency)).astype(np.float64)[live]
 
-        is_unrecorded = np.full(len(live), self.recorded_from > cut_off + LOOK_AHEAD)
+        is_unrecorded = np.full(len(live), self.recorded_from > cut_off)
         gross_dps, net_dps = np.where(is_unrecorded, np.nan, [total(gross), total(net)])
         dividend_rate = self._fx(self.quote_currency[live], currency[live], cut_off)
         gross_yield, net_yield = (historical_yield(dps, dividend_rate, price, 1) for dps in (gross_dps, net_dps))
@@ -178,6 +179,7 @@ def _weights(known: _Payments, cut_off: date, annualizes: Flags) -> tuple[Floats
     # A single capital return that states no frequency has no rhythm to infer.
     capital_returns = np.bincount(known.security, known.is_capital_return)[known.security]
     is_regular = ~known.is_variable & ~(known.is_capital_return & (known.frequency == 0) & (capital_returns == 1))
+    is_regular &= ~_is_supplement(known, keys, is_regular)
     if not is_regular.any():
         return (in_window & ~is_cancelled).astype(np.float64), is_regular
 
@@ -196,6 +198,17 @@ def _weights(known: _Payments, cut_off: date, annualizes: Flags) -> tuple[Floats
     scheduled = np.where(annualizes, schedule.annualized_weights()[payment], schedule.trailing_weights()[payment])
     weight = np.where(is_scheduled, scheduled, in_window) * ~is_cancelled
     return weight, is_regular & (stated[payment] == 0) & ((weight > 0) | (in_window & ~annualizes))
+
+
+def _is_supplement(known: _Payments, keys: Integers, is_regular: Flags) -> Flags:
+    """Of two payments a few days apart, the smaller one is an extra unless it states a frequency."""
+    rows = np.flatnonzero(is_regular)
+    gap = np.diff(keys[rows])
+    is_near = (gap > 0) & (gap <= _SUPPLEMENT_DAYS)
+    earlier, later = rows[:-1][is_near], rows[1:][is_near]
+    is_supplement = np.zeros_like(is_regular)
+    is_supplement[np.where(known.amount[earlier] < known.amount[later], earlier, later)] = True
+    return is_supplement & (known.frequency == 0)
 
 
 def _regular_capital_returns(market: Market) -> pl.DataFrame:

@@ -16,6 +16,8 @@ LONGEST_SHIFT = "13mo"
 # In days. Short of a year, so that a payment which comes some weeks early is not taken for an additional one.
 _CYCLE = 320
 _LONGEST_GAP = 430
+# No interim dividend comes this long before the final one.
+_SHORTEST_YEAR = 280
 _FREQUENCIES = np.array([1, 2, 4, 12])
 _BORDERS_BETWEEN_FREQUENCIES = np.sqrt(_FREQUENCIES[:-1] * _FREQUENCIES[1:])
 _DAYS_A_YEAR = 365
@@ -40,6 +42,7 @@ def infer_frequencies(security: Integers, ex_date: Dates) -> Integers:
     run_length = key[last] - key[first]
     by_mean_gap = _DAYS_A_YEAR * (last - first) / np.maximum(run_length, 1)
     count = np.select([key - key[first] > _CYCLE, run_length > _CYCLE], [in_own_cycle, in_first_cycle], by_mean_gap)
+    count[~starts_run & (np.diff(key, prepend=key[:1]) >= _SHORTEST_YEAR)] = 1
     return _FREQUENCIES[np.searchsorted(_BORDERS_BETWEEN_FREQUENCIES, count)]
 
 

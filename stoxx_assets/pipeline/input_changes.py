@@ -11,7 +11,15 @@ from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.definition import definitions_of
 from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES
-from stoxx_assets.tables.inputs import CLOSURES, CORPORATE_ACTIONS, DIVIDENDS, INDEX_DEFINITIONS, PRICES, SECURITIES
+from stoxx_assets.tables.inputs import (
+    CLOSURES,
+    CORPORATE_ACTIONS,
+    DIVIDENDS,
+    INDEX_DEFINITIONS,
+    PRICES,
+    SECURITIES,
+    WITHHOLDING_TAXES,
+)
 from stoxx_assets.tables.table import InputTable
 
 _ROWS_DESCRIBED = 4
@@ -61,7 +69,9 @@ def input_change(session: Session, new: Replacement, calendars: Sequence[Calenda
     if changed.is_empty():
         return None
     days = changed[str(table.date_column)]
-    first: date = date.min if days.has_nulls() else days.bottom_k(1).item()
+    # A country's first own rate, whatever its date, displaces all the shipped ones.
+    displaces = table is WITHHOLDING_TAXES and set(rows["country"]) != set(session.read(table)["country"])
+    first: date = date.min if days.has_nulls() or displaces else days.bottom_k(1).item()
     # A deletion's price replaces the close of the dissemination day before, and a closure can move that day.
     if table is CORPORATE_ACTIONS:
         days = changed.filter(pl.col("price").is_not_null(), type="deletion")["ex_date"]

@@ -27,13 +27,18 @@ from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
 from stoxx_assets.tables.definition import definitions_frame
 from stoxx_assets.tables.facts import SCHEDULED_CHANGES
-from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES
+from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES, PRICES
 from stoxx_assets.tables.operations import INPUT_CHANGES
 from stoxx_assets.tables.results import INDEX_LEVELS
 from stoxx_assets.tables.table import InputTable
 
 LOADED_TABLES = {INDEX_DEFINITIONS.name: INDEX_DEFINITIONS, **INPUT_TABLES}
 STORED_TABLES = {**LOADED_TABLES, SCHEDULED_CHANGES.name: SCHEDULED_CHANGES}
+
+# Raise it when a release changes a result for the same inputs. Homes then recalculate, and keep the restatements.
+RULES_VERSION = 1
+_RULES_FILE = "(rules)"
+_RULES_CHANGE = "a new release changed the rules or the shipped tax rates"
 
 
 def changed_tables(home: Home, store: Store) -> list[str]:
@@ -95,6 +100,10 @@ def _approved_changes(
     market = Market.of(inspection.tables, shipped_tax_rates(), price_history(inspection.tables["prices"]))
     calendars = [calendar for calendar, _ in by_calendar(market, inspection.definitions.values())]
     changes = [change for new in replacements if (change := input_change(session, new, calendars))]
+    if session.read(INPUT_FILES, file=_RULES_FILE)["digest"].to_list() not in ([], [_rules_digest()]):
+        # Every step follows from the prices.
+        changes = [change for change in changes if change.table is not PRICES]
+        changes.append(InputChange(PRICES, date.min, _RULES_CHANGE))
     if inspection.settings.restatements.require_approval:
         require_approval(session, home, changes, Results(inspection.ready, inspection.tables))
     return changes
@@ -135,7 +144,12 @@ def _digests(home: Home) -> pl.DataFrame:
     paths = {name: input_files(home, table) for name, table in INPUT_TABLES.items()}
     paths[INDEX_DEFINITIONS.name] = definition_files(home)
     rows = [(name, home.name_of(path), _digest(home, path)) for name in paths for path in paths[name]]
+    rows.append((PRICES.name, _RULES_FILE, _rules_digest()))
     return pl.DataFrame(rows, schema=INPUT_FILES.schema, orient="row")
+
+
+def _rules_digest() -> str:
+    return hashlib.sha256(f"{RULES_VERSION}\n{shipped_tax_rates().write_csv()}".encode()).hexdigest()
 
 
 def _digest(home: Home, path: Path) -> str:

@@ -59,10 +59,6 @@ class Step:
         return f"{self.name} copies"
 
     @property
-    def check_names(self) -> list[str]:
-        return [check.name for check in self.checks]
-
-    @property
     def written_tables(self) -> tuple[Table, ...]:
         return self.writes or (self.table,)
 

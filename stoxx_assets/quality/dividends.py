@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.arrays import floats, numbers
+from stoxx_assets.engine.corrections import due_corrections
 from stoxx_assets.quality.findings import Finding
 from stoxx_assets.quality.observation import EVENTS_LOOK_BACK, Observation
-from stoxx_assets.tables.checks import DUPLICATED_DIVIDEND, IMPLAUSIBLE_DIVIDEND
+from stoxx_assets.tables.checks import DUPLICATED_DIVIDEND, HUNDREDFOLD_JUMP, IMPLAUSIBLE_DIVIDEND
 from stoxx_assets.tables.codes import MINOR_UNITS
 
 # One dividend in two currencies converts to nearly the same amount.
@@ -19,7 +21,8 @@ _HIGHEST_SPECIAL_YIELD = 0.6
 
 
 def suspect_dividends(seen: Observation) -> Iterator[Finding]:
-    paid = seen.adjusted_prices.filter(pl.col("gross_adjusted").is_not_null(), action="dividend").sort("date", "step")
+    is_cash = pl.col("action").is_in(["dividend", "capital_return"]) & pl.col("gross_adjusted").is_not_null()
+    paid = seen.adjusted_prices.filter(is_cash).sort("date", "step")
     amount = floats(paid, "gross_before") - floats(paid, "gross_adjusted")
     paid = paid.with_columns(numbers("amount", amount), numbers("yield", amount / floats(paid, "gross_before")))
     paid = paid.with_columns(
@@ -49,6 +52,17 @@ def suspect_dividends(seen: Observation) -> Iterator[Finding]:
             pl.lit("out of scale with the one before")
         ),
     )
-    for row in paid.with_columns(doubt=doubt).drop_nulls("doubt").iter_rows(named=True):
+    for row in paid.filter(action="dividend").with_columns(doubt=doubt).drop_nulls("doubt").iter_rows(named=True):
         message = "its dividend of {amount:.6g} {currency} yields {yield:.3%}, {doubt}: check its currency and unit"
         yield Finding(IMPLAUSIBLE_DIVIDEND, row["date"], row["security_id"], message.format_map(row))
+
+
+def suspect_corrections(seen: Observation) -> Iterator[Finding]:
+    """A corrected amount moves the divisors without any price to show that it is wrong."""
+    due = due_corrections(seen.market, seen.days[seen.first_day - 1 :])
+    for row in due.filter(pl.col("new") > _OUT_OF_SCALE * pl.col("old")).iter_rows(named=True):
+        day = int(np.searchsorted(seen.days, np.datetime64(row["corrected_on"])))
+        is_hundredfold = 0 < row["old"] * seen.settings.threshold(HUNDREDFOLD_JUMP) <= row["new"]
+        message = "its dividend of {ex_date} is corrected from {old:.6g} to {new:.6g}: check its currency and unit"
+        check = HUNDREDFOLD_JUMP if is_hundredfold else IMPLAUSIBLE_DIVIDEND
+        yield Finding(check, seen.day(day), row["security_id"], message.format_map(row))

@@ -8,15 +8,18 @@ import polars as pl
 
 from stoxx_assets.engine.actions import GROSS
 from stoxx_assets.engine.arrays import Floats
-from stoxx_assets.engine.events import NEW_LINE
+from stoxx_assets.engine.events import DELETION_PRICE, NEW_LINE
 from stoxx_assets.quality.findings import Finding
 from stoxx_assets.quality.observation import Observation
 from stoxx_assets.tables.checks import ACTION_NOT_SHOWN, HUNDREDFOLD_JUMP, PRICE_JUMP
 
 _SMALLEST_PEER_GROUP = 5
 _USUAL_SPLITS = tuple(map(Fraction, "3/2 2 3 4 5 6 7 8 10 15 20 25 30 40 50".split()))  # noqa: SIM905
+# What all members share beyond this is no crash or rally, but a fault of the feed.
+_MARKET_MOVES = (0.75, 1.25)
 _NEARNESS = 0.05
 _REPEAT_DAYS = 7
+_WRITE_OFF = 0.0001
 
 
 def price_jumps(seen: Observation) -> Iterator[Finding]:
@@ -54,7 +57,7 @@ def _judge(seen: Observation, security: int, day: int, moves: Floats) -> Finding
         return None  # A new line's first close is compared with an estimate.
 
     peers = moves[:, day][~np.isnan(moves[:, day])]
-    own_move = move / np.median(peers) if len(peers) >= _SMALLEST_PEER_GROUP else move
+    own_move = move / np.median(peers).clip(*_MARKET_MOVES) if len(peers) >= _SMALLEST_PEER_GROUP else move
     smallest = np.log1p(seen.settings.threshold(ACTION_NOT_SHOWN))
     if min(_size(adjustment), _size(own_move)) > smallest and _size(own_move * adjustment) < _size(own_move) / 3:
         message = (
@@ -91,6 +94,20 @@ def _likely_cause(move: float) -> str:
     if move < 1:
         return f"likely a missing {split.numerator}-for-{split.denominator} split, or a spin-off"
     return f"likely a missing {split.denominator}-for-{split.numerator} reverse split"
+
+
+def stated_price_jumps(seen: Observation) -> Iterator[Finding]:
+    """A deletion's price far from the last close. A write-off to next to nothing is meant as it stands."""
+    stated = seen.of_members(seen.adjusted_prices.filter(pl.col("gross_adjusted") > _WRITE_OFF, action=DELETION_PRICE))
+    security, day = seen.closes.security_of(stated), seen.closes.day_of(stated)
+    last_prices = seen.prices.opening(security, day)[GROSS]
+    for row, last_price in zip(stated.iter_rows(named=True), last_prices.tolist(), strict=True):
+        move = row["gross_adjusted"] / last_price
+        message = f"its deletion price of {row['gross_adjusted']:.10g} follows a price of {last_price:.6g}"
+        is_hundredfold = move >= seen.settings.threshold(HUNDREDFOLD_JUMP)
+        if is_hundredfold or _size(move) > np.log1p(seen.settings.threshold(PRICE_JUMP)):
+            check = HUNDREDFOLD_JUMP if is_hundredfold else PRICE_JUMP
+            yield Finding(check, row["date"], row["security_id"], f"{message}: check its currency and unit")
 
 
 def repeated_actions(seen: Observation) -> Iterator[Finding]:

@@ -8,13 +8,13 @@ import numpy as np
 
 from stoxx_assets.engine.calculation import IndexHistory
 from stoxx_assets.engine.calendars import Calendar, DateRange
-from stoxx_assets.quality.dividends import suspect_dividends
+from stoxx_assets.quality.dividends import suspect_corrections, suspect_dividends
 from stoxx_assets.quality.exchanges import Exchanges
 from stoxx_assets.quality.findings import Finding
-from stoxx_assets.quality.jumps import price_jumps, repeated_actions
+from stoxx_assets.quality.jumps import price_jumps, repeated_actions, stated_price_jumps
 from stoxx_assets.quality.missing import days_without_closes, frozen_closes, missing_closes
 from stoxx_assets.quality.observation import Observation
-from stoxx_assets.quality.rates import suspect_rates
+from stoxx_assets.quality.rates import stale_dividend_rates, suspect_rates
 from stoxx_assets.tables.checks import DATA_STOPPED
 from stoxx_assets.tables.settings import Settings
 
@@ -23,9 +23,12 @@ _CHECKS = (
     frozen_closes,
     days_without_closes,
     suspect_rates,
+    stale_dividend_rates,
     price_jumps,
+    stated_price_jumps,
     repeated_actions,
     suspect_dividends,
+    suspect_corrections,
 )
 
 

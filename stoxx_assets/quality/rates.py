@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
+import polars as pl
 
 from stoxx_assets.engine.arrays import Flags
 from stoxx_assets.engine.currencies import rates_needed
+from stoxx_assets.engine.events import IS_PAID
 from stoxx_assets.quality.findings import Finding
 from stoxx_assets.quality.missing import frozen_after_a_change
 from stoxx_assets.quality.observation import Observation
@@ -48,3 +50,20 @@ def _days_in_use(seen: Observation) -> dict[str, Flags]:
             for needed in {name for currency in index.index.currencies for name in rates_needed(quote, currency)}:
                 days_in_use[needed] |= is_held
     return days_in_use
+
+
+def stale_dividend_rates(seen: Observation) -> Iterator[Finding]:
+    """A currency that only dividends are paid in is needed on single days."""
+    foreign = seen.market.dividends.filter(IS_PAID, pl.col("currency").is_not_null()).rename({"currency": "paid_in"})
+    applied = seen.of_members(seen.adjusted_prices.filter(action="dividend")).join(
+        foreign, on=["security_id", "ex_date"]
+    )
+    for (paid_in, quote), rows in applied.partition_by("paid_in", "currency", as_dict=True).items():
+        day_before = seen.days[seen.closes.day_of(rows) - 1]
+        for currency in rates_needed(str(paid_in), str(quote)):
+            fixed_on = seen.market.rates.fixed_on(currency, day_before)
+            for row in np.flatnonzero(
+                np.busday_count(fixed_on, day_before) >= seen.settings.threshold(STALE_RATE)
+            ).tolist():
+                message = f"its rate is stale: a dividend of {rows['security_id'][row]} uses that of {fixed_on[row]}"
+                yield Finding(STALE_RATE, rows["date"][row], currency, message)
