@@ -1,6 +1,8 @@
 """What the user sees. Results go to standard output, progress and warnings to standard error."""
 
+import json
 import sys
+from datetime import date
 from types import TracebackType
 from typing import TYPE_CHECKING, Self
 
@@ -23,6 +25,10 @@ def say(message: str) -> None:
 
 def warn(message: str) -> None:
     say(f"Warning: {message}")
+
+
+def as_json(fields: dict[str, object]) -> str:
+    return json.dumps(fields, indent=2, default=date.isoformat)
 
 
 def print_table(rows: "pl.DataFrame", number_format: str = ",.2f") -> None:

@@ -1,28 +1,14 @@
 """Commands that say how a home stands and why an index moved. They do without Dagster."""
 
-import json
-from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import date
-from enum import StrEnum
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import typer
 
-from stoxx_assets.cli.console import warn
-from stoxx_assets.cli.options import HomeArgument
-from stoxx_assets.errors import StoxxError
+from stoxx_assets.cli.console import as_json, warn
+from stoxx_assets.cli.options import HomeArgument, Layout, LayoutOption, chosen
 from stoxx_assets.home import Home
-
-Choice = TypeVar("Choice", bound=str)
-
-
-class Layout(StrEnum):
-    TEXT = "text"
-    JSON = "json"
-
-
-LayoutOption = Annotated[Layout, typer.Option("--format", help="Text to read, or JSON.")]
 
 
 def explain(
@@ -54,11 +40,11 @@ def explain(
         bench = Workbench(home, session, Observer(), "explain")
         require_index(session, index_id)
         index = next(index for index in bench.indices if index.id == index_id)
-        variants = [_chosen(index_id, "variant", variant, index.variants)] if variant else index.variants
-        currency = _chosen(index_id, "currency", currency or index.main_currency, index.currencies)
+        variants = [chosen(index_id, "variant", variant, index.variants)] if variant else index.variants
+        currency = chosen(index_id, "currency", currency or index.main_currency, index.currencies)
         stored = read_day(session, bench.market, index, day, currency, warn)
     explanation = explanation_of(stored, variants)
-    print(_as_json(asdict(explanation)) if layout is Layout.JSON else as_text(explanation, top))
+    print(as_json(asdict(explanation)) if layout is Layout.JSON else as_text(explanation, top))
 
 
 def status(root: HomeArgument, layout: LayoutOption = Layout.TEXT) -> None:
@@ -72,15 +58,4 @@ def status(root: HomeArgument, layout: LayoutOption = Layout.TEXT) -> None:
     if store.exists():
         with store.reading() as session:
             state = read_status(session, decided(home, "acknowledged"))
-    print(_as_json(asdict(state)) if layout is Layout.JSON else as_text(state))
-
-
-def _chosen(index_id: str, kind: str, name: str, choices: Sequence[Choice]) -> Choice:
-    for choice in choices:
-        if choice.lower() == name.lower():
-            return choice
-    raise StoxxError(f"{index_id} has no {kind} {name}. It has {', '.join(choices)}.")
-
-
-def _as_json(fields: dict[str, object]) -> str:
-    return json.dumps(fields, indent=2, default=date.isoformat)
+    print(as_json(asdict(state)) if layout is Layout.JSON else as_text(state))

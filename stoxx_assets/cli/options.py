@@ -1,10 +1,31 @@
 """Arguments and options that several commands share."""
 
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, time
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
+
+from stoxx_assets.errors import StoxxError
+
+Choice = TypeVar("Choice", bound=str)
+
+
+class Layout(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+LayoutOption = Annotated[Layout, typer.Option("--format", help="Text to read, or JSON.")]
+
+
+def chosen(index_id: str, kind: str, name: str, choices: Sequence[Choice]) -> Choice:
+    for choice in choices:
+        if choice.lower() == name.lower():
+            return choice
+    raise StoxxError(f"{index_id} has no {kind} {name}. It has {', '.join(choices)}.")
 
 
 def _parse_date(text: str) -> date:

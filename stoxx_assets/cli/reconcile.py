@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stoxx_assets.cli.console import say, warn
-from stoxx_assets.cli.inspecting import Layout, LayoutOption, _as_json, _chosen
-from stoxx_assets.cli.options import FromOption, HomeArgument, ToOption
+from stoxx_assets.cli.console import as_json, say, warn
+from stoxx_assets.cli.options import FromOption, HomeArgument, Layout, LayoutOption, ToOption, chosen
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 
@@ -61,12 +60,12 @@ def reconcile(
 
     index, stated = ours.valuation.index, series.stated_variants(rows)
     variant = variant or next((one for one in index.variants if one in stated), index.variants[0])
-    variant = _chosen(index_id, "variant", variant, index.variants)
-    currency = _chosen(index_id, "currency", currency or index.main_currency, index.currencies)
+    variant = chosen(index_id, "variant", variant, index.variants)
+    currency = chosen(index_id, "currency", currency or index.main_currency, index.currencies)
     terms = comparison.Terms(variant, currency, tolerance_bp, step_bp, first or date.min, last or date.max, rebase)
     result = comparison.reconcile(ours, series.matching_series(rows, index_id, variant, currency, path), terms)
 
-    print(_as_json(asdict(result)) if layout is Layout.JSON else as_text(result), flush=True)
+    print(as_json(asdict(result)) if layout is Layout.JSON else as_text(result), flush=True)
     target = named_chart or chart_path(home, f"{index_id}_{variant}_{currency}.svg")
     try:
         write_chart(result, target)
