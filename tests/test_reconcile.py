@@ -162,6 +162,14 @@ def test_a_replacement_is_dated_although_its_first_step_is_small():
     assert sorted(step.cause.suspects) == ["K", "L"]
 
 
+def test_a_close_that_catches_up_is_named_although_the_error_does_not_quite_return():
+    index = calculated(MADE_UP, market() | {"prices": market()["prices"].remove(date=PLAIN, security_id="F")})
+    (stale,) = compared(index, intact().levels, "price").steps
+    shift = pl.when(pl.col("date") > PLAIN).then(1 + 0.4 * stale.step_bp / 10_000).otherwise(1)
+    result = compared(index, intact().levels.with_columns(pl.col("level") * shift), "price")
+    assert found(result) == [(PLAIN, "stale_close", "F"), (DAYS[202], "stale_close", "F")]
+
+
 def test_weekly_levels_show_the_week_of_a_split():
     index = calculated(MADE_UP, market() | {"corporate_actions": market()["corporate_actions"].remove(type="split")})
     fridays = intact().levels.filter(pl.col("date").dt.weekday() == 5)
