@@ -3,6 +3,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from stoxx_assets.importing.delivery import Notes
+from stoxx_assets.importing.downloads import Reading, read_downloads
 from tests.downloads import calculated, download, held, snapshot
 from tests.homes import real, write
 
@@ -158,3 +160,11 @@ def test_an_edited_sample_stays(cli, root, tmp_path):
     before = snapshot(root)
     assert "as `stoxx init` invented them" in cli("import", root, download(tmp_path, "history"))[2]
     assert before.items() <= snapshot(root).items()
+
+
+def test_what_a_folder_holds_besides_data_files_is_named(tmp_path):
+    write(tmp_path, {"A.csv": "date,close\n2024-01-02,1", "older/B.csv": "date,close\n2024-01-02,1", "C.json": "{}"})
+    notes = Notes()
+    assert len(read_downloads([tmp_path], Reading(), notes)) == 1
+    (line,) = notes.lines()
+    assert all(part in line for part in ("older", "C.json", "not read"))

@@ -142,6 +142,10 @@ def test_another_column_can_settle_a_doubt(read):
         ("date,close\n2024-01-02;5\n2024-01-03,5", 2, "must be a date"),
         ('date,close,note\n2024-01-02,1,"two\nlines"\n2024-01-03,x,', 4, "must be a number"),
         ('date,close,note\n2024-01-02,1,"open\n2024-01-03,2,', 2, "quote"),
+        ('date,close,note\n2024-01-02,1,"\n2024-01-03,2,"\n', 2, "stray quote"),
+        ('date,id,close\n2024-01-02,A",1\n', 2, "stray quote"),
+        ("date,id,close\n2024-01-02,#REF!,1\n", 2, "formula's error"),
+        ("date,close,volume\n2024-01-02,101,5\n2024-01-03,102,5\n2024-01-04,10", 4, "cut short"),
         ("date,close,Close\n2024-01-02,1,2", 1, "twice"),
         ("date,securty_id,close\n2024-01-02,A,2", 1, "did you mean security_id"),
         ("Date,Open,High,Klose\n2024-01-02,1,2,3", 1, "close is missing"),
@@ -256,3 +260,65 @@ def test_a_file_beyond_the_size_limit_is_not_opened(read, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", 10)
     with pytest.raises(InputError, match="limit of 10 bytes"):
         read(closes("1"))
+
+
+def with_error(rows, error):
+    """A workbook whose last cell is a failed formula."""
+    with xlsxwriter.Workbook(content := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        for row, cells in enumerate(rows):
+            sheet.write_row(row + 1, 1, cells)
+        sheet.write_formula(len(rows), len(rows[0]), "=NA()", None, error)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#DIV/0!"])
+@pytest.mark.parametrize(
+    ("table", "text"),
+    [
+        ("compositions", "index_id,date,id,cap_factor\nI,2024-01-02,A,"),
+        ("dividends", "date,id,amount,tax_rate\n2024-01-02,A,1,"),
+        ("dividends", "date,id,amount,type\n2024-01-02,A,1,"),
+        ("corporate_actions", "date,id,type,held,received,price\n2024-01-02,A,rights,2,1,"),
+        ("corporate_actions", "date,id,type,held,received,other_security_id\n2024-01-02,A,rights,2,1,"),
+    ],
+)
+def test_a_failed_formula_does_not_become_a_default(read, table, text, error):
+    for content, row in ((text + error, 2), (with_error([line.split(",") for line in text.split()], error), 3)):
+        with pytest.raises(InputError, match=f"row {row}: A: .* is '{error}'"):
+            read(content, table)
+    assert read(text + "N/A", table).height == 1
+    assert "'N/A', which is read as empty" in read.notes[0]
+
+
+def test_a_failed_lookup_of_a_close_is_no_observation(read):
+    assert read(with_error([["date", "close"], ["2024-01-02", 1], ["2024-01-03"]], "#N/A")).height == 1
+    assert "skipped 1 row" in read.notes[0]
+
+
+@pytest.mark.parametrize("more", [[["date", "close"], ["2024-01-03", 2]], [["2024-01-03", 2]]])
+@pytest.mark.parametrize("first", ["Prices", "Data"])
+def test_a_sheet_that_is_not_read_is_named(read, first, more):
+    content = workbook(**{first: [["date", "close"], ["2024-01-02", 1]]}, More=more, Dividends=[])
+    if first == "Data" and len(more) == 2:
+        with pytest.raises(InputError, match="set sheet"):
+            read(content)
+    else:
+        read(content)
+        assert read.notes[0].endswith(f"the sheet {first} is read, and not More")
+
+
+@pytest.mark.parametrize(
+    ("text", "is_doubted"),
+    [
+        (closes("101.25", "102.25", "10"), True),
+        ("date,A,B\n2024-01-02,1", True),
+        (closes("101.25", "102.25", "10") + "\n", False),
+        (closes("101.25", "102.25", "103.25"), False),
+        (closes("101.25", "102.25") + "\nSource: us", False),
+        ("date,close,volume\n2024-01-02,1,5\n2024-01-03,1\n2024-01-04,1", False),
+    ],
+)
+def test_a_file_that_may_be_cut_short_gets_a_warning(read, text, is_doubted):
+    read(text)
+    assert any("cut short" in note for note in read.notes) == is_doubted

@@ -63,7 +63,9 @@ def speller(column, random, missing):
 
     def spell(value):
         if value is None:
-            return missing if column.kind in (Kind.NUMBER, Kind.DATE) else ""
+            # A failed lookup is refused where a default would take its place.
+            is_refused = missing == "#N/A" and column.name not in ("open", "volume", "bid", "ask")
+            return missing if column.kind in (Kind.NUMBER, Kind.DATE) and not is_refused else ""
         if column.kind is Kind.TIME:
             return f"{value + timedelta(hours=2):%Y-%m-%d %H:%M:%S}+02:00"
         if column.kind is Kind.DATE:

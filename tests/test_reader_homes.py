@@ -81,3 +81,13 @@ def test_the_command_prints_the_tables_columns(cli, tmp_path):
     code, output, _ = cli("read", "reference_levels", path, *options, "--date-order", "day-first", "--decimal", ",")
     assert (code, output) == (0, "date,symbol,level\n2024-02-01,X,1.234\n")
     assert "did you mean prices" in cli("read", "price", path)[2]
+
+
+def test_linked_folders_are_read_once_and_hidden_ones_not(home):
+    row = "date,security_id,close\n2025-06-09,A,{}\n"
+    write(home, {"vendor/a.csv": row.format(77), "inputs/prices/.copies/a.csv": row.format(78)})
+    (home / "inputs/prices/linked").symlink_to(home / "vendor")
+    (home / "vendor/loop").symlink_to(home / "inputs/prices")
+    found = inspected(home)
+    assert (found.report.problems, found.report.notes) == ([], [])
+    assert found.tables["prices"].filter(close=77)["source_file"].to_list() == ["inputs/prices/linked/a.csv"]

@@ -29,7 +29,7 @@ def read_downloads(paths: Sequence[Path], reading: Reading, notes: Notes) -> lis
     """A folder stands for the data files in it. The problems of all files are raised together."""
     deliveries: list[Delivery] = []
     problems: list[Problem] = []
-    for path in (file for given in paths for file in _files_at(given)):
+    for path in (file for given in paths for file in _files_at(given, notes)):
         try:
             deliveries.append(read_download(path, reading, notes))
         except InputError as error:
@@ -87,12 +87,15 @@ def _without_indices(tables: dict[str, pl.DataFrame], notes: Notes) -> dict[str,
     return {**{name: rows.filter(~is_index) for name, rows in tables.items()}, "reference_levels": levels}
 
 
-def _files_at(path: Path) -> list[Path]:
+def _files_at(path: Path, notes: Notes) -> list[Path]:
     if not path.is_dir():
         return [path]
-    files = [file for file in sorted(path.iterdir()) if file.suffix.lower() in SUFFIXES and file.name[0] not in ".~"]
+    entries = [entry for entry in sorted(path.iterdir()) if entry.name[0] not in ".~"]
+    files = [entry for entry in entries if entry.suffix.lower() in SUFFIXES and not entry.is_dir()]
     if not files:
         raise refusal(str(path), f"holds no file that ends in {', '.join(SUFFIXES)}")
+    for entry in sorted(set(entries) - set(files)):
+        notes.add("not read: of a folder, only the data files directly in it are", str(entry))
     return files
 
 

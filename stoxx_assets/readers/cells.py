@@ -8,7 +8,7 @@ import polars as pl
 
 from stoxx_assets.readers.countries import country_code
 from stoxx_assets.readers.dates import parse_dates, parse_times
-from stoxx_assets.readers.dialect import Dialect, Parsed, unread
+from stoxx_assets.readers.dialect import FAILED_LOOKUPS, FORMULA_ERROR, Dialect, Parsed, unread
 from stoxx_assets.readers.numbers import parse_integers, parse_numbers
 from stoxx_assets.readers.titles import key_of
 from stoxx_assets.tables.codes import MINOR_UNITS
@@ -20,7 +20,7 @@ _FLAGS = {
 }
 # NA and the like can be identifiers, so few words mean that a text is missing.
 _NO_TEXT = ("#N/A", "N/A", "n/a", "null", "-")
-_UNTIDY = r'[^ -~]|^ | $|^$|^=".*"$'
+_UNTIDY = r'[^ -~]|^[ #]| $|^$|"'
 
 
 def parse(cells: pl.Series, column: Column, dialect: Dialect, unit: str | None = None) -> Parsed:
@@ -68,12 +68,21 @@ def _words(cells: pl.Series, column: Column) -> Parsed:
         distinct = distinct.filter(distinct.str.contains(_UNTIDY) | distinct.is_in(_NO_TEXT))
     meaning = _meaning(column)
     meant = {text: meaning(_tidy(text)) for text in distinct}
+    if is_free_text and (damaged := [text for text in meant if _is_damaged(_tidy(text), column)]):
+        expected = "text, without a formula's error or a stray quote"
+        return Parsed(cells.replace(meant | dict.fromkeys(damaged)), cells.is_in(damaged).fill_null(False), expected)
     if column.dtype == pl.String and all(text == value for text, value in meant.items()):
         return Parsed(cells)
     if is_free_text:
         return Parsed(cells.replace(meant))
     values = cells.replace_strict(meant, default=None, return_dtype=column.dtype)
     return Parsed(values, unread(cells, values))
+
+
+def _is_damaged(text: str, column: Column) -> bool:
+    if column.name.endswith(("_id", "symbol")) and ("\n" in text or text.count('"') % 2):
+        return True
+    return text.lower() not in FAILED_LOOKUPS and re.match(FORMULA_ERROR, text) is not None
 
 
 def _tidy(text: str) -> str:
@@ -92,7 +101,8 @@ def _meaning(column: Column) -> Callable[[str], str | bool | None]:
         return _currency
     if column.kind is Kind.COUNTRY:
         return country_code
-    return lambda text: None if not text or text == "#N/A" or (text in _NO_TEXT and not column.required) else text
+    nothing = ("",) if column.required else ("", *_NO_TEXT)
+    return lambda text: None if text in nothing or text.lower() in FAILED_LOOKUPS else text
 
 
 def _currency(text: str) -> str | None:

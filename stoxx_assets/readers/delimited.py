@@ -10,13 +10,14 @@ import polars as pl
 
 from stoxx_assets.readers import limits
 from stoxx_assets.readers.layout import MARGIN_ROWS, known_titles
-from stoxx_assets.readers.sheet import ROW
+from stoxx_assets.readers.sheet import ROW, Sheet
 
 # A comma can be part of a number, so it comes last.
 _SEPARATORS = "\t;|,"
 _HEAD_BYTES = 2 * 2**20
 _NARROW = 16
 _BATCH_ROWS = 50_000
+_TELLING_ROWS = 2
 
 
 def find_separator(content: bytes, known: Collection[str]) -> str:
@@ -47,6 +48,33 @@ def text_grid(content: bytes, separator: str, file: str) -> pl.DataFrame:
     if has_quotes and grid.height != lines:
         return _careful_grid(content, separator, file)
     return grid.with_columns(pl.int_range(1, grid.height + 1).alias(ROW))
+
+
+def checked_for_a_cut(sheet: Sheet, content: bytes, separator: str) -> Sheet:
+    """A download that breaks off leaves no line end, and a last row that is shorter than the others."""
+    if content.endswith(b"\n") or not sheet.cells.height or sheet.cells[ROW][-1] != content.count(b"\n") + 1:
+        return sheet
+    row, width = sheet.cells[ROW][-1], len(sheet.titles)
+    numbers = set(sheet.cells[ROW].tail(MARGIN_ROWS))
+    lines = content[-_HEAD_BYTES:].rsplit(b"\n", MARGIN_ROWS)[1:]
+    rows = [
+        _fields(line.decode(errors="ignore").rstrip("\r"), separator)
+        for number, line in enumerate(lines, row + 1 - len(lines))
+        if number in numbers
+    ]
+    if not rows or any(len(fields) < width for fields in rows[:-1]):
+        return sheet
+    *before, last = rows
+    remedy = "was the file cut short? If it is whole, end it with a line break"
+    if len(last) < width:
+        cause = f"ends after {len(last)} of {width} fields: {remedy}"
+        if len(before) >= _TELLING_ROWS:
+            raise limits.refusal(sheet.file, cause, row)
+        return sheet.noting(f"row {row} {cause}")
+    above = [fields[-1].strip() for fields in before]
+    if len(above) >= _TELLING_ROWS and all(cell[-1:].isdigit() and len(cell) > len(last[-1]) for cell in above):
+        return sheet.noting(f"row {row} ends in {last[-1]!r}, which is shorter than the cells above: {remedy}")
+    return sheet
 
 
 def _head(content: bytes) -> list[str]:
@@ -80,6 +108,9 @@ def _rows(content: bytes, separator: str, file: str) -> Iterator[tuple[int, list
     line = 1
     try:
         for fields in reader:
+            if reader.line_num > line and _swallows_rows(fields, separator):
+                cause = f"has a stray quote, which makes one cell of all up to the quote in row {reader.line_num}"
+                raise limits.refusal(file, cause, line)
             if fields:
                 yield line, fields
             line = reader.line_num + 1
@@ -87,3 +118,9 @@ def _rows(content: bytes, separator: str, file: str) -> Iterator[tuple[int, list
         if "field limit" in str(error):
             raise limits.long_cell(file, line) from None
         raise limits.refusal(file, "has a quote that is not closed at the end of its cell", line) from None
+
+
+def _swallows_rows(fields: list[str], separator: str) -> bool:
+    """Whether the lines of a row with a line break in a cell are each a whole row themselves."""
+    lines = [line for line in separator.join(fields).split("\n") if line.strip()]
+    return len(fields) > 2 and len(lines) > 1 and all(line.count(separator) >= len(fields) - 1 for line in lines)

@@ -9,11 +9,15 @@ import polars as pl
 from stoxx_assets.readers.formats import DETECTED, FileFormat
 from stoxx_assets.readers.sheet import Medium
 
+FAILED_LOOKUPS = ("#n/a", "#na", "#n/a n/a", "#nv", "#n/d")
 # What vendors and spreadsheets write where they have no value.
 NO_VALUE = (
     *("", ".", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", "null", "none", "nan", "nat", "<na>", "\\n"),
-    *("na", "n/a", "n.a.", "n/d", "nd", "#n/a", "#na", "#n/a n/a", "#nv", "#n/d"),
+    *("na", "n/a", "n.a.", "n/d", "nd", *FAILED_LOOKUPS),
 )
+# What a spreadsheet shows for any other failed formula, in English, German, French and Spanish.
+_ERROR_WORDS = "DIV/0|REF|VALUE|NAME|NUM|NULL|SPILL|CALC|BEZUG|WERT|ZAHL|VALEUR|NOM|NOMBRE|VALOR"
+FORMULA_ERROR = rf"^#(ERROR!?|N/A .+|[¡¿]?({_ERROR_WORDS})[!?]|#+)$"
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,18 @@ import polars as pl
 
 from stoxx_assets.errors import Problem
 from stoxx_assets.readers.cells import expectation
-from stoxx_assets.readers.dialect import Parsed
+from stoxx_assets.readers.dialect import FAILED_LOOKUPS, Parsed
 from stoxx_assets.readers.formats import advice
 from stoxx_assets.readers.report import Report, suggestion
 from stoxx_assets.tables.keys import has_unique_keys
 from stoxx_assets.tables.problems import Row, problems_in
 from stoxx_assets.tables.table import Column, InputTable, Kind
+
+# Vendors often lack these, and no default takes their place.
+_QUOTE_EXTRAS = ("open", "volume")
+_DESCRIPTIONS = ("isin", "exchange", "supersector", "reason", "announced_date")
+
+_Fault = tuple[pl.Series, Callable[[Row], str]]
 
 
 def good_rows(
@@ -32,7 +38,10 @@ def good_rows(
 
     is_unwanted = is_skipped
     for name, result in parsed.items():
-        for offends, describe in _faults(table[name], result, is_empty[name], is_skipped):
+        faults = _faults(table[name], result, is_empty[name], is_skipped)
+        if not table[name].required and name not in (*table.observation, *_QUOTE_EXTRAS):
+            faults += _placeholders(table, name, given, is_empty[name] & ~is_skipped, report)
+        for offends, describe in faults:
             if offends.any():
                 report.problems += problems_in(given.filter(offends), partial(_with_identifier, describe))
                 is_unwanted = is_unwanted | offends
@@ -43,9 +52,24 @@ def _all(masks: list[pl.Series], nowhere: pl.Series) -> pl.Series:
     return reduce(and_, masks) if masks else nowhere
 
 
-def _faults(
-    column: Column, parsed: Parsed, is_empty: pl.Series, is_skipped: pl.Series
-) -> list[tuple[pl.Series, Callable[[Row], str]]]:
+def _placeholders(
+    table: InputTable, name: str, given: pl.DataFrame, is_empty: pl.Series, report: Report
+) -> list[_Fault]:
+    """An empty optional cell stands for a default, which `N/A` may not mean and a failed lookup does not."""
+    if given[name].dtype != pl.String or not is_empty.any():
+        return []
+    text = given[name].str.strip_chars().fill_null("")
+    is_marked = is_empty & (text != "")
+    is_harmless = name in _DESCRIPTIONS or (table.name == "fundamentals" and name != "currency")
+    has_failed = is_marked & text.str.to_lowercase().is_in(FAILED_LOOKUPS) & (not is_harmless)
+    if (noted := given.filter(is_marked & ~has_failed)).height:
+        first = noted.row(0, named=True)
+        cause = f"{name} is {first[name].strip()!r}, which is read as empty, on {noted.height:,} row(s)"
+        report.notes.append(Problem(first["source_file"], first["source_row"], cause))
+    return [(has_failed, lambda row: f"{name} is {row[name].strip()!r}: give its value, or empty the cell")]
+
+
+def _faults(column: Column, parsed: Parsed, is_empty: pl.Series, is_skipped: pl.Series) -> list[_Fault]:
     name = column.name
 
     def unreadable(row: Row) -> str:
@@ -53,7 +77,7 @@ def _faults(
         expected = parsed.expected or expectation(column)
         return f"{name} is {text!r}, but must be {expected}{suggestion(text, column.choices)}"
 
-    faults: list[tuple[pl.Series, Callable[[Row], str]]] = []
+    faults: list[_Fault] = []
     if parsed.is_unreadable is not None:
         # A row without a value and with a bad date is more likely damaged than empty.
         is_excused = is_skipped & (column.kind not in (Kind.DATE, Kind.TIME))

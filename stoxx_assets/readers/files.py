@@ -11,7 +11,7 @@ import polars as pl
 
 from stoxx_assets.errors import Problem
 from stoxx_assets.readers import limits
-from stoxx_assets.readers.delimited import find_separator, text_grid
+from stoxx_assets.readers.delimited import checked_for_a_cut, find_separator, text_grid
 from stoxx_assets.readers.encodings import as_utf8
 from stoxx_assets.readers.formats import FileFormat
 from stoxx_assets.readers.layout import find_table
@@ -121,5 +121,5 @@ def _text_sheet(content: bytes, file: str, stem: str, separator: str | None, kno
             too_long = grid.filter(column.str.len_chars() > limits.CELL_CHARACTERS)
             if too_long.height:
                 raise limits.long_cell(file, too_long[ROW][0])
-    sheet = find_table(grid, file, stem, Medium.TEXT, known)
+    sheet = checked_for_a_cut(find_table(grid, file, stem, Medium.TEXT, known), content, separator)
     return sheet.usually(decimal=".") if separator == "," else sheet

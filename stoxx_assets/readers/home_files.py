@@ -1,5 +1,6 @@
 """Finds and reads the input files of a home."""
 
+import os
 from collections import Counter
 from collections.abc import Collection, Iterable
 from contextlib import suppress
@@ -38,7 +39,7 @@ def data_files(home: Home, table: InputTable) -> list[Path]:
     found = []
     for entry in _entries(home):
         if entry.is_dir() and entry.name.lower() == table.name:
-            found += [path for path in sorted(entry.rglob("*")) if _is_data_file(path)]
+            found += [path for path in _files_under(entry) if _is_data_file(path)]
         elif _is_data_file(entry) and stem_of(entry.name).lower() == table.name:
             found.append(entry)
     return found
@@ -51,10 +52,12 @@ def note_unread_files(home: Home, report: Report) -> None:
     read.add(home.inputs / FORMATS_FILE)
     for entry in _entries(home):
         is_table_folder = entry.is_dir() and entry.name.lower() in INPUT_TABLES
-        for path in sorted(entry.rglob("*")) if is_table_folder else [entry]:
-            if path in read or path.name.startswith(_SCRATCH_PREFIXES) or (is_table_folder and path.is_dir()):
+        for path in _files_under(entry) if is_table_folder else [entry]:
+            if path in read or path.name.startswith(_SCRATCH_PREFIXES):
                 continue
-            if is_table_folder or path.name.lower().partition(".")[0] in INPUT_TABLES:
+            if is_table_folder and path.is_dir():
+                cause = "is not read: the folder cannot be opened"
+            elif is_table_folder or path.name.lower().partition(".")[0] in INPUT_TABLES:
                 cause = f"is not read: input files end in {', '.join(SUFFIXES)}"
             else:
                 cause = f"is not read: no input table has this name{suggestion(path.stem, INPUT_TABLES)}"
@@ -144,6 +147,22 @@ def _note_unused_formats(home: Home, paths: Collection[Path], report: Report) ->
 
 def _entries(home: Home) -> Iterable[Path]:
     return sorted(home.inputs.iterdir()) if home.inputs.is_dir() else []
+
+
+def _files_under(folder: Path) -> list[Path]:
+    """With the folders that cannot be opened. Links are followed, but to no folder twice, since they can loop."""
+    found: list[Path] = []
+    seen = set()
+    walk = os.walk(folder, onerror=lambda error: found.append(Path(error.filename)), followlinks=True)
+    for parent, folders, names in walk:
+        if (real := os.path.realpath(parent)) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        # Hidden folders hold copies, such as those of a notebook's editor.
+        folders[:] = sorted(name for name in folders if not name.startswith(_SCRATCH_PREFIXES))
+        found += [Path(parent, name) for name in names]
+    return sorted(found)
 
 
 def _is_data_file(path: Path) -> bool:

@@ -16,6 +16,10 @@ from stoxx_assets.readers.formats import advice
 from stoxx_assets.readers.layout import find_table, known_titles
 from stoxx_assets.readers.sheet import ROW, Medium, Sheet
 from stoxx_assets.readers.titles import key_of
+from stoxx_assets.tables.inputs import INPUT_TABLES
+
+_TABLE_KEYS = frozenset(map(key_of, INPUT_TABLES))
+_ERRORS = {"NA": "#N/A", "Div0": "#DIV/0!", "Ref": "#REF!", "Value": "#VALUE!", "Name": "#NAME?", "Num": "#NUM!"}
 
 
 def workbook_sheet(
@@ -35,8 +39,12 @@ def workbook_sheet(
         if not named:
             raise limits.refusal(file, f"has no sheet {chosen!r}, only {', '.join(names)}")
         return load(named[0])
-    if named := (names if len(names) == 1 else [name for name in names if key_of(name) == key_of(table)]):
-        return load(named[0])
+    if len(names) == 1:
+        return load(names[0])
+    if named := [name for name in names if table and key_of(name) == key_of(table)]:
+        # A sheet named as another table is no part of this one.
+        others = [name for name in names if name != named[0] and key_of(name) not in _TABLE_KEYS - {key_of(table)}]
+        return _noting_unread(load(named[0]), named[0], others)
     sheets = {}
     for name in names:
         with suppress(InputError):
@@ -44,9 +52,12 @@ def workbook_sheet(
     tables = [name for name, sheet in sheets.items() if len(sheet.titles) > 1 and known_titles(sheet.titles, known)]
     if len(tables) != 1:
         raise limits.refusal(file, f"has the sheets {', '.join(names)}: {advice('sheet', *(tables or names)[:2])}")
-    others = [name for name in sheets if name != tables[0]]
-    notes = [f"the sheet {tables[0]} is read, and not {', '.join(others)}"] if others else []
-    return sheets[tables[0]].noting(*notes)
+    others = [name for name in names if name != tables[0] and (name in sheets or book.load_sheet(name).width)]
+    return _noting_unread(sheets[tables[0]], tables[0], others)
+
+
+def _noting_unread(sheet: Sheet, name: str, others: list[str]) -> Sheet:
+    return sheet.noting(f"the sheet {name} is read, and not {', '.join(others)}") if others else sheet
 
 
 def _check_extent(content: bytes, file: str) -> None:
@@ -67,12 +78,13 @@ def _grid(book: fastexcel.ExcelReader, name: str) -> pl.DataFrame:
     numbers = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
     pairs = zip(pl.DataFrame(batch), numbers, strict=True)
     columns = [_exact(text, number).alias(str(place)) for place, (text, number) in enumerate(pairs)]
-    failed: dict[int, list[int]] = {}
+    failed: dict[tuple[int, str], list[int]] = {}
     for error in errors.errors if errors else []:
-        if "Error(NA)" not in error.detail:
-            failed.setdefault(error.position[1], []).append(error.position[0])
-    for place, rows in failed.items():
-        columns[place] = columns[place].scatter(sorted(rows), "#ERROR")
+        shown = next((text for kind, text in _ERRORS.items() if f"Error({kind})" in error.detail), "#ERROR")
+        row, place = error.position
+        failed.setdefault((place, shown), []).append(row)
+    for (place, shown), rows in failed.items():
+        columns[place] = columns[place].scatter(sorted(rows), shown)
     grid = pl.DataFrame(columns or [pl.Series("0", [], pl.String)])
     return grid.with_columns(pl.int_range(1, grid.height + 1).alias(ROW))
 
