@@ -206,9 +206,10 @@ def _is_supplement(known: _Payments, keys: Integers, is_regular: Flags) -> Flags
     gap = np.diff(keys[rows])
     is_near = (gap > 0) & (gap <= _SUPPLEMENT_DAYS)
     earlier, later = rows[:-1][is_near], rows[1:][is_near]
-    is_supplement = np.zeros_like(is_regular)
+    is_supplement: Flags = np.zeros_like(is_regular)
     is_supplement[np.where(known.amount[earlier] < known.amount[later], earlier, later)] = True
-    return is_supplement & (known.frequency == 0)
+    is_supplement &= known.frequency == 0
+    return is_supplement
 
 
 def _regular_capital_returns(market: Market) -> pl.DataFrame:

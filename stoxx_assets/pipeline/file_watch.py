@@ -5,6 +5,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from stoxx_assets.home import Home
+from stoxx_assets.readers.home_files import input_files
+from stoxx_assets.tables.inputs import INPUT_TABLES
 
 
 class FileState(NamedTuple):
@@ -16,7 +18,9 @@ class FileState(NamedTuple):
 def file_state(home: Home) -> FileState:
     """From names, sizes and times alone, so that it is quick on any home."""
     stats = []
-    for path in sorted([*home.indices.glob("*"), *home.inputs.rglob("*"), home.settings, home.decisions]):
+    # The readers follow linked folders, which a plain listing does not. That one sees files still under a draft name.
+    read = (path for table in INPUT_TABLES.values() for path in input_files(home, table))
+    for path in sorted({*home.indices.glob("*"), *home.inputs.rglob("*"), *read, home.settings, home.decisions}):
         # A file may be renamed or removed between the listing and the look at it.
         with suppress(FileNotFoundError):
             stat = path.stat()

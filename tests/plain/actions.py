@@ -1,6 +1,6 @@
 """The corporate actions of the Calculation Guide, 8.1, with the points they earn.
 
-Where neither the guides nor the rulings decide, this module reads them as follows.
+Where neither the guides nor the methodology page decide, this module reads them as follows.
 
 - Events of one type on one ex-date apply in the order of their terms.
 - Rights that are out of the money and dividends of zero are no events, so an earlier close stays usable.
@@ -154,7 +154,7 @@ class ExDate:
         self.pay_out(event, amount, event.treatment, earns_dividend_points=True)
 
     def treasury_rights(self, event):
-        """Ruling 15."""
+        """Treated as a cash dividend."""
         subscription = self.subscription_price(event)
         if subscription is not None:
             amount = (self.gross_price - subscription) * event.received / (event.held + event.received)
@@ -181,7 +181,7 @@ class ExDate:
         self.earn((event.price - before) * tendered / remaining, event.tax_rate or 0)
 
     def stock_dividend(self, event):
-        """8.1.5.1 and ruling 14."""
+        """8.1.5.1."""
         before, held, received = self.gross_price, self.held_now(event), event.received
         tax, disadvantage = event.tax_rate or 0, event.dividend_disadvantage or 0
         kept = {variant: received * part for variant, part in reinvested_parts("special", tax).items()}
@@ -211,7 +211,7 @@ class ExDate:
         self.earn(right_value, tax, price_weighted_amount=(before - subscription) * added_part_of_factor)
 
     def combination(self, event):
-        """8.1.9 and ruling 16."""
+        """8.1.9."""
         if event.tax_rate or is_dilutive_and_not_underwritten(event, event.rights):
             raise ValueError(f"Enter the parts of the {event.type} of {self.security_id} separately")
         subscription = self.subscription_price(event)

@@ -114,7 +114,7 @@ class IndexWalk:
         return caps
 
     def move_divisors(self, quantities, dates, previous_day):
-        """7.2 and ruling 5."""
+        """7.2."""
         corrections = [
             correction
             for when in dates
@@ -135,7 +135,7 @@ class IndexWalk:
             self.last_holdings.setdefault(ex_date.security_id, holding)
 
     def corrected_cash(self, correction, variant, currency, previous_day):
-        """8.7 and ruling 24: what the variant has yet to reinvest, negative if it reinvested too much."""
+        """8.7: what the variant has yet to reinvest, negative if it reinvested too much."""
         weighting = self.definition.weighting
         dividend = self.reinvestments[correction.dividend_number]
         quantity, growth = self.last_holdings[dividend.security_id]
@@ -143,14 +143,14 @@ class IndexWalk:
         return change * quantity * self.exchange_rate(dividend.currency, currency, previous_day)
 
     def reset_dividend_points(self, previous_day, day):
-        """Ruling 23."""
+        """DVP Guide 3.3."""
         months = RESET_MONTHS.get(self.definition.dividend_points, ())
         passed = dates_between(previous_day, day - ONE_DAY)
         if any(is_third_friday(when) and when.month in months for when in passed):
             self.dividend_points = Fraction(0)
 
     def add_points(self, payout, quantity, previous_day):
-        """Rulings 20 to 22."""
+        """DVP Guide 3.1 and Distribution Points Calculation Guide 4.1."""
         weighting = self.definition.weighting
         stock = self.stocks[payout.security_id]
         amount, currency = payout.amounts[weighting], stock.currency

@@ -161,7 +161,7 @@ class Inputs:
         return security_id in self.deletions and self.deletions[security_id].ex_date <= day
 
     def tax_rate(self, event):
-        """The row's own rate, else the one its country has on the ex-date (ruling 12)."""
+        """The row's own rate, else the one its country has on the ex-date."""
         if event.tax_rate is not None:
             return event.tax_rate
         country = self.securities[event.security_id].country
@@ -181,7 +181,7 @@ class Inputs:
         return latest.rate or round_to_places((latest.bid + latest.ask) / 2, INPUT_PLACES)
 
     def exchange_rate(self, source, target, day):
-        """What one unit of `source` is worth in `target` (ruling 4)."""
+        """What one unit of `source` is worth in `target`."""
         if source in HUNDREDTHS:
             return self.exchange_rate(HUNDREDTHS[source], target, day) / 100
         if target in HUNDREDTHS:

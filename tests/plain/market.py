@@ -15,7 +15,7 @@ class Market:
         self.stocks = {security_id: Stock(row.currency) for security_id, row in inputs.securities.items()}
 
     def open_date(self, when, previous_day, day):
-        """Applies the events and `shares` rows of one date, in the order of ruling 7."""
+        """Applies the events and `shares` rows of one date, in the methodology's order."""
         ex_dates = []
         for security_id, events in grouped(self.inputs.events.get(when, []), "security_id").items():
             ex_date = ExDate(self.inputs, security_id, self.stocks[security_id], previous_day, day)
@@ -52,12 +52,12 @@ class Market:
                 stock.free_float, stock.free_float_from = stock.free_float_from.free_float, None
 
     def close(self, dates, next_day):
-        """Takes in the closes of the dates since the previous dissemination day (rulings 9 and 19)."""
+        """Takes in the closes of the dates since the previous dissemination day."""
         for when in dates:
             for row in self.inputs.closes.get(when, []):
                 stock = self.stocks[row.security_id]
                 if row.currency not in (None, stock.currency):
-                    raise NotImplementedError(f"A close of {row.security_id} is not in its quote currency")
+                    raise ValueError(f"A close of {row.security_id} is not in its quote currency")
                 if when >= stock.latest_ex_date:
                     stock.set_price(row.close)
                 if when >= stock.listed_on:

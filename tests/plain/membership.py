@@ -83,7 +83,7 @@ class Membership:
         self.members[line.security_id] = member
 
     def drop_traded_lines(self):
-        """Ruling 17. It comes after the day's compositions, which may still keep a line."""
+        """8.4. It comes after the day's compositions, which may still keep a line."""
         self.members = {
             security_id: member
             for security_id, member in self.members.items()

@@ -1,4 +1,4 @@
-"""Exact rounding, half away from zero (ruling 1)."""
+"""Exact rounding, half away from zero."""
 
 from fractions import Fraction
 
