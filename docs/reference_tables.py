@@ -4,6 +4,7 @@ from pathlib import Path
 
 from stoxx_assets.tables.catalog import OPERATIONS_TABLES, RESULT_TABLES
 from stoxx_assets.tables.checks import CHECKS, Check
+from stoxx_assets.tables.facts import SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import INPUT_TABLES
 from stoxx_assets.tables.table import Column, Table
 
@@ -31,7 +32,7 @@ def check_row(check: Check) -> str:
 
 PAGES = {
     "inputs.md": [*map(table_section, INPUT_TABLES.values())],
-    "results.md": [*map(table_section, (RESULT_TABLES | OPERATIONS_TABLES).values())],
+    "results.md": [*map(table_section, (*RESULT_TABLES.values(), SCHEDULED_CHANGES, *OPERATIONS_TABLES.values()))],
     "runbook.md": [
         "\n".join(
             ["| check | default | what must hold | remedy |", "|---|---|---|---|", *map(check_row, CHECKS.values())]

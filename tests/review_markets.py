@@ -110,6 +110,12 @@ def with_spin_off(tables, ex_date, parent, close, first_trade):
     return repriced(tables, parent, ex_date, (pl.col("close") - close).clip(1))
 
 
+def suspended(tables, security_id, first, back, known=None, **more):
+    is_halted = (pl.col("security_id") == security_id) & pl.col("date").is_between(first, back, closed="left")
+    news = {"known_date": known or first, "security_id": security_id, "type": "suspension", "event_date": first}
+    return with_rows({**tables, "prices": tables["prices"].filter(~is_halted)}, "trading_events", {**news, **more})
+
+
 def with_events(tables):
     tables = with_spin_off(tables, date(2024, 2, 6), "S00", 15.0, first_trade=date(2024, 2, 8))
     tables = with_split(with_split(tables, date(2024, 3, 12), "S01"), date(2024, 4, 9), "S03")

@@ -79,7 +79,7 @@ def outcomes(cases, *columns, **options):
     assert changes.height >= sum(
         name not in ("shares", "corporate_actions") for own in cases.values() for name, _ in own
     )
-    due = changes.filter(pl.col("change") != "none").sort("effective_date")
+    due = changes.filter(~pl.col("change").is_in(["none", "kept"])).sort("effective_date")
     due = due.with_columns(pl.col("effective_date").dt.strftime("%m-%d"))
     return {name: due.filter(security_id=name).select("effective_date", *columns).rows() for name in cases}
 
@@ -256,6 +256,14 @@ def test_the_four_artificial_prices_and_the_successor():
     check(table, "price", "successor_id", halt=("04-01", "07-31"))
     check({"traded": ([paid("cash")], [("04-04", None)])}, "price", halt=("04-04", "07-31"))
     check({"not due yet": ([paid("cash")], [("04-04", None)])}, "price", halt=("04-01", "07-31"), last="04-02")
+
+
+def test_a_successor_may_be_named_until_the_deletion_is_made():
+    def named_on(day):
+        return [offer("04-16", "unconditional", 0.9), offer(day, "unconditional", 0.9, successor_id="BUYER")]
+
+    table = {"in time": (named_on("04-22"), [("04-23", "BUYER")]), "too late": (named_on("04-23"), [("04-23", None)])}
+    check(table, "successor_id")
 
 
 def test_sector_changes_go_by_their_cause():

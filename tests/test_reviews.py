@@ -18,6 +18,7 @@ from tests.review_markets import (
     index,
     random_market,
     repriced,
+    suspended,
     with_action,
     with_events,
     with_rows,
@@ -78,6 +79,67 @@ def test_a_review_without_a_selection_drops_only_the_illiquid():
     results = calculated(index(count=4, selection="annual", selection_month=6), repriced(tables, "D", CUT_OFF, 1))
     assert listed(results, MARCH, "occasion") == dict.fromkeys("BCDE", "reweighting")
     assert reasons(results, MARCH)["A"] == "it has not traded for 10 days"
+
+
+@pytest.mark.parametrize(
+    ("news", "members"),
+    [
+        ({"corporate_event": True}, "A B"),
+        ({"resumption_date": date(2024, 3, 20)}, "A B"),
+        ({"resumption_date": date(2024, 3, 21)}, "B C"),
+        ({"corporate_event": True, "known": date(2024, 3, 1)}, "B C"),
+    ],
+)
+def test_a_member_in_an_excused_suspension_is_not_illiquid(news, members):
+    tables = suspended(FIVE, "A", date(2024, 1, 15), date(2024, 3, 21), **news)
+    indices = [index(count=2, min_adtv=1000, adtv_period="1M"), index("Y", count=2, selection="annual")]
+    results = calculated(indices, tables)
+    assert [listed(results, MARCH, index_id=name) for name in "XY"] == [members, members]
+    rank = results.selection_lists.filter(index_id="X", date=CUT_OFF, security_id="A")["rank"].item()
+    assert rank == (None if "known" in news else 1)
+
+
+def test_a_suspension_excuses_neither_an_outsider_nor_a_later_silence():
+    tables = suspended(repriced(FIVE, "E", date(2024, 1, 8), 99), "E", date(2024, 2, 1), JUNE, corporate_event=True)
+    tables = suspended(tables, "A", date(2024, 1, 8), date(2024, 1, 31), corporate_event=True)
+    assert listed(calculated(index(count=2), repriced(tables, "A", date(2024, 2, 1), None)), MARCH) == "B C"
+
+
+def test_a_supersector_cap():
+    # The banks A, C and E have 90 of 150. At a half, they are worth the others' 60.
+    results = calculated(index(supersector_cap=0.5), FIVE)
+    expected = {"A": 50 / 180, "B": 40 / 120, "C": 30 / 180, "D": 20 / 120, "E": 10 / 180}
+    assert listed(results, MARCH, "weight") == pytest.approx(expected)
+    factors = {**dict.fromkeys("ACE", 60 / 90), "B": 1, "D": 1}
+    assert listed(results, MARCH, "cap_factor") == pytest.approx(factors, abs=1e-7)
+
+
+def test_each_factor_day_gives_its_own_closes():
+    # A closes at its day of the month. The second Friday of March is the 8th.
+    closes = {"cut_off": 29, "thursday_before_second_friday": 7, "second_friday": 8, "implementation": 15}
+    indices = [index(f"F{day}", "price", weight_by="equal", factor_day=name) for name, day in closes.items()]
+    results = calculated(indices, repriced(FIVE, "A", DAYS[0], pl.col("date").dt.day()))
+    for close in closes.values():
+        assert listed(results, MARCH, "weighting_factor", f"F{close}")["A"] == round(1e12 / 5 / close)
+
+
+def test_each_day_is_final_across_a_takeover_a_suspension_and_a_review():
+    tables = flat_market(A=60, B=50, C=40, D=30, E=20, F=10)
+    tables = suspended(tables, "A", date(2024, 2, 1), date(2024, 3, 20), corporate_event=True)
+    tables = suspended(repriced(tables, "B", date(2024, 3, 6), None), "C", date(2024, 3, 11), JUNE, otc_price=20.0)
+    offer = {"security_id": "B", "status": "unconditional", "payment": "cash", "cash_term": 65.0}
+    tables = with_rows(tables, "takeovers", {"known_date": date(2024, 3, 5), **offer})
+    whole = calculated(index(count=3), tables)
+    assert [listed(whole, day) for day in (BASE, date(2024, 3, 8), MARCH)] == ["A B C", "A C D", "A D E"]
+    # B's 50 become 65, of 150. Then C's 40 become 20, of 130.
+    assert whole.index_levels["level"].unique(maintain_order=True).to_list() == [1000, 1100, 930.77]
+
+    dated = {"prices": "date", "takeovers": "known_date", "trading_events": "known_date"}
+    for today in (CUT_OFF, *(date(2024, 3, day) for day in (5, 7, 8, 11, 12, 15, 18))):
+        known = {name: tables[name].filter(pl.col(column) <= today) for name, column in dated.items()}
+        so_far = calculated(index(count=3), tables | known)
+        for name in ("index_levels", "review_compositions", "review_changes", "selection_lists"):
+            assert getattr(so_far, name).equals(getattr(whole, name).filter(pl.col("date") <= today)), (name, today)
 
 
 def test_cap_factors_come_from_the_factor_days_closes():
@@ -182,6 +244,12 @@ def test_a_spin_off_within_the_upper_limit_replaces_the_lowest_member(close, mem
     assert set(results.index_levels["level"]) == {1000}
 
 
+def test_a_spin_off_takes_the_place_of_an_original_stock_that_ceases():
+    tables = with_spin_off(repriced(FIVE, "A", BASE, 100), date(2024, 4, 9), "A", 41.0, date(2024, 4, 9))
+    results = calculated(index(count=3, buffer=[2, 4]), with_action(tables, date(2024, 4, 10), "A", "deletion"))
+    assert listed(results, date(2024, 4, 10)) == "B C NEW"
+
+
 def test_a_spin_off_after_the_cut_off_outlasts_the_review():
     tables = with_spin_off(repriced(FIVE, "A", BASE, 100), date(2024, 3, 11), "A", 45.0, date(2024, 3, 11))
     results = calculated(index(count=3), tables)
@@ -193,6 +261,16 @@ def test_an_eligible_surviving_stock_takes_the_targets_place(rules, members):
     news = {"known_date": date(2024, 4, 8), "security_id": "B", "status": "unconditional", "acquired": 0.95}
     tables = with_rows(FIVE, "takeovers", {**news, "successor_id": "E"})
     assert listed(calculated(index(count=2, **rules), tables), date(2024, 4, 11)) == members
+
+
+def test_a_close_without_volume_values_a_halted_target_before_its_last_day():
+    offer = {"security_id": "B", "status": "unconditional", "payment": "cash", "cash_term": 49.0}
+    tables = with_rows(
+        repriced(FIVE, "B", date(2024, 4, 8), None), "takeovers", {"known_date": date(2024, 4, 8), **offer}
+    )
+    tables = with_rows(tables, "prices", {"date": date(2024, 4, 8), "security_id": "B", "close": 49.0, "volume": 0.0})
+    moves = calculated(index(count=2), tables).index_levels.filter(pl.col("level").diff() != 0)
+    assert moves.select("date", "level").rows() == [(date(2024, 4, 8), 1000 * (50 + 49) / (50 + 40))]
 
 
 def test_a_sector_change_moves_a_stock_between_indices():

@@ -1,20 +1,34 @@
 """Reviews through the store and the command line."""
 
 import json
-from datetime import date
+from datetime import UTC, date, datetime
 
+import dagster as dg
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 from typer.testing import CliRunner
 
 from stoxx_assets.cli.main import app
+from stoxx_assets.defs.build import build_definitions
+from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline import review_lists
 from stoxx_assets.pipeline.levels import LEVEL_STEPS
 from stoxx_assets.store.database import store_of
 from tests import homes
-from tests.review_markets import FAMILY, calculated, random_market, with_events, write_home
+from tests.review_markets import (
+    FAMILY,
+    MARCH,
+    calculated,
+    flat_market,
+    index,
+    random_market,
+    repriced,
+    suspended,
+    with_events,
+    write_home,
+)
 
 STEPS = (*LEVEL_STEPS[:-1], *review_lists.STEPS)
 TABLES = ("review_compositions", "review_changes", "selection_lists", "index_levels")
@@ -48,6 +62,30 @@ def test_cut_runs_equal_one_calculation_and_follow_changed_input(tmp_path):
     write_home(home, FAMILY, tables)
     assert homes.calculate(home, steps=STEPS).first == date(2024, 5, 2)
     assert_stored_equals_memory(home, tables)
+
+
+def test_the_schedule_publishes_a_review_and_the_scheduled_changes_are_exported(tmp_path):
+    halted = date(2024, 2, 1)
+    tables = suspended(flat_market(A=50, B=40, C=30), "A", halted, date(2024, 3, 20), corporate_event=True)
+    tables = repriced(tables, "C", halted, 45)
+    write_home(tmp_path, [index(count=2)], {**tables, "prices": tables["prices"].filter(pl.col("date") <= MARCH)})
+    definitions = build_definitions(HomeResource(Home(tmp_path)))
+
+    def tick():
+        context = dg.build_schedule_context(scheduled_execution_time=datetime(2024, 3, 18, 23, 45, tzinfo=UTC))
+        return definitions.resolve_schedule_def("quarterly_reviews").evaluate_tick(context).run_requests
+
+    homes.calculate(tmp_path, last=date(2024, 3, 15), steps=STEPS[:4])
+    assert not tick()
+    homes.calculate(tmp_path, steps=STEPS[:4])
+    (request,) = tick()
+    assert definitions.resolve_job_def("quarterly_review").execute_in_process(tags=request.tags).success
+    changes = homes.stored(tmp_path, "review_changes").select("date", "security_id", "change")
+    assert changes.rows() == [(MARCH, "B", "deleted"), (MARCH, "C", "added")]
+    assert not tick()
+
+    exported = pl.read_csv(CliRunner().invoke(app, ["export", str(tmp_path), "scheduled_changes"]).stdout_bytes)
+    assert exported.select("security_id", "change", "effective_date").rows() == [("A", "kept", "2024-02-01")]
 
 
 @pytest.mark.parametrize("index_id", ["TOP", "EQUAL"])

@@ -131,6 +131,18 @@ class Snapshot:
         return traded
 
     @cached_property
+    def is_excused(self) -> Flags:
+        """In a suspension that is no ground for deletion (8.6.2), with no trade since."""
+        evidence = self.evidence
+        kept = evidence.market.scheduled_changes.filter(pl.col("effective_date") <= self.day, change="kept")
+        if kept.height:
+            trades = evidence.records.trades.filter(pl.col("date") <= self.day, pl.col("volume").ne_missing(0))
+            last_trades = trades.group_by("security_id").agg(pl.col("date").max())
+            kept = kept.join(last_trades, on="security_id", how="left")
+            kept = kept.filter(pl.col("date").fill_null(date.min) <= pl.col("effective_date"))
+        return evidence.ids.is_in(kept["security_id"].implode()).to_numpy()
+
+    @cached_property
     def dividend_yield(self) -> Floats:
         """Of what lies ahead, only the rows count that say they had been announced."""
         evidence, market = self.evidence, self.evidence.market

@@ -20,6 +20,7 @@ class Decision:
         self.universe, self.evidence, self.index = universe, universe.evidence, universe.index
         self.rules, self.day, self.list_day = rules_of(self.index), day, list_day
         self.present: frozenset[int] = frozenset(present.tolist())
+        self._present = present
         self.members = set(self.present)
         self.reasons: dict[int, str] = {}
         self.vacated_by: list[int] = []
@@ -29,7 +30,7 @@ class Decision:
 
     @cached_property
     def ranking(self) -> Ranking:
-        return ranking(self.evidence.snapshot(self.list_day), self.index, self.inside)
+        return ranking(self.evidence.snapshot(self.list_day), self.index, self.inside, self._present)
 
     @property
     def listed(self) -> Integers:
@@ -63,7 +64,7 @@ class Decision:
     def screen_members(self) -> None:
         """At a review without a selection."""
         snapshot, listed = self.evidence.snapshot(self.list_day), self.listed
-        for cause, passes in holding_screens(snapshot, self.index):
+        for cause, passes in holding_screens(snapshot, self.index, listed):
             for security in listed[~passes[listed] & snapshot.has_traded[listed]].tolist():
                 if security in self.members and not self._departure(security):
                     self._drop(security, cause)
@@ -139,7 +140,7 @@ class Decision:
 
     @cached_property
     def _ranking_on_eve(self) -> Ranking:
-        return ranking(self.evidence.eve_of(self.day), self.index, self.inside, newly_listed=True)
+        return ranking(self.evidence.eve_of(self.day), self.index, self.inside, self._present, newly_listed=True)
 
     def _lowest_ranked(self) -> int | None:
         """A member that is no longer eligible comes below all that are."""

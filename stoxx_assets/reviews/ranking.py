@@ -71,7 +71,9 @@ class Ranking:
         return "; ".join([f"the universe has {self.considered.sum()} stocks with a price", *parts])
 
 
-def ranking(snapshot: Snapshot, index: IndexDefinition, inside: Flags, *, newly_listed: bool = False) -> Ranking:
+def ranking(
+    snapshot: Snapshot, index: IndexDefinition, inside: Flags, members: Integers, *, newly_listed: bool = False
+) -> Ranking:
     """Ties go to the larger free-float market cap, and then to the id that sorts first.
 
     With `newly_listed`, the screens on past trading are left out.
@@ -83,8 +85,9 @@ def ranking(snapshot: Snapshot, index: IndexDefinition, inside: Flags, *, newly_
         ("it is deleted", is_live),
         ("it has no price", snapshot.has_traded),
         *_data_screens(snapshot, index),
-        *([] if newly_listed else [*holding_screens(snapshot, index), *_selection_screens(snapshot, index)]),
     ]
+    if not newly_listed:
+        screens += [*holding_screens(snapshot, index, members), *_selection_screens(snapshot, index, members)]
     failed = np.select([~passes for _, passes in screens], range(len(screens)), ELIGIBLE)
     size = np.nan_to_num(snapshot.free_float_market_cap(index.main_currency))
     score = snapshot.dividend_yield if rules.rank_by == "dividend_yield" else size
@@ -95,11 +98,11 @@ def ranking(snapshot: Snapshot, index: IndexDefinition, inside: Flags, *, newly_
     return Ranking(inside & is_live & snapshot.has_traded, order, rank, score, failed, [cause for cause, _ in screens])
 
 
-def holding_screens(snapshot: Snapshot, index: IndexDefinition) -> Iterator[Screen]:
+def holding_screens(snapshot: Snapshot, index: IndexDefinition, members: Integers) -> Iterator[Screen]:
     """What a member must pass at every review, also one without a selection."""
     rules = rules_of(index)
     if days := rules.illiquid_days:
-        yield f"it has not traded for {days} days", snapshot.traded_within(days)
+        yield f"it has not traded for {days} days", snapshot.traded_within(days) | _excused(snapshot, members)
     if rules.weight_by == "dividend_yield":
         yield "it has no dividend yield", snapshot.dividend_yield > 0
     if rules.weight_by == "inverse_volatility":
@@ -117,10 +120,17 @@ def _data_screens(snapshot: Snapshot, index: IndexDefinition) -> Iterator[Screen
         yield f"its free float is below {rules.min_free_float:g}", snapshot.free_float >= rules.min_free_float
 
 
-def _selection_screens(snapshot: Snapshot, index: IndexDefinition) -> Iterator[Screen]:
+def _excused(snapshot: Snapshot, members: Integers) -> Flags:
+    """A suspended stock may stay without trading (8.6.2), but it may not join."""
+    excused = np.zeros(len(snapshot.is_excused), dtype=bool)
+    excused[members] = snapshot.is_excused[members]
+    return excused
+
+
+def _selection_screens(snapshot: Snapshot, index: IndexDefinition, members: Integers) -> Iterator[Screen]:
     rules, currency = rules_of(index), index.main_currency
     if rules.min_adtv:
-        adtv = snapshot.adtv(currency, rules.adtv_period)
+        adtv = np.where(_excused(snapshot, members), np.inf, snapshot.adtv(currency, rules.adtv_period))
         yield "its traded value is unknown, for lack of volumes or rates", ~np.isnan(adtv)
         yield f"its {rules.adtv_period} ADTV is below {rules.min_adtv:,.0f} {currency}", adtv >= rules.min_adtv
     if rules.rank_by == "dividend_yield":

@@ -38,7 +38,7 @@ def selection_lists(
 def _list_of(universe: Universe, lists: MemberLists, day: date) -> pl.DataFrame:
     evidence, index, rules = universe.evidence, universe.index, rules_of(universe.index)
     snapshot, currency = evidence.snapshot(day), index.main_currency
-    ranked = ranking(snapshot, index, universe.holds(day))
+    ranked = ranking(snapshot, index, universe.holds(day), lists.on(day))
     security, unused = np.flatnonzero(ranked.considered), np.full(len(evidence.ids), np.nan)
     weighs_volatility = rules.weight_by == "inverse_volatility"
     figures = {

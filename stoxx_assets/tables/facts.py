@@ -90,12 +90,12 @@ FACT_TABLES = (REPORTED_SHARES, TAKEOVERS, SECTOR_CHANGES, TRADING_EVENTS)
 
 SCHEDULED_CHANGES = InputTable(
     "scheduled_changes",
-    "One row per fact: what it changes, when, and by which rule. It is derived whenever inputs are stored.",
+    "What each fact changes, when, and by which rule. It is derived whenever inputs are stored.",
     (
         _KNOWN_DATE,
         SECURITY_ID,
         text("fact", "The table that states the fact", *(table.name for table in FACT_TABLES)),
-        text("change", "What follows from it", "shares", "deletion", "sector", "none"),
+        text("change", "What follows from it", "shares", "deletion", "sector", "kept", "none"),
         day("implementation_date", "The change is made at this day's close").optional(),
         day("effective_date", "It applies from this day's open").optional(),
         number("shares", "The share count from then on", ABOVE_ZERO).optional(),

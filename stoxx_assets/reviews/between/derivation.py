@@ -120,7 +120,8 @@ def _frame(changes: Sequence[Change], timetable: Timetable) -> pl.DataFrame:
     rows = [
         (
             *(change.known, change.fact["security_id"], change.fact["fact"], change.kind),
-            *((None, None) if change.kind == "none" else (timetable.shift(change.effective, -1), change.effective)),
+            None if change.kind in ("none", "kept") else timetable.shift(change.effective, -1),
+            None if change.kind == "none" else change.effective,
             *(change.shares, change.free_float, change.price, change.successor_id, change.supersector),
             *(change.section, change.rule, change.fact["source_file"], change.fact["source_row"]),
         )

@@ -1,6 +1,7 @@
 """When a suspension ends in a deletion (8.6.2)."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from itertools import pairwise
 
@@ -32,7 +33,14 @@ def suspension_changes(
             if day <= until and not fact["corporate_event"] and _lasts(fact, day, evidence)
         ]
         stays = Change(fact, SECTION, _why_it_stays(fact, replaced_on, evidence))
-        yield min(deletions, key=lambda deletion: deletion.effective, default=stays)
+        since = timetable.shift(max(fact["event_date"], fact["known_date"]), 0)
+        if (fact["corporate_event"] or fact["resumption_date"]) and _lasts(fact, since, evidence):
+            # This row stands even if a deletion follows: the lists made before that must not change.
+            yield replace(stays, kind="kept", effective=since)
+        elif not deletions:
+            yield stays
+        if deletions:
+            yield min(deletions, key=lambda deletion: deletion.effective)
 
 
 def _on_tenth_day(fact: Fact, timetable: Timetable) -> Iterator[tuple[date, Change]]:

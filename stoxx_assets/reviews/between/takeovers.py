@@ -55,7 +55,7 @@ class Takeover:
             self._counts.tender(fact, remaining, "the offer's result")
 
     def _reconsider_deletion(self, fact: Fact) -> None:
-        """Until it is made, a deletion can be called off or moved. After that, nothing brings the stock back."""
+        """Until it is made, a deletion can be called off, moved or given a successor. After that, it is final."""
         deletion = self._deletion
         if deletion is None or fact["known_date"] > self._timetable.shift(deletion.effective, -1):
             return
@@ -67,6 +67,8 @@ class Takeover:
             reason = f"the deletion due on {deletion.effective} gave way to the news of {fact['known_date']}"
             self._others.append(deletion.dropped(reason))
             self._deletion = None
+        elif fact["successor_id"]:
+            self._deletion = replace(deletion, successor_id=fact["successor_id"])
 
     def _cancel(self, fact: Fact) -> None:
         restored, self._free_float_before = fact["free_float"] or self._free_float_before, None
