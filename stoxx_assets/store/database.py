@@ -1,5 +1,6 @@
 """The DuckDB file of a home. A connection locks out other processes, so none outlasts a run."""
 
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -22,6 +23,7 @@ _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
 }
 _LONGEST_PAUSE_SECONDS = 1.0
+_DRAFT_PREFIX = ".new-store-"
 
 
 class Store:
@@ -77,16 +79,22 @@ class Store:
         with self._connect(read_only=False) as connection:
             if (version := self._version(connection)) < migrations.current_version():
                 migrations.migrate(connection, version)
+            self._remove_drafts()
             yield connection
 
     def _create(self) -> None:
         """Builds it aside, so that no process ever sees a store without its tables."""
-        with TemporaryDirectory(dir=self.path.parent, prefix=".new-store-") as folder:
+        with TemporaryDirectory(dir=self.path.parent, prefix=_DRAFT_PREFIX) as folder:
             draft = Path(folder) / self.path.name
             with duckdb.connect(draft, config=_SETTINGS) as connection:
                 migrations.create(connection)
             if not self.exists():
                 draft.rename(self.path)
+
+    def _remove_drafts(self) -> None:
+        """A run that is killed while it creates the store leaves one, even if the store is in place by then."""
+        for folder in self.path.parent.glob(f"{_DRAFT_PREFIX}*"):
+            shutil.rmtree(folder, ignore_errors=True)
 
     def _version(self, connection: duckdb.DuckDBPyConnection) -> int:
         version = migrations.usable_version(connection, str(self.path))

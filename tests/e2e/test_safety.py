@@ -16,7 +16,7 @@ from stoxx_assets.home import Home
 from stoxx_assets.store.turns import taking_turns
 from tests.e2e.harness import Stoxx, wait_for
 from tests.e2e.runs import Run, kill_after, limit_file_size, lose_patience
-from tests.homes import all_results, edit, stored
+from tests.homes import all_results, edit, stored, write
 
 MOMENTS_PER_KIND = 10
 
@@ -95,6 +95,15 @@ def test_a_killed_run_is_completed_by_the_next(
     Run(home).succeed()
 
     assert contents(home) == contents(undisturbed.after)
+
+
+def test_the_draft_of_a_store_that_a_killed_run_left_is_removed(first: Undisturbed, tmp_path: Path) -> None:
+    home = shutil.copytree(first.before, tmp_path / "home")
+    write(home, {".new-store-killed/stoxx.duckdb": "half a store"})
+
+    Run(home).succeed()
+
+    assert contents(home) == contents(first.after)
 
 
 def test_two_runs_started_at_once_take_turns(first: Undisturbed, tmp_path: Path) -> None:

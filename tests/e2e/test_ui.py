@@ -55,11 +55,12 @@ def test_a_backfill_of_a_range_fills_the_missing_days_before_it_first(
 ) -> None:
     stoxx("run", starter_home, "--to", "2025-03-04")
     server = serve_ui(starter_home)
+    earlier = len(server.runs())
 
     open_job(page, server, "calculate")
     materialize(page, "[2025-03-07...2025-03-12]")
 
-    (run,) = wait_for(server.runs, "the run to be launched")
+    (run,) = wait_for(lambda: server.runs()[earlier:], "the run to be launched")
     assert server.wait_for_run(run["runId"]) == "SUCCESS"
     reference = calculated_copy(starter_home, last=date(2025, 3, 12))
     assert stored(starter_home, "index_levels").equals(stored(reference, "index_levels"))
