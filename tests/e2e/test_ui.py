@@ -64,7 +64,7 @@ def test_a_backfill_of_a_range_fills_the_missing_days_before_it_first(
     assert server.wait_for_run(run["runId"]) == "SUCCESS"
     reference = calculated_copy(starter_home, last=date(2025, 3, 12))
     assert stored(starter_home, "index_levels").equals(stored(reference, "index_levels"))
-    page.goto(f"{server.url}/runs/{run['runId']}?logs=query%3Amissing")
+    page.goto(f"{server.url}/runs/{run['runId']}?logs=outdated")
     expect(page.get_by_text("the days from 2025-03-05 are missing or outdated, and come first").first).to_be_visible()
     page.goto(f"{server.url}/assets/index_levels?view=partitions&partition=2025-03-10")
     expect(page.get_by_text("2025-03-07 to 2025-03-12. Its last partition has the metadata.")).to_be_visible()
