@@ -45,12 +45,12 @@ def run(*command: str | Path, cwd: Path) -> str:
     return done.stdout
 
 
-def wait_for(condition: Callable[[], T], what: str) -> T:
+def wait_for(condition: Callable[[], T], what: str, poll_seconds: float = _POLL_SECONDS) -> T:
     """The condition's first true value."""
     deadline = time.monotonic() + PATIENCE_SECONDS
     while not (value := condition()):
         assert time.monotonic() < deadline, f"Waited {PATIENCE_SECONDS} s for {what}."
-        time.sleep(_POLL_SECONDS)
+        time.sleep(poll_seconds)
     return value
 
 

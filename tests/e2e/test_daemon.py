@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pytest
+from dagster import DagsterInstance, DagsterRunStatus, RunsFilter
 from dagster._core.definitions.run_request import InstigatorType
 from dagster._core.remote_origin import RegisteredCodeLocationOrigin, RemoteInstigatorOrigin, RemoteRepositoryOrigin
 from dagster._core.scheduler.instigation import InstigatorState, InstigatorStatus, ScheduleInstigatorData
@@ -88,10 +89,13 @@ def leave_the_schedule_on_since(home: Path, timestamp: float) -> None:
         instance.add_instigator_state(InstigatorState(origin, InstigatorType.SCHEDULE, InstigatorStatus.RUNNING, data))
 
 
-def process_of(home: Path, run_id: str) -> int:
-    with open_instance(Home(home).dagster) as instance:
-        events = [entry.dagster_event for entry in instance.all_logs(run_id) if entry.dagster_event]
-    return next(event.pid for event in events if event.is_step_start)
+def kill_once_levels_are_begun(instance: DagsterInstance, run_id: str) -> None:
+    """Asks the instance, since on a quick machine the update could end before the webserver has answered."""
+    levels = RunsFilter(job_name="calculate", statuses=[DagsterRunStatus.STARTED, DagsterRunStatus.SUCCESS])
+    events = [entry.dagster_event for entry in instance.all_logs(run_id) if entry.dagster_event]
+    process = next(event.pid for event in events if event.is_step_start)
+    wait_for(lambda: instance.get_runs_count(levels), "the levels to be begun", poll_seconds=0.05)
+    os.kill(process, signal.SIGKILL)
 
 
 def test_the_schedule_produces_a_day(home: Path, serve_ui: Callable[[Path], Server]) -> None:
@@ -144,14 +148,12 @@ def test_a_killed_update_is_completed_without_help(
     home: Path, tmp_path: Path, webhook: WebhookServer, serve_ui: Callable[[Path], Server]
 ) -> None:
     write(home, {"stoxx.toml": SENSOR_ONLY})
-    with taking_turns(Home(home), print):  # Holds the update until its process is known.
-        server = serve_ui(home)
-        killed = update_number(server, 1)["runId"]
-        wait_for(lambda: "stoxx/files" in update_number(server, 1)["tags"], "the update to start")
-        process = process_of(home, killed)
-    wait_for(lambda: server.runs(pipelineName="calculate", statuses=["STARTED", "SUCCESS"]), "the levels to be begun")
-
-    os.kill(process, signal.SIGKILL)
+    with open_instance(Home(home).dagster) as instance:
+        with taking_turns(Home(home), print):  # Holds the update until the test is ready for it.
+            server = serve_ui(home)
+            killed = update_number(server, 1)["runId"]
+            wait_for(lambda: "stoxx/files" in update_number(server, 1)["tags"], "the update to start")
+        kill_once_levels_are_begun(instance, killed)
 
     assert server.wait_for_run(killed) == "FAILURE"
     assert server.wait_for_run(update_number(server, 2)["runId"]) == "SUCCESS"
