@@ -15,7 +15,7 @@ if sys.version_info < (3, 11):
 endef
 export CHECK_PYTHON
 
-.PHONY: help install demo test test-e2e bench lint lock
+.PHONY: help install demo test test-slow test-e2e bench lint lock
 
 help: ## List these commands
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' Makefile
@@ -25,8 +25,11 @@ install: $(INSTALLED) ## Install into .venv, from requirements.lock (PYTHON=... 
 demo: install ## Calculate a simulated market and serve the Dagster UI
 	$(BIN)/stoxx demo
 
-test: install ## Run the tests, but for the end-to-end ones
-	$(BIN)/pytest -n 2 --ignore tests/e2e
+test: install ## Run the tests, but for the slow and the end-to-end ones
+	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/e2e -m 'not slow'
+
+test-slow: install ## Test real indices, long runs cut in many ways, and the schedules
+	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/e2e -m slow
 
 test-e2e: install ## Test fresh installs, the servers, and the UI in Chromium
 	$(BIN)/pytest tests/e2e

@@ -66,6 +66,7 @@ def test_what_is_known_later_changes_no_earlier_day(backfill, tmp_path):
         assert so_far.index_levels.equals(backfill.index_levels.filter(pl.col("date") <= today)), today
 
 
+@pytest.mark.slow
 def test_runs_in_steps_equal_the_backfill_and_a_late_fact_restates(backfill, tmp_path):
     def run():
         return calculate(tmp_path, steps=LEVEL_STEPS[:-1])

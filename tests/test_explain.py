@@ -120,6 +120,7 @@ def test_price_and_currency_are_apart(busy, explained):
     assert in_dollars["currency_points"] == pytest.approx((102 + 51) * 0.03 * 4)
 
 
+@pytest.mark.slow
 def test_every_case_adds_up_and_names_the_stored_causes(cases, explained):
     changes, seen = stored(cases, "divisor_changes", currency="EUR"), set()
     by_market_cap = [one for one in stored(cases, "index_definitions")["index_id"] if one.endswith("_CAP")]

@@ -1,9 +1,12 @@
+import warnings
 from datetime import date
 
 import numpy as np
 import polars as pl
 import pytest
 
+import stoxx_assets
+from stoxx_assets import InputWarning
 from stoxx_assets.analytics.adtv import security_adtv
 from stoxx_assets.analytics.dps import security_dps
 from stoxx_assets.analytics.fundamentals import component_yield, index_fundamentals, price_ratio, return_yield
@@ -120,6 +123,7 @@ def test_what_cannot_be_calculated_is_empty_with_a_reason():
     assert (row["price_earnings"], row["gross_yield"]) == pytest.approx((-100, 0.01))
 
 
+@pytest.mark.slow
 def test_runs_in_pieces_store_what_the_whole_history_gives_in_memory(tmp_path):
     write_demo_home(tmp_path, date(2025, 10, 15))
     for path in tmp_path.glob("indices/*"):
@@ -131,9 +135,11 @@ def test_runs_in_pieces_store_what_the_whole_history_gives_in_memory(tmp_path):
     frames = {name: rows.sample(fraction=1, shuffle=True, seed=1) for name, rows in frames_of(tmp_path).items()}
     adjusted, index = adjusted_market(frames), IndexDefinition(**definitions_of(tmp_path)[0])
     rows = stored(tmp_path, "index_fundamentals", index_id=index.id)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        whole = stoxx_assets.calculate(definitions_of(tmp_path), **frames)
     days = rows["date"].to_list()
     assert len(days) == 24
-    assert rows_in_memory(adjusted, index, frames, days).equals(rows)
+    assert whole.index_fundamentals.equals(stored(tmp_path, "index_fundamentals"))
     assert rows["price_earnings"].is_between(8, 30).all()
 
     # Good Friday ends March 2024 on the global calendar only.

@@ -76,6 +76,7 @@ def test_row_order_does_not_matter(tmp_path, seed):
     assert calculate_levels(definitions_of(tmp_path)[::-1], **shuffled).equals(levels_in_memory(tmp_path))
 
 
+@pytest.mark.slow
 def test_row_order_does_not_matter_to_any_stored_table(tmp_path):
     write_random_home(ordered := tmp_path / "ordered", 6)
     write(ordered, {"stoxx.toml": ONLY_WARN})

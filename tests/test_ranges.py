@@ -82,6 +82,7 @@ def test_day_by_day_equals_one_backfill_across_a_spin_off_a_stale_price_and_holi
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_chunks_equal_one_backfill(tmp_path, seed):
     write_random_home(home := tmp_path / "home", seed)
     fresh = fresh_copy(write(home, {"stoxx.toml": ONLY_WARN}))
@@ -92,6 +93,7 @@ def test_chunks_equal_one_backfill(tmp_path, seed):
     assert_same_results(home, fresh)
 
 
+@pytest.mark.slow
 def test_recalculating_the_middle_changes_nothing(tmp_path):
     home = write(tmp_path / "home", EASTER_HOME)
     calculate(home)
@@ -117,6 +119,7 @@ DELETION = "ex_date,security_id,type,price\n2025-06-05,B,deletion,40"
         (lambda home: edit(home, "indices/two.toml", "2025-06-02", "2025-06-03"), 3),
     ],
 )
+@pytest.mark.slow
 def test_changed_input_is_recalculated_from_the_first_day_it_affects(home, change, first_day):
     calculate(write(home, {"stoxx.toml": ONLY_WARN}), steps=LEVEL_STEPS)
     change(home)

@@ -5,6 +5,8 @@ import pytest
 
 from tests.homes import copy_home, exported, real, stored, stoxx
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module", params=["dow_2019_2025", "dow_2009_2018", "euro50_2022q1"])
 def real_home(request, tmp_path_factory):
@@ -36,7 +38,10 @@ def test_distribution_points_are_what_the_price_and_gross_levels_imply(real_home
     implied = price[:-1] * (1 - (price[1:] / price[:-1]) / (gross[1:] / gross[:-1]))
     points = stored(real_home, "distribution_points")["points"].to_numpy()[1:]
     assert points.sum() > 10
-    assert abs(points - implied).max() < 0.001
+    # Linde has no close on its ex-date, so for a day the two variants value it differently and imply nothing.
+    days = stored(real_home, "distribution_points")["date"][1:].cast(str)
+    is_implied = ~days.is_in(["2022-03-10", "2022-03-11"] if "euro" in real_home.name else []).to_numpy()
+    assert abs(points - implied)[is_implied].max() < 0.001
 
 
 def test_real_markets_raise_few_warnings(real_home):

@@ -40,6 +40,7 @@ def assert_stored_equals_memory(home, tables):
         assert_frame_equal(homes.stored(home, name), getattr(expected, name), check_exact=True)
 
 
+@pytest.mark.slow
 def test_cut_runs_equal_one_calculation_and_follow_changed_input(tmp_path):
     tables = with_events(random_market(1))
     home = write_home(tmp_path, FAMILY, tables)

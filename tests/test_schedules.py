@@ -26,6 +26,8 @@ from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.tables.settings import SensorSettings
 from tests.homes import SMALL_HOME, append, calculate, edit, june, stored, write
 
+pytestmark = pytest.mark.slow
+
 BERLIN = ZoneInfo("Europe/Berlin")
 PRICES = "inputs/prices.csv"
 SETTINGS = "[sensor]\nsettle_seconds = 0"

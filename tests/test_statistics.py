@@ -17,7 +17,7 @@ from stoxx_assets.pipeline.statistics import STEPS
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import REFERENCE_LEVELS, RISK_FREE_RATES
 from stoxx_assets.tables.statistics import INDEX_STATISTICS, LEVEL_STATISTICS
-from tests.homes import SMALL_HOME, Warnings, append, calculate, real, stored, write
+from tests.homes import ONLY_WARN, SMALL_HOME, Warnings, append, calculate, real, stored, write
 
 SPAN = DateRange(date(2018, 6, 15), date(2024, 4, 17))
 EUROPE, AMERICAS = build_calendar("europe", SPAN), build_calendar("americas", SPAN, [date(2023, 7, 4)])
@@ -247,7 +247,7 @@ def test_months_one_by_one_equal_one_backfill():
 
 
 def test_a_cut_run_stores_what_one_backfill_does(tmp_path):
-    cut, whole = (write(tmp_path / name, SMALL_HOME) for name in ("cut", "whole"))
+    cut, whole = (write(tmp_path / name, SMALL_HOME | {"stoxx.toml": ONLY_WARN}) for name in ("cut", "whole"))
     steps, observer = (*LEVEL_STEPS, *STEPS), Warnings()
     for home in (cut, whole):
         append(home, "indices/two.toml", 'benchmark = "X"')
