@@ -5,9 +5,11 @@ from datetime import date, timedelta
 
 import pytest
 
+from stoxx_assets.demo.market import write_demo_home
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline import workbench
 from stoxx_assets.pipeline.levels import DIVISORS_STEP, INDEX_LEVELS_STEP, LEVEL_STEPS
 from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.observer import Observer
@@ -15,11 +17,13 @@ from stoxx_assets.pipeline.plan import STEPS
 from tests.homes import (
     ONLY_WARN,
     Warnings,
+    all_results,
     append,
     assert_same_results,
     calculate,
     copy_home,
     edit,
+    in_memory,
     june,
     steps_up_to,
     stored,
@@ -141,6 +145,19 @@ def test_missing_days_come_first_and_outdated_ones_follow(home):
     assert calculate(home, june(3), june(3), observer=warnings) == (june(3), june(5))
     assert ["starts there" in warnings.messages[0], "goes on" in warnings.messages[1]] == [True, True]
     assert_same_results(home, fresh_copy(home))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::stoxx_assets.InputWarning")
+@pytest.mark.parametrize("cells_at_once", [1, workbench.CELLS_AT_ONCE], ids=["year by year", "all at once"])
+def test_the_demo_stores_what_the_api_gives_however_many_years_go_at_once(tmp_path, monkeypatch, cells_at_once):
+    monkeypatch.setattr(workbench, "CELLS_AT_ONCE", cells_at_once)
+    write_demo_home(tmp_path, date(2025, 10, 15))
+    calculate(tmp_path)
+    whole = in_memory(tmp_path)
+    tables = {name: rows for name, rows in all_results(tmp_path).items() if hasattr(whole, name)}
+    assert len(tables) >= 15
+    assert [name for name, rows in tables.items() if not rows.equals(getattr(whole, name))] == []
 
 
 def test_a_step_is_refused_until_its_upstream_is_stored(home):

@@ -17,7 +17,7 @@ _FIFTEEN_MONTHS = timedelta(days=458)
 
 def _security_dps(bench: Workbench, period: DateRange) -> Rows:
     actions = restating_actions(bench, period)
-    for stretch, prices in with_prices(bench, scheduled_stretches(bench, period, cut_offs, distinct=True)):
+    for stretch, prices in with_prices(bench, scheduled_stretches(bench, bench.years(period), cut_offs, distinct=True)):
         own_actions = actions.filter(calendar=stretch.calendar.name)
         yield SECURITY_DPS, security_dps(bench.market, prices, own_actions, stretch.days.tolist())
 

@@ -27,13 +27,13 @@ _ONE_DAY = timedelta(days=1)
 
 
 def scheduled_stretches(
-    bench: Workbench, period: DateRange, schedule: Schedule, *, distinct: bool
+    bench: Workbench, years: Iterable[DateRange], schedule: Schedule, *, distinct: bool
 ) -> Iterator[Stretch]:
     """Stretches of the scheduled days alone, from each calendar's first base date. They are good for closes only.
 
     With `distinct`, a day that several calendars share goes to the first of them.
     """
-    for year in bench.years(period):
+    for year in years:
         taken = np.array([], dtype="datetime64[D]")
         for calendar, indices in bench.calendars:
             days = np.setdiff1d(schedule(calendar, year), taken)
@@ -76,7 +76,9 @@ def restating_actions(bench: Workbench, period: DateRange) -> pl.DataFrame:
 def _index_fundamentals(bench: Workbench, period: DateRange) -> Rows:
     fundamentals = bench.session.read(inputs.FUNDAMENTALS, DateRange(date.min, period.last)).sort("security_id", "date")
     actions = restating_actions(bench, period)
-    for stretch, prices in with_prices(bench, scheduled_stretches(bench, period, month_ends, distinct=False)):
+    for stretch, prices in with_prices(
+        bench, scheduled_stretches(bench, bench.years(period), month_ends, distinct=False)
+    ):
         calendar, span = stretch.calendar, stretch.span
         with_year_before = DateRange(
             calendar.previous(trailing_months(calendar, span.first, MONTHS_A_YEAR).first), span.last
@@ -92,7 +94,9 @@ def _security_adtv(bench: Workbench, period: DateRange) -> Rows:
     session = bench.session
     read_through = _reach(period.first) - _ONE_DAY
     trades = session.latest(RAW_PRICES, read_through, PER_SECURITY, columns=TRADE_COLUMNS)
-    for stretch in scheduled_stretches(bench, period, month_ends, distinct=True):
+    # A year at a time, since the days before a year's longest period are dropped as it is read.
+    years = (year for several in bench.years(period) for year in several.years())
+    for stretch in scheduled_stretches(bench, years, month_ends, distinct=True):
         # Each day is read once. Of the days that no period reaches any more, one row per security is kept.
         while read_through < stretch.span.last:
             unread = DateRange(read_through + _ONE_DAY, period.last).years()[0]
