@@ -63,15 +63,20 @@ def materializations(instance, asset):
     return [record.asset_materialization for record in records]
 
 
+def check_statuses(instance):
+    history = instance.event_log_storage.get_asset_check_execution_history(dg.AssetCheckKey(LEVELS, "ok"), limit=100)
+    return [check.status.value for check in history]
+
+
 def answers(instance):
     storage = instance.event_log_storage
     latest = instance.get_latest_materialization_event(LEVELS).asset_materialization
-    checks = storage.get_asset_check_execution_history(dg.AssetCheckKey(LEVELS, "ok"), limit=10)
     return {
         "statuses": [statuses(instance, asset) for asset in (PRICES, LEVELS)],
         "latest": (latest.partition, latest.metadata),
         "history": [result.partition for result in materializations(instance, LEVELS)],
-        "checks": [check.status for check in checks],
+        # The stock storage also keeps a plan for each day of a range, which no result ever answers.
+        "checks": [status for status in check_statuses(instance) if status != "PLANNED"],
         "planned": [bool(instance.get_latest_planned_materialization_info(LEVELS, day)) for day in DAYS],
         "data versions": [
             storage.get_latest_tags_by_partition(
@@ -106,6 +111,13 @@ def test_answers_match_the_stock_storage_through_success_failure_and_repair(inst
     assert during["statuses"][1]["in progress"] == DAYS[2:6]
     assert failed["statuses"][1]["failed"] == DAYS[2:6]
     assert repaired["statuses"][1]["failed"] == [DAYS[2], *DAYS[4:6]]
+
+
+def test_a_check_has_one_record_for_a_range_and_one_for_a_day(instance):
+    planned = []
+    run(instance, DAYS, meanwhile=lambda _: planned.extend(check_statuses(instance)))
+    run(instance, DAYS[:1], passes=False)
+    assert (planned, check_statuses(instance)) == (["PLANNED"], ["FAILED", "SUCCEEDED"])
 
 
 def test_a_range_keeps_its_metadata_once_on_its_last_partition(instance):

@@ -13,6 +13,7 @@ from typing import Any
 
 import sqlalchemy as db
 from dagster import DagsterEventType, DagsterInstance, DagsterRun, DefaultRunLauncher, EventLogEntry, MetadataValue
+from dagster._core.definitions.asset_checks.asset_check_evaluation import AssetCheckEvaluationPlanned
 from dagster._core.definitions.data_version import (
     CODE_VERSION_TAG,
     INPUT_DATA_VERSION_TAG_PREFIX,
@@ -103,6 +104,8 @@ class BatchedEventLog(ConsolidatedSqliteEventLogStorage):
         with self._connect():
             if event.dagster_event_type == DagsterEventType.ASSET_MATERIALIZATION_PLANNED:
                 self._store_plan(event)
+            elif event.dagster_event_type == DagsterEventType.ASSET_CHECK_EVALUATION_PLANNED:
+                super().store_event(_planned_once(event))
             else:
                 super().store_event(event)
 
@@ -188,7 +191,15 @@ def _without_metadata(last: EventLogEntry, first_partition: str) -> EventLogEntr
     return _with_data(last, StepMaterializationData(brief))
 
 
-def _with_data(event: EventLogEntry, data: AssetMaterializationPlannedData | StepMaterializationData) -> EventLogEntry:
+def _planned_once(event: EventLogEntry) -> EventLogEntry:
+    """A check has one result for a run. Dagster would plan one for each day, and leave them all unanswered."""
+    plan = event.get_dagster_event().asset_check_planned_data
+    return _with_data(event, AssetCheckEvaluationPlanned(asset_key=plan.asset_key, check_name=plan.check_name))
+
+
+def _with_data(
+    event: EventLogEntry, data: AssetMaterializationPlannedData | StepMaterializationData | AssetCheckEvaluationPlanned
+) -> EventLogEntry:
     return event._replace(dagster_event=event.get_dagster_event()._replace(event_specific_data=data))
 
 
