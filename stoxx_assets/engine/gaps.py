@@ -1,22 +1,34 @@
 """What would stop a calculation, found beforehand and traced to the file and row that needs it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.calculation import AdjustedMarket, IndexHistory
 from stoxx_assets.engine.currencies import rates_needed
 from stoxx_assets.engine.divisors import DivisorError
 from stoxx_assets.engine.events import NEW_LINE
+from stoxx_assets.engine.market import CREATES_LINE, Market
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.errors import InputError, Problem, StoxxError
 from stoxx_assets.tables.codes import VARIANTS
+from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.problems import Row, problems_in
 
 NO_PRICE = "has no price on or before"
 
 _SOURCE = ("source_file", "source_row")
+
+
+class Sources(NamedTuple):
+    """Where an index's gaps are traced to."""
+
+    market: Market
+    definition: str
+    """The definition's file."""
+    compositions: Callable[[], pl.DataFrame]
+    """Those of all time, which are asked for only if there is a gap."""
 
 
 def impossible_events(steps: pl.DataFrame) -> list[Problem]:
@@ -41,21 +53,30 @@ def impossible_events(steps: pl.DataFrame) -> list[Problem]:
     ]
 
 
-def index_gaps(history: IndexHistory, compositions: pl.DataFrame, definition_file: str) -> list[Problem]:
-    """All that the index needs and the inputs lack."""
-    adjusted, valuation = history.adjusted, history.valuation
-    if valuation.base_day == 0 or not len(valuation.members(valuation.base_day)):
-        index, first = valuation.index, adjusted.market.history.first
-        lacks = f"prices begin on {first}" if valuation.base_day == 0 else "compositions gives it no member by then"
-        return [Problem(definition_file, None, f"{index.id} has the base date {index.base_date}, but {lacks}")]
-    problems = [*_event_gaps(adjusted, valuation), *_member_gaps(adjusted, valuation, compositions)]
+def rights_without_a_close(steps: pl.DataFrame) -> list[Problem]:
+    undecided = steps.filter(
+        pl.col("action").str.contains("rights"), pl.col("gross_before").is_null(), pl.col("share_ratio") != 1
+    )
+    cause = "{security_id} has no close before {ex_date}, so its rights are taken to be in the money"
+    return problems_in(undecided.filter(pl.col("price").is_not_null()), cause)
+
+
+def index_gaps(valuation: Valuation, steps: pl.DataFrame, sources: Sources) -> list[Problem]:
+    """All that the index needs on its days and the inputs lack. `steps` that lack nothing may be left out."""
+    index, first = valuation.index, sources.market.history.first
+    if index.base_date < first or not len(valuation.members(valuation.base_day)):
+        lacks = f"prices begin on {first}" if index.base_date < first else "compositions gives it no member by then"
+        return [Problem(sources.definition, None, f"{index.id} has the base date {index.base_date}, but {lacks}")]
+    problems = [*_event_gaps(valuation, steps), *_member_gaps(valuation, sources)]
     if not problems and (cause := next(_other_gaps(valuation), None)):
-        return [Problem(definition_file, None, cause)]
+        return [Problem(sources.definition, None, cause)]
     return problems
 
 
-def _event_gaps(adjusted: AdjustedMarket, valuation: Valuation) -> list[Problem]:
-    index, closes, steps = valuation.index, valuation.prices.closes, adjusted.adjustments.steps
+def _event_gaps(valuation: Valuation, steps: pl.DataFrame) -> list[Problem]:
+    if steps.is_empty():
+        return []
+    index, closes = valuation.index, valuation.prices.closes
     needed = [f"{variant}_adjusted" for variant in index.calculated_variants]
     needed += ["distribution_per_share"] if index.has_points else []
     had_price = pl.all_horizontal(pl.col(f"{variant}_before").is_not_null() for variant in VARIANTS)
@@ -74,7 +95,7 @@ def _event_gaps(adjusted: AdjustedMarket, valuation: Valuation) -> list[Problem]
     return problems_in(steps, cause)
 
 
-def _member_gaps(adjusted: AdjustedMarket, valuation: Valuation, compositions: pl.DataFrame) -> list[Problem]:
+def _member_gaps(valuation: Valuation, sources: Sources) -> list[Problem]:
     index, closes = valuation.index, valuation.prices.closes
     rows = valuation.holdings.with_row_index("row")
     security, day = closes.security_of(rows), closes.day_of(rows).clip(valuation.base_day)
@@ -91,7 +112,7 @@ def _member_gaps(adjusted: AdjustedMarket, valuation: Valuation, compositions: p
     def no_rate(row: Row) -> str:
         day = np.array([row["valued_on"]], dtype="datetime64[D]")
         needed = {name for currency in index.currencies for name in rates_needed(row["currency"], currency)}
-        missing = [name for name in sorted(needed) if np.isnan(adjusted.market.rates.per_euro(name, day)).any()]
+        missing = [name for name in sorted(needed) if np.isnan(sources.market.rates.per_euro(name, day)).any()]
         return f"{index.id} needs a rate for {' and '.join(missing)} on or before {row['valued_on']} in fx_rates"
 
     no_quantity = (
@@ -116,21 +137,22 @@ def _member_gaps(adjusted: AdjustedMarket, valuation: Valuation, compositions: p
         problem
         for offenders, cause in checks
         if offenders.height
-        for problem in problems_in(_with_source(offenders, adjusted, compositions.filter(index_id=index.id)), cause)
+        for problem in problems_in(_with_source(offenders, index, sources), cause)
     ]
 
 
-def _with_source(members: pl.DataFrame, adjusted: AdjustedMarket, compositions: pl.DataFrame) -> pl.DataFrame:
+def _with_source(members: pl.DataFrame, index: IndexDefinition, sources: Sources) -> pl.DataFrame:
     """Each security's first offence, with the row that brought it into the index."""
-    lines = adjusted.adjustments.steps.filter(action=NEW_LINE)
-    sources = pl.concat(
+    lines = sources.market.corporate_actions.filter(CREATES_LINE)
+    compositions = sources.compositions().filter(index_id=index.id)
+    entries = pl.concat(
         [
-            lines.select("security_id", *_SOURCE, since="date"),
+            lines.select(pl.col("other_security_id").alias("security_id"), *_SOURCE, since="ex_date"),
             compositions.select("security_id", *_SOURCE, since="effective_date"),
         ]
     ).sort("since")
     first = members.sort("date").unique("security_id", keep="first", maintain_order=True)
-    return first.join_asof(sources, left_on="date", right_on="since", by="security_id", check_sortedness=False)
+    return first.join_asof(entries, left_on="date", right_on="since", by="security_id", check_sortedness=False)
 
 
 def _other_gaps(valuation: Valuation) -> Iterator[str]:
@@ -152,16 +174,10 @@ def _other_gaps(valuation: Valuation) -> Iterator[str]:
         yield f"{index.id} has no member left on {valuation.days[valuation.base_day + emptied[0]]}"
 
 
-def divisor_gaps(history: IndexHistory, compositions: pl.DataFrame, definition_file: str) -> list[Problem]:
-    """Calculates the divisors of an index that has no other gap. A composition is the likely cause of a failure."""
-    try:
-        _ = history.divisors
-    except DivisorError as error:
-        in_force = compositions.filter(pl.col("effective_date") <= error.day, index_id=history.index.id)
+def divisor_gaps(error: StoxxError, index: IndexDefinition, sources: Sources) -> list[Problem]:
+    """Why the divisors of an index that has no other gap failed. A composition is the likely cause."""
+    if isinstance(error, DivisorError):
+        in_force = sources.compositions().filter(pl.col("effective_date") <= error.day, index_id=index.id)
         first_row = in_force.sort("effective_date", "source_row", descending=[True, False]).head(1)
         return [Problem(file, row, str(error)) for file, row in first_row.select(_SOURCE).iter_rows()]
-    except InputError as error:
-        return error.problems
-    except StoxxError as error:
-        return [Problem(definition_file, None, str(error))]
-    return []
+    return error.problems if isinstance(error, InputError) else [Problem(sources.definition, None, str(error))]

@@ -8,10 +8,10 @@ import polars as pl
 from stoxx_assets.engine.calculation import AdjustedMarket, IndexHistory, by_calendar
 from stoxx_assets.engine.calendars import Calendar, DateRange, known_period
 from stoxx_assets.engine.fallbacks import Fallbacks
-from stoxx_assets.engine.gaps import divisor_gaps, impossible_events, index_gaps
+from stoxx_assets.engine.gaps import Sources, divisor_gaps, impossible_events, index_gaps, rights_without_a_close
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.raw_prices import raw_prices
-from stoxx_assets.errors import InputError, Problem
+from stoxx_assets.errors import InputError, Problem, StoxxError
 from stoxx_assets.readers.facts import with_facts
 from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.readers.references import check_memberships, known_securities_only, note_unused_rows
@@ -21,7 +21,8 @@ from stoxx_assets.reviews.history import ReviewHistory
 from stoxx_assets.reviews.maintenance import applied_compositions
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import INPUT_TABLES
-from stoxx_assets.tables.problems import problems_in
+
+NO_PRICES = Problem("prices", None, "holds no price")
 
 # Events are checked even while no definition can be read.
 _ANY_INDEX = IndexDefinition(id="any", name="", weighting="price", base_date=date.max, base_value=1)
@@ -43,14 +44,9 @@ def validate_inputs(
     """Adds every problem to the report, and returns the indices that have begun. An unreadable table is None."""
     if read["securities"] is None:
         return []
-    tables = {name: INPUT_TABLES[name].empty() if rows is None else rows for name, rows in read.items()}
-    tables["prices"] = report.refuse(tables["prices"], pl.col("date") > today, "{security_id}: {date} is in the future")
-    tables = known_securities_only(tables, report)
-    check_memberships(tables, report)
-    if not report.problems:
-        note_unused_rows(tables, definitions.values(), report)
+    tables = consistent_tables(definitions, read, today, report)
     if tables["prices"].is_empty():
-        report.problems = report.problems or [Problem("prices", None, "holds no price")]
+        report.problems = report.problems or [NO_PRICES]
         return []
 
     market = Market.of(tables, shipped_tax_rates(), price_history(tables["prices"]))
@@ -62,19 +58,11 @@ def validate_inputs(
     market = with_facts(market, tables, definitions.values() or [_ANY_INDEX], prices, today, report)
 
     file_of, histories = {index.id: file for file, index in definitions.items()}, []
-    compositions, faults = tables["compositions"], dict(family_faults(definitions.values()))
-    report.problems += [Problem(file_of[index_id], None, fault) for index_id, fault in faults.items()]
-    for calendar, indices in by_calendar(market, definitions.values() or [_ANY_INDEX]):
+    compositions = tables["compositions"]
+    for calendar, begun in begun_indices(market, definitions, report):
         adjusted = AdjustedMarket.of(market, calendar, prices)
         report.problems += impossible_events(adjusted.adjustments.steps)
-        report.notes += _rights_without_a_close(adjusted.adjustments.steps)
-        begun = [
-            index
-            for index in indices
-            if definitions
-            and _has_begun(index, file_of[index.id], calendar, market.history, report)
-            and index.id not in faults
-        ]
+        report.notes += rights_without_a_close(adjusted.adjustments.steps)
         maintained = ReviewHistory(adjusted, begun, tables["compositions"]).maintained
         _report_failed_reviews(maintained.failures, file_of, report)
         compositions = applied_compositions(compositions, maintained.compositions, file_of)
@@ -84,6 +72,40 @@ def validate_inputs(
     if all(rows is not None for rows in read.values()):
         _report_gaps(histories, compositions, file_of, report)
     return histories
+
+
+def consistent_tables(
+    definitions: Mapping[str, IndexDefinition], read: Mapping[str, pl.DataFrame | None], today: date, report: Report
+) -> dict[str, pl.DataFrame]:
+    """The rows that fit the other tables. This much can be said without calculating."""
+    tables = {name: INPUT_TABLES[name].empty() if rows is None else rows for name, rows in read.items()}
+    tables["prices"] = past_prices_only(tables["prices"], today, report)
+    tables = known_securities_only(tables, report)
+    check_memberships(tables, report)
+    if not report.problems:
+        note_unused_rows(tables, definitions.values(), report)
+    return tables
+
+
+def past_prices_only(prices: pl.DataFrame, today: date, report: Report) -> pl.DataFrame:
+    return report.refuse(prices, pl.col("date") > today, "{security_id}: {date} is in the future")
+
+
+def begun_indices(
+    market: Market, definitions: Mapping[str, IndexDefinition], report: Report
+) -> list[tuple[Calendar, list[IndexDefinition]]]:
+    """For each calendar, the indices that can have a level by now."""
+    file_of, faults = {index.id: file for file, index in definitions.items()}, dict(family_faults(definitions.values()))
+    report.problems += [Problem(file_of[index_id], None, fault) for index_id, fault in faults.items()]
+
+    def is_ready(index: IndexDefinition, calendar: Calendar) -> bool:
+        has_begun = index.id in file_of and _has_begun(index, file_of[index.id], calendar, market.history, report)
+        return has_begun and index.id not in faults
+
+    return [
+        (calendar, [index for index in indices if is_ready(index, calendar)])
+        for calendar, indices in by_calendar(market, definitions.values() or [_ANY_INDEX])
+    ]
 
 
 def _report_failed_reviews(failures: Mapping[str, str | None], file_of: Mapping[str, str], report: Report) -> None:
@@ -99,10 +121,13 @@ def _report_gaps(
     # What is missing because a row was refused is no further problem.
     explained = {None, *(problem.security_id for problem in refused)} if refused else set()
     for history in histories:
-        file = file_of[history.index.id]
-        gaps = index_gaps(history, compositions, file)
+        sources = Sources(history.adjusted.market, file_of[history.index.id], lambda: compositions)
+        gaps = index_gaps(history.valuation, history.adjusted.adjustments.steps, sources)
         if not gaps and not refused:
-            gaps = divisor_gaps(history, compositions, file)
+            try:
+                _ = history.divisors
+            except StoxxError as error:
+                gaps = divisor_gaps(error, history.index, sources)
         report.problems += [gap for gap in gaps if gap.security_id not in explained]
 
 
@@ -127,11 +152,3 @@ def _has_begun(index: IndexDefinition, file: str, calendar: Calendar, history: D
     else:
         return True
     return False
-
-
-def _rights_without_a_close(steps: pl.DataFrame) -> list[Problem]:
-    undecided = steps.filter(
-        pl.col("action").str.contains("rights"), pl.col("gross_before").is_null(), pl.col("share_ratio") != 1
-    )
-    cause = "{security_id} has no close before {ex_date}, so its rights are taken to be in the money"
-    return problems_in(undecided.filter(pl.col("price").is_not_null()), cause)
