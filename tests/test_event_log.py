@@ -3,13 +3,14 @@
 import queue
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, nullcontext
+from datetime import UTC, datetime
 
 import dagster as dg
 import pytest
 from dagster._core.storage.partition_status_cache import get_and_update_asset_status_cache_value
 
-from stoxx_assets.defs.event_log import BatchedEventLog
+from stoxx_assets.defs.event_log import BatchedEventLog, one_event_for_the_range, weekday_partitions
 from stoxx_assets.defs.instance import open_instance
 
 pytestmark = pytest.mark.filterwarnings("ignore::dagster.BetaWarning")
@@ -21,12 +22,13 @@ DAYS = WEEKDAYS.get_partition_keys()
 PRICES, LEVELS = dg.AssetKey("prices"), dg.AssetKey("levels")
 
 
-def run(instance, days, *, passes=True, meanwhile=lambda context: None):
+def run(instance, days, *, passes=True, meanwhile=lambda context: None, reporting=nullcontext):
     daily = {"partitions_def": WEEKDAYS, "backfill_policy": dg.BackfillPolicy.single_run()}
 
     @dg.asset(**daily)
-    def prices():
-        return dg.MaterializeResult(data_version=dg.DataVersion(days[0]))
+    def prices(context):
+        with reporting(context):
+            yield dg.MaterializeResult(data_version=dg.DataVersion(days[0]))
 
     @dg.asset(**daily, deps=[prices], code_version="1", check_specs=[dg.AssetCheckSpec("ok", asset=LEVELS)])
     def levels(context):
@@ -34,7 +36,8 @@ def run(instance, days, *, passes=True, meanwhile=lambda context: None):
         yield dg.AssetCheckResult(passed=passes)
         if not passes:
             raise dg.Failure("a member has no price")
-        yield dg.MaterializeResult(metadata={"rows": len(days), "preview": dg.MetadataValue.md("| level |")})
+        with reporting(context):
+            yield dg.MaterializeResult(metadata={"rows": len(days), "preview": dg.MetadataValue.md("| level |")})
 
     return dg.materialize(
         [prices, levels],
@@ -94,13 +97,17 @@ def instance(tmp_path):
         yield instance
 
 
-def test_answers_match_the_stock_storage_through_success_failure_and_repair(instance, tmp_path):
+each_way_of_reporting = pytest.mark.parametrize("reporting", [nullcontext, one_event_for_the_range])
+
+
+@each_way_of_reporting
+def test_answers_match_the_stock_storage_through_success_failure_and_repair(instance, tmp_path, reporting):
     def history(instance):
         seen = []
-        run(instance, DAYS[:4])
-        run(instance, DAYS[2:6], passes=False, meanwhile=lambda _: seen.append(answers(instance)))
+        run(instance, DAYS[:4], reporting=reporting)
+        run(instance, DAYS[2:6], passes=False, meanwhile=lambda _: seen.append(answers(instance)), reporting=reporting)
         seen.append(answers(instance))
-        run(instance, DAYS[3:4])
+        run(instance, DAYS[3:4], reporting=reporting)
         return [*seen, answers(instance)]
 
     with dg.DagsterInstance.local_temp(str(tmp_path), overrides={"telemetry": {"enabled": False}}) as stock:
@@ -120,8 +127,16 @@ def test_a_check_has_one_record_for_a_range_and_one_for_a_day(instance):
     assert (planned, check_statuses(instance)) == (["PLANNED"], ["FAILED", "SUCCEEDED"])
 
 
-def test_a_range_keeps_its_metadata_once_on_its_last_partition(instance):
-    run(instance, DAYS)
+def test_dagster_builds_one_event_for_each_asset_of_a_range(instance):
+    result = run(instance, DAYS, reporting=one_event_for_the_range)
+
+    assert [event.partition for event in result.get_asset_materialization_events()] == [DAYS[-1]] * 2
+    assert statuses(instance, LEVELS) == {"materialized": DAYS, "failed": [], "in progress": []}
+
+
+@each_way_of_reporting
+def test_a_range_keeps_its_metadata_once_on_its_last_partition(instance, reporting):
+    run(instance, DAYS, reporting=reporting)
 
     *earlier, last = materializations(instance, LEVELS)
     assert last.metadata["preview"].value == "| level |"
@@ -154,6 +169,20 @@ def test_a_batch_that_fails_part_way_leaves_no_duplicates(instance, monkeypatch)
 
     assert run(instance, DAYS).success
     assert [result.partition for result in materializations(instance, LEVELS)] == DAYS
+
+
+def test_a_range_that_cannot_be_stored_shows_as_failed(instance, monkeypatch):
+    store_copies = BatchedEventLog._store_copies
+
+    def fail_after_storing(self, template, partitions):
+        store_copies(self, template, partitions)
+        if template.dagster_event.is_step_materialization:
+            raise OSError("disk full")
+
+    monkeypatch.setattr(BatchedEventLog, "_store_copies", fail_after_storing)
+
+    assert not run(instance, DAYS, reporting=one_event_for_the_range).success
+    assert statuses(instance, PRICES) == {"materialized": [], "failed": DAYS, "in progress": []}
 
 
 def test_a_watcher_sees_events_that_another_instance_writes(instance, tmp_path):
@@ -190,3 +219,24 @@ def test_a_database_whose_creation_was_cut_short_is_finished(tmp_path):
 
     with open_instance(tmp_path) as instance:
         assert run(instance, DAYS).success
+
+
+@pytest.mark.parametrize("start", [datetime(2024, 12, 23), datetime(2024, 12, 28)], ids=["Monday", "Saturday"])
+def test_weekday_partitions_match_those_that_dagster_finds_by_cron(start):
+    ours = weekday_partitions(start)
+    stock = dg.TimeWindowPartitionsDefinition(start=start, cron_schedule="0 0 * * 1-5", fmt="%Y-%m-%d", end_offset=1)
+
+    assert ours == stock
+    assert dg.serialize_value(ours) == dg.serialize_value(stock)
+    assert ours.get_serializable_unique_identifier() == stock.get_serializable_unique_identifier()
+    moments = [datetime(2025, 1, day, hour, tzinfo=UTC) for day in range(1, 10) for hour in (0, 13)]
+    for now in (datetime(2024, 1, 1, tzinfo=UTC), *moments):
+        assert ours.get_partition_keys(now) == stock.get_partition_keys(now)
+        for window in (dg.TimeWindow(now, end) for end in moments):
+            assert ours.get_partition_keys_in_time_window(window) == stock.get_partition_keys_in_time_window(window)
+
+    # With a weekend's days, and ranges that run backwards.
+    days = [f"2025-01-0{day}" for day in range(1, 9)]
+    for keys in (dg.PartitionKeyRange(first, last) for first in days for last in days):
+        subsets = [one.empty_subset().with_partition_key_range(one, keys) for one in (ours, stock)]
+        assert dg.serialize_value(subsets[0]) == dg.serialize_value(subsets[1])

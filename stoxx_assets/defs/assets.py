@@ -7,6 +7,7 @@ import dagster as dg
 
 from stoxx_assets import clock
 from stoxx_assets.defs import checks
+from stoxx_assets.defs.event_log import one_event_for_the_range
 from stoxx_assets.defs.metadata import outcome_metadata, table_metadata
 from stoxx_assets.defs.partitions import is_backfill_from_the_start, requested_days
 from stoxx_assets.defs.resources import HomeResource
@@ -97,9 +98,10 @@ def step_asset(step: Step, partitions: dg.TimeWindowPartitionsDefinition) -> dg.
                 # The schema's check too, which has passed by now: the UI shows one without a result as failed.
                 yield from checks.results(selected, error.open_findings)
                 raise
-        yield dg.MaterializeResult(
-            metadata=outcome_metadata(outcome), check_results=checks.results(selected, outcome.findings)
-        )
+        with one_event_for_the_range(context):
+            yield dg.MaterializeResult(
+                metadata=outcome_metadata(outcome), check_results=checks.results(selected, outcome.findings)
+            )
 
     return asset
 

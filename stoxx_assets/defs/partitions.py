@@ -5,13 +5,14 @@ from datetime import date, datetime, time, timedelta
 import dagster as dg
 
 from stoxx_assets import clock
+from stoxx_assets.defs.event_log import weekday_partitions
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.step import Cadence
 from stoxx_assets.readers.definitions import read_definitions
 from stoxx_assets.readers.report import Report
 
-_CRON = {Cadence.DAILY: "0 0 * * 1-5", Cadence.MONTHLY: "0 0 1 * *", Cadence.QUARTERLY: "0 0 1 1,4,7,10 *"}
+_CRON = {Cadence.MONTHLY: "0 0 1 * *", Cadence.QUARTERLY: "0 0 1 1,4,7,10 *"}
 _RANGE_TAGS = ("dagster/asset_partition_range_start", "dagster/asset_partition_range_end")
 
 
@@ -24,6 +25,8 @@ def first_day(home: Home) -> date:
 def partitions(cadence: Cadence, first: date) -> dg.TimeWindowPartitionsDefinition:
     """Each is named by its first day. The one that is running is included."""
     start = datetime.combine(_named_by(cadence, first), time())
+    if cadence is Cadence.DAILY:
+        return weekday_partitions(start)
     return dg.TimeWindowPartitionsDefinition(start=start, cron_schedule=_CRON[cadence], fmt="%Y-%m-%d", end_offset=1)
 
 

@@ -9,7 +9,7 @@ from stoxx_assets.defs.update import reason_not_to_update, update_job
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.pipeline.alerting import AlertingObserver
 from stoxx_assets.pipeline.arrival import due_day
-from stoxx_assets.pipeline.inputs import changed_tables
+from stoxx_assets.pipeline.digests import changed_tables
 from stoxx_assets.pipeline.points import periods_to_close
 from stoxx_assets.pipeline.review_lists import reviews_to_publish
 from stoxx_assets.pipeline.step import Cadence

@@ -1,18 +1,20 @@
-"""Dagster's record of runs on one machine: quick for long ranges of days, and true after a crash.
-
-Everything that leans on Dagster's internals is in this file. `resources/dagster.yaml` names its classes.
-"""
+"""The events of all runs in one SQLite file, written a range of partitions at a time."""
 
 import threading
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import groupby
 from json import dumps
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as db
-from dagster import DagsterEventType, DagsterInstance, DagsterRun, DefaultRunLauncher, EventLogEntry, MetadataValue
+from dagster import (
+    AssetKey,
+    DagsterEventType,
+    EventLogEntry,
+    MetadataValue,
+)
 from dagster._core.definitions.asset_checks.asset_check_evaluation import AssetCheckEvaluationPlanned
 from dagster._core.definitions.data_version import (
     CODE_VERSION_TAG,
@@ -22,28 +24,20 @@ from dagster._core.definitions.data_version import (
 from dagster._core.event_api import EventHandlerFn
 from dagster._core.events import (
     AssetMaterializationPlannedData,
-    DagsterEventBatchMetadata,
     StepMaterializationData,
 )
-from dagster._core.instance import InstanceRef
-from dagster._core.launcher import CheckRunHealthResult, WorkerStatus
 from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
 from dagster._core.storage.event_log.polling_event_watcher import SqlPollingEventWatcher
 from dagster._core.storage.event_log.schema import AssetEventTagsTable, SqlEventLogStorageTable
 from dagster._core.storage.sqlite import SQLITE_BUSY_TIMEOUT_SECONDS
 from dagster._serdes import ConfigurableClassData
-from filelock import BaseFileLock, FileLock, Timeout
-
-# More than any range has days, so that an asset's range arrives as one batch.
-EVENT_BATCH_SIZE = 100_000
+from filelock import FileLock
 
 # Stands for the partition key in an event that is serialized once for many partitions.
 _ANY_PARTITION = "\0partition\0"
 
 # Dagster reads these from the event itself and never looks them up, so they need no index rows.
 _PROVENANCE_TAGS = (CODE_VERSION_TAG, INPUT_DATA_VERSION_TAG_PREFIX, INPUT_EVENT_POINTER_TAG_PREFIX)
-
-_RUN_ENDINGS = (DagsterEventType.RUN_SUCCESS, DagsterEventType.RUN_FAILURE, DagsterEventType.RUN_CANCELED)
 
 
 class BatchedEventLog(ConsolidatedSqliteEventLogStorage):
@@ -64,6 +58,7 @@ class BatchedEventLog(ConsolidatedSqliteEventLogStorage):
         db.event.listen(self._engine, "connect", _configure_connection)
         self._thread = threading.local()
         self._watcher = SqlPollingEventWatcher(self)
+        self._ranges: dict[tuple[str, AssetKey | None], Sequence[str]] = {}
         path.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(path.with_suffix(".lock")):
             with self._connect() as connection:
@@ -100,12 +95,24 @@ class BatchedEventLog(ConsolidatedSqliteEventLogStorage):
     def get_asset_tags_to_index(self, tag_keys: set[str]) -> set[str]:
         return {key for key in tag_keys if not key.startswith(_PROVENANCE_TAGS)}
 
+    @contextmanager
+    def spreading(self, run_id: str, asset: AssetKey, partitions: Sequence[str]) -> Iterator[None]:
+        """Meanwhile, the run's materialization of the last of these partitions is stored for all of them."""
+        self._ranges[run_id, asset] = partitions
+        try:
+            yield
+        finally:
+            del self._ranges[run_id, asset]
+
     def store_event(self, event: EventLogEntry) -> None:
         with self._connect():
             if event.dagster_event_type == DagsterEventType.ASSET_MATERIALIZATION_PLANNED:
                 self._store_plan(event)
             elif event.dagster_event_type == DagsterEventType.ASSET_CHECK_EVALUATION_PLANNED:
                 super().store_event(_planned_once(event))
+            elif event.dagster_event_type == DagsterEventType.ASSET_MATERIALIZATION:
+                partitions = self._ranges.get((event.run_id, event.get_dagster_event().asset_key), ())
+                self._store_range(event, earlier=partitions[:-1])
             else:
                 super().store_event(event)
 
@@ -116,8 +123,14 @@ class BatchedEventLog(ConsolidatedSqliteEventLogStorage):
                 *earlier, last = alike
                 if earlier:
                     partitions = [str(event.get_dagster_event().partition) for event in earlier]
-                    self._store_copies(_without_metadata(last, first_partition=partitions[0]), partitions)
-                self.store_event(last)
+                    self._store_range(last, partitions)
+                else:
+                    self.store_event(last)
+
+    def _store_range(self, last: EventLogEntry, earlier: Sequence[str]) -> None:
+        if earlier:
+            self._store_copies(_without_metadata(last, first_partition=earlier[0]), earlier)
+        super().store_event(last)
 
     def _store_plan(self, event: EventLogEntry) -> None:
         """One row for each partition: Dagster derives `failed` and `in progress` from those alone."""
@@ -201,76 +214,3 @@ def _with_data(
     event: EventLogEntry, data: AssetMaterializationPlannedData | StepMaterializationData | AssetCheckEvaluationPlanned
 ) -> EventLogEntry:
     return event._replace(dagster_event=event.get_dagster_event()._replace(event_specific_data=data))
-
-
-class LocalInstance(DagsterInstance):
-    """An instance that batches events, and holds a file lock for each run that its process executes.
-
-    The operating system frees a lock however its process ends. Unlike a process id, a lock is never reused
-    and does not travel with a copy of the home.
-    """
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        self._run_locks: dict[str, BaseFileLock] = {}
-        super().__init__(*args, **kwargs)
-
-    # Dagster asks a custom instance class for these two.
-    @classmethod
-    def config_schema(cls) -> dict[str, Any]:
-        return {}
-
-    @staticmethod
-    def config_defaults(base_dir: str) -> Mapping[str, ConfigurableClassData | None]:
-        return InstanceRef.config_defaults(base_dir)
-
-    def _get_event_batch_size(self) -> int:
-        """In place of DAGSTER_EVENT_BATCH_SIZE, so that it holds however Dagster was started."""
-        return EVENT_BATCH_SIZE
-
-    def handle_new_event(
-        self, event: EventLogEntry, *, batch_metadata: DagsterEventBatchMetadata | None = None
-    ) -> None:
-        # The lock is held for longer than the status is STARTED, so a live run never looks dead.
-        event_type = event.dagster_event_type
-        if event_type == DagsterEventType.RUN_START and event.run_id not in self._run_locks:
-            self._run_locks[event.run_id] = lock = self._lock_of(event.run_id)
-            lock.acquire()
-        super().handle_new_event(event, batch_metadata=batch_metadata)
-        if event_type in _RUN_ENDINGS:
-            self._unlock(event.run_id)
-
-    def is_executing(self, run_id: str) -> bool:
-        """Whether a living process is executing the run."""
-        try:
-            with self._lock_of(run_id).acquire(blocking=False):
-                return False
-        except Timeout:
-            return True
-
-    def dispose(self) -> None:
-        for run_id in list(self._run_locks):
-            self._unlock(run_id)
-        super().dispose()
-
-    def _lock_of(self, run_id: str) -> BaseFileLock:
-        return FileLock(Path(self.root_directory) / "running" / f"{run_id}.lock", thread_local=False)
-
-    def _unlock(self, run_id: str) -> None:
-        if lock := self._run_locks.pop(run_id, None):
-            lock.release()
-        with suppress(OSError):
-            Path(self._lock_of(run_id).lock_file).unlink()
-
-
-class LocalRunLauncher(DefaultRunLauncher):
-    """The default launcher, able to tell the daemon's run monitor that a run's process has died."""
-
-    @property
-    def supports_check_run_worker_health(self) -> bool:
-        return isinstance(self._instance, LocalInstance)
-
-    def check_run_worker_health(self, run: DagsterRun) -> CheckRunHealthResult:
-        instance = self._instance
-        if isinstance(instance, LocalInstance) and not instance.is_executing(run.run_id):
-            return CheckRunHealthResult(WorkerStatus.FAILED, "the run's process has ended")
-        return CheckRunHealthResult(WorkerStatus.RUNNING)

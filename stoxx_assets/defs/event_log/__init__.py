@@ -1,0 +1,11 @@
+"""Dagster's record of runs on one machine: quick for long ranges of days, and true after a crash.
+
+Everything that leans on Dagster's internals is in this package. Each home's `dagster.yaml` names its classes.
+"""
+
+from stoxx_assets.defs.event_log.local import LocalInstance, LocalRunLauncher
+from stoxx_assets.defs.event_log.ranges import one_event_for_the_range
+from stoxx_assets.defs.event_log.storage import BatchedEventLog
+from stoxx_assets.defs.event_log.weekdays import weekday_partitions
+
+__all__ = ["BatchedEventLog", "LocalInstance", "LocalRunLauncher", "one_event_for_the_range", "weekday_partitions"]
