@@ -9,7 +9,7 @@ import typer
 
 from stoxx_assets import clock
 from stoxx_assets.cli import running
-from stoxx_assets.cli.console import ProgressBars, say, warn
+from stoxx_assets.cli.console import say, warn
 from stoxx_assets.cli.options import DEFAULT_PORT, HomeArgument, PortOption
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import DEMO_HOME, Home
@@ -48,6 +48,7 @@ def init(root: HomeArgument) -> None:
 
 def check(root: HomeArgument) -> None:
     """List every problem in the definitions and inputs, and what the data-quality checks find. Nothing is stored."""
+    from stoxx_assets.cli.progress import ProgressBars
     from stoxx_assets.pipeline.findings import unacknowledged
     from stoxx_assets.pipeline.inspection import inspect_home
     from stoxx_assets.quality.findings import finding_lines

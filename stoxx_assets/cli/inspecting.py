@@ -8,9 +8,11 @@ import typer
 
 from stoxx_assets.cli.console import as_json, warn
 from stoxx_assets.cli.options import HomeArgument, Layout, LayoutOption, chosen
+from stoxx_assets.cli.startup import quick_start
 from stoxx_assets.home import Home
 
 
+@quick_start()
 def explain(
     root: HomeArgument,
     index_id: Annotated[str, typer.Argument(metavar="INDEX", help="The index's id.")],
@@ -47,6 +49,7 @@ def explain(
     print(as_json(asdict(explanation)) if layout is Layout.JSON else as_text(explanation, top))
 
 
+@quick_start()
 def status(root: HomeArgument, layout: LayoutOption = Layout.TEXT) -> None:
     """Show the last levels, the open findings, and the next review and reset."""
     from stoxx_assets.reports.status import Status, as_text, read_status

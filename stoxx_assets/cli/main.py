@@ -1,8 +1,8 @@
 """The `stoxx` command."""
 
+import gc
 import os
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -52,6 +52,8 @@ app.command("import")(importing.import_files)
 
 def _print_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(version("stoxx-assets"))
         raise typer.Exit
 
@@ -74,3 +76,6 @@ def main() -> None:
         else:
             say(f"Error: unexpected {type(error).__name__}: {error}\nSet {DEBUG_VARIABLE}=1 to see where.")
         sys.exit(1)
+    finally:
+        # Python would otherwise search all modules for garbage, several times, before it exits.
+        gc.freeze()

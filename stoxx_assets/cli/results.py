@@ -13,6 +13,7 @@ import typer
 
 from stoxx_assets.cli.console import warn
 from stoxx_assets.cli.options import FromOption, HomeArgument, ToOption, moment_option
+from stoxx_assets.cli.startup import quick_start
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 
@@ -35,8 +36,9 @@ def export(
     as_of: Annotated[datetime | None, moment_option("--as-of", "Levels or points as published then.")] = None,
 ) -> None:
     """Print a stored table, sorted by its key."""
-    from stoxx_assets.engine.calendars import DateRange
-    from stoxx_assets.reports.export import export_table, table_named
+    with quick_start():
+        from stoxx_assets.engine.calendars import DateRange
+        from stoxx_assets.reports.export import export_table, table_named
 
     home, declared = Home.existing(root), table_named(table)
     if first and last and first > last:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from stoxx_assets.cli.console import ProgressBars, print_table
+from stoxx_assets.cli.console import print_table
 from stoxx_assets.cli.options import DEFAULT_PORT, FromOption, HomeArgument, PortOption, ToOption
+from stoxx_assets.cli.startup import uncollected
 from stoxx_assets.home import Home
 
 if TYPE_CHECKING:
@@ -17,10 +18,12 @@ if TYPE_CHECKING:
 
 def run(root: HomeArgument, first: FromOption = None, last: ToOption = None) -> None:
     """Calculate the days that are missing or that changed input affects, up to the last day with prices."""
-    from stoxx_assets.pipeline.alerting import AlertingObserver
-    from stoxx_assets.pipeline.update import update
-    from stoxx_assets.reports.summary import latest_levels
-    from stoxx_assets.store.database import store_of
+    with uncollected():
+        from stoxx_assets.cli.progress import ProgressBars
+        from stoxx_assets.pipeline.alerting import AlertingObserver
+        from stoxx_assets.pipeline.update import update
+        from stoxx_assets.reports.summary import latest_levels
+        from stoxx_assets.store.database import store_of
 
     home, started = Home.existing(root), time.monotonic()
     with ProgressBars() as bars, ExitStack() as stack:
@@ -28,9 +31,10 @@ def run(root: HomeArgument, first: FromOption = None, last: ToOption = None) -> 
         @cache
         def runner() -> "DagsterRunner":
             """Dagster takes seconds to start, which a run with nothing to do can spare."""
-            from stoxx_assets.defs.runner import open_runner
+            with uncollected():
+                from stoxx_assets.defs.runner import open_runner
 
-            return stack.enter_context(open_runner(home, bars))
+                return stack.enter_context(open_runner(home, bars))
 
         plan = update(home, runner, AlertingObserver(home, bars), first, last)
     with store_of(home).reading() as session:

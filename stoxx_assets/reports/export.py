@@ -5,7 +5,6 @@ from datetime import date, datetime
 from difflib import get_close_matches
 from pathlib import Path
 
-from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
@@ -56,6 +55,8 @@ def export_table(
     write, matches = WRITERS[file_format], {"index_id": index_id} if index_id else {}
     with replacing(path) as draft:
         if table is ALERTS:
+            from stoxx_assets.alerts.outbox import Outbox  # Brings the settings' models, which are slow to build.
+
             write([Outbox(home).read()], draft)
             return
         with store_of(home).reading() as session:

@@ -16,7 +16,6 @@ from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.errors import StoxxError
-from stoxx_assets.reviews.maintenance import applied_compositions
 from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.definition import IndexDefinition
@@ -132,6 +131,8 @@ def read_day(
 def _compositions(session: Session, index: IndexDefinition, period: DateRange) -> pl.DataFrame:
     rows = session.read(COMPOSITIONS, period, index_id=index.id)
     if index.review:
+        from stoxx_assets.reviews.maintenance import applied_compositions  # Slow to import.
+
         file_of = dict(session.read(INDEX_DEFINITIONS, columns=("index_id", "source_file")).iter_rows())
         rows = applied_compositions(rows, session.read(REVIEW_COMPOSITIONS, period, index_id=index.id), file_of)
     return rows.sort("effective_date", "source_file", "source_row")
