@@ -6,7 +6,8 @@ import pytest
 
 from stoxx_assets import clock
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.inputs import inspect_home, load_inputs
+from stoxx_assets.pipeline.inputs import load_inputs
+from stoxx_assets.pipeline.inspection import inspect_home
 from stoxx_assets.pipeline.observer import Observer
 from tests.homes import stored, write
 

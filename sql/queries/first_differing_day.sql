@@ -1,5 +1,7 @@
 -- Compares a sum of hashes for each day, which is far quicker than comparing rows.
-WITH stored AS (SELECT date, count(*) AS rows, sum(hash({columns})) AS checksum FROM {table} GROUP BY date),
+WITH stored AS (
+    SELECT date, count(*) AS rows, sum(hash({columns})) AS checksum FROM {table} WHERE {condition} GROUP BY date
+),
 new AS (SELECT date, count(*) AS rows, sum(hash({columns})) AS checksum FROM incoming GROUP BY date)
 SELECT min(date)
 FROM stored FULL JOIN new USING (date)

@@ -1,7 +1,7 @@
 """A home can hold back inputs that would change published days, until someone approves."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 
 import polars as pl
@@ -29,14 +29,16 @@ class ApprovalNeededError(NeedsAttentionError):
         self.restatement_id, self.summary = restatement_id, summary
 
 
-def require_approval(session: Session, home: Home, changes: Sequence[InputChange], results: Results) -> None:
+def require_approval(
+    session: Session, home: Home, changes: Sequence[InputChange], results: Callable[[], Results]
+) -> None:
     """An approval is for these new values of these days. It stays good while later days are added."""
     first = min((change.first_affected for change in changes), default=date.max)
     differences = {}
     for table in PUBLISHED_TABLES:
         published = DateRange(first, read_progress(session, table.name).stored_through)
         if published.first <= published.last:
-            new = getattr(results, table.name).filter(pl.col("date").is_between(*published))
+            new = getattr(results(), table.name).filter(pl.col("date").is_between(*published))
             # Rows that are only added, such as a new index's, change nothing that was published.
             changed = value_changes(table, session.read(table, published), new).drop_nulls("old_level")
             if changed.height:

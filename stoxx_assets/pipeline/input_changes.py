@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
 
 import polars as pl
 
-from stoxx_assets.engine.calendars import Calendar, DateRange
+from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.definition import definitions_of
 from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES
@@ -22,7 +21,7 @@ from stoxx_assets.tables.inputs import (
 )
 from stoxx_assets.tables.table import InputTable
 
-_ROWS_DESCRIBED = 4
+ROWS_DESCRIBED = 4
 
 
 @dataclass(frozen=True)
@@ -33,24 +32,15 @@ class InputChange:
     description: str
 
 
-class Replacement(NamedTuple):
-    table: InputTable
-    rows: pl.DataFrame
-    period: DateRange | None
-    """The stored days that the rows replace, if not all."""
+def price_change(changed: pl.DataFrame) -> list[InputChange]:
+    """From the earliest rows that came or went."""
+    return [InputChange(PRICES, changed["date"][0], _described(PRICES, changed))] if changed.height else []
 
 
-def replacement(session: Session, table: InputTable, rows: pl.DataFrame) -> Replacement:
-    """Prices mostly grow at the end, and the millions of rows before that stay as they are stored."""
-    if table is not PRICES or not session.extent(table).rows:
-        return Replacement(table, rows, None)
-    first = session.first_differing_day(table, rows) or date.max
-    return Replacement(table, rows.filter(pl.col("date") >= first), DateRange(first, date.max))
-
-
-def input_change(session: Session, new: Replacement, calendars: Sequence[Calendar]) -> InputChange | None:
-    """What the replacement would change. None if it is nothing that a result depends on."""
-    table, rows, period = new
+def input_change(
+    session: Session, table: InputTable, rows: pl.DataFrame, calendars: Sequence[Calendar]
+) -> InputChange | None:
+    """What the rows would change in place of the stored ones. None if it is nothing that a result depends on."""
     if table is INDEX_DEFINITIONS:
         return _definitions_change(session.read(table), rows)
     if table is SECURITIES:
@@ -62,8 +52,8 @@ def input_change(session: Session, new: Replacement, calendars: Sequence[Calenda
     looks_back = table in (CORPORATE_ACTIONS, CLOSURES)
     counts_once_announced = table in (DIVIDENDS, CORPORATE_ACTIONS) and _reviews_use_yields(session)
     if stored := session.extent(table).rows:
-        limit = rows.height + stored if looks_back or counts_once_announced else _ROWS_DESCRIBED + 1
-        changed = session.differences(table, rows, period, limit)
+        limit = rows.height + stored if looks_back or counts_once_announced else ROWS_DESCRIBED + 1
+        changed = session.differences(table, rows, None, limit)
     else:
         changed = rows.with_columns(is_new=True)
     if changed.is_empty():
@@ -128,7 +118,7 @@ def _scheduled_change(stored: pl.DataFrame, rows: pl.DataFrame, calendars: Seque
 
 def _described(table: InputTable, changed: pl.DataFrame) -> str:
     parts = []
-    for row in changed.head(_ROWS_DESCRIBED).iter_rows(named=True):
+    for row in changed.head(ROWS_DESCRIBED).iter_rows(named=True):
         values = ", ".join(str(row[name]) for name in table.names if row[name] is not None)
         parts.append(f"{row['source_file']}, row {row['source_row']} {'is now' if row['is_new'] else 'was'} {values}")
-    return "; ".join(parts) + (f"; and more rows of {table.name}" if changed.height > _ROWS_DESCRIBED else "")
+    return "; ".join(parts) + (f"; and more rows of {table.name}" if changed.height > ROWS_DESCRIBED else "")

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import polars as pl
 
@@ -22,8 +23,19 @@ from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import INPUT_TABLES
 from stoxx_assets.tables.operations import FINDINGS
 from stoxx_assets.tables.settings import Settings
+from stoxx_assets.tables.table import InputTable
 
 TASK = "inputs"
+
+
+class HomeFiles(NamedTuple):
+    """Each read on its own, and not yet checked against the others."""
+
+    report: Report
+    settings: Settings
+    definitions: dict[str, IndexDefinition]
+    tables: dict[str, pl.DataFrame | None]
+    """None for one that cannot be read."""
 
 
 @dataclass(frozen=True)
@@ -43,8 +55,10 @@ class Inspection:
         return findings_frame(found, self.settings)
 
 
-def inspect_home(home: Home, today: date, observer: Observer, unchanged: Collection[str] = ()) -> Inspection:
-    """`unchanged` tables come from the store."""
+def read_home(
+    home: Home, observer: Observer, stored: Collection[str] = (), without: InputTable | None = None
+) -> HomeFiles:
+    """The `stored` tables come from the store."""
     report, settings = Report(), Settings()
     try:
         settings = read_settings(home)
@@ -52,14 +66,20 @@ def inspect_home(home: Home, today: date, observer: Observer, unchanged: Collect
         report.problems += error.problems
     definitions = read_definitions(home, report)
     note_unread_files(home, report)
+    wanted = {name: table for name, table in INPUT_TABLES.items() if table is not without}
     tables: dict[str, pl.DataFrame | None] = {}
-    if unchanged:
+    if stored:
         with store_of(home).reading() as session:
-            tables = {name: session.read(table) for name, table in INPUT_TABLES.items() if name in unchanged}
-    for done, (name, table) in enumerate(INPUT_TABLES.items()):
+            tables = {name: session.read(table) for name, table in wanted.items() if name in stored}
+    for done, (name, table) in enumerate(wanted.items()):
         observer.advance(TASK, done / len(INPUT_TABLES) / 2)
         if name not in tables:
             tables[name] = read_table(home, table, report)
+    return HomeFiles(report, settings, definitions, tables)
+
+
+def inspect_home(home: Home, today: date, observer: Observer) -> Inspection:
+    report, settings, definitions, tables = read_home(home, observer)
     ready = validate_inputs(definitions, tables, today, report)
     read = {name: rows for name, rows in tables.items() if rows is not None}
     return Inspection(report, settings, definitions, read, ready)

@@ -4,20 +4,23 @@ from datetime import date
 
 import polars as pl
 
-from stoxx_assets.engine.adjustment import adjust
+from stoxx_assets.engine.adjustment import Adjustments, adjust
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.corrections import LOOK_BACK, dividend_corrections, due_corrections
 from stoxx_assets.engine.currencies import conversion_rates
 from stoxx_assets.engine.divisor_changes import divisor_changes
 from stoxx_assets.engine.divisors import divisors
 from stoxx_assets.engine.fallbacks import Fallbacks
+from stoxx_assets.engine.gaps import Sources, divisor_gaps, impossible_events, index_gaps, rights_without_a_close
 from stoxx_assets.engine.holdings import SecurityChanges, holdings
 from stoxx_assets.engine.levels import index_levels
 from stoxx_assets.engine.positions import Positions
 from stoxx_assets.engine.raw_prices import raw_prices
+from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.errors import InputError, Problem, StoxxError
 from stoxx_assets.pipeline.reviews import calculate_compositions, stored_lines
-from stoxx_assets.pipeline.step import Rows, Step
-from stoxx_assets.pipeline.workbench import PER_MEMBER, PER_SECURITY, Stretch, Workbench
+from stoxx_assets.pipeline.step import Rows, Step, in_batches
+from stoxx_assets.pipeline.workbench import PER_MEMBER, PER_SECURITY, Stretch, Workbench, by_index
 from stoxx_assets.quality.exchanges import Exchanges
 from stoxx_assets.quality.findings import Finding, findings_frame
 from stoxx_assets.quality.identities import broken_identities, departures
@@ -26,6 +29,8 @@ from stoxx_assets.quality.observation import EVENTS_LOOK_BACK, Observation, look
 from stoxx_assets.reviews.maintenance import applied_compositions
 from stoxx_assets.tables import inputs
 from stoxx_assets.tables.checks import LEVEL_CHECKS, MARKET_CHECKS, REFERENCE
+from stoxx_assets.tables.codes import VARIANTS
+from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.facts import SCHEDULED_CHANGES
 from stoxx_assets.tables.operations import FINDINGS
 from stoxx_assets.tables.results import (
@@ -42,6 +47,8 @@ from stoxx_assets.tables.results import (
 )
 from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
 
+_NEEDED_OF_AN_EVENT = (*(f"{variant}_adjusted" for variant in VARIANTS), "distribution_per_share")
+
 
 def _raw_prices(bench: Workbench, period: DateRange) -> Rows:
     fallbacks = Fallbacks(bench.market)
@@ -56,13 +63,20 @@ def _raw_prices(bench: Workbench, period: DateRange) -> Rows:
 def _adjusted_prices(bench: Workbench, period: DateRange) -> Rows:
     for year in bench.years(period):
         for stretch in bench.stretches(year):
-            last_adjusted, last_share_counts = (
-                bench.session.latest(table, stretch.span.first, PER_SECURITY, calendar=stretch.calendar.name)
-                for table in (ADJUSTED_PRICES, SHARE_COUNTS)
-            )
-            adjusted = adjust(bench.market, stretch.calendar, bench.closes(stretch), last_adjusted, last_share_counts)
+            adjusted = _adjustments(bench, stretch)
+            _refuse(impossible_events(adjusted.steps))
+            for note in rights_without_a_close(adjusted.steps):
+                bench.observer.warn(str(note))
             yield ADJUSTED_PRICES, adjusted.adjusted_prices
             yield SHARE_COUNTS, adjusted.share_counts
+
+
+def _adjustments(bench: Workbench, stretch: Stretch) -> Adjustments:
+    last_adjusted, last_share_counts = (
+        bench.latest(table, stretch.span.first, PER_SECURITY, calendar=stretch.calendar.name)
+        for table in (ADJUSTED_PRICES, SHARE_COUNTS)
+    )
+    return adjust(bench.market, stretch.calendar, bench.closes(stretch), last_adjusted, last_share_counts)
 
 
 def _index_constituents(bench: Workbench, period: DateRange) -> Rows:
@@ -75,22 +89,47 @@ def _index_constituents(bench: Workbench, period: DateRange) -> Rows:
             if by_rule := [index.id for index in stretch.indices if index.review]:
                 lists = session.read(REVIEW_COMPOSITIONS, stretch.period, index_id=by_rule)
                 compositions = applied_compositions(compositions, lists, {})
-            last_holdings = session.latest(HOLDINGS, span.first, PER_MEMBER, index_id=ids)
-            changed = [
-                holdings(index, market, compositions, changes, last_holdings.filter(index_id=index.id))
-                for index in stretch.indices
-            ]
+            listed, held = (
+                by_index(compositions),
+                by_index(bench.latest(HOLDINGS, span.first, PER_MEMBER, index_id=ids)),
+            )
+            changed = (holdings(index, market, listed[index.id], changes, held[index.id]) for index in stretch.indices)
             yield HOLDINGS, pl.concat(changed)
             currencies = sorted({currency for index in stretch.indices for currency in index.currencies})
             pairs = [(quote, currency) for quote in market.securities["currency"].unique() for currency in currencies]
             yield CONVERSION_RATES, conversion_rates(market.rates, pairs, stretch.calendar.name, stretch.days[1:])
             if begun := stretch.begun():
-                yield FINDINGS, _market_findings(bench, begun, exchanges)
+                valuations = list(bench.valued(begun.reaching_back(look_back(bench.settings))).valuations)
+                _refuse(_gaps(bench, begun, valuations, changes.adjusted_prices))
+                yield FINDINGS, _market_findings(bench, begun, valuations, exchanges)
 
 
-def _market_findings(bench: Workbench, stretch: Stretch, exchanges: Exchanges) -> pl.DataFrame:
+def _gaps(bench: Workbench, stretch: Stretch, valuations: list[Valuation], adjusted: pl.DataFrame) -> list[Problem]:
+    # The stored rows do not say which file they came from, so those with a gap are calculated again.
+    has_gaps = any(adjusted[name].has_nulls() for name in _NEEDED_OF_AN_EVENT)
+    steps = _adjustments(bench, stretch).steps if has_gaps else adjusted.clear()
+    return [gap for one in valuations for gap in index_gaps(one, steps, _sources(bench, one.index))]
+
+
+def _sources(bench: Workbench, index: IndexDefinition) -> Sources:
+    def compositions() -> pl.DataFrame:
+        own, by_rule = (
+            bench.session.read(table, index_id=index.id) for table in (inputs.COMPOSITIONS, REVIEW_COMPOSITIONS)
+        )
+        return applied_compositions(own, by_rule, bench.definition_files)
+
+    return Sources(bench.market, bench.definition_files[index.id], compositions)
+
+
+def _refuse(problems: list[Problem]) -> None:
+    if problems:
+        raise InputError(problems)
+
+
+def _market_findings(
+    bench: Workbench, stretch: Stretch, valuations: list[Valuation], exchanges: Exchanges
+) -> pl.DataFrame:
     """Checked here since this is the first step that knows the members, and the last before any divisor."""
-    valuations = list(bench.valued(stretch.reaching_back(look_back(bench.settings))).valuations)
     since = DateRange(stretch.period.first - EVENTS_LOOK_BACK, stretch.period.last)
     events = bench.session.read(ADJUSTED_PRICES, since, calendar=stretch.calendar.name)
     seen = Observation(
@@ -104,7 +143,7 @@ def _security_changes(bench: Workbench, stretch: Stretch) -> SecurityChanges:
     return SecurityChanges(
         stretch.days,
         session.read(ADJUSTED_PRICES, stretch.period, calendar=calendar.name),
-        session.read_with_state(SHARE_COUNTS, stretch.span, PER_SECURITY, calendar=calendar.name),
+        bench.read_with_state(SHARE_COUNTS, stretch.span, PER_SECURITY, calendar=calendar.name),
         stored_lines(session, calendar, stretch.span.last),
     )
 
@@ -116,7 +155,10 @@ def _divisors(bench: Workbench, period: DateRange) -> Rows:
         last_divisors, rows = bench.session.read(DIVISORS, DateRange(close_before, close_before)), []
         corrections = _dividend_corrections(bench, valued.stretch)
         for valuation in valued.valuations:
-            rows.append(divisors(valuation, last_divisors, corrections))
+            try:
+                rows.append(divisors(valuation, last_divisors, corrections))
+            except StoxxError as error:
+                raise InputError(divisor_gaps(error, valuation.index, _sources(bench, valuation.index))) from error
             fallbacks.add(valuation, valued.adjusted_prices)
         yield DIVISORS, pl.concat(rows)
         yield DIVIDEND_CORRECTIONS, corrections
@@ -140,14 +182,14 @@ def _index_levels(bench: Workbench, period: DateRange) -> Rows:
     session, tolerance = bench.session, bench.settings.threshold(REFERENCE)
     for valued in bench.valued_stretches(period):
         stretch, close_before = valued.stretch, valued.stretch.span.first
-        stored = session.read(DIVISORS, stretch.period, index_id=stretch.index_ids)
-        last_levels = session.read(INDEX_LEVELS, DateRange(close_before, close_before))
+        stored = by_index(session.read(DIVISORS, stretch.period, index_id=stretch.index_ids))
+        last_levels = by_index(session.read(INDEX_LEVELS, DateRange(close_before, close_before)))
         corrections = session.read(DIVIDEND_CORRECTIONS, stretch.period)
         reference = session.read(inputs.REFERENCE_LEVELS, stretch.span)
         rows, found = [], list[Finding]()
         for valuation in valued.valuations:
-            rows.append(index_levels(valuation, stored))
-            levels = pl.concat([last_levels, rows[-1]])
+            rows.append(index_levels(valuation, stored[valuation.index.id]))
+            levels = pl.concat([last_levels[valuation.index.id], rows[-1]])
             found += broken_identities(valuation, levels, corrections)
             found += departures(valuation.index, levels, reference, tolerance)
         yield INDEX_LEVELS, pl.concat(rows)
@@ -156,10 +198,12 @@ def _index_levels(bench: Workbench, period: DateRange) -> Rows:
 
 def _divisor_changes(bench: Workbench, period: DateRange) -> Rows:
     for valued in bench.valued_stretches(period):
-        stored = bench.session.read(DIVISORS, valued.stretch.span, index_id=valued.stretch.index_ids)
+        stored = by_index(bench.session.read(DIVISORS, valued.stretch.span, index_id=valued.stretch.index_ids))
         corrections = bench.session.read(DIVIDEND_CORRECTIONS, valued.stretch.period)
-        changes = (divisor_changes(one, stored, valued.adjusted_prices, corrections) for one in valued.valuations)
-        yield DIVISOR_CHANGES, pl.concat(changes)
+        changes = (
+            divisor_changes(one, stored[one.index.id], valued.adjusted_prices, corrections) for one in valued.valuations
+        )
+        yield from in_batches(DIVISOR_CHANGES, changes)
 
 
 RAW_PRICES_STEP = Step(RAW_PRICES, _raw_prices, upstream=(inputs.PRICES, inputs.SECURITIES, inputs.FX_RATES))

@@ -1,6 +1,6 @@
 """A step of the calculation: what it writes, what it needs, and for which days."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 from enum import Enum
@@ -17,6 +17,7 @@ Rows = Iterator[tuple[Table, pl.DataFrame]]
 
 _ONE_DAY = timedelta(days=1)
 _FRIDAY = 4
+_BATCH_ROWS = 500_000
 
 
 class Cadence(Enum):
@@ -64,6 +65,18 @@ class Step:
 
     def depends_on(self, table: InputTable) -> bool:
         return any(up.depends_on(table) if isinstance(up, Step) else up is table for up in self.upstream)
+
+
+def in_batches(table: Table, parts: Iterable[pl.DataFrame]) -> Rows:
+    """Frames that are large enough to be worth a write, without holding all of them."""
+    batch: list[pl.DataFrame] = []
+    for part in parts:
+        batch.append(part)
+        if sum(map(len, batch)) >= _BATCH_ROWS:
+            yield table, pl.concat(batch)
+            batch = []
+    if batch:
+        yield table, pl.concat(batch)
 
 
 def weekday_on_or_before(day: date) -> date:

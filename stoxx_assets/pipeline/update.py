@@ -11,7 +11,7 @@ from stoxx_assets.errors import RunFailedError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.alerting import AlertingObserver
 from stoxx_assets.pipeline.arrival import check_arrival, last_complete_day
-from stoxx_assets.pipeline.inputs import changed_tables
+from stoxx_assets.pipeline.digests import changed_tables
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.parquet_copies import pending_copies
 from stoxx_assets.pipeline.plan import plan_run

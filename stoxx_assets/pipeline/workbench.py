@@ -1,8 +1,9 @@
 """What a step works with: the store, the indices and the market, as stored."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import cached_property
 from typing import Self
 
@@ -11,21 +12,23 @@ import polars as pl
 from stoxx_assets.engine.arrays import Dates
 from stoxx_assets.engine.calculation import by_calendar
 from stoxx_assets.engine.calendars import Calendar, DateRange
-from stoxx_assets.engine.closes import Closes, last_closes
+from stoxx_assets.engine.closes import Closes
 from stoxx_assets.engine.market import MARKET_TABLES, Market
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.stored_closes import StoredCloses
 from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.readers.settings import read_settings
-from stoxx_assets.store.session import Session
+from stoxx_assets.store.session import Match, Session
 from stoxx_assets.tables.catalog import ALL_TABLES
 from stoxx_assets.tables.definition import IndexDefinition, definitions_of
 from stoxx_assets.tables.inputs import CORPORATE_ACTIONS, INDEX_DEFINITIONS, PRICES, SECURITIES
 from stoxx_assets.tables.results import ADJUSTED_PRICES, HOLDINGS, RAW_PRICES
 from stoxx_assets.tables.settings import Settings
+from stoxx_assets.tables.table import Table
 
 CLOSE_COLUMNS = ("date", "security_id", "close")
 PER_SECURITY = ("security_id",)
@@ -36,6 +39,7 @@ CELLS_AT_ONCE = 4_000_000
 _CELLS_PER_INDEX = 100
 _DAYS_A_YEAR = 260
 _MOST_YEARS_AT_ONCE = 25
+_STATES_KEPT = 2
 
 
 @dataclass(frozen=True)
@@ -79,11 +83,14 @@ class ValuedStretch:
 class Workbench:
     def __init__(self, home: Home, session: Session, observer: Observer, task: str) -> None:
         self.home, self.session, self.observer, self.task = home, session, observer, task
-        self.indices = definitions_of(session.read(INDEX_DEFINITIONS))
+        definitions = session.read(INDEX_DEFINITIONS)
+        self.indices = definitions_of(definitions)
+        self.definition_files: dict[str, str] = dict(definitions.select("index_id", "source_file").iter_rows())
         _, first, last = session.extent(PRICES)
         if first is None or last is None:
             raise StoxxError("The inputs are not stored yet: materialize them first.")
         self.history = DateRange(first, last)
+        self._states: dict[tuple[str, ...], dict[date, pl.DataFrame]] = {}
 
     @cached_property
     def settings(self) -> Settings:
@@ -119,13 +126,29 @@ class Workbench:
                 yield Stretch(calendar, indices, days)
 
     def closes(self, stretch: Stretch) -> Closes:
-        def read() -> Closes:
-            prices = self.session.read_with_state(RAW_PRICES, stretch.span, PER_SECURITY, columns=CLOSE_COLUMNS)
-            return last_closes(prices, self.market.securities, stretch.days)
-
         # Rights lines that corporate actions name are among the securities.
-        sources = (RAW_PRICES, SECURITIES, CORPORATE_ACTIONS)
-        return self.session.remembered(("closes", stretch.days.tobytes()), sources, read)
+        sources = (PRICES, RAW_PRICES, SECURITIES, CORPORATE_ACTIONS)
+        stored = self.session.remembered(
+            "closes", sources, lambda: StoredCloses(self.session, self.market.securities, self.history.last)
+        )
+        return stored.on(stretch.days)
+
+    def latest(self, table: Table, up_to: date, per: Sequence[str], **matches: Match) -> pl.DataFrame:
+        """As `Session.latest`, but it goes on from an earlier answer: a step never writes behind itself."""
+        known = self._states.setdefault((table.name, repr(per), repr(matches)), {})
+        if (since := max((day for day in known if day <= up_to), default=None)) is None:
+            known[up_to] = self.session.latest(table, up_to, per, **matches)
+        elif since < up_to:
+            later = self.session.latest(table, up_to, per, after=since, **matches)
+            known[up_to] = pl.concat([known[since].join(later, on=per, how="anti"), later])
+        for day in sorted(known)[:-_STATES_KEPT]:
+            if day != up_to:
+                del known[day]
+        return known[up_to]
+
+    def read_with_state(self, table: Table, period: DateRange, per: Sequence[str], **matches: Match) -> pl.DataFrame:
+        later = self.session.read(table, DateRange(period.first + timedelta(days=1), period.last), (), **matches)
+        return pl.concat([self.latest(table, period.first, per, **matches), later])
 
     def begun_stretches(self, period: DateRange) -> Iterator[Stretch]:
         """Year by year and calendar by calendar, the indices that have begun by the stretch's end."""
@@ -139,13 +162,19 @@ class Workbench:
 
     def valued(self, stretch: Stretch) -> ValuedStretch:
         span, calendar = stretch.span, stretch.calendar.name
-        adjusted = self.session.read_with_state(ADJUSTED_PRICES, span, PER_SECURITY, calendar=calendar)
+        adjusted = self.read_with_state(ADJUSTED_PRICES, span, PER_SECURITY, calendar=calendar)
         prices = VariantPrices(self.closes(stretch), adjusted)
         valuations = (Valuation(index, self.market, prices, holdings) for index, holdings in self.holdings(stretch))
         return ValuedStretch(stretch, adjusted.filter(pl.col("date") > span.first), valuations)
 
     def holdings(self, stretch: Stretch) -> list[tuple[IndexDefinition, pl.DataFrame]]:
         """Each index with its holdings at the close before the stretch, and their changes in it."""
-        rows = self.session.read_with_state(HOLDINGS, stretch.span, PER_MEMBER, index_id=stretch.index_ids)
-        rows_of = rows.partition_by("index_id", as_dict=True)
-        return [(index, rows_of[index.id,]) for index in stretch.indices]
+        rows = self.read_with_state(HOLDINGS, stretch.span, PER_MEMBER, index_id=stretch.index_ids)
+        rows_of = by_index(rows)
+        return [(index, rows_of[index.id]) for index in stretch.indices]
+
+
+def by_index(rows: pl.DataFrame) -> Mapping[str, pl.DataFrame]:
+    """An index without rows has an empty frame."""
+    parts = rows.partition_by("index_id", as_dict=True)
+    return defaultdict(rows.clear, {str(index_id): part for (index_id,), part in parts.items()})

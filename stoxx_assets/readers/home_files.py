@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -66,26 +66,39 @@ def note_unread_files(home: Home, report: Report) -> None:
 
 def read_table(home: Home, table: InputTable, report: Report) -> pl.DataFrame | None:
     """The good rows of all the table's files, or None if one of them cannot be read at all."""
+    parts = list(rows_by_file(home, table, report))
+    rows = _combined(table, [part for part in parts if part is not None], report)
+    return None if any(part is None for part in parts) else rows
+
+
+def rows_by_file(
+    home: Home, table: InputTable, report: Report, only: Collection[str] | None = None
+) -> Iterator[pl.DataFrame | None]:
+    """Each file's good rows, not yet checked against each other, and None for what cannot be read."""
     paths = data_files(home, table)
     if not paths and table in (SECURITIES, PRICES):
         report.problems.append(Problem(f"inputs/{table.name}.csv", None, "is missing: every home needs this table"))
-        return None
+        yield None
+        return
     try:
         formats = read_formats(home) if paths else {}
     except InputError as error:
         report.problems += [problem for problem in error.problems if problem not in report.problems]
-        return None
-    parts, adjusted = [], []
-    for path in paths:
+        yield None
+        return
+    adjusted = []
+    for path in (path for path in paths if only is None or home.name_of(path) in only):
         try:
             file = open_file(path, format_of(home, path, formats), table=table, name=home.name_of(path))
-            parts.append(file.rows(table, report))
-            adjusted += _adjustment_notes(table, file)
+            rows = file.rows(table, report)
         except InputError as error:
             report.problems += error.problems
+            yield None
+        else:
+            adjusted += _adjustment_notes(table, file)
+            del file  # Its cells take more memory than the rows.
+            yield rows
     report.notes += _grouped(adjusted)
-    rows = _combined(table, parts, report)
-    return rows if len(parts) == len(paths) else None
 
 
 def read_frame(table: InputTable, frame: pl.DataFrame, report: Report) -> pl.DataFrame | None:

@@ -3,7 +3,7 @@
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,6 +14,7 @@ from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.store import migrations
 from stoxx_assets.store.session import Session
+from stoxx_assets.tables.bookkeeping import INPUT_FILES
 
 # The oldest DuckDB that must be able to open the file.
 STORAGE_COMPATIBILITY = "v1.5.0"
@@ -21,6 +22,9 @@ STORAGE_COMPATIBILITY = "v1.5.0"
 _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "storage_compatibility_version": STORAGE_COMPATIBILITY,
     "autoinstall_known_extensions": False,
+    # Text then reaches Polars without a copy.
+    "produce_arrow_string_view": True,
+    "arrow_output_version": "1.4",
 }
 _LONGEST_PAUSE_SECONDS = 1.0
 _DRAFT_PREFIX = ".new-store-"
@@ -53,11 +57,17 @@ class Store:
     @contextmanager
     def writing(self) -> Iterator[Session]:
         """One transaction: after an exception, or if the process dies, the store is as it was."""
+        is_new = not self.exists()
         with self._explained(), ExitStack() as own:
             session = self._kept or Session((self._keeper or own).enter_context(self._open_for_writing()))
             self._kept = session if self._keeper else None
-            with session.transaction():
-                yield session
+            try:
+                with session.transaction():
+                    yield session
+            except Exception:
+                if is_new:
+                    self._discard_if_empty(session, self._keeper or own)
+                raise
 
     @contextmanager
     def kept_open(self) -> Iterator[None]:
@@ -90,6 +100,14 @@ class Store:
                 migrations.create(connection)
             if not self.exists():
                 draft.rename(self.path)
+
+    def _discard_if_empty(self, session: Session, connection: ExitStack) -> None:
+        """A home whose first load fails has no store. The file goes while it is still locked."""
+        with suppress(duckdb.Error):
+            if not session.extent(INPUT_FILES).rows:
+                self.path.unlink()
+                self._kept = None
+                connection.close()
 
     def _remove_drafts(self) -> None:
         """A run that is killed while it creates the store leaves one, even if the store is in place by then."""

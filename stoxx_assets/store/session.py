@@ -18,7 +18,6 @@ Match = str | Sequence[str]
 T = TypeVar("T")
 
 _BATCH_ROWS = 500_000
-_MOST_REMEMBERED = 6
 
 
 class Extent(NamedTuple):
@@ -40,7 +39,7 @@ class Session:
         try:
             yield
         except BaseException:
-            self._remembered.clear()
+            self.forget()
             # The first error is the one to report. Closing the connection rolls back too.
             with suppress(Error):
                 self._connection.rollback()
@@ -48,14 +47,15 @@ class Session:
         self._connection.commit()
 
     def remembered(self, key: Hashable, tables: Collection[Table], make: Callable[[], T]) -> T:
-        """What `make` derives from these tables, until one of them is written. Only the last few are kept."""
-        # Put back at the end, so that the first is the one unused for longest.
-        _, value = self._remembered[key] = self._remembered.pop(key) if key in self._remembered else (tables, make())
-        if len(self._remembered) > _MOST_REMEMBERED:
-            del self._remembered[next(iter(self._remembered))]
-        return cast(T, value)
+        """What `make` derives from these tables, until one of them is written."""
+        if key not in self._remembered:
+            self._remembered[key] = (tables, make())
+        return cast(T, self._remembered[key][1])
 
-    def _forget(self, table: Table) -> None:
+    def forget(self) -> None:
+        self._remembered.clear()
+
+    def _forget_what_follows(self, table: Table) -> None:
         self._remembered = {key: entry for key, entry in self._remembered.items() if table not in entry[0]}
 
     def read(self, table: Table, period: Period = None, columns: Sequence[str] = (), **matches: Match) -> pl.DataFrame:
@@ -73,13 +73,21 @@ class Session:
         return _frame(self._query("sample", table, period, {}, columns=_columns(table), limit=str(rows)))
 
     def latest(
-        self, table: Table, up_to: date, per: Sequence[str], *, columns: Sequence[str] = (), **matches: Match
+        self,
+        table: Table,
+        up_to: date,
+        per: Sequence[str],
+        *,
+        columns: Sequence[str] = (),
+        after: date | None = None,
+        **matches: Match,
     ) -> pl.DataFrame:
         """The state at a day's close: for each value of the `per` columns, the last row up to that day."""
         order = quoted(name for name in table.key if name not in per and name not in matches)
         names = {"columns": _columns(table, columns), "order": order, "group": quoted(per)}
         names["date"] = quoted([str(table.date_column)])
-        return _frame(self._query("select_latest", table, DateRange(date.min, up_to), matches, **names))
+        period = DateRange(after + timedelta(days=1) if after else date.min, up_to)
+        return _frame(self._query("select_latest", table, period, matches, **names))
 
     def read_with_state(
         self, table: Table, period: DateRange, per: Sequence[str], *, columns: Sequence[str] = (), **matches: Match
@@ -99,21 +107,24 @@ class Session:
         with self._incoming(rows):
             return _frame(self._query("differing_rows", table, period, {}, limit=str(limit), **names))
 
-    def first_differing_day(self, table: Table, rows: pl.DataFrame) -> date | None:
+    def first_differing_day(self, table: Table, rows: pl.DataFrame, period: Period) -> date | None:
         with self._incoming(rows):
-            day: date | None = self._query("first_differing_day", table, None, {}, columns=_columns(table)).fetchall()[
-                0
-            ][0]
-        return day
+            [(day,)] = self._query("first_differing_day", table, period, {}, columns=_columns(table)).fetchall()
+        return cast(date | None, day)
+
+    def strangers(self, table: Table, known: pl.Series, period: Period, limit: int) -> pl.DataFrame:
+        """The rows whose `security_id` is not known."""
+        with self._incoming(known.to_frame("security_id")):
+            return _frame(self._query("select_strangers", table, period, {}, columns=_columns(table), limit=str(limit)))
 
     def append(self, table: Table, rows: pl.DataFrame) -> None:
         if rows.height:
-            self._forget(table)
+            self._forget_what_follows(table)
             with self._incoming(rows):
                 self._connection.execute(*_statement("insert", table, None, {}))
 
     def delete(self, table: Table, period: Period = None, **matches: Match) -> None:
-        self._forget(table)
+        self._forget_what_follows(table)
         self._connection.execute(*_statement("delete", table, period, matches))
 
     def replace(self, table: Table, rows: pl.DataFrame, period: Period = None, **matches: Match) -> None:
@@ -122,7 +133,7 @@ class Session:
 
     @contextmanager
     def _incoming(self, rows: pl.DataFrame) -> Iterator[None]:
-        self._connection.register("incoming", rows.to_arrow())
+        self._connection.register("incoming", rows.to_arrow(compat_level=pl.CompatLevel.newest()))
         yield
         self._connection.unregister("incoming")
 
@@ -143,7 +154,8 @@ def _statement(
         parameters += period
     for column, values in matches.items():
         listed = [values] if isinstance(values, str) else list(values)
-        conditions.append(f'"{table[column].name}" IN ({", ".join("?" * len(listed))})' if listed else "false")
+        assert column in table.schema
+        conditions.append(f'"{column}" IN ({", ".join("?" * len(listed))})' if listed else "false")
         parameters += listed
     return query(name).format(table=table.stored_name, condition=" AND ".join(conditions), **names), parameters
 

@@ -1,5 +1,8 @@
 """The tables in which the store keeps track of its own contents."""
 
+from dataclasses import replace
+
+from stoxx_assets.tables.inputs import PRICES
 from stoxx_assets.tables.table import Table, day, text
 
 INPUT_FILES = Table(
@@ -12,6 +15,13 @@ INPUT_FILES = Table(
     ),
     key=("table_name", "file"),
     date_column=None,
+)
+
+REPEATED_PRICES = replace(
+    PRICES,
+    name="repeated_prices",
+    description="The rows that were merged in `prices`. With them, one file can be replaced without reading the others.",
+    repeats=True,
 )
 
 PROGRESS = Table(

@@ -1,0 +1,97 @@
+"""Which of a home's files differ from those that its store was loaded from."""
+
+import hashlib
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Self
+
+import polars as pl
+
+from stoxx_assets.errors import InputError, Problem
+from stoxx_assets.home import Home
+from stoxx_assets.readers.definitions import definition_files
+from stoxx_assets.readers.formats import FORMATS_FILE
+from stoxx_assets.readers.home_files import input_files, shipped_tax_rates
+from stoxx_assets.store.database import Store
+from stoxx_assets.tables.bookkeeping import INPUT_FILES
+from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES, PRICES
+
+LOADED_TABLES = {INDEX_DEFINITIONS.name: INDEX_DEFINITIONS, **INPUT_TABLES}
+
+# Raise it when a release changes a result for the same inputs. Homes then recalculate, and keep the restatements.
+RULES_VERSION = 1
+
+_RULES_FILE = "(rules)"
+# File systems keep times this coarsely, so a file that is younger could change again unseen.
+_SETTLED_SECONDS = 2.0
+_known_digests: dict[Path, tuple[tuple[int, ...], str]] = {}
+
+
+@dataclass(frozen=True)
+class Digests:
+    """Rows of `input_files`."""
+
+    present: pl.DataFrame
+    stored: pl.DataFrame
+
+    @classmethod
+    def of(cls, home: Home, store: Store) -> Self:
+        present = _present_digests(home)
+        if not store.exists():
+            return cls(present, INPUT_FILES.empty())
+        with store.reading() as session:
+            return cls(present, session.read(INPUT_FILES))
+
+    @property
+    def changed_tables(self) -> list[str]:
+        differing = {name for name, _ in self._differing}
+        return [name for name in LOADED_TABLES if name in differing or self.stored.is_empty()]
+
+    @property
+    def rules_changed(self) -> bool:
+        return not self.stored.is_empty() and (PRICES.name, _RULES_FILE) in self._differing
+
+    def stale_files(self, table: str) -> set[str]:
+        """Those that are new, changed or gone. Other rules or formats can give every file another meaning."""
+        stale = {file for name, file in self._differing if name == table}
+        if stale & {_RULES_FILE, f"inputs/{FORMATS_FILE}"}:
+            return set(pl.concat([self.present, self.stored]).filter(table_name=table)["file"])
+        return stale
+
+    @property
+    def _differing(self) -> set[tuple[str, str]]:
+        return {(name, file) for name, file, _ in set(self.stored.rows()) ^ set(self.present.rows())}
+
+
+def changed_tables(home: Home, store: Store) -> list[str]:
+    return Digests.of(home, store).changed_tables
+
+
+def _present_digests(home: Home) -> pl.DataFrame:
+    files = [(name, path) for name, table in INPUT_TABLES.items() for path in input_files(home, table)]
+    files += [(INDEX_DEFINITIONS.name, path) for path in definition_files(home)]
+    with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
+        digests = pool.map(partial(_digest, home), [path for _, path in files])
+        rows = [(name, home.name_of(path), digest) for (name, path), digest in zip(files, digests, strict=True)]
+    rules = hashlib.sha256(f"{RULES_VERSION}\n{shipped_tax_rates().write_csv()}".encode()).hexdigest()
+    return pl.DataFrame([*rows, (PRICES.name, _RULES_FILE, rules)], schema=INPUT_FILES.schema, orient="row")
+
+
+def _digest(home: Home, path: Path) -> str:
+    """A process reads a file again only if it was written to. No program can set the time `st_ctime` back."""
+    try:
+        status = path.stat()
+        stamp = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        if (known := _known_digests.get(path)) and known[0] == stamp:
+            return known[1]
+        is_settled = time.time() - max(status.st_mtime, status.st_ctime) > _SETTLED_SECONDS
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError([Problem(home.name_of(path), None, f"cannot be read: {error.strerror}")]) from error
+    if is_settled:
+        _known_digests[path] = stamp, digest
+    return digest

@@ -1,0 +1,92 @@
+"""Brings the price files that changed into the store, a few years at a time. The others are not parsed again."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import polars as pl
+
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline import spool
+from stoxx_assets.pipeline.input_changes import ROWS_DESCRIBED
+from stoxx_assets.readers.faults import one_row_per_key
+from stoxx_assets.readers.home_files import data_files, rows_by_file
+from stoxx_assets.readers.report import Report
+from stoxx_assets.store.session import Session
+from stoxx_assets.tables.bookkeeping import REPEATED_PRICES
+from stoxx_assets.tables.inputs import PRICES
+from stoxx_assets.tables.keys import has_unique_keys
+
+
+class PriceDelivery:
+    def __init__(self, home: Home, stale_files: set[str], waiting: spool.Spool, report: Report) -> None:
+        """Parses the stale files that still exist."""
+        self._stale, self._waiting, self._report = stale_files, waiting, report
+        self._rank = {home.name_of(path): rank for rank, path in enumerate(data_files(home, PRICES))}
+        self.is_readable = True
+        for rows in rows_by_file(home, PRICES, report, only=stale_files):
+            if rows is None:
+                self.is_readable = False
+            else:
+                waiting.add(rows)
+
+    def store(self, session: Session) -> pl.DataFrame:
+        """Returns the first few rows whose values came or went, as `Session.differences` does."""
+        from stoxx_assets.tables.schemas import validating  # Slow to import.
+
+        had_prices = bool(session.extent(PRICES).rows)
+        changed = PRICES.empty().with_columns(is_new=True)
+        for period in self._periods(session):
+            rows, repeated = self._merged(session, period)
+            session.replace(REPEATED_PRICES, repeated, period)
+            if had_prices:
+                # Prices mostly grow at the end, and the rows before that stay as they are stored.
+                period = DateRange(session.first_differing_day(PRICES, rows, period) or date.max, period.last)
+                rows = rows.filter(pl.col("date") >= period.first)
+            if changed.height <= ROWS_DESCRIBED:
+                more = (
+                    session.differences(PRICES, rows, period, ROWS_DESCRIBED + 1)
+                    if had_prices
+                    else rows.bottom_k(ROWS_DESCRIBED + 1, by="date").sort("date").with_columns(is_new=True)
+                )
+                changed = pl.concat([changed, more.select(changed.columns)])
+            with validating(PRICES, rows):
+                session.replace(PRICES, rows, period)
+        return changed
+
+    def _periods(self, session: Session) -> Iterator[DateRange]:
+        """The years in which the stale files have rows or had any, in runs of a bounded size."""
+        counts, years = self._waiting.rows_by_year, set(self._waiting.rows_by_year)
+        for table in (PRICES, REPEATED_PRICES):
+            _, first, last = session.extent(table, source_file=sorted(self._stale))
+            years.update(range(first.year, last.year + 1) if first and last else ())
+        run: list[int] = []
+        size = 0
+        for year in sorted(years):
+            rows = max(counts[year], session.extent(PRICES, _years(year, year)).rows)
+            if run and (size + rows > spool.ROWS_AT_ONCE or year > run[-1] + 1):
+                yield _years(run[0], run[-1])
+                run, size = [], 0
+            run.append(year)
+            size += rows
+        if run:
+            yield _years(run[0], run[-1])
+
+    def _merged(self, session: Session, period: DateRange) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The period's rows of all files, one to a key, and those that shared a key as their files have them."""
+        kept = [file for file in self._rank if file not in self._stale]
+        stored, repeated = session.read(PRICES, period, source_file=kept), session.read(REPEATED_PRICES, period)
+        if repeated.height:
+            unmerged = repeated.filter(pl.col("source_file").is_in(kept))
+            stored = pl.concat([stored.join(repeated, on=PRICES.key, how="anti"), unmerged])
+        parsed = [part for year in range(period.first.year, period.last.year + 1) for part in self._waiting.take(year)]
+        rows = pl.concat([stored, *parsed])
+        if has_unique_keys(rows, PRICES.key):
+            return rows, REPEATED_PRICES.empty()
+        is_repeated = rows.select(PRICES.key).is_duplicated()
+        repeated = rows.filter(is_repeated).sort(pl.col("source_file").replace_strict(self._rank), "source_row")
+        return pl.concat([rows.filter(~is_repeated), one_row_per_key(PRICES, repeated, self._report)]), repeated
+
+
+def _years(first: int, last: int) -> DateRange:
+    return DateRange(date(first, 1, 1), date(last, 12, 31))
