@@ -221,7 +221,7 @@ def test_a_database_whose_creation_was_cut_short_is_finished(tmp_path):
         assert run(instance, DAYS).success
 
 
-@pytest.mark.parametrize("start", [datetime(2024, 12, 23), datetime(2024, 12, 28)], ids=["Monday", "Saturday"])
+@pytest.mark.parametrize("start", [datetime(2024, 12, day, tzinfo=UTC) for day in (23, 28)], ids=["Monday", "Saturday"])
 def test_weekday_partitions_match_those_that_dagster_finds_by_cron(start):
     ours = weekday_partitions(start)
     stock = dg.TimeWindowPartitionsDefinition(start=start, cron_schedule="0 0 * * 1-5", fmt="%Y-%m-%d", end_offset=1)
