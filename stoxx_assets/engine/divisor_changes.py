@@ -1,38 +1,135 @@
 """Each move of a divisor, and its causes."""
 
+from itertools import compress, product
+
 import numpy as np
 import polars as pl
 
+from stoxx_assets.engine.arrays import Flags, Floats, Integers, floats, positions
 from stoxx_assets.engine.series import series_array, series_labels
 from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.engine.variant_prices import VariantPrices
+from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.results import DIVISOR_CHANGES, SERIES_KEY
 
-_PARAMETERS = ("status", "shares", "free_float", "weighting_factor", "cap_factor")
+_PARAMETERS = ("shares", "free_float", "weighting_factor", "cap_factor")
+_RATIO_OF = {"shares": "share_ratio", "weighting_factor": "factor_ratio"}
 _RATIO_TOLERANCE = 1e-12
+_COMINGS_AND_GOINGS = ("temporary_line_added", "addition", "temporary_line_removed", "deletion")
 
 
 def divisor_changes(
     valuation: Valuation, divisors: pl.DataFrame, adjusted_prices: pl.DataFrame, corrections: pl.DataFrame
 ) -> pl.DataFrame:
     """One row per move and security. `divisors` must begin at the close before the period."""
-    index, moves = valuation.index, valuation.moves
-    divisor = series_array(index, divisors, "divisor", valuation.days)
-    before, after = divisor[..., moves.day - 1], divisor[..., moves.day]
-    change = valuation.integers(moves.after) - valuation.integers(moves.before)
-    variant, currency, move = selected = np.nonzero((change != 0) & (before != after))
-    moved = _moved_securities(valuation)
-    causes = pl.concat(_causes(moved, adjusted_prices, name) for name in index.calculated_variants)
-    rows = moved.select("date", "security_id")[move].with_columns(
-        **series_labels(index, variant, currency),
-        cause=causes.gather(variant * moved.height + move),
-        market_cap_change=pl.Series(change[selected]),
-        divisor_before=pl.Series(before[selected]),
-        divisor_after=pl.Series(after[selected]),
-    )
-    rows = DIVISOR_CHANGES.select(rows)
-    if (corrections := corrections.filter(index_id=index.id)).height:
-        rows = _with_corrections(rows, corrections, divisors.filter(index_id=index.id))
-    return rows.filter(pl.col("variant").is_in(index.variants)).sort(DIVISOR_CHANGES.key)
+    return Causes(valuation.prices, adjusted_prices).divisor_changes(valuation, divisors, corrections)
+
+
+class Causes:
+    """What the actions of a period do to each security, for all indices that are valued at these prices.
+
+    Until the rows are made, a cause is a number: its place among all that can be worded.
+    """
+
+    def __init__(self, prices: VariantPrices, adjusted_prices: pl.DataFrame) -> None:
+        steps = adjusted_prices.filter(~pl.col("at_close"))
+        cell = prices.cell(prices.closes.security_of(steps), prices.closes.day_of(steps))
+        order = np.lexsort((steps["step"].to_numpy(), cell))
+        self._cells, event = np.unique(cell[order], return_inverse=True)
+
+        # By variant and event, which is one security's day. A last event without actions stands for all other days.
+        shape = len(VARIANTS), len(self._cells) + 1
+        self._ratios = {name: np.ones(shape) for name in _RATIO_OF}
+        is_special = (pl.col("action") == "dividend") & (pl.col("treatment") == "special")
+        names = steps.select(pl.when(is_special).then(pl.lit("special_dividend")).otherwise("action")).to_series()
+        listed = []
+        for place, variant in enumerate(VARIANTS):
+            adjusts = steps[f"{variant}_before"].ne_missing(steps[f"{variant}_adjusted"]).to_numpy()[order]
+            listed.append(_listed(names.gather(order[adjusts]), event[adjusts], shape[1]))
+            for name, ratio in _RATIO_OF.items():
+                ratios = np.nan_to_num(floats(steps, ratio)[order[adjusts]], nan=1)
+                np.multiply.at(self._ratios[name][place], event[adjusts], ratios)
+
+        actions = pl.concat(listed)
+        distinct = actions.unique()
+        self._actions = positions(actions, distinct).reshape(shape)
+        flags = product((False, True), repeat=len(_PARAMETERS))
+        restated = [list(compress(_PARAMETERS, one)) for one in flags]
+        worded = [", ".join(filter(None, [action, *names])) for action, names in product(distinct, restated)]
+        self._wordings = pl.Series([*_COMINGS_AND_GOINGS, *worded])
+
+    def divisor_changes(self, valuation: Valuation, divisors: pl.DataFrame, corrections: pl.DataFrame) -> pl.DataFrame:
+        """One row per move and security, in key order. `divisors` must begin at the close before the period."""
+        index, moves = valuation.index, valuation.moves
+        divisor = series_array(index, divisors, "divisor", valuation.days)
+        change = valuation.integers(moves.after) - valuation.integers(moves.before)
+        variant, currency, move = _in_key_order(valuation, (change != 0) & (np.diff(divisor) != 0)[..., moves.day - 1])
+        series, day = variant * len(index.currencies) + currency, moves.day[move]
+        rows = pl.DataFrame(
+            {
+                "date": pl.Series(valuation.days).gather(day),
+                **series_labels(index, variant, currency),
+                "security_id": valuation.securities["security_id"].gather(moves.security[move]),
+                "cause": self._wordings.gather(self._of_moves(valuation).take(variant * len(moves.day) + move)),
+                "market_cap_change": change.take(series * len(moves.day) + move),
+                "divisor_before": divisor.take(series * len(valuation.days) + day - 1),
+                "divisor_after": divisor.take(series * len(valuation.days) + day),
+            }
+        )
+        if corrections.height and (corrections := corrections.filter(index_id=index.id)).height:
+            published = corrections.filter(pl.col("variant").is_in(index.variants))
+            return _with_corrections(rows, published, divisors.filter(index_id=index.id)).sort(DIVISOR_CHANGES.key)
+        return rows
+
+    def _of_moves(self, valuation: Valuation) -> Integers:
+        """By calculated variant and move."""
+        security, day, holdings = valuation.moves.security, valuation.moves.day, valuation.holdings
+        cell = valuation.prices.cell(security, day)
+        event = np.searchsorted(self._cells, cell)
+        event[np.append(self._cells, -1)[event] != cell] = len(self._cells)
+        events = np.add.outer(np.multiply(valuation.variants, len(self._cells) + 1), event)
+        # Row -1, for a security that was never held, is one that is appended below.
+        rows = np.stack([valuation.holding_row(security, day - 1), valuation.holding_row(security, day)])
+
+        # Each parameter adds a binary digit: whether it differs from what the day's actions make of it.
+        cause = self._actions.take(events)
+        for name in _PARAMETERS:
+            old, new = np.append(floats(holdings, name), np.nan)[rows]
+            cause = 2 * cause + _differs(new, old * self._ratios[name].take(events) if name in _RATIO_OF else old)
+
+        was_out, is_out = np.append((holdings["status"] == "left").to_numpy(), True)[rows]
+        was_temporary, is_temporary = np.append((holdings["status"] == "temporary").to_numpy(), False)[rows]
+        cases = [was_out & is_temporary, was_out, is_out & was_temporary, is_out]
+        return np.where(was_out | is_out, np.select(cases, range(len(cases))), len(cases) + cause)
+
+
+def _listed(actions: pl.Series, event: Integers, events: int) -> pl.Series:
+    """For each event its distinct actions, joined by commas. `event` must be sorted."""
+    count = np.bincount(event, minlength=events)
+    first = count.cumsum() - count
+    listed = pl.concat([actions, pl.Series([""])]).gather(np.where(count > 0, first, len(actions)))
+    several = np.flatnonzero(count > 1)
+    joined = [", ".join(dict.fromkeys(actions.slice(first[one], count[one]))) for one in several]
+    return listed.scatter(several, pl.Series(joined, dtype=pl.String))
+
+
+def _differs(stated: Floats, expected: Floats) -> Flags:
+    return np.abs(stated - expected) > _RATIO_TOLERANCE * stated
+
+
+def _in_key_order(valuation: Valuation, counts: Flags) -> tuple[Integers, Integers, Integers]:
+    """The variant, currency and move of each flag of a published series. Moves are in the order of securities."""
+    index = valuation.index
+    series = [
+        (index.calculated_variants.index(variant), index.currencies.index(currency))
+        for variant, currency in sorted(product(index.variants, index.currencies))
+    ]
+    moves = [np.flatnonzero(counts[one]) for one in series]
+    variant, currency = np.repeat(np.transpose(series), [len(own) for own in moves], axis=1)
+    move = np.concatenate(moves)
+    # NumPy sorts short integers in linear time.
+    order = np.argsort(valuation.moves.day.astype(np.min_scalar_type(len(valuation.days)))[move], kind="stable")
+    return variant[order], currency[order], move[order]
 
 
 def _with_corrections(changes: pl.DataFrame, corrections: pl.DataFrame, divisors: pl.DataFrame) -> pl.DataFrame:
@@ -46,55 +143,3 @@ def _with_corrections(changes: pl.DataFrame, corrections: pl.DataFrame, divisors
         pl.sum("market_cap_change"),
         pl.first("divisor_before", "divisor_after"),
     )
-
-
-def _moved_securities(valuation: Valuation) -> pl.DataFrame:
-    """Each move's security with its holding, and with the previous day's as `old_` columns."""
-    security, day = valuation.moves.security, valuation.moves.day
-    # Row -1, for a security that was never held, is the empty one at the end.
-    holdings = valuation.holdings.select(_PARAMETERS)
-    holdings = pl.concat([holdings, holdings.clear(1)]).with_columns(pl.col("status").fill_null("left"))
-    return holdings[valuation.holding_row(security, day)].with_columns(
-        *holdings[valuation.holding_row(security, day - 1)].rename(lambda name: f"old_{name}"),
-        date=pl.Series(valuation.days[day]),
-        security_id=valuation.securities["security_id"].gather(security),
-    )
-
-
-def _causes(moved: pl.DataFrame, adjusted_prices: pl.DataFrame, variant: str) -> pl.Series:
-    is_special = (pl.col("action") == "dividend") & (pl.col("treatment") == "special")
-    actions = (
-        adjusted_prices.filter(
-            ~pl.col("at_close"), pl.col(f"{variant}_before").ne_missing(pl.col(f"{variant}_adjusted"))
-        )
-        .join(moved, on=["date", "security_id"], how="semi")
-        .sort("step")
-        .with_columns(action=pl.when(is_special).then(pl.lit("special_dividend")).otherwise("action"))
-        .group_by("date", "security_id")
-        .agg(pl.col("action").unique(maintain_order=True), pl.col("share_ratio", "factor_ratio").product())
-        .with_columns(pl.col("action").list.join(", "))
-    )
-
-    def restated(name: str, ratio: pl.Expr | float = 1.0) -> pl.Expr:
-        """The parameter's name, if it differs from what the day's actions make of it."""
-        differs = (pl.col(name) - pl.col(f"old_{name}") * ratio).abs() > _RATIO_TOLERANCE * pl.col(name)
-        return pl.when(differs).then(pl.lit(name))
-
-    others = pl.concat_str(
-        "action",
-        restated("shares", pl.col("share_ratio").fill_null(1)),
-        restated("free_float"),
-        restated("weighting_factor", pl.col("factor_ratio").fill_null(1)),
-        restated("cap_factor"),
-        separator=", ",
-        ignore_nulls=True,
-    )
-    old, new = pl.col("old_status"), pl.col("status")
-    cause = pl.coalesce(
-        pl.when(old == "left", new == "temporary").then(pl.lit("temporary_line_added")),
-        pl.when(old == "left").then(pl.lit("addition")),
-        pl.when(new == "left", old == "temporary").then(pl.lit("temporary_line_removed")),
-        pl.when(new == "left").then(pl.lit("deletion")),
-        others,
-    )
-    return moved.join(actions, on=["date", "security_id"], how="left", maintain_order="left").select(cause).to_series()
