@@ -8,7 +8,8 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Dates, Floats, dates, floats, numbers
+from stoxx_assets.engine import arrays
+from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates, floats, numbers
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.events import NEW_LINE, RIGHTS_LAPSE
 from stoxx_assets.engine.positions import Positions
@@ -16,9 +17,10 @@ from stoxx_assets.engine.rounding import LEVEL_PLACES, round_half_away
 from stoxx_assets.engine.schedule import Review, quarterly_reviews
 from stoxx_assets.engine.series import series_array
 from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.points import DIVIDEND_POINT_CONTRIBUTIONS, DIVIDEND_POINT_PERIODS, DIVIDEND_POINTS
+from stoxx_assets.tables.points import DIVIDEND_POINT_CONTRIBUTIONS, DIVIDEND_POINT_PERIODS
 
 _DECEMBER = 12
+_CONTRIBUTION_COLUMNS = DIVIDEND_POINT_CONTRIBUTIONS.names
 
 
 def dividend_amounts(adjusted_prices: pl.DataFrame, weighting: str) -> pl.DataFrame:
@@ -63,20 +65,40 @@ def _lines_that_traded_at_once(adjusted_prices: pl.DataFrame, raw_prices: pl.Dat
 
 def contributions(positions: Positions, amounts: pl.DataFrame, divisors: pl.DataFrame) -> pl.DataFrame:
     """Each member's points: its amount at the day's quantity and the previous day's rate, over the price divisor."""
-    index, events = positions.index, positions.concerning(amounts)
-    security, day = positions.security_of(events), positions.day_of(events)
-    series = index.calculated_variants.index("price"), positions.main_currency
-    divisor = series_array(index, divisors, "divisor", positions.days)[series][day]
-    quantity, fx_rate = positions.quantity(security, day), positions.fx(security, day - 1)[positions.main_currency]
-    return DIVIDEND_POINT_CONTRIBUTIONS.select(
-        events.with_columns(
-            numbers("quantity", quantity),
-            numbers("fx_rate", fx_rate),
-            numbers("points", floats(events, "amount") * quantity * fx_rate / divisor),
-            index_id=pl.lit(index.id),
-            divisor=pl.Series(divisor),
-        )
-    )
+    return Payouts(amounts, positions.securities, positions.days).contributions(positions, divisors)
+
+
+class Payouts:
+    """The amounts of a period, for all indices with these securities and days. None may be dated after the last."""
+
+    def __init__(self, amounts: pl.DataFrame, securities: pl.DataFrame, days: Dates) -> None:
+        self._events = amounts.select(name for name in _CONTRIBUTION_COLUMNS if name in amounts.columns)
+        self._security = arrays.positions(amounts["security_id"], securities["security_id"])
+        self._day, self._amount = np.searchsorted(days, dates(amounts)), floats(amounts, "amount")
+
+    def contributions(self, positions: Positions, divisors: pl.DataFrame) -> pl.DataFrame:
+        index, rows = positions.index, self._of_members(positions)
+        security, day = self._security[rows], self._day[rows]
+        series = index.calculated_variants.index("price"), positions.main_currency
+        divisor = series_array(index, divisors, "divisor", positions.days)[series][day]
+        quantity, fx_rate = positions.quantity(security, day), positions.fx(security, day - 1)[positions.main_currency]
+        columns = self._events[rows].to_dict() | {
+            "index_id": _repeated(index.id, len(rows)),
+            "quantity": numbers("quantity", quantity),
+            "fx_rate": numbers("fx_rate", fx_rate),
+            "divisor": pl.Series(divisor),
+            "points": numbers("points", self._amount[rows] * quantity * fx_rate / divisor),
+        }
+        return pl.DataFrame({name: columns[name] for name in _CONTRIBUTION_COLUMNS})
+
+    def _of_members(self, positions: Positions) -> Integers:
+        rows = np.flatnonzero(np.isin(self._security, positions.ever_held, kind="table"))
+        day = self._day[rows]
+        return rows[(day > positions.base_day) & positions.holds(self._security[rows], day)]
+
+
+def _repeated(text: str, times: int) -> pl.Series:
+    return pl.Series([text]).new_from_index(0, times)
 
 
 def running_points(positions: Positions, contributions: pl.DataFrame, last_level: float, resets: Dates) -> pl.DataFrame:
@@ -87,10 +109,15 @@ def running_points(positions: Positions, contributions: pl.DataFrame, last_level
     # Summed in order from the close before, so that the sums do not depend on where a range is cut.
     points[0] = last_level
     level: Floats = np.concatenate([part.cumsum() for part in np.split(points, np.flatnonzero(np.isin(days, resets)))])
-    rows = pl.DataFrame(
-        {"date": days, "points": points, "level": round_half_away(level, LEVEL_PLACES), "level_unrounded": level}
-    )
-    return DIVIDEND_POINTS.select(rows.slice(first).with_columns(index_id=pl.lit(positions.index.id)))
+    return pl.DataFrame(
+        {
+            "date": days,
+            "index_id": _repeated(positions.index.id, len(days)),
+            "points": points,
+            "level": round_half_away(level, LEVEL_PLACES),
+            "level_unrounded": level,
+        }
+    ).slice(first)
 
 
 def period_ends(index: IndexDefinition, calendar: Calendar, period: DateRange) -> list[Review]:

@@ -9,7 +9,7 @@ import polars as pl
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.events import NEW_LINE
 from stoxx_assets.engine.points import (
-    contributions,
+    Payouts,
     distribution_amounts,
     dividend_amounts,
     period_ends,
@@ -22,7 +22,7 @@ from stoxx_assets.home import Home
 from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.step import Cadence, Rows, Step
-from stoxx_assets.pipeline.workbench import CLOSE_COLUMNS, Stretch, Workbench
+from stoxx_assets.pipeline.workbench import CLOSE_COLUMNS, Stretch, Workbench, by_index
 from stoxx_assets.quality.findings import Finding, findings_frame
 from stoxx_assets.store.database import Store
 from stoxx_assets.store.progress import read_progress
@@ -38,6 +38,9 @@ from stoxx_assets.tables.points import (
 )
 from stoxx_assets.tables.results import ADJUSTED_PRICES, DIVISORS, RAW_PRICES
 from stoxx_assets.tables.table import Table
+
+# Periods are found in all of an index's days at once, so memory is bounded by indices and not by years.
+_INDICES_AT_ONCE = 50
 
 
 def _dividend_points(bench: Workbench, period: DateRange) -> Rows:
@@ -70,36 +73,39 @@ def _weightings(stretch: Stretch) -> set[str]:
 def _points(bench: Workbench, stretch: Stretch, amounts: dict[str, pl.DataFrame], table: Table, details: Table) -> Rows:
     close_before = DateRange(stretch.span.first, stretch.span.first)
     last_levels = dict(bench.session.read(table, close_before, columns=("index_id", "level_unrounded")).iter_rows())
-    divisors = bench.session.read(DIVISORS, stretch.period, index_id=stretch.index_ids, variant="price")
+    divisors = by_index(bench.session.read(DIVISORS, stretch.period, index_id=stretch.index_ids, variant="price"))
+    payouts = {weighting: Payouts(rows, bench.market.securities, stretch.days) for weighting, rows in amounts.items()}
+    one_of_each_rhythm = {index.dividend_points: index for index in stretch.indices if table is DIVIDEND_POINTS}
+    resets = {rhythm: reset_days(index, stretch.calendar, stretch.span) for rhythm, index in one_of_each_rhythm.items()}
     paid, points = [], []
     for index, holdings in bench.holdings(stretch):
         positions = Positions(index, bench.market, stretch.days, holdings)
-        resets = reset_days(index, stretch.calendar, stretch.span) if table is DIVIDEND_POINTS else stretch.days[:0]
-        paid.append(contributions(positions, amounts[index.weighting], divisors))
+        paid.append(payouts[index.weighting].contributions(positions, divisors[index.id]))
         last_level = last_levels[index.id] if positions.base_day == 0 else 0.0
-        points.append(running_points(positions, paid[-1], last_level, resets))
+        points.append(
+            running_points(positions, paid[-1], last_level, resets.get(index.dividend_points, stretch.days[:0]))
+        )
     yield table, pl.concat(points)
     yield details, pl.concat(paid)
 
 
 def _dividend_point_periods(bench: Workbench, period: DateRange) -> Rows:
-    points = bench.session.read(DIVIDEND_POINTS, period).partition_by("index_id", as_dict=True)
-    periods = [
-        settled_periods(index, calendar, points[index.id,])
-        for calendar, indices in bench.calendars
-        for index in indices
-        if (index.id,) in points
-    ]
-    yield DIVIDEND_POINT_PERIODS, pl.concat([DIVIDEND_POINT_PERIODS.empty(), *periods]).sort("date", "index_id")
-    yield FINDINGS, findings_frame(_days_that_do_not_start_from_zero(bench, period), bench.settings)
+    for calendar, indices in bench.calendars:
+        for done in range(0, len(indices), _INDICES_AT_ONCE):
+            batch = {index.id: index for index in indices[done : done + _INDICES_AT_ONCE]}
+            points = bench.session.read(DIVIDEND_POINTS, period, index_id=list(batch))
+            periods = [settled_periods(batch[index_id], calendar, rows) for index_id, rows in by_index(points).items()]
+            yield DIVIDEND_POINT_PERIODS, pl.concat([DIVIDEND_POINT_PERIODS.empty(), *periods]).sort("date", "index_id")
+            yield FINDINGS, findings_frame(_days_that_do_not_start_from_zero(bench, period, points), bench.settings)
 
 
-def _days_that_do_not_start_from_zero(bench: Workbench, period: DateRange) -> Iterator[Finding]:
+def _days_that_do_not_start_from_zero(bench: Workbench, period: DateRange, points: pl.DataFrame) -> Iterator[Finding]:
     """Judged by the stored rows alone: the day after each recorded period, once it is calculated."""
     periods = bench.session.read(DIVIDEND_POINT_PERIODS, period)
-    points = bench.session.read(DIVIDEND_POINTS, period).sort("date")
-    following = points.with_columns(day_before=pl.col("date").shift().over("index_id")).join(
-        periods, left_on=["index_id", "day_before"], right_on=["index_id", "date"], how="semi"
+    following = (
+        points.sort("date")
+        .with_columns(day_before=pl.col("date").shift().over("index_id"))
+        .join(periods, left_on=["index_id", "day_before"], right_on=["index_id", "date"], how="semi")
     )
     for row in following.filter(pl.col("level_unrounded") != pl.col("points")).iter_rows(named=True):
         message = "its dividend points stand at {level_unrounded} after a reset, but the day's own are {points}"
