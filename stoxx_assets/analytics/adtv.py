@@ -4,14 +4,17 @@ Every calendar day from a security's first price on is a record, and one without
 """
 
 from collections.abc import Sequence
-from datetime import date
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import pairwise
+from typing import Self, TypeVar
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from stoxx_assets.analytics.snapshot import retired_from, security_of, trailing_months
-from stoxx_assets.engine.arrays import Floats, Integers, floats, numbers, positions
+from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, floats, numbers, positions
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.market import Market
 from stoxx_assets.tables.codes import unit_of
@@ -20,6 +23,10 @@ from stoxx_assets.tables.fundamentals import MONTHS_OF_ADTV_PERIOD, SECURITY_ADT
 TRADE_COLUMNS = ("date", "security_id", "close", "volume")
 LONGEST_PERIOD = max(MONTHS_OF_ADTV_PERIOD.values())
 
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+_EPOCH = date(1970, 1, 1)
+_MATRICES = ("local_value", "has_price", "has_volume", "has_traded")
 _PERIODS = pl.Series("period", list(MONTHS_OF_ADTV_PERIOD))
 _REASONS = pl.Series(
     "reason",
@@ -33,12 +40,13 @@ _REASONS = pl.Series(
 
 
 def non_trading_days(null_records: ArrayLike, country: ArrayLike) -> Integers:
-    """Formula 36, for each security: the fewest null records that one of its country has. Countries are numbers."""
+    """Formula 36, for each security along the last axis: the fewest null records that one of its country has."""
     nulls, country = np.asarray(null_records, dtype=np.int64), np.asarray(country)
-    fewest = np.full(country.max(initial=0) + 1, np.iinfo(np.int64).max)
-    np.minimum.at(fewest, country, nulls)
-    of_own_country: Integers = fewest[country]
-    return of_own_country
+    fewest = np.empty_like(nulls)
+    for one in np.unique(country):
+        compatriots = np.flatnonzero(country == one)
+        fewest[..., compatriots] = nulls.take(compatriots, axis=-1).min(axis=-1, keepdims=True)
+    return fewest
 
 
 def average_daily_traded_value(traded_value: ArrayLike, records: ArrayLike, non_trading: ArrayLike) -> Floats:
@@ -55,97 +63,154 @@ def security_adtv(
 
     `raw_prices` must hold the twelve months before each day, and an earlier row of each security that has one.
     """
-    days_in: dict[str | None, list[date]] = {}
-    for day in sorted(days):
-        days_in.setdefault(currency or _common_currency(market, day), []).append(day)
-    frames = [SECURITY_ADTV.empty()]
-    for target, chosen in days_in.items():
-        span = DateRange(min(trailing_months(calendar, day, LONGEST_PERIOD).first for day in chosen), chosen[-1])
-        trades = _Trades(market, raw_prices, span, target)
-        frames += [trades.rows(calendar, day) for day in chosen]
-    return pl.concat(frames)
+    if not days:
+        return SECURITY_ADTV.empty()
+    span = DateRange(min(trailing_months(calendar, day, LONGEST_PERIOD).first for day in days), max(days))
+    return Trades.of(market, raw_prices, span).adtv(calendar, days, currency)
 
 
-def _common_currency(market: Market, day: date) -> str | None:
-    """EUR, or None if no security's quotes can be converted to it."""
-    days = np.array([day], dtype="datetime64[D]")
-    rates = [market.rates.factor(quote, "EUR", days) for quote in market.securities["currency"].unique()]
-    return None if np.isnan(rates).all() else "EUR"
+@dataclass(frozen=True)
+class Trades:
+    """Matrices of calendar days by securities.
 
+    A spare last column takes the rows outside the span. It also keeps NumPy adding day by day for a single security.
+    """
 
-class _Trades:
-    """Matrices of calendar days by securities. Without a currency, each security's values are in its own."""
+    market: Market
+    span: DateRange
+    listed_from: Integers
+    """By security, in days since 1970."""
+    local_value: Floats
+    has_price: Flags
+    has_volume: Flags
+    has_traded: Flags
 
-    def __init__(self, market: Market, raw_prices: pl.DataFrame, span: DateRange, currency: str | None) -> None:
-        securities = market.securities
-        self.ids, self.span, self.retired = securities["security_id"], span, retired_from(market)
-        self.country = positions(securities["country"], securities["country"].unique().sort())
-        quotes = securities["currency"].unique().sort()
-        quote_of = positions(securities["currency"], quotes)
-        targets = pl.Series("currency", [currency or unit_of(quote).currency for quote in quotes])
-        self.currencies = targets.gather(quote_of)
+    @classmethod
+    def of(cls, market: Market, raw_prices: pl.DataFrame, span: DateRange) -> Self:
+        """Rows before the span only show that a security was listed by then."""
+        security, day = security_of(market, raw_prices), raw_prices["date"].to_physical().to_numpy().astype(np.int64)
+        listed_from = np.full(market.securities.height, _number(date.max))
+        np.minimum.at(listed_from, security, day)
 
-        days = np.arange(np.datetime64(span.first), np.datetime64(span.last) + 1)
-        security = security_of(market, raw_prices)
-        day = raw_prices["date"].to_physical().to_numpy() - days[0].astype(np.int64)
-        self.listed_from = np.full(securities.height, len(days))
-        np.minimum.at(self.listed_from, security, day)
+        length, width = (span.last - span.first).days + 1, market.securities.height + 1
+        cell = (day - _number(span.first)) * width + security
+        cell[(cell < 0) | (cell >= length * width)] = width - 1
 
-        # Rows outside the span go to a spare column. It also keeps NumPy adding day by day for a single security.
-        width = securities.height + 1
-        cell = np.where((day >= 0) & (day < len(days)), day * width + security, width - 1)
-        close, volume = np.full((2, len(days), width), np.nan)
-        close.ravel()[cell], volume.ravel()[cell] = floats(raw_prices, "close"), floats(raw_prices, "volume")
-        self.has_price, self.has_volume, self.has_traded = ~np.isnan(close), ~np.isnan(volume), volume > 0
-        fx = np.column_stack([market.rates.factor(*pair, days) for pair in zip(quotes, targets, strict=True)])
-        self.value = np.where(self.has_traded, close * volume * fx[:, np.append(quote_of, 0)], 0.0)
+        def matrix(column: NDArray[_Scalar]) -> NDArray[_Scalar]:
+            values = np.zeros(length * width, dtype=column.dtype)
+            values[cell] = column
+            return values.reshape(length, width)
 
-    def rows(self, calendar: Calendar, day: date) -> pl.DataFrame:
-        periods = [self._slice(trailing_months(calendar, day, months)) for months in MONTHS_OF_ADTV_PERIOD.values()]
-        year = self._slice(trailing_months(calendar, day, LONGEST_PERIOD))
-        live = np.flatnonzero(self.has_price[year].any(axis=0)[:-1] & (self.retired > np.datetime64(day)))
-        reports_volume = self.has_volume[year].any(axis=0)[live]
+        close, volume = floats(raw_prices, "close"), floats(raw_prices, "volume")
+        flags = ~np.isnan(close), ~np.isnan(volume), volume > 0
+        return cls(market, span, listed_from, matrix(close * volume), *map(matrix, flags))
 
-        adtv, trading_days, reasons = [], [], []
-        for period in periods:
-            records, non_trading = self._records(period, live)
-            average = average_daily_traded_value(self.value[period].sum(axis=0)[live], records, non_trading)
-            # A stock that is suspended throughout did trade nothing. One with prices but no volumes is unknown.
-            is_suspended = ~self.has_price[period].any(axis=0)[live]
-            is_known = self.has_volume[period].any(axis=0)[live] | (is_suspended & reports_volume)
-            causes = [~is_known, records == non_trading, np.isnan(average)]
-            adtv.append(np.where(is_known, average, np.nan))
-            trading_days.append(records - non_trading)
-            reasons.append(np.select(causes, range(len(causes)), len(causes)))
+    def moved_to(self, span: DateRange, raw_prices: pl.DataFrame) -> Self:
+        """For a later span that overlaps or adjoins this one. `raw_prices` are those of the new days."""
+        new = self.of(self.market, raw_prices, DateRange(self.span.last + timedelta(days=1), span.last))
+        kept = slice((span.first - self.span.first).days, None)
+        matrices = (np.concatenate([getattr(self, name)[kept], getattr(new, name)]) for name in _MATRICES)
+        return type(self)(self.market, span, np.minimum(self.listed_from, new.listed_from), *matrices)
 
-        security = np.repeat(live, len(periods))
+    def adtv(self, calendar: Calendar, days: Sequence[date], currency: str | None = None) -> pl.DataFrame:
+        """The rows of days whose twelve months lie in the span.
+
+        Without a currency they are in EUR. On a day when no quote can be converted to that, each is in its own.
+        """
+        on = np.array(sorted(days), dtype="datetime64[D]")
+        if currency:
+            return self._rows(calendar, on, currency)
+        rates = [self.market.rates.factor(quote, "EUR", on) for quote in self.market.securities["currency"].unique()]
+        no_rate = np.isnan(rates).all(axis=0)
+        parts = (on[no_rate], None), (on[~no_rate], "EUR")
+        return pl.concat(self._rows(calendar, chosen, target) for chosen, target in parts if len(chosen))
+
+    def _rows(self, calendar: Calendar, days: Dates, currency: str | None) -> pl.DataFrame:
+        """Worked out in arrays by day, period and security."""
+        months = list(MONTHS_OF_ADTV_PERIOD.values())
+        firsts = [[_number(trailing_months(calendar, day, length).first) for length in months] for day in days.tolist()]
+        start = np.array(firsts) - _number(self.span.first)
+        stop = np.broadcast_to(days.astype(np.int64)[:, np.newaxis] + 1 - _number(self.span.first), start.shape)
+
+        traded_value, currencies = self._traded_values(start, stop, currency)
+        records, non_trading = self._records(start, stop)
+        average = average_daily_traded_value(traded_value, records, non_trading)
+        has_price = _Tally(self.has_price, start, stop).between(start, stop) > 0
+        has_volume = _Tally(self.has_volume, start, stop).between(start, stop) > 0
+        year = [months.index(LONGEST_PERIOD)]
+        # A stock that is suspended throughout did trade nothing. One with prices but no volumes is unknown.
+        is_known = has_volume | (~has_price & has_volume[:, year])
+        causes = [~is_known, records == non_trading, np.isnan(average)]
+
+        day, security = np.nonzero(has_price[:, year[0]] & (retired_from(self.market) > days[:, np.newaxis]))
+        cell = np.arange(average.size).reshape(average.shape)[day, :, security].ravel()
+        day, security = day.repeat(len(months)), security.repeat(len(months))
         return pl.DataFrame(
             [
-                pl.Series("date", np.full(len(security), np.datetime64(day))),
-                self.ids.gather(security),
-                _PERIODS.gather(np.tile(np.arange(len(periods)), len(live))),
-                numbers("adtv", np.ravel(adtv, order="F")),
-                self.currencies.gather(security),
-                pl.Series("trading_days", np.ravel(trading_days, order="F")),
-                _REASONS.gather(np.ravel(reasons, order="F")),
+                pl.Series("date", days).gather(day),
+                self.market.securities["security_id"].gather(security),
+                _PERIODS.gather(np.tile(np.arange(len(months)), len(cell) // len(months))),
+                numbers("adtv", np.where(is_known, average, np.nan).take(cell)),
+                currencies.gather(security),
+                pl.Series("trading_days", (records - non_trading).take(cell)),
+                _REASONS.gather(np.select(causes, range(len(causes)), len(causes)).take(cell)),
             ]
         )
 
-    def _slice(self, period: DateRange) -> slice:
-        return slice((period.first - self.span.first).days, (period.last - self.span.first).days + 1)
+    def _traded_values(self, start: Integers, stop: Integers, currency: str | None) -> tuple[Floats, pl.Series]:
+        """Each period's sum, and each security's currency for it."""
+        quoted_in = self.market.securities["currency"]
+        quotes = quoted_in.unique()
+        targets = pl.Series("currency", [currency or unit_of(quote).currency for quote in quotes])
+        days = np.arange(np.datetime64(self.span.first), np.datetime64(self.span.last) + 1)
+        fx = np.column_stack([self.market.rates.factor(*pair, days) for pair in zip(quotes, targets, strict=True)])
+        quote_of = positions(quoted_in, quotes)
 
-    def _records(self, period: slice, security: Integers) -> tuple[Integers, Integers]:
+        # Days without a trade add nothing.
+        busy = np.flatnonzero(self.has_traded[:, :-1].any(axis=1))
+        value = fx[busy].take(np.append(quote_of, 0), axis=1)
+        value *= self.local_value[busy]
+        np.copyto(value, 0.0, where=~self.has_traded[busy])
+        periods = zip(busy.searchsorted(start).flat, busy.searchsorted(stop).flat, strict=True)
+        sums = np.array([value[first:end].sum(axis=0)[:-1] for first, end in periods])
+        return sums.reshape(*start.shape, -1), targets.gather(quote_of)
+
+    def _records(self, start: Integers, stop: Integers) -> tuple[Integers, Integers]:
         """Each security's records, and its country's non-trading days among them.
 
         All of a country are counted over the same days. Otherwise the few null records of a new listing would
         pass for the country's holidays.
         """
-        first = np.maximum(self.listed_from[security], period.start)
-        non_trading, traded = np.zeros_like(first), np.zeros(len(self.country), dtype=np.int64)
-        counted_from = period.stop
-        for start in np.unique(first)[::-1]:
-            traded += self.has_traded[start:counted_from].sum(axis=0, dtype=np.int16)[:-1]
-            counted_from, starts_here = start, first == start
-            null_records = period.stop - start - traded
-            non_trading[starts_here] = non_trading_days(null_records, self.country)[security[starts_here]]
-        return period.stop - first, non_trading
+        countries = self.market.securities["country"]
+        country, listed = positions(countries, countries.unique()), self.listed_from - _number(self.span.first)
+        listing_days = np.unique(listed[(listed > start.min()) & (listed < stop.max())])
+        trades = _Tally(self.has_traded, start, stop, listing_days)
+        non_trading = non_trading_days((stop - start)[..., np.newaxis] - trades.between(start, stop), country)
+        for first in listing_days:
+            day, period = np.nonzero((start < first) & (first < stop))
+            end, among = stop[day, period], np.flatnonzero(np.isin(country, country[listed == first]))
+            null_records = (end - first)[:, np.newaxis] - trades.between(first, end)[:, among]
+            is_new = listed[among] == first
+            fewest = non_trading_days(null_records, country[among])[:, is_new]
+            non_trading[day[:, np.newaxis], period[:, np.newaxis], among[is_new]] = fewest
+        return stop[..., np.newaxis] - np.maximum(listed, start[..., np.newaxis]), non_trading
+
+
+class _Tally:
+    """How many days are flagged for each security, from any of the given bounds up to any other."""
+
+    def __init__(self, flags: Flags, *bounds: Integers) -> None:
+        self._bounds = np.unique(np.concatenate(bounds, axis=None))
+        self._so_far = np.zeros((len(self._bounds), flags.shape[1] - 1), dtype=np.int32)
+        for place, (first, end) in enumerate(pairwise(self._bounds)):
+            self._so_far[place + 1] = self._so_far[place] + flags[first:end].sum(axis=0, dtype=np.int16)[:-1]
+
+    def between(self, start: Integers, stop: Integers) -> Integers:
+        counts: Integers = (
+            self._so_far[self._bounds.searchsorted(stop)] - self._so_far[self._bounds.searchsorted(start)]
+        )
+        return counts
+
+
+def _number(day: date) -> int:
+    return (day - _EPOCH).days

@@ -3,16 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import date
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
 from dateutil.relativedelta import relativedelta
+from numpy.typing import NDArray
 
 from stoxx_assets.analytics.payment_schedule import PaymentSchedule, day_before_window, infer_frequencies
 from stoxx_assets.analytics.restatement import Restatements
 from stoxx_assets.analytics.snapshot import closing_prices, dated_keys, place_of_close, retired_from, security_of
-from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dates, floats, numbers, positions
+from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dates, floats, positions
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.rounding import with_rounded
 from stoxx_assets.engine.taxes import with_country_rates
@@ -57,8 +58,9 @@ class _Payments:
     corrected_date: Dates
     corrected_amount: Floats
 
-    def where(self, rows: Flags | Integers) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def where(self, flags: Flags) -> Self:
+        rows = np.flatnonzero(flags)
+        return type(self)(*(getattr(self, field.name).take(rows) for field in fields(self)))
 
     def known_at(self, cut_off: date) -> Self:
         first, day, last = map(np.datetime64, (cut_off - LOOK_BACK, cut_off, cut_off + LOOK_AHEAD))
@@ -72,13 +74,20 @@ def security_dps(
     if not cut_offs:
         return SECURITY_DPS.empty()
     history = _DividendHistory(market, adjusted_prices, min(cut_offs), max(cut_offs))
-    retired, frames = retired_from(market), []
+    retired, parts = retired_from(market), []
     closes = place_of_close(prices.days, np.array(cut_offs, dtype="datetime64[D]"))
     for cut_off, close in zip(cut_offs, closes, strict=True):
         has_traded = prices.closes.traded_on[:, close] > day_before_window(cut_off).astype(np.int64)
         live = np.flatnonzero(has_traded & (retired > np.datetime64(cut_off)))
-        frames.append(history.rows(cut_off, live, closing_prices(prices, live, np.full(len(live), close))))
-    return pl.concat(frames)
+        parts.append(history.figures(cut_off, live, closing_prices(prices, live, np.full(len(live), close))))
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    texts = {"security_id": market.securities["security_id"], "currency": history.currencies, "reason": _REASONS}
+    return pl.DataFrame(
+        {
+            name: texts[name].gather(values) if name in texts else pl.Series(values, nan_to_null=True)
+            for name, values in columns.items()
+        }
+    )
 
 
 def historical_yield(dps: Floats, dividend_rate: Floats | float, price: Floats, price_rate: Floats | float) -> Floats:
@@ -112,7 +121,8 @@ class _DividendHistory:
         ex_dates = pl.concat([market.dividends["ex_date"], _regular_capital_returns(market)["ex_date"]])
         self.recorded_from: date = min(ex_dates.bottom_k(1), default=date.max)
 
-    def rows(self, cut_off: date, live: Integers, price: Floats) -> pl.DataFrame:
+    def figures(self, cut_off: date, live: Integers, price: Floats) -> dict[str, NDArray[Any]]:
+        """The table's columns, with each text as its place in a list."""
         known = self.payments.known_at(cut_off)
         weight, rests_on_inference = _weights(known, cut_off, self.annualizes[known.security])
         paid, weight = known.where(weight > 0), weight[weight > 0]
@@ -140,19 +150,17 @@ class _DividendHistory:
             np.isnan(net_dps),
             np.isnan(gross_yield),
         ]
-        return pl.DataFrame(
-            [
-                pl.Series("date", np.full(len(live), np.datetime64(cut_off))),
-                self.market.securities["security_id"].gather(live),
-                numbers("gross_dps", gross_dps),
-                numbers("net_dps", net_dps),
-                numbers("gross_yield", gross_yield),
-                numbers("net_yield", net_yield),
-                self.currencies.gather(currency[live]),
-                pl.Series("frequency_inferred", np.isin(live, known.security[rests_on_inference])),
-                _REASONS.gather(np.select(causes, range(len(causes)), len(causes))).alias("reason"),
-            ]
-        )
+        return {
+            "date": np.full(len(live), np.datetime64(cut_off)),
+            "security_id": live,
+            "gross_dps": gross_dps,
+            "net_dps": net_dps,
+            "gross_yield": gross_yield,
+            "net_yield": net_yield,
+            "currency": currency[live],
+            "frequency_inferred": np.isin(live, known.security[rests_on_inference], kind="table"),
+            "reason": np.select(causes, range(len(causes)), len(causes)),
+        }
 
     def _in_shares_of(self, cut_off: date, paid: _Payments) -> Floats:
         """The factor to the shares of the cut-off. An amount is per share held before its own day's actions."""
@@ -184,10 +192,11 @@ def _weights(known: _Payments, cut_off: date, annualizes: Flags) -> tuple[Floats
         return (in_window & ~is_cancelled).astype(np.float64), is_regular
 
     # The regular rows of one day are one payment.
-    regular = known.where(is_regular)
-    payment_keys, first_row = np.unique(keys[is_regular], return_index=True)
-    security, ex_date = regular.security[first_row], regular.ex_date[first_row]
-    stated = np.maximum.reduceat(regular.frequency, first_row)
+    regular = np.flatnonzero(is_regular)
+    first_row = np.flatnonzero(np.diff(keys[regular], prepend=keys[0] - 1))
+    payments = regular[first_row]
+    payment_keys, security, ex_date = keys[payments], known.security[payments], known.ex_date[payments]
+    stated = np.maximum.reduceat(known.frequency[regular], first_row)
     frequency = stated if stated.all() else np.where(stated > 0, stated, infer_frequencies(security, ex_date))
     all_cancelled = np.logical_and.reduceat(is_cancelled[is_regular], first_row)
     schedule = PaymentSchedule(cut_off, security, ex_date, frequency, all_cancelled)

@@ -1,5 +1,6 @@
 """An index's valuation ratios and dividend yields (Reference Calculations Guide 4.2, and the fundamentals guide)."""
 
+import math
 from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
@@ -41,14 +42,12 @@ class Ratio(NamedTuple):
 
 def price_ratio(price: ArrayLike, figure: ArrayLike, quantity: ArrayLike, fx: ArrayLike = 1.0) -> Ratio:
     """Formulas 32 to 35, with the members along the last axis. One whose figure is NaN leaves both sums."""
-    market_value, figure_total, coverage = _aggregates(price, figure, quantity, fx)
-    return Ratio(_quotient(market_value, figure_total), coverage)
+    return _Members(price, quantity, fx).price_ratio(figure)
 
 
 def component_yield(price: ArrayLike, dividend: ArrayLike, quantity: ArrayLike, fx: ArrayLike = 1.0) -> Ratio:
     """The fundamentals guide's dividend yield: as `price_ratio`, the other way up."""
-    market_value, dividends, coverage = _aggregates(price, dividend, quantity, fx)
-    return Ratio(_quotient(dividends, market_value), coverage)
+    return _Members(price, quantity, fx).component_yield(dividend)
 
 
 def return_yield(return_levels: Sequence[float], price_levels: Sequence[float]) -> float:
@@ -84,9 +83,22 @@ def index_fundamentals(
     for valuation in valuations:
         index = valuation.index
         begun = np.flatnonzero(on >= np.datetime64(index.base_date))
-        ratios = _ratios(valuation, on[begun], {name: values[begun] for name, values in figures.items()})
+        ratios = _ratios(
+            valuation,
+            on[begun],
+            {name: values.take(valuation.ever_held, axis=1)[begun] for name, values in figures.items()},
+        )
         rows += [_row(index, days[day], ratios, at, level_of, years[day]) for at, day in enumerate(begun.tolist())]
     return pl.DataFrame(rows, schema=INDEX_FUNDAMENTALS.schema)
+
+
+def last_stated(fundamentals: pl.DataFrame) -> pl.DataFrame:
+    """The rows that later days still need: each security's last with each figure."""
+    rows = fundamentals.sort("date").with_row_index()
+    last = rows.group_by("security_id").agg(
+        pl.when(pl.col(name).is_not_null()).then("index").max().alias(name) for name in FIGURES
+    )
+    return rows.drop("index")[pl.concat([last[name] for name in FIGURES]).drop_nulls().unique()]
 
 
 def figures_per_share(
@@ -97,22 +109,25 @@ def figures_per_share(
     stated_for, stated_on = security_of(market, fundamentals), dates(fundamentals)
     keys = dated_keys(stated_for, stated_on)
     order = np.argsort(keys, kind="stable")
-    security, day = np.tile(np.arange(count), len(days)), np.repeat(days, count)
+    security, day = np.repeat(np.arange(count), len(days)), np.tile(days, count)
+    last_so_far = np.searchsorted(keys[order], dated_keys(security, day), side="right")
+    quotes = market.securities["currency"].gather(stated_for)
+    is_foreign = fundamentals["currency"].ne(quotes).fill_null(False).to_numpy()
 
     figures = {}
     for name in FIGURES:
         stated = floats(fundamentals, name)
-        rows = order[~np.isnan(stated[order])]
-        latest = np.searchsorted(keys[rows], dated_keys(security, day), side="right") - 1
-        cell = np.flatnonzero(np.append(stated_for[rows], -1)[latest] == security)
-        row = rows[latest[cell]]
-        # A row dated on an ex-date is in the new shares already.
-        restated = restatements.between(security[cell], stated_on[row] + 1, day[cell])
-        quotes = market.securities["currency"].gather(security[cell])
-        fx = market.rates.factors(fundamentals["currency"].gather(row), quotes, day[cell])
+        # For each place in the order, the last row before it that has the figure, or -1.
+        has_figure = ~np.isnan(stated[order])
+        row = np.append(-1, order[has_figure])[np.append(0, has_figure.cumsum())[last_so_far]]
+        cell = np.flatnonzero(np.append(stated_for, -1)[row] == security)
+        row = row[cell]
         values = np.full(len(security), np.nan)
-        values[cell] = stated[row] * restated * fx
-        figures[name] = values.reshape(len(days), count)
+        # A row dated on an ex-date is in the new shares already.
+        values[cell] = stated[row] * restatements.between(security[cell], stated_on[row] + 1, day[cell])
+        cell, row = cell[is_foreign[row]], row[is_foreign[row]]
+        values[cell] *= market.rates.factors(fundamentals["currency"].gather(row), quotes.gather(row), day[cell])
+        figures[name] = values.reshape(count, len(days)).T.copy()
     return figures
 
 
@@ -125,21 +140,21 @@ def _tax_rates(market: Market, days: Dates) -> Floats:
 
 
 def _ratios(valuation: Valuation, days: Dates, figures: dict[str, Floats]) -> dict[str, Ratio]:
+    """`figures` are by day and security that is ever held."""
     held = valuation.ever_held
-    security, day = np.tile(held, len(days)), np.repeat(place_of_close(valuation.days, days), len(held))
-    price = closing_prices(valuation.prices, security, day).reshape(len(days), len(held))
-    quantity = valuation.quantity(security, day).reshape(price.shape)
-    fx = valuation.fx(security, day)[valuation.main_currency].reshape(price.shape)
-    figure = {name: values[:, held] for name, values in figures.items()}
-    profits = np.where(figure["eps"] < 0, np.nan, figure["eps"])
+    # Cells are found fastest in the order of securities.
+    security, day = np.repeat(held, len(days)), np.tile(place_of_close(valuation.days, days), len(held))
+    price, quantity = closing_prices(valuation.prices, security, day), valuation.quantity(security, day)
+    fx = valuation.fx(security, day)[valuation.main_currency]
+    members = _Members(*(values.reshape(len(held), len(days)).T.copy() for values in (price, quantity, fx)))
     return {
-        "price_earnings": price_ratio(price, figure["eps"], quantity, fx),
-        "price_earnings_ex_negative": price_ratio(price, profits, quantity, fx),
-        "price_book": price_ratio(price, figure["book_value"], quantity, fx),
-        "price_cash_flow": price_ratio(price, figure["cash_flow"], quantity, fx),
-        "price_sales": price_ratio(price, figure["sales"], quantity, fx),
-        "gross_yield": component_yield(price, figure["dividend"], quantity, fx),
-        "net_yield": component_yield(price, figure["net_dividend"], quantity, fx),
+        "price_earnings": members.price_ratio(figures["eps"]),
+        "price_earnings_ex_negative": members.price_ratio(np.where(figures["eps"] < 0, np.nan, figures["eps"])),
+        "price_book": members.price_ratio(figures["book_value"]),
+        "price_cash_flow": members.price_ratio(figures["cash_flow"]),
+        "price_sales": members.price_ratio(figures["sales"]),
+        "gross_yield": members.component_yield(figures["dividend"]),
+        "net_yield": members.component_yield(figures["net_dividend"]),
     }
 
 
@@ -150,7 +165,7 @@ def _row(
     empty_because: dict[str, list[str]] = {}
     for name, ratio in ratios.items():
         row[f"{name}_coverage"] = coverage = float(ratio.coverage[at])
-        if np.isfinite(ratio.value[at]):
+        if math.isfinite(ratio.value[at]):
             row[name] = float(ratio.value[at])
         else:
             cause = "the members' figures sum to zero" if coverage else _why_uncovered(name, ratios, at)
@@ -177,15 +192,28 @@ def _why_uncovered(name: str, ratios: dict[str, Ratio], at: int) -> str:
     return "no member has the figure in a currency with a rate"
 
 
-def _aggregates(
-    price: ArrayLike, figure: ArrayLike, quantity: ArrayLike, fx: ArrayLike
-) -> tuple[Floats, Floats, Floats]:
-    """The market value of the members that have the figure, their total of it, and their weight."""
-    units, is_held = np.multiply(quantity, fx), np.not_equal(quantity, 0)
-    value, has_figure = np.multiply(price, units), is_held & ~np.isnan(figure)
-    covered = _sum(np.where(has_figure, value, 0.0))
-    coverage = np.nan_to_num(_quotient(covered, _sum(np.where(is_held, value, 0.0))))
-    return covered, _sum(np.where(has_figure, np.multiply(figure, units), 0.0)), coverage
+class _Members:
+    """What the ratios of an index share, with the members along the last axis."""
+
+    def __init__(self, price: ArrayLike, quantity: ArrayLike, fx: ArrayLike) -> None:
+        self._units, self._is_held = np.multiply(quantity, fx), np.not_equal(quantity, 0)
+        self._value = np.multiply(price, self._units)
+        self._market_value = _sum(np.where(self._is_held, self._value, 0.0))
+
+    def price_ratio(self, figure: ArrayLike) -> Ratio:
+        market_value, figure_total, coverage = self._aggregates(figure)
+        return Ratio(_quotient(market_value, figure_total), coverage)
+
+    def component_yield(self, dividend: ArrayLike) -> Ratio:
+        market_value, dividends, coverage = self._aggregates(dividend)
+        return Ratio(_quotient(dividends, market_value), coverage)
+
+    def _aggregates(self, figure: ArrayLike) -> tuple[Floats, Floats, Floats]:
+        """The market value of the members that have the figure, their total of it, and their weight."""
+        has_figure = self._is_held & ~np.isnan(figure)
+        covered = _sum(np.where(has_figure, self._value, 0.0))
+        coverage = np.nan_to_num(_quotient(covered, self._market_value))
+        return covered, _sum(np.where(has_figure, np.multiply(figure, self._units), 0.0)), coverage
 
 
 def _sum(values: Floats) -> Floats:

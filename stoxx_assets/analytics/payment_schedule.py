@@ -5,13 +5,12 @@ from datetime import date
 from functools import cached_property
 
 import numpy as np
-import polars as pl
 from dateutil.relativedelta import relativedelta
 
-from stoxx_assets.analytics.snapshot import MONTHS_A_YEAR, dated_keys
+from stoxx_assets.analytics.snapshot import MONTHS_A_YEAR, dated_keys, months_later
 from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers
 
-LONGEST_SHIFT = "13mo"
+LONGEST_SHIFT_MONTHS = 13
 
 # In days. Short of a year, so that a payment which comes some weeks early is not taken for an additional one.
 _CYCLE = 320
@@ -100,7 +99,7 @@ class PaymentSchedule:
         """The first payment after the cut-off, where a shift of its date would leave the year short."""
         counterpart = np.flatnonzero(self._last_of_security(self._is_paid & ~self._in_window))
         security = self.security[counterpart]
-        latest_date = pl.Series(self.ex_date[counterpart]).dt.offset_by(LONGEST_SHIFT).to_numpy()
+        latest_date = months_later(self.ex_date[counterpart], LONGEST_SHIFT_MONTHS)
         keys = dated_keys(self.security, self.ex_date)
         after_cut_off = dated_keys(security, np.full(len(security), np.datetime64(self.cut_off)))
         coming = np.searchsorted(keys, after_cut_off, side="right")
@@ -116,4 +115,4 @@ class PaymentSchedule:
         return is_last
 
     def _for_security(self, holds: Flags) -> Flags:
-        return np.isin(self.security, self.security[holds])
+        return np.isin(self.security, self.security[holds], kind="table")

@@ -19,8 +19,17 @@ MONTHS_A_YEAR = 12
 def trailing_months(calendar: Calendar, day: date, months: int) -> DateRange:
     """The months up to a day. From a month's last dissemination day on, they are calendar months."""
     if calendar.next(day).month != day.month:
-        return DateRange(day.replace(day=1) - relativedelta(months=months - 1), day)
+        year, month = divmod(day.year * MONTHS_A_YEAR + day.month - months, MONTHS_A_YEAR)
+        return DateRange(date(year, month + 1, 1), day)
     return DateRange(day - relativedelta(months=months) + timedelta(days=1), day)
+
+
+def months_later(days: Dates, months: int) -> Dates:
+    """The same day of the month, or the last one of a month that is too short."""
+    month = days.astype("datetime64[M]")
+    same_day = (month + months).astype("datetime64[D]") + (days - month.astype("datetime64[D]"))
+    later: Dates = np.minimum(same_day, (month + months + 1).astype("datetime64[D]") - 1)
+    return later
 
 
 def security_of(market: Market, rows: pl.DataFrame, column: str = "security_id") -> Integers:

@@ -21,7 +21,7 @@ REVIEWS_A_YEAR = 4
 def turnover(weights_before: ArrayLike, weights_after: ArrayLike) -> float:
     """Formulas 38 and 39. The weights are of the same securities in the same order, with 0 for a non-member."""
     changes = np.asarray(weights_after, dtype=float) - np.asarray(weights_before, dtype=float)
-    return math.fsum(np.abs(changes) / 2)
+    return math.fsum((np.abs(changes) / 2).tolist())
 
 
 def annualized_turnover(turnovers: Sequence[float]) -> float | None:
@@ -34,25 +34,33 @@ def index_turnover(valuation: Valuation, calendar: Calendar, earlier: Sequence[f
     """The reviews that take effect in the period. `earlier` are the index's turnovers before it, in order."""
     index, days = valuation.index, valuation.days
     span = DateRange(days[0].item(), days[-1].item())
+    effective = [review.effective for review in quarterly_reviews(calendar, span)]
+    effective = [day for day in effective if max(span.first, index.base_date) < day <= span.last]
+    weights = _weights(valuation, np.searchsorted(days, np.array(effective, dtype="datetime64[D]")))
     turnovers, rows = list(earlier), []
-    for review in quarterly_reviews(calendar, span):
-        if max(span.first, index.base_date) < review.effective <= span.last:
-            day = int(np.searchsorted(days, np.datetime64(review.effective)))
-            security = np.union1d(valuation.members(day - 1), valuation.members(day))
-            today = np.full(len(security), day)
-            before = _weights(valuation, valuation.prices.closing(security, today - 1), security, today - 1, day - 1)
-            after = _weights(valuation, valuation.prices.opening(security, today), security, today, day - 1)
-            turnovers.append(turnover(before, after))
-            annualized = annualized_turnover(turnovers)
-            reason = "the first review has none before it to annualize with" if annualized is None else None
-            rows.append((review.effective, index.id, turnovers[-1], annualized, reason))
+    for day, before, after in zip(effective, *weights, strict=True):
+        turnovers.append(turnover(before, after))
+        annualized = annualized_turnover(turnovers)
+        reason = "the first review has none before it to annualize with" if annualized is None else None
+        rows.append((day, index.id, turnovers[-1], annualized, reason))
     return pl.DataFrame(rows, schema=INDEX_TURNOVER.schema, orient="row")
 
 
-def _weights(valuation: Valuation, prices: Floats, security: Integers, day: Integers, rates_of: int) -> Floats:
-    quantity = valuation.quantity(security, day)
-    fx = valuation.fx(security, np.full(len(security), rates_of))[valuation.main_currency]
-    # An index without a price variant may lack the tax rate for it. The gross price is then the nearest there is.
-    price = np.where(np.isnan(prices[PRICE]), prices[GROSS], prices[PRICE])
-    market_caps = to_integers(np.where(quantity == 0, 0.0, price * quantity * fx))
-    return market_caps / int(market_caps.sum())
+def _weights(valuation: Valuation, review_days: Integers) -> tuple[Floats, Floats]:
+    """By review and security that is ever held: at the close before, and at the adjusted closes."""
+    held = valuation.ever_held
+    security, day = np.repeat(held, len(review_days)), np.tile(review_days, len(held))
+    fx = valuation.fx(security, day - 1)[valuation.main_currency]
+
+    def at(prices: Floats, quantity: Floats) -> Floats:
+        # An index without a price variant may lack the tax rate for it. The gross price is then the nearest there is.
+        price = np.where(np.isnan(prices[PRICE]), prices[GROSS], prices[PRICE])
+        values = np.where(quantity == 0, 0.0, price * quantity * fx)
+        market_caps = to_integers(values).reshape(len(held), len(review_days)).T
+        weights: Floats = market_caps / market_caps.sum(axis=1, keepdims=True)
+        return weights
+
+    return (
+        at(valuation.prices.closing(security, day - 1), valuation.quantity(security, day - 1)),
+        at(valuation.prices.opening(security, day), valuation.quantity(security, day)),
+    )

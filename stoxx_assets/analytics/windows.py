@@ -4,7 +4,7 @@ A result has one value per window, and NaN where it is undefined. A window's val
 which keeps stored results the same wherever a run is cut. `statistics` has the same formulas for a single window.
 """
 
-from dataclasses import dataclass
+from bisect import bisect
 from functools import cached_property
 from typing import NamedTuple
 
@@ -59,12 +59,14 @@ def daily_returns(levels: Floats, *, log: bool = False) -> Floats:
     return change(levels[1:] / levels[:-1], log=log)
 
 
-@dataclass(frozen=True)
 class Sample:
     """Daily returns, seen through windows. Two samples in one formula have the same days and windows."""
 
-    returns: Floats
-    windows: Windows
+    def __init__(self, returns: Floats, windows: Windows) -> None:
+        self.returns, self.windows = returns, windows
+        # Many formulas share these.
+        self._variances: dict[tuple[bool, bool], Floats] = {}
+        self._products: dict[Sample, Floats] = {}
 
     @cached_property
     def mean(self) -> Floats:
@@ -73,9 +75,12 @@ class Sample:
 
     def variance(self, *, drift: bool = True, annualized: bool = False) -> Floats:
         """Formulas 8, 10 and 11."""
-        variance = self._per_day(self._squares, self, drift, annualized)
-        noise = self._squares * _NOISE_OF_SUMS + self.windows.days * _NOISE_OF_A_RETURN**2
-        return np.where(variance <= self._per_day(noise, self, False, annualized), 0.0, variance)
+        if (drift, annualized) not in self._variances:
+            variance = self._per_day(self._squares, self, drift, annualized)
+            noise = self._squares * _NOISE_OF_SUMS + self.windows.days * _NOISE_OF_A_RETURN**2
+            is_noise = variance <= self._per_day(noise, self, False, annualized)
+            self._variances[drift, annualized] = np.where(is_noise, 0.0, variance)
+        return self._variances[drift, annualized]
 
     def volatility(self, *, drift: bool = True, annualized: bool = False) -> Floats:
         """Formula 12. Of excess returns it is the tracking error: 17 and 19."""
@@ -83,7 +88,7 @@ class Sample:
 
     def covariance(self, other: "Sample", *, drift: bool = True, annualized: bool = False) -> Floats:
         """Formulas 13 to 15."""
-        covariance = self._per_day(self.windows.sums(self.returns * other.returns), other, drift, annualized)
+        covariance = self._per_day(self._products_with(other), other, drift, annualized)
         return np.where(self.variance(drift=drift) * other.variance(drift=drift) == 0, 0.0, covariance)
 
     def correlation(self, other: "Sample", *, drift: bool = True) -> Floats:
@@ -108,6 +113,11 @@ class Sample:
     def _squares(self) -> Floats:
         return self.windows.sums(self.returns * self.returns)
 
+    def _products_with(self, other: "Sample") -> Floats:
+        if other not in self._products:
+            self._products[other] = self.windows.sums(self.returns * other.returns)
+        return self._products[other]
+
     def _per_day(self, products: Floats, other: "Sample", drift: bool, annualized: bool) -> Floats:
         days = self.windows.days
         daily = _quotient(products - days * self.mean * other.mean if drift else products, days - 1)
@@ -131,23 +141,21 @@ def drawdown_ratios(levels: Floats) -> Floats:
 
 def falls(levels: Floats, windows: Windows) -> Falls:
     """Formula 23. A window's first level is its first peak, so a fall on its first day counts."""
-    last_peak, peak, trough = (windows.first.copy() for _ in range(3))
-    last_ratio, lowest_ratio = (np.full(len(peak), np.nan) for _ in range(2))
-    ends_of: dict[int, dict[int, int]] = {}
+    ends_of: dict[int, list[tuple[int, int]]] = {}
     for window, (first, days) in enumerate(zip(windows.first.tolist(), windows.days.tolist(), strict=True)):
         if days > 0:
-            ends_of.setdefault(first, {})[window] = days
+            ends_of.setdefault(first, []).append((days, window))
+    last_peak, peak, trough = (np.zeros(len(windows.first), dtype=np.int64) for _ in range(3))
+    last_ratio, lowest_ratio = (np.full(len(peak), np.nan) for _ in range(2))
     # Most windows start at a month's end, and those that start together share one pass over the levels.
     for first, ends in ends_of.items():
-        ratios = drawdown_ratios(levels[first : first + max(ends.values()) + 1])
-        peaks = (ratios == 1).nonzero()[0]
-        for window, end in ends.items():
-            lowest = ratios[: end + 1].argmin()
+        ratios = drawdown_ratios(levels[first : first + max(ends)[0] + 1])
+        peaks = (ratios == 1).nonzero()[0].tolist()
+        for end, window in ends:
+            lowest = trough[window] = int(ratios[: end + 1].argmin())
             last_ratio[window], lowest_ratio[window] = ratios[end], ratios[lowest]
-            last_peak[window] = peaks[peaks.searchsorted(end, "right") - 1] + first
-            peak[window] = peaks[peaks.searchsorted(lowest, "right") - 1] + first
-            trough[window] = lowest + first
-    return Falls(last_ratio, last_peak, lowest_ratio, peak, trough)
+            last_peak[window], peak[window] = peaks[bisect(peaks, end) - 1], peaks[bisect(peaks, lowest) - 1]
+    return Falls(last_ratio, last_peak + windows.first, lowest_ratio, peak + windows.first, trough + windows.first)
 
 
 def _quotient(numerator: Floats, denominator: Floats | Integers) -> Floats:

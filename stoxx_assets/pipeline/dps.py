@@ -5,7 +5,7 @@ from datetime import timedelta
 from stoxx_assets.analytics.dps import security_dps
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.schedule import cut_offs
-from stoxx_assets.pipeline.fundamentals import restating_actions, scheduled_stretches, with_prices
+from stoxx_assets.pipeline.fundamentals import restating_actions, scheduled_stretches, variant_prices
 from stoxx_assets.pipeline.levels import ADJUSTED_PRICES_STEP
 from stoxx_assets.pipeline.step import Cadence, Rows, Step
 from stoxx_assets.pipeline.workbench import Workbench
@@ -16,10 +16,9 @@ _FIFTEEN_MONTHS = timedelta(days=458)
 
 
 def _security_dps(bench: Workbench, period: DateRange) -> Rows:
-    actions = restating_actions(bench, period)
-    for stretch, prices in with_prices(bench, scheduled_stretches(bench, bench.years(period), cut_offs, distinct=True)):
-        own_actions = actions.filter(calendar=stretch.calendar.name)
-        yield SECURITY_DPS, security_dps(bench.market, prices, own_actions, stretch.days.tolist())
+    for stretch in scheduled_stretches(bench, bench.years(period), cut_offs, distinct=True):
+        prices, actions = variant_prices(bench, stretch), restating_actions(bench, stretch)
+        yield SECURITY_DPS, security_dps(bench.market, prices, actions, stretch.days.tolist())
 
 
 DPS_STEP = Step(

@@ -9,7 +9,7 @@ from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.schedule import quarterly_reviews
 from stoxx_assets.pipeline.levels import INDEX_CONSTITUENTS_STEP
 from stoxx_assets.pipeline.step import Cadence, Rows, Step
-from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.pipeline.workbench import Workbench, by_index
 from stoxx_assets.tables.turnover import INDEX_TURNOVER
 
 
@@ -19,11 +19,10 @@ def _index_turnover(bench: Workbench, period: DateRange) -> Rows:
             stretch.period.holds(review.effective) for review in quarterly_reviews(stretch.calendar, stretch.span)
         ):
             continue
-        earlier = bench.session.read(INDEX_TURNOVER, DateRange(date.min, stretch.span.first)).sort("date")
+        stored = bench.session.read(INDEX_TURNOVER, DateRange(date.min, stretch.span.first))
+        earlier = by_index(stored.sort("date"))
         rows = (
-            index_turnover(
-                valuation, stretch.calendar, earlier.filter(index_id=valuation.index.id)["turnover"].to_list()
-            )
+            index_turnover(valuation, stretch.calendar, earlier[valuation.index.id]["turnover"].to_list())
             for valuation in bench.valued(stretch).valuations
         )
         yield INDEX_TURNOVER, pl.concat(rows)
