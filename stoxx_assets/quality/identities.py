@@ -26,7 +26,7 @@ def broken_identities(valuation: Valuation, levels: pl.DataFrame, corrections: p
         series_array(index, levels, name, days) for name in ("level_unrounded", "market_cap", "divisor")
     )
     closing, opening = _member_sums(valuation)
-    corrected = series_sums(index, corrections, "market_cap_change", days)
+    corrected = series_sums(index, corrections, "market_cap_change", days) if corrections.height else 0
     opening += corrected
     last_level, last_divisor = np.roll(level, 1, axis=-1), np.roll(divisor, 1, axis=-1)
     has_level = (divisor > 0) & (np.arange(len(days)) > 0)
@@ -75,10 +75,14 @@ def _member_sums(valuation: Valuation) -> tuple[Floats, Floats]:
         opening[..., 1:] += np.einsum("sd,sd->d", quantities[:, 1:], gross[:, :-1]) * rates[:, :-1]
 
     # Then the few cells in which a variant's price is not that of the gross matrix.
-    after_departing = prices.departing_cells[prices.departing_cells % width < width - 1] + 1
+    is_ever_held = np.zeros(valuation.securities.height, dtype=bool)
+    is_ever_held[valuation.ever_held] = True
+    departing, adjusted = (own[is_ever_held[own // width]] for own in (prices.departing_cells, prices.adjusted_cells))
+    after_departing = departing[departing % width < width - 1] + 1
+    reopening = np.sort(np.concatenate([adjusted, after_departing]), kind="stable")
     for sums, cells, own_prices, back in (
-        (closing, prices.departing_cells, prices.closing, 0),
-        (opening, np.union1d(prices.adjusted_cells, after_departing), prices.opening, 1),
+        (closing, departing, prices.closing, 0),
+        (opening, reopening[np.diff(reopening, prepend=-1) != 0], prices.opening, 1),
     ):
         security, day = np.divmod(cells, width)
         security, day = security[held := valuation.holds(security, day)], day[held]
@@ -93,7 +97,10 @@ def departures(
     index: IndexDefinition, levels: pl.DataFrame, reference: pl.DataFrame, limit: float
 ) -> Iterator[Finding]:
     """The days after the first on which the gap to the reference passes the limit, or moves by more than it."""
+    symbols = set(reference["symbol"].unique()) if reference.height else ()
     for (variant, currency), symbol in index.reference_symbols.items():
+        if symbol not in symbols:
+            continue
         theirs = reference.filter(symbol=symbol).select("date", theirs="level")
         ours = levels.filter(index_id=index.id, variant=variant, currency=currency)
         both = ours.join(theirs, on="date", how="left").sort("date")

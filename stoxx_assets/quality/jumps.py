@@ -10,7 +10,7 @@ from stoxx_assets.engine.actions import GROSS
 from stoxx_assets.engine.arrays import Floats
 from stoxx_assets.engine.events import DELETION_PRICE, NEW_LINE
 from stoxx_assets.quality.findings import Finding
-from stoxx_assets.quality.observation import Observation
+from stoxx_assets.quality.observation import Observation, cells_of
 from stoxx_assets.tables.checks import ACTION_NOT_SHOWN, HUNDREDFOLD_JUMP, PRICE_JUMP
 
 _SMALLEST_PEER_GROUP = 5
@@ -25,7 +25,7 @@ _WRITE_OFF = 0.0001
 def price_jumps(seen: Observation) -> Iterator[Finding]:
     moves = _moves(seen)
     limit = min(seen.settings.threshold(PRICE_JUMP), seen.settings.threshold(ACTION_NOT_SHOWN))
-    for security, day in zip(*np.nonzero((moves > 1 + limit) | (moves < 1 / (1 + limit))), strict=True):
+    for security, day in zip(*cells_of((moves > 1 + limit) | (moves < 1 / (1 + limit))), strict=True):
         if finding := _judge(seen, int(security), int(day), moves):
             yield finding
 
@@ -33,13 +33,15 @@ def price_jumps(seen: Observation) -> Iterator[Finding]:
 def _moves(seen: Observation) -> Floats:
     """Each member's new close over its adjusted close of the day before. NaN without a new close."""
     closes, prices = seen.closes, seen.prices
-    moves = np.full(closes.close.shape, np.nan)
+    moves, counts = np.empty(closes.close.shape), seen.is_member & seen.follows_a_level
     with np.errstate(divide="ignore", invalid="ignore"):
         np.divide(closes.close[:, 1:], prices.gross[:, :-1], out=moves[:, 1:])
         security, day = np.divmod(prices.adjusted_cells, len(seen.days))
         moves[security, day] = closes.close[security, day] / prices.opening(security, day)[GROSS]
-    is_new = np.diff(closes.traded_on, prepend=closes.traded_on[:, :1]) != 0
-    moves[~(is_new & (closes.close == prices.gross) & seen.is_member & seen.follows_a_level)] = np.nan
+    counts[:, 0] = False
+    counts[:, 1:] &= closes.traded_on[:, 1:] != closes.traded_on[:, :-1]
+    counts &= closes.close == prices.gross
+    np.copyto(moves, np.nan, where=~counts)
     return moves
 
 
@@ -116,6 +118,8 @@ def repeated_actions(seen: Observation) -> Iterator[Finding]:
     actions = seen.market.corporate_actions.filter(pl.col("type") != "deletion").sort("ex_date")
     actions = actions.with_columns(earlier=pl.col("ex_date").shift().over(terms))
     repeated = actions.filter((pl.col("ex_date") - pl.col("earlier")).dt.total_days() <= _REPEAT_DAYS)
+    if repeated.is_empty():
+        return
     applied = seen.of_members(seen.adjusted_prices.filter(pl.col("action") != NEW_LINE))
     for row in repeated.join(applied, on=["security_id", "ex_date"]).iter_rows(named=True):
         message = f"its {row['type'].replace('_', ' ')} is entered twice, on {row['earlier']} and {row['ex_date']}"

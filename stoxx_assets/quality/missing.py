@@ -7,7 +7,7 @@ import numpy as np
 from stoxx_assets.engine.arrays import Flags, Floats, Integers
 from stoxx_assets.engine.closes import NEVER_TRADED
 from stoxx_assets.quality.findings import Finding
-from stoxx_assets.quality.observation import Observation
+from stoxx_assets.quality.observation import Observation, cells_of
 from stoxx_assets.tables.checks import DAY_MISSING, MARKET_MISSING, MISSING_CLOSE, STALE_PRICE
 
 SMALLEST_MARKET = 3
@@ -23,7 +23,7 @@ def missing_closes(seen: Observation) -> Iterator[Finding]:
     names, limit = seen.exchanges.names, seen.settings.threshold(STALE_PRICE)
     for name in names.filter(is_missing.any(axis=1)).unique():
         listed, calendar = np.flatnonzero((names == name).to_numpy()), seen.exchanges.calendar(name)
-        row, day = np.nonzero(is_missing[listed] & calendar.are_open(seen.days))
+        row, day = cells_of(is_missing[listed] & calendar.are_open(seen.days))
         security = listed[row]
         last_trade = seen.closes.traded_on[security, day].astype("datetime64[D]")
         age = np.busday_count(last_trade + 1, seen.days[day] + 1, busdaycal=calendar.rule)
@@ -56,7 +56,7 @@ def frozen_closes(seen: Observation) -> Iterator[Finding]:
 
 def frozen_after_a_change(values: Floats, repeats: Flags, length: int, counts: Flags) -> tuple[Integers, Integers]:
     """The cells that are the `length`th repeat of a value. One that never moved, such as a peg, is left out."""
-    row, day = np.nonzero(repeats & counts)
+    row, day = cells_of(repeats & counts)
     row, day = row[day > length], day[day > length]
     for back in range(1, length):
         is_repeat = repeats[row, day - back]
@@ -66,11 +66,10 @@ def frozen_after_a_change(values: Floats, repeats: Flags, length: int, counts: F
 
 
 def days_without_closes(seen: Observation) -> Iterator[Finding]:
-    names = seen.exchanges.names
-    for index in seen.indices:
-        securities, holds = index.ever_held, index.held_days() & seen.is_reported
-        is_priced = (seen.has_close[securities] | seen.has_stated_price[securities]) & holds
-        for day in np.flatnonzero(holds.any(axis=0) & ~is_priced.any(axis=0)):
+    names, is_priced = seen.exchanges.names, seen.has_close | seen.has_stated_price
+    for index, holds in seen.held_days():
+        securities = index.ever_held
+        for day in np.flatnonzero(seen.is_reported & holds.any(axis=0) & ~(is_priced[securities] & holds).any(axis=0)):
             markets = names.gather(securities[holds[:, day]])
             open_ones = [
                 name for name in markets.unique().sort() if seen.exchanges.calendar(name).is_open(seen.day(day))

@@ -1,14 +1,15 @@
 """What the market checks look at: the members of one calendar's indices, over a period and the weeks before it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from stoxx_assets.engine.arrays import Dates, Flags
+from stoxx_assets.engine.arrays import Dates, Flags, Integers
 from stoxx_assets.engine.closes import Closes
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.positions import Positions
@@ -25,6 +26,11 @@ def look_back(settings: Settings) -> timedelta:
     """How far before a period the prices must reach, so that findings do not depend on where a range is cut."""
     days = max(settings.threshold(STALE_PRICE), 2 * settings.threshold(STALE_RATE))
     return timedelta(days=2 * days + 14)
+
+
+def cells_of(flags: Flags) -> tuple[Integers, Integers]:
+    """As `np.nonzero`, which is many times slower on a matrix than on a row."""
+    return np.divmod(np.flatnonzero(flags), flags.shape[1])
 
 
 @dataclass(frozen=True)
@@ -62,13 +68,34 @@ class Observation:
     def is_reported(self) -> Flags:
         return np.arange(len(self.days)) >= self.first_day
 
+    def held_days(self) -> Iterator[tuple[Positions, Flags]]:
+        """Each index with its `held_days`."""
+        for index, bits in zip(self.indices, self._held_bits, strict=True):
+            yield index, np.unpackbits(bits, axis=1, count=len(self.days)).view(bool)
+
+    @cached_property
+    def _held_bits(self) -> list[NDArray[np.uint8]]:
+        """Several checks need them. Packed, those of hundreds of indices take a few megabytes."""
+        return [np.packbits(index.held_days(), axis=1) for index in self.indices]
+
     @cached_property
     def is_held(self) -> Flags:
         """By security and day: whether any index holds it."""
         is_held = np.zeros(self.closes.close.shape, dtype=bool)
-        for index in self.indices:
-            is_held[index.ever_held] |= index.held_days()
+        for index, holds in self.held_days():
+            is_held[index.ever_held] |= holds
         return is_held
+
+    @cached_property
+    def _applies_events(self) -> Flags:
+        """By security and reported day: whether an index holds it that began before that day."""
+        if all(index.base_day < self.first_day for index in self.indices):
+            return self.is_member
+        applies = np.zeros(self.closes.close.shape, dtype=bool)
+        for index, holds in self.held_days():
+            after_base = slice(max(index.base_day + 1, self.first_day), None)
+            applies[index.ever_held, after_base] |= holds[:, after_base]
+        return applies
 
     @cached_property
     def is_member(self) -> Flags:
@@ -96,8 +123,4 @@ class Observation:
 
     def of_members(self, events: pl.DataFrame) -> pl.DataFrame:
         """The events that an index applies on a reported day."""
-        applies = np.zeros(events.height, dtype=bool)
-        security, day = self.closes.security_of(events), self.closes.day_of(events)
-        for index in self.indices:
-            applies |= (day > index.base_day) & index.holds(security, day)
-        return events.filter(applies & (day >= self.first_day))
+        return events.filter(self._applies_events[self.closes.security_of(events), self.closes.day_of(events)])

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Flags
+from stoxx_assets.engine.arrays import Flags, positions
 from stoxx_assets.engine.currencies import rates_needed
 from stoxx_assets.engine.events import IS_PAID
 from stoxx_assets.quality.findings import Finding
@@ -43,10 +43,12 @@ def suspect_rates(seen: Observation) -> Iterator[Finding]:
 
 def _days_in_use(seen: Observation) -> dict[str, Flags]:
     days_in_use: defaultdict[str, Flags] = defaultdict(lambda: np.zeros(len(seen.days), dtype=bool))
-    for index in seen.indices:
-        quotes, holds = seen.market.securities["currency"].gather(index.ever_held), index.held_days()
-        for quote in quotes.unique():
-            is_held = holds[(quotes == quote).to_numpy()].any(axis=0)
+    quotes = seen.market.securities["currency"].unique().sort()
+    quote_of = positions(seen.market.securities["currency"], quotes)
+    for index, holds in seen.held_days():
+        own_quotes = quote_of[index.ever_held]
+        for place in np.unique(own_quotes).tolist():
+            quote, is_held = quotes[place], holds[own_quotes == place].any(axis=0)
             for needed in {name for currency in index.index.currencies for name in rates_needed(quote, currency)}:
                 days_in_use[needed] |= is_held
     return days_in_use
@@ -54,10 +56,10 @@ def _days_in_use(seen: Observation) -> dict[str, Flags]:
 
 def stale_dividend_rates(seen: Observation) -> Iterator[Finding]:
     """A currency that only dividends are paid in is needed on single days."""
-    foreign = seen.market.dividends.filter(IS_PAID, pl.col("currency").is_not_null()).rename({"currency": "paid_in"})
-    applied = seen.of_members(seen.adjusted_prices.filter(action="dividend")).join(
-        foreign, on=["security_id", "ex_date"]
-    )
+    paid = seen.of_members(seen.adjusted_prices.filter(action="dividend"))
+    in_sight = pl.col("ex_date").is_in(paid["ex_date"].unique().implode())
+    foreign = seen.market.dividends.filter(in_sight, IS_PAID, pl.col("currency").is_not_null())
+    applied = paid.join(foreign.select("security_id", "ex_date", paid_in="currency"), on=["security_id", "ex_date"])
     for (paid_in, quote), rows in applied.partition_by("paid_in", "currency", as_dict=True).items():
         day_before = seen.days[seen.closes.day_of(rows) - 1]
         for currency in rates_needed(str(paid_in), str(quote)):
