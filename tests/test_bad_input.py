@@ -6,9 +6,10 @@ import pytest
 
 from stoxx_assets import InputError, clock
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline import inputs
 from stoxx_assets.pipeline.inspection import inspect_home
 from stoxx_assets.pipeline.observer import Observer
-from tests.homes import append, calculate, edit, levels_in_memory, write
+from tests.homes import append, calculate, edit, levels_in_memory, steps_up_to, stored, write
 
 PRICES, TOML, ACTIONS = "inputs/prices.csv", "indices/two.toml", "inputs/corporate_actions.csv"
 DIVIDENDS, MEMBERS, SECURITIES = "inputs/dividends.csv", "inputs/compositions.csv", "inputs/securities.csv"
@@ -99,6 +100,23 @@ def test_a_fault_is_named_with_file_row_and_cause(home, fault, file, row, cause)
     fault(home)
     problems = report_of(home).problems
     assert any((found.file, found.row) == (file, row) and cause in found.cause for found in problems), problems
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("fault", "file", "row", "cause"), FAULTS, ids=[fault[-1] for fault in FAULTS])
+@pytest.mark.parametrize("has_run", [False, True], ids=["new", "running"])
+def test_a_home_too_large_to_rehearse_names_the_same_and_keeps_its_levels(
+    home, monkeypatch, has_run, fault, file, row, cause
+):
+    monkeypatch.setattr(inputs, "REHEARSED_PRICES", 0)
+    steps = steps_up_to("index_levels")
+    levels = calculate(home, steps=steps) and stored(home, "index_levels") if has_run else None
+    fault(home)
+    with pytest.raises(InputError) as error:
+        calculate(home, steps=steps)
+    problems = error.value.problems
+    assert any((found.file, found.row) == (file, row) and cause in found.cause for found in problems), problems
+    assert not has_run or stored(home, "index_levels").equals(levels)
 
 
 def test_all_problems_are_listed_at_once_and_the_store_stays_as_it_was(home):

@@ -9,7 +9,7 @@ from stoxx_assets.demo.market import write_demo_home
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline import workbench
+from stoxx_assets.pipeline import inputs, workbench
 from stoxx_assets.pipeline.levels import DIVISORS_STEP, INDEX_LEVELS_STEP, LEVEL_STEPS
 from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.observer import Observer
@@ -152,6 +152,7 @@ def test_missing_days_come_first_and_outdated_ones_follow(home):
 @pytest.mark.parametrize("cells_at_once", [1, workbench.CELLS_AT_ONCE], ids=["year by year", "all at once"])
 def test_the_demo_stores_what_the_api_gives_however_many_years_go_at_once(tmp_path, monkeypatch, cells_at_once):
     monkeypatch.setattr(workbench, "CELLS_AT_ONCE", cells_at_once)
+    monkeypatch.setattr(inputs, "REHEARSED_PRICES", cells_at_once)
     write_demo_home(tmp_path, date(2025, 10, 15))
     calculate(tmp_path)
     whole = in_memory(tmp_path)

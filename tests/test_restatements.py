@@ -6,7 +6,7 @@ import pytest
 
 from stoxx_assets import clock
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline import inputs
+from stoxx_assets.pipeline import digests
 from stoxx_assets.pipeline.approval import ApprovalNeededError
 from stoxx_assets.pipeline.levels import LEVEL_STEPS
 from stoxx_assets.pipeline.observer import Observer
@@ -39,7 +39,7 @@ def test_old_and_new_values_the_cause_and_the_time_are_kept(home):
 
 def test_a_release_with_other_rules_recalculates_the_history(home, monkeypatch):
     calculate(home, steps=steps_up_to("raw_prices"))
-    monkeypatch.setattr(inputs, "RULES_VERSION", inputs.RULES_VERSION + 1)
+    monkeypatch.setattr(digests, "RULES_VERSION", digests.RULES_VERSION + 1)
     assert calculate(home, steps=steps_up_to("raw_prices")) == (june(2), june(5))
     assert calculate(home, steps=steps_up_to("raw_prices")) is None
 

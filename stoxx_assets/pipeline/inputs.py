@@ -1,5 +1,6 @@
 """Brings a home's files into its store: all that changed, in one transaction, or nothing."""
 
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 from functools import cached_property
 from tempfile import TemporaryFile
@@ -20,7 +21,7 @@ from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.outcome import PREVIEW_ROWS, Outcome
 from stoxx_assets.pipeline.plan import invalidate
 from stoxx_assets.pipeline.price_files import PriceDelivery
-from stoxx_assets.pipeline.spool import Spool
+from stoxx_assets.pipeline.spool import ROWS_AT_ONCE, Spool
 from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.readers.validation import begun_indices, consistent_tables, validate_inputs
 from stoxx_assets.store.database import store_of
@@ -68,18 +69,24 @@ def awaiting_approval(home: Home, today: date) -> ApprovalNeededError | None:
 
 
 def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> None:
-    from stoxx_assets.tables.schemas import validating  # Slow to import, and a run with nothing to do can spare it.
-
     # Taken before reading: a file that changes meanwhile then looks changed to the next run.
     digests = Digests.of(home, store_of(home))
     if not (changed := digests.changed_tables):
         return
-    files = read_home(home, observer, stored=set(INPUT_TABLES) - set(changed), without=PRICES)
     with TemporaryFile(dir=home.root) as scratch:
-        prices = PriceDelivery(home, digests.stale_files(PRICES.name), Spool(scratch), files.report)
+        with ThreadPoolExecutor(1) as pool:
+            parsing = pool.submit(PriceDelivery, home, digests.stale_files(PRICES.name), Spool(scratch))
+            from stoxx_assets.tables.schemas import validating  # Slow to import, and the other core is busy anyway.
+
+            files, prices = (
+                read_home(home, observer, set(INPUT_TABLES) - set(changed), without=PRICES),
+                parsing.result(),
+            )
         with store_of(home).writing() as session:
             observer.advance(TASK, 0.5)
             changes = price_change(prices.store(session))
+            files.report.problems += prices.report.problems
+            files.report.notes += prices.report.notes
             incoming = _Incoming(files, session, today, has_all_prices=prices.is_readable)
             new_rows = incoming.checked(changed, observer)
             calendars = [calendar for calendar, _ in by_calendar(incoming.market, files.definitions.values())]
@@ -149,8 +156,8 @@ class _Incoming:
             return
         past, future = DateRange(date.min, self._today), DateRange(self._today + timedelta(days=1), date.max)
         misfits = [
-            session.strangers(PRICES, securities["security_id"], past, limit=REHEARSED_PRICES),
-            session.sample(PRICES, REHEARSED_PRICES, future),
+            session.strangers(PRICES, securities["security_id"], past, limit=ROWS_AT_ONCE),
+            session.sample(PRICES, ROWS_AT_ONCE, future),
         ]
         read = {**files.tables, PRICES.name: pl.concat(misfits)}
         consistent_tables(files.definitions, read, self._today, files.report)

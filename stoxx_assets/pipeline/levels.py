@@ -19,6 +19,7 @@ from stoxx_assets.engine.raw_prices import raw_prices
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.errors import InputError, Problem, StoxxError
 from stoxx_assets.pipeline.reviews import calculate_compositions, stored_lines
+from stoxx_assets.pipeline.spool import ROWS_AT_ONCE
 from stoxx_assets.pipeline.step import Rows, Step, in_batches
 from stoxx_assets.pipeline.workbench import PER_MEMBER, PER_SECURITY, Stretch, Workbench, by_index
 from stoxx_assets.quality.exchanges import Exchanges
@@ -52,7 +53,7 @@ _NEEDED_OF_AN_EVENT = (*(f"{variant}_adjusted" for variant in VARIANTS), "distri
 
 def _raw_prices(bench: Workbench, period: DateRange) -> Rows:
     fallbacks = Fallbacks(bench.market)
-    for year in bench.years(period):
+    for year in bench.years(period, cells=ROWS_AT_ONCE):
         prices = bench.session.read(inputs.PRICES, year)
         fallbacks.add_prices(prices)
         yield RAW_PRICES, raw_prices(prices, bench.market.securities, bench.market.rates)

@@ -19,12 +19,12 @@ from stoxx_assets.tables.keys import has_unique_keys
 
 
 class PriceDelivery:
-    def __init__(self, home: Home, stale_files: set[str], waiting: spool.Spool, report: Report) -> None:
+    def __init__(self, home: Home, stale_files: set[str], waiting: spool.Spool) -> None:
         """Parses the stale files that still exist."""
-        self._stale, self._waiting, self._report = stale_files, waiting, report
+        self._stale, self._waiting, self.report = stale_files, waiting, Report()
         self._rank = {home.name_of(path): rank for rank, path in enumerate(data_files(home, PRICES))}
         self.is_readable = True
-        for rows in rows_by_file(home, PRICES, report, only=stale_files):
+        for rows in rows_by_file(home, PRICES, self.report, only=stale_files):
             if rows is None:
                 self.is_readable = False
             else:
@@ -85,7 +85,7 @@ class PriceDelivery:
             return rows, REPEATED_PRICES.empty()
         is_repeated = rows.select(PRICES.key).is_duplicated()
         repeated = rows.filter(is_repeated).sort(pl.col("source_file").replace_strict(self._rank), "source_row")
-        return pl.concat([rows.filter(~is_repeated), one_row_per_key(PRICES, repeated, self._report)]), repeated
+        return pl.concat([rows.filter(~is_repeated), one_row_per_key(PRICES, repeated, self.report)]), repeated
 
 
 def _years(first: int, last: int) -> DateRange:

@@ -9,10 +9,11 @@ from typing import IO
 import polars as pl
 
 ROWS_AT_ONCE = 1_000_000
+ROWS_IN_MEMORY = 4_000_000
 
 
 class Spool:
-    """Beyond `ROWS_AT_ONCE`, rows wait in a file."""
+    """Beyond `ROWS_IN_MEMORY`, rows wait in a file."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self.rows_by_year: Counter[int] = Counter()
@@ -22,7 +23,7 @@ class Spool:
         self._rows_in_memory = 0
 
     def add(self, rows: pl.DataFrame) -> None:
-        if self._rows_in_memory > ROWS_AT_ONCE:
+        if self._rows_in_memory > ROWS_IN_MEMORY:
             self._write_out()
         self._rows_in_memory += rows.height
         for year, part in by_year(rows).items():

@@ -111,10 +111,10 @@ class Workbench:
     def calendars(self) -> list[tuple[Calendar, list[IndexDefinition]]]:
         return list(by_calendar(self.market, self.indices))
 
-    def years(self, period: DateRange) -> Iterator[DateRange]:
+    def years(self, period: DateRange, cells: int | None = None) -> Iterator[DateRange]:
         """As many whole years at a time as fit a fixed budget, which keeps memory flat in the length of the history."""
         cells_a_year = _DAYS_A_YEAR * (self.market.securities.height + _CELLS_PER_INDEX * len(self.indices))
-        years = period.years(at_once=min(max(CELLS_AT_ONCE // cells_a_year, 1), _MOST_YEARS_AT_ONCE))
+        years = period.years(at_once=min(max((cells or CELLS_AT_ONCE) // cells_a_year, 1), _MOST_YEARS_AT_ONCE))
         for done, year in enumerate(years):
             self.observer.advance(self.task, done / len(years))
             yield year

@@ -22,6 +22,11 @@ STORAGE_COMPATIBILITY = "v1.5.0"
 _SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "storage_compatibility_version": STORAGE_COMPATIBILITY,
     "autoinstall_known_extensions": False,
+    # A run's many commits share one checkpoint, which tidies a little and does not rewrite what was just loaded.
+    "checkpoint_threshold": "256MB",
+    "max_vacuum_tasks": 1,
+    # DuckDB would fill most of the machine's memory with blocks that it has read once.
+    "memory_limit": "768MB",
     # Text then reaches Polars without a copy.
     "produce_arrow_string_view": True,
     "arrow_output_version": "1.4",

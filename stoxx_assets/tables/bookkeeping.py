@@ -20,7 +20,7 @@ INPUT_FILES = Table(
 REPEATED_PRICES = replace(
     PRICES,
     name="repeated_prices",
-    description="The rows that were merged in `prices`. With them, one file can be replaced without reading the others.",
+    description="The rows that `prices` has merged. With them, a file is replaced without reading the others.",
     repeats=True,
 )
 
