@@ -28,11 +28,14 @@ from stoxx_assets.reviews.history import ReviewHistory
 from stoxx_assets.tables.catalog import RESULT_TABLES
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.facts import SCHEDULED_CHANGES
-from stoxx_assets.tables.inputs import INPUT_TABLES
+from stoxx_assets.tables.inputs import INPUT_TABLES, PRICES
 
 Definitions = IndexDefinition | Mapping[str, Any] | Iterable[IndexDefinition | Mapping[str, Any]]
 Frame = Any
 """A Polars or pandas frame, an Arrow table, or a dict of columns."""
+
+# The ids of millions of prices are looked up once, and every later check and step works on their codes.
+_TABLES = {**INPUT_TABLES, PRICES.name: PRICES.encoding("security_id")}
 
 
 def calculate(indices: Definitions, **tables: Frame) -> "Results":
@@ -61,7 +64,7 @@ class Results:
 
     @cached_property
     def divisors(self) -> pl.DataFrame:
-        return _table("divisors", (one.divisors for one in self._ready))
+        return _series_table("divisors", {one.index.id: one.divisors for one in self._ready})
 
     @cached_property
     def divisor_changes(self) -> pl.DataFrame:
@@ -72,7 +75,7 @@ class Results:
 
     @cached_property
     def index_levels(self) -> pl.DataFrame:
-        return _table("index_levels", (one.levels for one in self._ready))
+        return _series_table("index_levels", {one.index.id: one.levels for one in self._ready})
 
     @cached_property
     def dividend_point_contributions(self) -> pl.DataFrame:
@@ -204,6 +207,12 @@ def _table(name: str, parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat([table.empty(), *parts]).sort(table.key)
 
 
+def _series_table(name: str, by_index: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """Each index's rows are in order already."""
+    parts = [by_index[index_id] for index_id in sorted(by_index)] or [RESULT_TABLES[name].empty()]
+    return parts[0].clone() if len(parts) == 1 else pl.concat(parts).sort("date", maintain_order=True)
+
+
 def _checked(indices: Definitions, frames: Mapping[str, Frame]) -> Results:
     for name in frames.keys() - INPUT_TABLES.keys():
         raise TypeError(f"{name} is not an input table{suggestion(name, INPUT_TABLES)}")
@@ -211,7 +220,7 @@ def _checked(indices: Definitions, frames: Mapping[str, Frame]) -> Results:
     definitions = _definitions([indices] if isinstance(indices, IndexDefinition | Mapping) else indices, report)
     tables = {
         name: table.empty() if frames.get(name) is None else read_frame(table, _as_polars(name, frames[name]), report)
-        for name, table in INPUT_TABLES.items()
+        for name, table in _TABLES.items()
     }
     ready = validate_inputs(definitions, tables, clock.today(), report)
     report.raise_problems()
@@ -234,7 +243,7 @@ def _definitions(indices: Iterable[Any], report: Report) -> dict[str, IndexDefin
 
 def _as_polars(name: str, frame: Frame) -> pl.DataFrame:
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        return frame.lazy().collect()
+        return frame.clone() if isinstance(frame, pl.DataFrame) else frame.collect()
     if isinstance(frame, list):
         frame = {key: [row.get(key) for row in frame] for key in dict.fromkeys(key for row in frame for key in row)}
     try:

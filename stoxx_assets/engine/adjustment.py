@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.actions import ACTIONS, GROSS, Action, Effect, Terms
-from stoxx_assets.engine.arrays import Floats, Integers, floats, numbers
+from stoxx_assets.engine.arrays import Flags, Floats, Integers, floats, in_order, numbers, rows_where
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.closes import NEVER_TRADED, Closes
 from stoxx_assets.engine.events import (
@@ -59,8 +59,9 @@ def adjust(
     steps = steps_of_period(market, calendar, closes.days)
     steps = steps.with_columns(
         date=pl.Series(closes.days[steps["day"].to_numpy()]),
+        security=pl.Series(closes.security_of(steps)),
         calendar=pl.lit(calendar.name),
-        at_close=pl.col("action").is_in([DELETION_PRICE, RIGHTS_LAPSE]),
+        at_close=(pl.col("action") == DELETION_PRICE) | (pl.col("action") == RIGHTS_LAPSE),
     )
     ledger = _Ledger(steps, market, closes)
     ledger.carry_in(last_adjusted, last_share_counts)
@@ -68,30 +69,35 @@ def adjust(
     with np.errstate(divide="ignore", invalid="ignore"):
         for action, rows in ledger.rounds():
             ledger.apply(action, rows)
-    applied = steps.with_columns(ledger.columns()).filter(ledger.applied, ~pl.col("has_left"))
+    applied = rows_where(steps.hstack(ledger.columns()), ledger.applied & ~steps["has_left"].to_numpy())
     return Adjustments(_price_steps(applied), _share_counts(applied))
 
 
 def _price_steps(applied: pl.DataFrame) -> pl.DataFrame:
-    return (
-        applied.filter(pl.col("action") != SHARES_ROW)
-        .with_columns(pl.col("action").cast(pl.String), step=_place_among_equals("security_id", "day") + 1)
-        .sort(ADJUSTED_PRICES.key)
-    )
+    steps = rows_where(applied, pl.col("action") != SHARES_ROW)
+    step = pl.Series(_place_in_run(_starts_day(steps)) + 1)
+    return steps.with_columns(pl.col("action").cast(pl.String), step=step).sort(ADJUSTED_PRICES.key)
 
 
 def _share_counts(applied: pl.DataFrame) -> pl.DataFrame:
-    sets_count = pl.col("action").is_in([SHARES_ROW, NEW_LINE]) | pl.col("share_ratio").ne_missing(1)
-    counts = applied.filter(sets_count).unique(["security_id", "day"], keep="last")
-    counts = counts.with_columns(shares="shares_after", free_float="free_float_after")
-    return SHARE_COUNTS.select(counts).sort(SHARE_COUNTS.key)
+    sets_count = (pl.col("action") == SHARES_ROW) | (pl.col("action") == NEW_LINE) | pl.col("share_ratio").ne_missing(1)
+    counts = applied.with_columns(shares="shares_after", free_float="free_float_after")
+    counts = rows_where(counts[[*SHARE_COUNTS.names, "action", "share_ratio", "security", "day"]], sets_count)
+    counts = rows_where(counts, np.roll(_starts_day(counts), -1))
+    # The steps are in the order of their securities.
+    return in_order(SHARE_COUNTS.select(counts), np.argsort(counts["day"].to_numpy(), kind="stable"))
 
 
-def _place_among_equals(*columns: str) -> pl.Expr:
-    """0, 1, 2... along each run of rows that agree in the columns."""
-    row = pl.int_range(pl.len(), dtype=pl.Int64)
-    starts_run = pl.any_horizontal(pl.col(column).ne_missing(pl.col(column).shift()) for column in columns)
-    return row - pl.when(starts_run).then(row).forward_fill()
+def _starts_day(steps: pl.DataFrame) -> Flags:
+    """Whether each step is its security's first of the day."""
+    starts: Flags = np.diff([steps["security"].to_numpy(), steps["day"].to_numpy()], prepend=-1).any(axis=0)
+    return starts
+
+
+def _place_in_run(starts_run: Flags) -> Integers:
+    """0, 1, 2... along each run of rows."""
+    row = np.arange(len(starts_run))
+    return row - np.maximum.accumulate(row * starts_run)
 
 
 class _Ledger:
@@ -99,7 +105,7 @@ class _Ledger:
 
     def __init__(self, steps: pl.DataFrame, market: Market, closes: Closes) -> None:
         self.steps, self.closes = steps, closes
-        self.security, self.day = closes.security_of(steps), steps["day"].to_numpy()
+        self.security, self.day = steps["security"].to_numpy(), steps["day"].to_numpy()
         self.ex_date = steps["ex_date"].to_physical().to_numpy()
         self.holds_until_trade_on = superseded_from(steps)
         self.stated = {name: floats(steps, name) for name in (*_STATED_TERMS, "shares", "free_float")}
@@ -129,7 +135,7 @@ class _Ledger:
 
     def rounds(self) -> Iterator[tuple[str, Integers]]:
         """The steps of one action in one round, round by round. No security is in a round twice."""
-        round_of = self.steps.select(_place_among_equals("security_id")).to_series().to_numpy(writable=True)
+        round_of = _place_in_run(np.diff(self.security, prepend=-1) != 0)
         # A line waits for the end of its parent's day, and the parent may itself be a line of an earlier date.
         for row in sorted(self.parent, key=lambda row: self.ex_date[row]):
             wait = round_of[self._last_of_day(self.parent[row])] + 1 - round_of[row]
@@ -221,6 +227,8 @@ class _Ledger:
 
     def _parent_rows(self) -> dict[int, int]:
         """For each step of a new line, the step that creates the line."""
+        if self.steps["parent_event"].null_count() == self.steps.height:
+            return {}
         rows = self.steps.select("event", "parent_event").with_row_index()
         pairs = rows.drop_nulls("parent_event").join(rows, left_on="parent_event", right_on="event")
         return dict(pairs.select("index", "index_right").sort("index").iter_rows())

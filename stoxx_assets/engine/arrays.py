@@ -4,14 +4,23 @@ All arithmetic on prices and quantities is done in NumPy. Polars turns a divisio
 a multiplication, so its results would depend on where a range was cut.
 """
 
+from functools import cached_property
+from itertools import pairwise, repeat
+from typing import TypeVar
+
 import numpy as np
 import polars as pl
+import pyarrow as pa
 from numpy.typing import NDArray
+
+from stoxx_assets.tables.texts import SHORT_COLUMN, codes_of
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Dates = NDArray[np.datetime64]
+
+_Number = TypeVar("_Number", bound=np.generic)
 
 
 def floats(frame: pl.DataFrame, column: str) -> Floats:
@@ -28,6 +37,57 @@ def numbers(name: str, values: Floats) -> pl.Series:
     return pl.Series(name, values, dtype=pl.Float64, nan_to_null=True)
 
 
+def unfilled(length: int, dtype: type[_Number]) -> NDArray[_Number]:
+    """Like `np.empty`, from Arrow's pool. That keeps freed memory for a moment, and new pages are slow to touch."""
+    return np.frombuffer(pa.allocate_buffer(length * np.dtype(dtype).itemsize), dtype)
+
+
+def rows_where(rows: pl.DataFrame, is_wanted: pl.Expr | Flags) -> pl.DataFrame:
+    """`rows.filter`, for where mostly all or none are wanted. Polars wakes its threads even then."""
+    if rows.is_empty():
+        return rows
+    flags = rows.with_columns(_wanted=is_wanted)["_wanted"] if isinstance(is_wanted, pl.Expr) else pl.Series(is_wanted)
+    count = flags.sum()
+    return rows if count == rows.height else rows.filter(flags) if count else rows.clear()
+
+
+def in_order(rows: pl.DataFrame, order: Integers) -> pl.DataFrame:
+    """All the rows, rearranged."""
+    return rows if (order[1:] > order[:-1]).all() else rows[order]
+
+
+def runs(values: Dates | Integers) -> list[slice]:
+    """The stretches of equal values."""
+    edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]
+    return [slice(start, end) for start, end in pairwise(edges) if start < end]
+
+
 def positions(values: pl.Series, among: pl.Series) -> Integers:
     """Where each of `values` stands in `among`, which must hold them all, once each."""
-    return values.cast(pl.Enum(among)).to_physical().to_numpy().astype(np.int64)
+    return Places(among).of(values)
+
+
+class Places:
+    """`positions` for many calls among the same texts."""
+
+    def __init__(self, among: pl.Series) -> None:
+        self._among = among
+
+    def __len__(self) -> int:
+        return len(self._among)
+
+    @cached_property
+    def by_text(self) -> dict[str, int]:
+        return {text: place for place, text in enumerate(self._among.to_list())}
+
+    def of(self, values: pl.Series) -> Integers:
+        if values.is_empty():
+            return np.empty(0, dtype=np.int64)
+        # Polars is quicker for each value, but builds its own table on every call.
+        if len(values) > SHORT_COLUMN + len(self) or values.has_nulls():
+            return codes_of(values, self._among).astype(np.int64)
+        return np.fromiter(map(self.by_text.__getitem__, values.to_list()), np.int64, len(values))
+
+    def find(self, values: pl.Series) -> Integers:
+        """With -1 for those that are not among the texts."""
+        return np.fromiter(map(self.by_text.get, values.to_list(), repeat(-1)), np.int64, len(values))

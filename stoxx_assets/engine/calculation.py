@@ -17,10 +17,11 @@ from stoxx_assets.engine.holdings import SecurityChanges, holdings
 from stoxx_assets.engine.levels import index_levels
 from stoxx_assets.engine.lines import temporary_lines
 from stoxx_assets.engine.market import Market
+from stoxx_assets.engine.raw_prices import as_raw_prices
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.results import ADJUSTED_PRICES, DIVISORS, HOLDINGS, SHARE_COUNTS
+from stoxx_assets.tables.results import ADJUSTED_PRICES, DIVIDEND_CORRECTIONS, DIVISORS, HOLDINGS, SHARE_COUNTS
 
 
 def by_calendar(market: Market, indices: Iterable[IndexDefinition]) -> Iterator[tuple[Calendar, list[IndexDefinition]]]:
@@ -37,19 +38,24 @@ class AdjustedMarket:
 
     market: Market
     calendar: Calendar
-    raw_prices: pl.DataFrame
+    _trades: pl.DataFrame
     adjustments: Adjustments
     prices: VariantPrices
     changes: SecurityChanges
 
     @classmethod
-    def of(cls, market: Market, calendar: Calendar, raw_prices: pl.DataFrame) -> Self:
-        closes = last_closes(raw_prices, market.securities, calendar.days_from_close_before(market.history))
+    def of(cls, market: Market, calendar: Calendar, trades: pl.DataFrame) -> Self:
+        """`trades` are raw prices, or just restated ones."""
+        closes = last_closes(trades, market.securities, calendar.days_from_close_before(market.history))
         adjustments = adjust(market, calendar, closes, ADJUSTED_PRICES.empty(), SHARE_COUNTS.empty())
         adjusted = adjustments.adjusted_prices
-        lines = temporary_lines(adjusted, raw_prices, calendar)
+        lines = temporary_lines(adjusted, trades, calendar)
         changes = SecurityChanges(closes.days, adjusted, adjustments.share_counts, lines)
-        return cls(market, calendar, raw_prices, adjustments, VariantPrices(closes, adjusted), changes)
+        return cls(market, calendar, trades, adjustments, VariantPrices(closes, adjusted), changes)
+
+    @cached_property
+    def raw_prices(self) -> pl.DataFrame:
+        return as_raw_prices(self._trades, self.market.securities)
 
     @cached_property
     def corrections(self) -> pl.DataFrame:
@@ -77,6 +83,8 @@ class IndexHistory:
 
     @cached_property
     def corrections(self) -> pl.DataFrame:
+        if self.adjusted.market.dividends.is_empty():
+            return DIVIDEND_CORRECTIONS.empty()
         return dividend_corrections(
             self.valuation, self.adjusted.market, self.adjusted.corrections, self.adjusted_prices
         )

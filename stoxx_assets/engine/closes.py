@@ -1,14 +1,19 @@
 """Each security's last traded close on each dissemination day (Calculation Guide 4.5)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from stoxx_assets.engine.arrays import Dates, Floats, Integers, floats, positions
+from stoxx_assets.engine.arrays import Dates, Floats, Integers, Places, unfilled
+from stoxx_assets.tables.blocks import map_blocks
+from stoxx_assets.tables.texts import Codes, codes_of
 
 NEVER_TRADED = np.iinfo(np.int32).min
+_SHORTEST_RUN = 16
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,11 @@ class Closes:
     """The date of that close, in days since 1970."""
 
     def security_of(self, frame: pl.DataFrame, column: str = "security_id") -> Integers:
-        return positions(frame[column], self.securities["security_id"])
+        return self._places.of(frame[column])
+
+    @cached_property
+    def _places(self) -> Places:
+        return Places(self.securities["security_id"])
 
     def day_of(self, frame: pl.DataFrame) -> Integers:
         """The day on which each row is first in force. Rows from before the period fall on day 0."""
@@ -33,38 +42,58 @@ class Closes:
 def last_closes(raw_prices: pl.DataFrame, securities: pl.DataFrame, days: Dates) -> Closes:
     """`raw_prices` must reach back to each security's last trade on or before the first day."""
     day_numbers, width = days.astype(np.int32), len(days) + 1
-    trade_date, price = raw_prices["date"].to_physical().to_numpy(), floats(raw_prices, "close")
-    cell = positions(raw_prices["security_id"], securities["security_id"])
-    cell *= width
+    close = unfilled(securities.height * width, np.float64)
+    map_blocks(lambda _, cells: cells.fill(np.nan), close)
 
     # Trades on other days than these go to a spare column at first, which spares copying the rest.
-    place_of_date = np.full(day_numbers[-1] - day_numbers[0] + 3, len(days), dtype=np.int32)
+    place_of_date = np.full(day_numbers[-1] - day_numbers[0] + 3, len(days))
     place_of_date[day_numbers - day_numbers[0] + 1] = np.arange(len(days))
-    day = place_of_date.take(trade_date - (day_numbers[0] - 1), mode="clip")
-    cell += day
-    close = np.full(securities.height * width, np.nan)
-    close[cell] = price
-    traded_on = np.tile(np.append(day_numbers, day_numbers[-1:]), securities.height)
-    traded_on[np.isnan(close)] = NEVER_TRADED
+
+    def enter(start: int, security: Codes, trade_date: NDArray[np.int32], price: Floats) -> Integers:
+        """Returns the rows of the other days."""
+        day = _per_run(lambda dates: place_of_date.take(dates - (day_numbers[0] - 1), mode="clip"), trade_date)
+        cell = security.astype(np.intp)
+        cell *= width
+        cell += day
+        close[cell] = price
+        return np.flatnonzero(day == len(days)) + start
+
+    security = codes_of(raw_prices["security_id"], securities["security_id"])
+    other = _joined(map_blocks(enter, security, raw_prices["date"], raw_prices["close"]))
+    gaps = _joined(map_blocks(lambda start, cells: np.flatnonzero(np.isnan(cells)) + start, close))
+    traded_on = unfilled(len(close), np.int32)
+    traded_on.reshape(-1, width)[:] = np.append(day_numbers, day_numbers[-1])
+    traded_on[gaps] = NEVER_TRADED
 
     # Such a trade counts on the next dissemination day, unless there is a later one by then.
-    other = np.flatnonzero(day == len(days))
-    cell = cell[other] - len(days) + np.searchsorted(day_numbers, trade_date[other])
-    np.maximum.at(traded_on, cell, trade_date[other])
-    is_latest = traded_on[cell] == trade_date[other]
-    close[cell[is_latest]] = price[other[is_latest]]
+    if len(other):
+        trade_date, price = (raw_prices[name].gather(other).to_physical().to_numpy() for name in ("date", "close"))
+        cell = security[other].astype(np.intp) * width + np.searchsorted(day_numbers, trade_date)
+        np.maximum.at(traded_on, cell, trade_date)
+        is_latest = traded_on[cell] == trade_date
+        close[cell[is_latest]] = price[is_latest]
 
-    _carry_forward(close, traded_on, width)
+    _carry_forward(close, traded_on, gaps[(traded_on[gaps] == NEVER_TRADED) & (gaps % width > 0)])
     # Several steps may share these.
     close.flags.writeable = traded_on.flags.writeable = False
     return Closes(securities, days, close.reshape(-1, width)[:, :-1], traded_on.reshape(-1, width)[:, :-1])
 
 
-def _carry_forward(close: Floats, traded_on: NDArray[np.int32], width: int) -> None:
-    """Fills each gap of the flattened matrices from the cell before it, within the security's row."""
-    is_gap = traded_on == NEVER_TRADED
-    is_gap[::width] = False
-    gaps = np.flatnonzero(is_gap)
-    source = np.maximum.accumulate(np.where(is_gap[gaps - 1], 0, gaps - 1))
+def _joined(parts: list[Integers]) -> Integers:
+    return np.concatenate([np.arange(0), *parts])
+
+
+def _per_run(look_up: Callable[[NDArray[np.int32]], Integers], values: NDArray[np.int32]) -> Integers:
+    """Where equal values follow each other, as dates mostly do, each is looked up once."""
+    is_new = values[1:] != values[:-1]
+    if np.count_nonzero(is_new) * _SHORTEST_RUN > len(values):
+        return look_up(values)
+    edges = np.concatenate([[0], np.flatnonzero(is_new) + 1, [len(values)]])
+    return np.repeat(look_up(values[edges[:-1]]), edges[1:] - edges[:-1])
+
+
+def _carry_forward(close: Floats, traded_on: NDArray[np.int32], gaps: Integers) -> None:
+    """Fills each gap of the flattened matrices from the cell before it. None is the first of its row."""
+    source = np.maximum.accumulate(np.where(np.diff(gaps, prepend=-1) == 1, 0, gaps - 1))
     close[gaps] = close[source]
     traded_on[gaps] = traded_on[source]

@@ -21,6 +21,8 @@ class Rates:
 
     def __init__(self, fx_rates: pl.DataFrame) -> None:
         self._history: dict[str, tuple[Dates, Floats]] = {}
+        if fx_rates.is_empty():
+            return
         for (currency,), rows in fx_rates.sort("date").partition_by("currency", as_dict=True).items():
             stated = round_half_away(floats(rows, "rate"), INPUT_PLACES)
             rates = np.where(np.isnan(stated), mid_rate(floats(rows, "bid"), floats(rows, "ask")), stated)
@@ -45,6 +47,8 @@ class Rates:
     def factors(self, sources: pl.Series, targets: pl.Series, days: Dates) -> Floats:
         """`factor` for rows that each have a pair of currencies and a day."""
         factors = np.ones(len(days))
+        if sources.null_count() == len(sources):
+            return factors
         pairs = pl.DataFrame({"source": sources, "target": targets}).with_row_index()
         foreign = pairs.filter(pl.col("source") != pl.col("target"))
         for (source, target), rows in foreign.partition_by("source", "target", as_dict=True).items():

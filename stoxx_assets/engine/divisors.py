@@ -50,9 +50,11 @@ def divisors(valuation: Valuation, last_divisors: pl.DataFrame, corrections: pl.
     _require_continuity(index, days[base_day:], path[..., base_day:], before[..., later], after[..., later])
 
     columns = {"divisor": path, "market_cap_before": before, "market_cap_after": after}
-    is_base_date = pl.col("date") == index.base_date
-    return series_frame(valuation, columns).with_columns(
-        pl.when(~is_base_date).then(pl.col("market_cap_before", "market_cap_after"))
+    rows = series_frame(valuation, columns)
+    if index.base_date < days[0].item():
+        return rows
+    return rows.with_columns(
+        pl.when(pl.col("date") != index.base_date).then(pl.col("market_cap_before", "market_cap_after"))
     )
 
 

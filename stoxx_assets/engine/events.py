@@ -1,12 +1,13 @@
 """A period's dividends, actions and `shares` rows as one list of steps, in the order in which they apply."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.actions import ACTIONS, WORTHLESS
-from stoxx_assets.engine.arrays import Dates, dates, floats, numbers
+from stoxx_assets.engine.arrays import Dates, Integers, dates, floats, in_order, numbers, rows_where
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.market import HAS_RIGHTS_LINE, Market
 from stoxx_assets.engine.rounding import FREE_FLOAT_PLACES, with_rounded
@@ -33,6 +34,28 @@ _NUMERIC_TERMS = (
 # Sorting by the terms too keeps the result independent of the order of the input's rows.
 _TERMS = ("treatment", *_NUMERIC_TERMS, "other_security_id", "tax_source")
 
+_ACTION = pl.Enum(STEP_ORDER)
+# Every column, so that each kind of event needs to bring only its own, and only if it occurs.
+_NO_EVENTS = pl.DataFrame(
+    schema={
+        "ex_date": pl.Date,
+        **dict.fromkeys(("security_id", "action", "treatment", "paid_in", "other_security_id"), pl.String),
+        **dict.fromkeys((*_NUMERIC_TERMS, "shares", "free_float"), pl.Float64),
+        "tradable": pl.Boolean,
+        "source_file": pl.String,
+        "source_row": pl.Int64,
+    }
+)
+_NO_STEPS = pl.DataFrame(
+    schema={
+        **_NO_EVENTS.schema,
+        **dict.fromkeys(("country", "currency", "tax_source"), pl.String),
+        "last_day": pl.Date,
+        "day": pl.Int64,
+        **dict.fromkeys(("event", "parent_event"), pl.get_index_type()),
+    }
+)
+
 IS_PAID = pl.col("cancelled_date").is_null() | (pl.col("cancelled_date") > pl.col("ex_date"))
 
 
@@ -47,9 +70,13 @@ def in_period(market: Market, days: Dates, column: str) -> pl.Expr:
     return pl.col(column).is_between(close_before, last, closed="right")
 
 
+def effective_day(days: Dates, own_dates: Dates) -> Integers:
+    """The place in `days` of the first dissemination day on or after each date."""
+    return np.maximum(np.searchsorted(days, own_dates), 1)
+
+
 def with_effective_day(rows: pl.DataFrame, days: Dates, column: str) -> pl.DataFrame:
-    """Adds `day`, the place in `days` of the first dissemination day on or after the row's own date."""
-    return rows.with_columns(day=pl.Series(np.maximum(np.searchsorted(days, dates(rows, column)), 1)))
+    return rows.with_columns(day=pl.Series(effective_day(days, dates(rows, column))))
 
 
 def steps_of_period(market: Market, calendar: Calendar, days: Dates) -> pl.DataFrame:
@@ -57,35 +84,46 @@ def steps_of_period(market: Market, calendar: Calendar, days: Dates) -> pl.DataF
     deletions = market.deletions
     deletions = deletions.with_columns(last_day=pl.Series(calendar.before(dates(deletions, "ex_date"))))
     due = in_period(market, days, "ex_date")
-    events = pl.concat(
-        [
-            _dividends(market, due),
-            *_actions(market, due),
-            _shares_rows(market, due),
-            _deletion_prices(deletions, due),
-        ],
-        how="diagonal",
-    )
-    # What goes ex between the last close and the deletion still counts for the lines that it creates.
-    events = (
-        events.join(deletions.select("security_id", "last_day", deleted_on="ex_date"), on="security_id", how="left")
-        .filter(pl.col("deleted_on").is_null() | (pl.col("ex_date") <= pl.col("deleted_on")))
-        .join(market.securities.select("security_id", "country", "currency"), on="security_id")
-    )
-    events = with_effective_day(_with_tax_rates(events, market), days, "ex_date")
-    events = _in_quote_currency(with_rounded(events, *_NUMERIC_TERMS), market, days).with_row_index("event")
-    steps = pl.concat([events, _line_steps(events, market)], how="diagonal")
-    return steps.with_columns(
-        pl.col("action").cast(pl.Enum(STEP_ORDER)),
+    parts = [_NO_STEPS, _until_deletion(_shares_rows(market, due), deletions, days)]
+    events = [*_dividends(market, due), *_actions(market, due), *_deletion_prices(deletions, due)]
+    if events:
+        parts += _priced_steps(
+            _until_deletion(pl.concat([_NO_EVENTS, *events], how="diagonal"), deletions, days), market, days
+        )
+    steps = pl.concat(parts, how="diagonal").with_columns(
+        pl.col("action").cast(_ACTION),
         pl.col("dividend_disadvantage").fill_null(0),
         has_left=(pl.col("ex_date") > pl.col("last_day")).fill_null(False),
-    ).sort("security_id", "ex_date", "action", *_TERMS)
+    )
+    if events:
+        return steps.sort("security_id", "ex_date", "action", *_TERMS)
+    return in_order(steps, np.lexsort((dates(steps, "ex_date"), market.places.of(steps["security_id"]))))
 
 
-def _dividends(market: Market, due: pl.Expr) -> pl.DataFrame:
+def _until_deletion(events: pl.DataFrame, deletions: pl.DataFrame, days: Dates) -> pl.DataFrame:
+    """What goes ex between the last close and the deletion still counts for the lines that it creates."""
+    if deletions.height:
+        events = events.join(
+            deletions.select("security_id", "last_day", deleted_on="ex_date"), on="security_id", how="left"
+        )
+        events = events.filter(pl.col("deleted_on").is_null() | (pl.col("ex_date") <= pl.col("deleted_on")))
+    return with_effective_day(events, days, "ex_date")
+
+
+def _priced_steps(events: pl.DataFrame, market: Market, days: Dates) -> list[pl.DataFrame]:
+    """The events with their taxes and in their security's currency, and the steps of the lines that they create."""
+    events = events.join(market.securities.select("security_id", "country", "currency"), on="security_id")
+    events = with_rounded(_with_tax_rates(events, market), *_NUMERIC_TERMS)
+    events = _in_quote_currency(events, market, days).with_row_index("event")
+    return [events, _line_steps(events, market)]
+
+
+def _dividends(market: Market, due: pl.Expr) -> Iterator[pl.DataFrame]:
     # A dividend from before the first price has nothing to adjust.
-    paid = market.dividends.filter(due & IS_PAID & (pl.col("ex_date") > market.history.first))
-    return paid.filter(pl.col("amount") != 0).select(
+    is_paid = IS_PAID & (pl.col("ex_date") > market.history.first) & (pl.col("amount") != 0)
+    if (paid := rows_where(market.dividends, due & is_paid)).is_empty():
+        return
+    yield paid.select(
         "ex_date",
         "security_id",
         "amount",
@@ -98,9 +136,11 @@ def _dividends(market: Market, due: pl.Expr) -> pl.DataFrame:
     )
 
 
-def _actions(market: Market, due: pl.Expr) -> list[pl.DataFrame]:
+def _actions(market: Market, due: pl.Expr) -> Iterator[pl.DataFrame]:
     """A capital return is two steps (8.1.6): the cash, and the consolidation."""
-    actions = market.corporate_actions.filter(due & (pl.col("type") != "deletion")).with_columns(
+    if (actions := rows_where(market.corporate_actions, due & (pl.col("type") != "deletion"))).is_empty():
+        return
+    actions = actions.with_columns(
         action=pl.when(HAS_RIGHTS_LINE).then(pl.lit("highly_dilutive_rights")).otherwise("type")
     )
     counts_as_cash = [name for name, action in ACTIONS.items() if "treatment" in action.needs]
@@ -113,7 +153,7 @@ def _actions(market: Market, due: pl.Expr) -> list[pl.DataFrame]:
         "source_row",
         action=pl.lit("share_consolidation"),
     )
-    return [
+    yield from [
         actions.with_columns(
             pl.when(pl.col("type").is_in(counts_as_cash)).then("treatment"),
             pl.when(pl.col("action").is_in(["spin_off", "highly_dilutive_rights"])).then("other_security_id"),
@@ -123,15 +163,16 @@ def _actions(market: Market, due: pl.Expr) -> list[pl.DataFrame]:
 
 
 def _shares_rows(market: Market, due: pl.Expr) -> pl.DataFrame:
-    rows = market.shares.rename({"effective_date": "ex_date"}).filter(due).with_columns(action=pl.lit(SHARES_ROW))
+    rows = rows_where(market.shares.rename({"effective_date": "ex_date"}), due).with_columns(action=pl.lit(SHARES_ROW))
     return with_rounded(with_rounded(rows, "shares"), "free_float", places=FREE_FLOAT_PLACES)
 
 
-def _deletion_prices(deletions: pl.DataFrame, due: pl.Expr) -> pl.DataFrame:
+def _deletion_prices(deletions: pl.DataFrame, due: pl.Expr) -> Iterator[pl.DataFrame]:
     """A deletion's price replaces the close of the last day in the index."""
-    return deletions.select(
-        "security_id", "price", "source_file", "source_row", ex_date="last_day", action=pl.lit(DELETION_PRICE)
-    ).filter(due & pl.col("price").is_not_null())
+    if (priced := rows_where(deletions.with_columns(ex_date="last_day"), due & pl.col("price").is_not_null())).height:
+        yield priced.select(
+            "security_id", "price", "source_file", "source_row", "ex_date", action=pl.lit(DELETION_PRICE)
+        )
 
 
 def _with_tax_rates(events: pl.DataFrame, market: Market) -> pl.DataFrame:

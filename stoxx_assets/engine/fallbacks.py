@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Dates, dates
+from stoxx_assets.engine.arrays import Dates, dates, rows_where
 from stoxx_assets.engine.currencies import rates_needed
 from stoxx_assets.engine.events import IS_PAID
 from stoxx_assets.engine.market import Market
+from stoxx_assets.engine.raw_prices import with_text_ids
 from stoxx_assets.engine.valuation import Valuation
 
 
@@ -22,9 +23,11 @@ class Fallbacks:
 
     @cached_property
     def _foreign_dividends(self) -> pl.DataFrame:
-        return self._in_other_currencies(self._market.dividends.filter(IS_PAID).rename({"ex_date": "date"}))
+        return self._in_other_currencies(rows_where(self._market.dividends, IS_PAID).rename({"ex_date": "date"}))
 
     def _in_other_currencies(self, rows: pl.DataFrame) -> pl.DataFrame:
+        if rows["currency"].null_count() == rows.height:
+            return rows.clear()
         quotes = self._market.securities.select("security_id", quote_currency="currency")
         return (
             rows.drop_nulls("currency")
@@ -33,23 +36,24 @@ class Fallbacks:
         )
 
     def add_prices(self, prices: pl.DataFrame) -> None:
-        converted = self._in_other_currencies(prices)
-        for (source, target), rows in converted.partition_by("currency", "quote_currency", as_dict=True).items():
-            self._add_conversion(str(source), str(target), dates(rows))
+        if prices["currency"].null_count() < prices.height:
+            converted = self._in_other_currencies(with_text_ids(prices))
+            self._add_conversions(converted, dates(converted))
 
     def add(self, valuation: Valuation, adjusted_prices: pl.DataFrame) -> None:
         index, days, securities = valuation.index, valuation.days, valuation.securities
-        taxed = adjusted_prices.filter(tax_source="indicative")
+        is_taxed = pl.col("tax_source") == "indicative"
         if "net" not in index.variants:
-            taxed = taxed.filter(pl.col("treatment").ne_missing("regular") & ("price" in index.calculated_variants))
-        self._countries.update(securities["country"].gather(valuation.security_of(valuation.concerning(taxed))))
+            is_taxed &= pl.col("treatment").ne_missing("regular") & ("price" in index.calculated_variants)
+        if (taxed := valuation.concerning(rows_where(adjusted_prices, is_taxed)[["date", "security_id"]])).height:
+            self._countries.update(securities["country"].gather(valuation.security_of(taxed)).to_list())
 
-        for quote_currency in securities["currency"].gather(valuation.ever_held).unique():
+        quote_currencies, currency_of = self._market.quote_currencies
+        for quote in np.unique(currency_of[valuation.ever_held]):
             for currency in index.currencies:
-                self._add_conversion(quote_currency, currency, days[max(valuation.base_day, 1) :])
-        paid = valuation.concerning(self._foreign_dividends.filter(pl.col("date") <= days[-1].item()))
-        for (source, target), rows in paid.partition_by("currency", "quote_currency", as_dict=True).items():
-            self._add_conversion(str(source), str(target), days[np.searchsorted(days, dates(rows)) - 1])
+                self._add_conversion(quote_currencies[quote], currency, days[max(valuation.base_day, 1) :])
+        paid = valuation.concerning(rows_where(self._foreign_dividends, pl.col("date") <= days[-1].item()))
+        self._add_conversions(paid, days[valuation.day_of(paid) - 1])
 
     def notes(self) -> list[str]:
         notes = []
@@ -63,6 +67,12 @@ class Fallbacks:
                 when = f"on {min(days)}" if len(days) == 1 else f"on {len(days)} days from {min(days)} to {max(days)}"
                 notes.append(f"The {currency} rate is missing {when}, so the last known rate was used.")
         return notes
+
+    def _add_conversions(self, rows: pl.DataFrame, days: Dates) -> None:
+        if rows.height:
+            pairs = rows.with_columns(date=days).partition_by("currency", "quote_currency", as_dict=True)
+            for (source, target), of_pair in pairs.items():
+                self._add_conversion(str(source), str(target), dates(of_pair))
 
     def _add_conversion(self, source: str, target: str, days: Dates) -> None:
         for currency in rates_needed(source, target):

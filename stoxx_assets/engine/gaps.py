@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from stoxx_assets.engine.arrays import floats, rows_where
 from stoxx_assets.engine.currencies import rates_needed
 from stoxx_assets.engine.divisors import DivisorError
 from stoxx_assets.engine.events import NEW_LINE
@@ -45,20 +46,20 @@ def impossible_events(steps: pl.DataFrame) -> list[Problem]:
         )
 
     return [
-        *problems_in(steps.filter(takes_all_value), too_large),
+        *problems_in(rows_where(steps, takes_all_value), too_large),
         *problems_in(
-            steps.filter(takes_all_shares),
+            rows_where(steps, takes_all_shares),
             "the self-tender of {security_id} on {ex_date} has more tendered_shares than there are shares",
         ),
     ]
 
 
 def rights_without_a_close(steps: pl.DataFrame) -> list[Problem]:
-    undecided = steps.filter(
-        pl.col("action").str.contains("rights"), pl.col("gross_before").is_null(), pl.col("share_ratio") != 1
+    is_undecided = (
+        pl.col("action").str.contains("rights") & pl.col("gross_before").is_null() & (pl.col("share_ratio") != 1)
     )
     cause = "{security_id} has no close before {ex_date}, so its rights are taken to be in the money"
-    return problems_in(undecided.filter(pl.col("price").is_not_null()), cause)
+    return problems_in(rows_where(steps, is_undecided & pl.col("price").is_not_null()), cause)
 
 
 def index_gaps(valuation: Valuation, steps: pl.DataFrame, sources: Sources) -> list[Problem]:
@@ -80,9 +81,11 @@ def _event_gaps(valuation: Valuation, steps: pl.DataFrame) -> list[Problem]:
     needed = [f"{variant}_adjusted" for variant in index.calculated_variants]
     needed += ["distribution_per_share"] if index.has_points else []
     had_price = pl.all_horizontal(pl.col(f"{variant}_before").is_not_null() for variant in VARIANTS)
-    steps = steps.filter(pl.any_horizontal(pl.col(needed).is_null()), had_price | (pl.col("action") == NEW_LINE))
+    steps = rows_where(
+        steps, pl.any_horizontal(pl.col(needed).is_null()) & (had_price | (pl.col("action") == NEW_LINE))
+    )
     security, day = closes.security_of(steps), closes.day_of(steps)
-    steps = steps.filter(valuation.holds(security, day) & (day > valuation.base_day))
+    steps = rows_where(steps, valuation.holds(security, day) & (day > valuation.base_day))
 
     def cause(step: Row) -> str:
         event = f"the {step['action'].replace('_', ' ')} of {step['security_id']} on {step['ex_date']}"
@@ -97,17 +100,19 @@ def _event_gaps(valuation: Valuation, steps: pl.DataFrame) -> list[Problem]:
 
 def _member_gaps(valuation: Valuation, sources: Sources) -> list[Problem]:
     index, closes = valuation.index, valuation.prices.closes
-    rows = valuation.holdings.with_row_index("row")
-    security, day = closes.security_of(rows), closes.day_of(rows).clip(valuation.base_day)
-    in_force = (valuation.holding_row(security, day) == rows["row"].to_numpy()) & valuation.holds(security, day)
-    rows, security, day = rows.filter(in_force), security[in_force], day[in_force]
+    rows = valuation.holdings
+    security, day = valuation.security_of(rows), valuation.day_of(rows).clip(valuation.base_day)
+    in_force = (valuation.holding_row(security, day) == np.arange(rows.height)) & valuation.holds(security, day)
+    security, day = security[in_force], day[in_force]
     # A member is first valued at the base date's close, or at the close before it joins.
     at_base = day == valuation.base_day
     valued_on = np.where(at_base, day, day - 1)
     price = np.where(at_base, valuation.prices.closing(security, day), valuation.prices.opening(security, day))
     lacks_rate = np.asarray(np.isnan(valuation.fx(security, valued_on)).any(axis=0))
     lacks_price = np.isnan(price).all(axis=0) & np.isnan(closes.close[security, valued_on])
-    rows = rows.with_columns(valued_on=pl.Series(valuation.days[valued_on]), index_id=pl.lit(index.id))
+    if not (lacks_price | lacks_rate | ~(floats(rows, "quantity")[in_force] > 0)).any():
+        return []
+    rows = rows.filter(in_force).with_columns(valued_on=pl.Series(valuation.days[valued_on]), index_id=pl.lit(index.id))
 
     def no_rate(row: Row) -> str:
         day = np.array([row["valued_on"]], dtype="datetime64[D]")
@@ -169,7 +174,7 @@ def _other_gaps(valuation: Valuation) -> Iterator[str]:
                 f"{valuation.days[day[unknown]]}: it has not traded since an event that lacks a withholding tax "
                 "rate, a currency rate or a share count"
             )
-    emptied = np.flatnonzero(~valuation.held_days()[:, valuation.base_day :].any(axis=0))
+    emptied = np.flatnonzero(valuation.member_counts() == 0)
     if len(emptied):
         yield f"{index.id} has no member left on {valuation.days[valuation.base_day + emptied[0]]}"
 

@@ -5,14 +5,25 @@ from dataclasses import dataclass
 from datetime import date
 from enum import IntEnum
 from functools import cached_property, partial
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates, floats, numbers, positions
-from stoxx_assets.engine.events import NEW_LINE, in_period, with_effective_day
+from stoxx_assets.engine.arrays import (
+    Dates,
+    Floats,
+    Integers,
+    Places,
+    dates,
+    floats,
+    in_order,
+    numbers,
+    positions,
+    rows_where,
+    runs,
+)
+from stoxx_assets.engine.events import NEW_LINE, effective_day, in_period
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.rounding import (
     FREE_FLOAT_SHARES_PLACES,
@@ -41,6 +52,24 @@ class SecurityChanges:
     lines: pl.DataFrame
     """The temporary lines of all time."""
 
+    @cached_property
+    def counts(self) -> "_ShareCounts":
+        """`share_counts` by date, in the form in which each index can pick its own quickly."""
+        rows = in_order(self.share_counts, np.argsort(dates(self.share_counts), kind="stable"))
+        places = Places(rows["security_id"].unique())
+        day = np.searchsorted(self.days, dates(rows))
+        return _ShareCounts(
+            places, places.of(rows["security_id"]), day, floats(rows, "shares"), floats(rows, "free_float")
+        )
+
+
+class _ShareCounts(NamedTuple):
+    places: Places
+    security: Integers
+    day: Integers
+    shares: Floats
+    free_float: Floats
+
 
 def holdings(
     index: IndexDefinition,
@@ -50,24 +79,28 @@ def holdings(
     last_holdings: pl.DataFrame,
 ) -> pl.DataFrame:
     """The period's changes of holding. `last_holdings` has each security's latest earlier row."""
-    compositions = compositions.filter(in_period(market, changes.days, "effective_date"), index_id=index.id)
-    compositions = with_effective_day(compositions, changes.days, "effective_date")
+    is_due = in_period(market, changes.days, "effective_date") & (pl.col("index_id") == index.id)
+    compositions = rows_where(compositions, is_due)
     portfolio = _Portfolio(index, market, compositions, changes, last_holdings)
     log = [(0, np.arange(len(portfolio.ids)), portfolio.state.copy())]
     for change in sorted(portfolio.timeline(), key=lambda change: change[:-1]):
         touched = change.apply()
         log.append((change.day, touched, portfolio.state[:, touched]))
     day, security, state = _real_changes(log)
+    by_date = np.argsort(day, kind="stable")
+    ids, state = portfolio.ids.gather(security[by_date]), state[:, by_date]
     rows = pl.DataFrame(
         [
-            pl.Series("date", changes.days[day]),
-            portfolio.ids.gather(security),
+            pl.Series("date", changes.days[day[by_date]]),
+            pl.Series("index_id", [index.id]).new_from_index(0, len(ids)),
+            ids,
             pl.Series("status", STATUSES).gather(state[0].astype(np.int64)),
             *(numbers(name, values) for name, values in zip(PARAMETERS, state[1:], strict=True)),
             numbers("quantity", quantity(index, *state[1:])),
+            market.securities["currency"].gather(market.places.of(ids)),
         ]
-    ).join(market.securities.select("security_id", "currency"), on="security_id")
-    return HOLDINGS.select(rows.with_columns(index_id=pl.lit(index.id))).sort(HOLDINGS.key)
+    )
+    return HOLDINGS.select(rows)
 
 
 def quantity(
@@ -125,10 +158,14 @@ class _Portfolio:
     ) -> None:
         self.index, self.market, self.changes = index, market, changes
         self.compositions = with_rounded(compositions, "weighting_factor", "cap_factor")
-        self.lines = changes.lines.filter(pl.col("leaves") > changes.days[0].item()).sort("ex_date", "security_id")
-        held = last_holdings.filter(pl.col("status") != "left")
-        self.ids = pl.concat(rows["security_id"] for rows in (held, compositions, self.lines)).unique().sort()
-        self.place = {security_id: place for place, security_id in enumerate(self.ids)}
+        self.lines = rows_where(changes.lines, pl.col("leaves") > changes.days[0].item()).sort("ex_date", "security_id")
+        held = rows_where(last_holdings, pl.col("status") != "left")
+        ids = {
+            security_id for rows in (held, compositions, self.lines) for security_id in rows["security_id"].to_list()
+        }
+        self.ids = pl.Series("security_id", sorted(ids), dtype=pl.String)
+        self.places = Places(self.ids)
+        self.place = self.places.by_text
 
         self.state = np.full((1 + len(PARAMETERS), len(self.ids)), np.nan)
         self.status, self.shares, self.free_float, self.weighting_factor, self.cap_factor = self.state
@@ -141,7 +178,7 @@ class _Portfolio:
     def rescalings(self) -> pl.DataFrame:
         """The steps that change a weighting factor."""
         rescales = pl.col("factor_ratio").ne_missing(1) & (pl.col("action") != NEW_LINE)
-        return self._relevant(self.changes.adjusted_prices.filter(rescales)).sort("date", "step")
+        return self._relevant(rows_where(self.changes.adjusted_prices, rescales)).sort("date", "step")
 
     def timeline(self) -> Iterator[_Change]:
         yield from self._compositions()
@@ -150,14 +187,15 @@ class _Portfolio:
         yield from self._share_counts() if self.index.weighting == "market_cap" else self._actions()
 
     def _compositions(self) -> Iterator[_Change]:
-        rows = self.compositions.sort("effective_date")
-        listed, day, own_date = self._places(rows), rows["day"].to_numpy(), dates(rows, "effective_date")
+        rows = in_order(self.compositions, np.argsort(dates(self.compositions, "effective_date"), kind="stable"))
+        listed, own_date = self._places(rows), dates(rows, "effective_date")
+        day = effective_day(self.changes.days, own_date)
         weighting_factor, cap_factor = floats(rows, "weighting_factor"), floats(rows, "cap_factor")
         if self.index.weighting == "market_cap":
             weighting_factor = np.full(rows.height, np.nan)
         lines = self._places(self.lines)
         joins, leaves = dates(self.lines, "joins"), dates(self.lines, "leaves")
-        for part in _runs(own_date):
+        for part in runs(own_date):
             today = self.changes.days[day[part.start]]
             untraded, joining = lines[(joins < today) & (today < leaves)], lines[joins == today]
             apply = partial(self._recompose, listed[part], weighting_factor[part], cap_factor[part], untraded, joining)
@@ -188,11 +226,15 @@ class _Portfolio:
 
     def _deletions(self) -> Iterator[_Change]:
         days = self.changes.days
-        deletions = self._relevant(self.market.deletions.filter(in_period(self.market, days, "ex_date")))
-        for security_id, day in with_effective_day(deletions, days, "ex_date").select("security_id", "day").rows():
+        deletions = self._relevant(rows_where(self.market.deletions, in_period(self.market, days, "ex_date")))
+        for security_id, day in zip(
+            deletions["security_id"], effective_day(days, dates(deletions, "ex_date")).tolist(), strict=True
+        ):
             yield _Change(day, date.max, _Order.DELETION, partial(self._remove, np.array([self.place[security_id]])))
 
     def _lines(self) -> Iterator[_Change]:
+        if self.lines.is_empty():
+            return
         days = self.changes.days
         deleted_on = dict(self._relevant(self.market.deletions).select("security_id", "ex_date").rows())
         for line in self.lines.iter_rows(named=True):
@@ -231,10 +273,14 @@ class _Portfolio:
         return self._remove(np.array([line] if self.status[line] == TEMPORARY else [], dtype=np.int64))
 
     def _share_counts(self) -> Iterator[_Change]:
-        rows = self._relevant(self.changes.share_counts).sort("date")
-        security, day = self._places(rows), np.searchsorted(self.changes.days, dates(rows))
-        shares, free_float = floats(rows, "shares"), floats(rows, "free_float")
-        for part in _runs(day):
+        counts = self.changes.counts
+        # Ids without a share count go to a spare place at the end.
+        own_place = np.full(len(counts.places) + 1, -1)
+        own_place[counts.places.find(self.ids)] = np.arange(len(self.ids))
+        rows = np.flatnonzero(own_place[counts.security] >= 0)
+        security, day = own_place[counts.security[rows]], counts.day[rows]
+        shares, free_float = counts.shares[rows], counts.free_float[rows]
+        for part in runs(day):
             apply = partial(self._set_share_counts, security[part], shares[part], free_float[part])
             yield _Change(int(day[part.start]), date.max, _Order.SHARE_COUNTS, apply)
 
@@ -253,13 +299,7 @@ class _Portfolio:
         return np.array([security])
 
     def _relevant(self, rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.filter(pl.col("security_id").is_in(self.ids.implode()))
+        return rows_where(rows, self.places.find(rows["security_id"]) >= 0)
 
     def _places(self, rows: pl.DataFrame) -> Integers:
-        return positions(rows["security_id"], self.ids)
-
-
-def _runs(values: Dates | Integers) -> list[slice]:
-    """The stretches of equal values in a sorted array."""
-    edges = [*np.unique(values, return_index=True)[1].tolist(), len(values)]
-    return [slice(start, end) for start, end in pairwise(edges)]
+        return self.places.of(rows["security_id"])

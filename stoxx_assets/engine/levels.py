@@ -13,7 +13,8 @@ def index_levels(valuation: Valuation, divisors: pl.DataFrame) -> pl.DataFrame:
     index = valuation.index
     divisor = series_array(index, divisors, "divisor", valuation.days)
     rows = series_frame(valuation, {"market_cap": valuation.market_caps, "divisor": divisor})
-    rows = rows.filter(pl.col("variant").is_in(index.variants))
+    if set(index.calculated_variants) != set(index.variants):
+        rows = rows.filter(pl.col("variant").is_in(index.variants))
     level = rows["market_cap"].to_numpy() / rows["divisor"].to_numpy()
     return INDEX_LEVELS.select(
         rows.with_columns(level=pl.Series(round_half_away(level, LEVEL_PLACES)), level_unrounded=pl.Series(level))

@@ -4,11 +4,23 @@ from datetime import date
 
 import polars as pl
 
-from stoxx_assets.engine.arrays import dates
+from stoxx_assets.engine.arrays import dates, rows_where
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.events import NEW_LINE, RIGHTS_LAPSE
+from stoxx_assets.engine.raw_prices import with_text_ids
 
 LINE_ACTIONS = (NEW_LINE, RIGHTS_LAPSE)
+
+_NO_LINES = pl.DataFrame(
+    schema={
+        "security_id": pl.String,
+        "ex_date": pl.Date,
+        "factor_ratio": pl.Float64,
+        "parent_id": pl.String,
+        "joins": pl.Date,
+        "leaves": pl.Date,
+    }
+)
 
 
 def temporary_lines(adjusted_prices: pl.DataFrame, raw_prices: pl.DataFrame, calendar: Calendar) -> pl.DataFrame:
@@ -17,12 +29,16 @@ def temporary_lines(adjusted_prices: pl.DataFrame, raw_prices: pl.DataFrame, cal
     It leaves at the close of its first day with a traded price, and rights that cannot be traded at the close
     of the ex-date. `raw_prices` must hold all of the lines' trades. Until there is one, `leaves` is `date.max`.
     """
-    lines = adjusted_prices.filter(action=NEW_LINE).sort("ex_date", "security_id")
+    lines = rows_where(adjusted_prices, pl.col("action") == NEW_LINE)
+    if lines.is_empty():
+        return _NO_LINES.clone()
+    lines = lines.sort("ex_date", "security_id")
+    trades = with_text_ids(raw_prices.select("security_id", "date")).filter(
+        pl.col("security_id").is_in(lines["security_id"].to_list())
+    )
     closes = pl.concat(
         [
-            raw_prices.filter(pl.col("security_id").is_in(lines["security_id"].to_list())).select(
-                "security_id", closes_on="date"
-            ),
+            trades.rename({"date": "closes_on"}),
             adjusted_prices.filter(action=RIGHTS_LAPSE).select("security_id", closes_on="ex_date"),
         ]
     ).sort("closes_on")

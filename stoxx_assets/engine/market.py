@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from typing import Self
 
 import polars as pl
 
 from stoxx_assets.engine.actions import HIGHLY_DILUTIVE_RATIO
+from stoxx_assets.engine.arrays import Integers, Places, positions, rows_where
 from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar, closure_names
 from stoxx_assets.engine.currencies import Rates
 from stoxx_assets.engine.taxes import tax_schedule
@@ -97,24 +99,37 @@ class Market:
         )
 
     def calendar(self, index: IndexDefinition) -> Calendar:
-        closed: list[date] = self.closures.filter(pl.col("calendar").is_in(closure_names(index.calendar)))[
-            "date"
-        ].to_list()
+        closures = rows_where(self.closures, pl.col("calendar").is_in(closure_names(index.calendar)))
+        closed: list[date] = closures["date"].to_list()
         calendar = build_calendar(index.calendar, self.history, [*closed, *index.holidays])
         return replace(calendar, name=index.calendar_key)
 
-    @property
+    @cached_property
+    def places(self) -> Places:
+        """Of the ids in `securities`."""
+        return Places(self.securities["security_id"])
+
+    @cached_property
+    def quote_currencies(self) -> tuple[list[str], Integers]:
+        """The distinct ones, and each security's place among them."""
+        distinct = sorted(set(self.securities["currency"].to_list()))
+        return distinct, positions(self.securities["currency"], pl.Series(distinct, dtype=pl.String))
+
+    @cached_property
     def deletions(self) -> pl.DataFrame:
         """Each security's first deletion: it never comes back."""
-        deletions = self.corporate_actions.filter(type="deletion").sort("ex_date", "security_id", "price")
-        return deletions.unique("security_id", keep="first", maintain_order=True)
+        deletions = rows_where(self.corporate_actions, pl.col("type") == "deletion")
+        return rows_where(deletions.sort("ex_date", "security_id", "price"), pl.col("security_id").is_first_distinct())
 
 
 def _with_named_rights_lines(securities: pl.DataFrame, actions: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Rights that never trade need no row in `securities`: their line is named after the parent."""
     is_unnamed = HAS_RIGHTS_LINE & pl.col("other_security_id").is_null()
+    unnamed = rows_where(actions, is_unnamed)
+    if unnamed.is_empty():
+        return securities, actions
     line_id = pl.col("security_id") + " rights"
-    lines = securities.join(actions.filter(is_unnamed), on="security_id", how="semi").with_columns(
+    lines = securities.join(unnamed, on="security_id", how="semi").with_columns(
         security_id=line_id, name=pl.col("name") + " rights"
     )
     named = actions.with_columns(other_security_id=pl.when(is_unnamed).then(line_id).otherwise("other_security_id"))

@@ -2,16 +2,29 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dates, floats, positions
+from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dates, floats, in_order, rows_where, runs
 from stoxx_assets.engine.market import Market
+from stoxx_assets.tables.blocks import BLOCK_SIZE
 from stoxx_assets.tables.definition import IndexDefinition
 
-# Blocks of this many prices stay in the processor's cache through the passes of a valuation.
-_BLOCK_SIZE = 1 << 15
+
+class Block(NamedTuple):
+    """A few securities of one quote currency, whose prices stay in the cache through the passes of a valuation."""
+
+    securities: Integers
+    run_quantities: Floats
+    run_lengths: Integers
+    """For how many days each quantity holds, security after security."""
+    rates: Floats
+
+    def quantities(self) -> Floats:
+        return np.repeat(self.run_quantities, self.run_lengths).reshape(len(self.securities), -1)
 
 
 class Positions:
@@ -24,22 +37,21 @@ class Positions:
         """0 if the index began before the period, and past the last day if it begins later."""
         self.main_currency = index.currencies.index(index.main_currency)
 
-        self.holdings = holdings.sort("security_id", "date")
-        self._cells = self.security_of(self.holdings) * len(days) + self.day_of(self.holdings)
+        self._places = market.places
+        security, dated = self.security_of(holdings), dates(holdings)
+        order = np.lexsort((dated, security))
+        self.holdings = in_order(holdings, order)
+        self._cells = security[order] * len(days) + np.searchsorted(days, dated[order])
         self._is_held = (self.holdings["status"] != "left").to_numpy()
         self._quantities = np.where(self._is_held, floats(self.holdings, "quantity"), 0.0)
 
-        quote_currencies = self.securities["currency"].unique().sort()
-        self._currency_of = positions(self.securities["currency"], quote_currencies)
+        quotes, self._currency_of = market.quote_currencies
         self._fx = np.array(
-            [
-                [market.rates.factor(quote, currency, days) for quote in quote_currencies]
-                for currency in index.currencies
-            ]
+            [[market.rates.factor(quote, currency, days) for quote in quotes] for currency in index.currencies]
         )
 
     def security_of(self, rows: pl.DataFrame) -> Integers:
-        return positions(rows["security_id"], self.securities["security_id"])
+        return self._places.of(rows["security_id"])
 
     def day_of(self, rows: pl.DataFrame) -> Integers:
         return np.searchsorted(self.days, dates(rows))
@@ -66,15 +78,25 @@ class Positions:
 
     def held_days(self) -> Flags:
         """For each of `ever_held`, the days from the base date on which it is held."""
-        security, day = np.divmod(self._cells, len(self.days))
-        is_first = np.diff(security, prepend=-1) != 0
-        change = np.where(is_first, self._is_held, np.diff(self._is_held.astype(np.int8), prepend=0)).astype(np.int8)
+        security, day, change = self._comings_and_goings()
         changes = np.zeros((len(self.ever_held), len(self.days)), dtype=np.int8)
-        moves = change != 0
-        np.add.at(changes, (np.searchsorted(self.ever_held, security[moves]), day[moves]), change[moves])
+        np.add.at(changes, (np.searchsorted(self.ever_held, security), day), change)
         is_held = changes.cumsum(axis=1, dtype=np.int8).view(bool)
         is_held[:, : self.base_day] = False
         return is_held
+
+    def member_counts(self) -> Integers:
+        """For each day from the base date on."""
+        _, day, change = self._comings_and_goings()
+        return np.bincount(day, change, len(self.days)).astype(np.int64).cumsum()[self.base_day :]
+
+    def _comings_and_goings(self) -> tuple[Integers, Integers, NDArray[np.int8]]:
+        """Security and day, with 1 where it joins and -1 where it leaves."""
+        security, day = np.divmod(self._cells, len(self.days))
+        is_first = np.diff(security, prepend=-1) != 0
+        change = np.where(is_first, self._is_held, np.diff(self._is_held.astype(np.int8), prepend=0)).astype(np.int8)
+        moves = change != 0
+        return security[moves], day[moves], change[moves]
 
     def fx(self, security: Integers, day: Integers) -> Floats:
         """From the quote currency into each of the index's."""
@@ -82,28 +104,38 @@ class Positions:
 
     def concerning(self, events: pl.DataFrame) -> pl.DataFrame:
         """The events of members, after the base date. None may be dated after the last day."""
+        if events.is_empty():
+            return events
         day = self.day_of(events)
-        return events.filter((day > self.base_day) & self.holds(self.security_of(events), day))
+        return rows_where(events, (day > self.base_day) & self.holds(self.security_of(events), day))
 
     def blocks(self) -> Iterator[tuple[Integers, Floats, Floats]]:
         """All that is ever held, a few securities of one quote currency at a time.
 
         Each block has its securities, their quantities by day, and the rates into the index's currencies by day.
         """
-        held, block_rows = self.ever_held, max(_BLOCK_SIZE // len(self.days), 1)
-        for quote_currency in np.unique(self._currency_of[held]):
-            quoted = held[self._currency_of[held] == quote_currency]
-            for start in range(0, len(quoted), block_rows):
-                block = quoted[start : start + block_rows]
-                yield block, self._quantity_matrix(block), self._fx[:, quote_currency]
+        for block in self._blocks:
+            yield block.securities, block.quantities(), block.rates
 
-    def _quantity_matrix(self, securities: Integers) -> Floats:
-        width = len(self.days)
-        first, last = np.searchsorted(self._cells, [securities * width, (securities + 1) * width])
-        rows = np.concatenate([np.arange(start, end) for start, end in zip(first, last, strict=True)])
+    @cached_property
+    def _blocks(self) -> list[Block]:
+        width, held = len(self.days), self.ever_held
         # Each security starts at zero, and each of its rows holds until the next.
-        own_start = np.arange(len(securities)) * width
-        starts = np.concatenate([own_start, np.repeat(own_start, last - first) + self._cells[rows] % width])
-        order = np.argsort(starts, kind="stable")
-        values = np.concatenate([np.zeros(len(securities)), self._quantities[rows]])[order]
-        return np.repeat(values, np.diff(starts[order], append=len(securities) * width)).reshape(-1, width)
+        is_relevant = np.isin(self._cells // width, held)
+        starts = np.concatenate([held * width, self._cells[is_relevant]])
+        currency = self._currency_of[starts // width]
+        order = np.lexsort((starts, currency))
+        values = np.concatenate([np.zeros(len(held)), self._quantities[is_relevant]])[order]
+        security, day = np.divmod(starts[order], width)
+        lengths = np.where(np.diff(security, append=-1) != 0, width - day, np.diff(day, append=0))
+
+        first_runs = np.flatnonzero(order < len(held))
+        held, edges = security[first_runs], np.append(first_runs, len(order))
+        blocks, block_rows = [], max(BLOCK_SIZE // width, 1)
+        for quoted in runs(self._currency_of[held]):
+            rates = self._fx[:, self._currency_of[held[quoted.start]]]
+            for start in range(quoted.start, quoted.stop, block_rows):
+                end = min(start + block_rows, quoted.stop)
+                own = slice(edges[start], edges[end])
+                blocks.append(Block(held[start:end], values[own], lengths[own], rates))
+        return blocks

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.arrays import Floats, Integers, floats, numbers
+from stoxx_assets.tables.blocks import map_blocks
 
 INPUT_PLACES = 7
 FREE_FLOAT_PLACES = 4
@@ -17,7 +18,6 @@ _REPRESENTATION_ERROR = 3 * 2.0**-52
 _LARGEST_CORRECTION = 0.01
 _ONLY_INTEGERS_FROM = 2.0**52
 _EXACT_BELOW = 2.0**48
-_CACHED_VALUES = 1 << 15
 
 
 def round_half_away(values: Floats, places: int) -> Floats:
@@ -33,9 +33,12 @@ def truncate(values: Floats, places: int) -> Floats:
     return np.floor(_as_decimal(values * scale)) / scale
 
 
-def to_integers(values: Floats) -> Integers:
-    """Rounds values that are not negative. Sums of the results do not depend on their order."""
-    corrected = _as_decimal(values)
+def to_integers(values: Floats, largest: float = np.inf) -> Integers:
+    """Rounds values that are not negative. Sums of the results do not depend on their order.
+
+    Knowing the `largest` value can save a pass over them.
+    """
+    corrected = _as_decimal(values, largest)
     corrected += 0.5
     return corrected.astype(np.int64)
 
@@ -46,22 +49,27 @@ def rounded_ratio(numerator: int, denominator: int) -> int:
 
 
 def with_rounded(frame: pl.DataFrame, *columns: str, places: int = INPUT_PLACES) -> pl.DataFrame:
-    return frame.with_columns(
-        numbers(column, round_half_away(values, places))
-        for column in columns
-        if frame[column].null_count() < frame.height and not _is_rounded(values := floats(frame, column), places)
-    )
+    unrounded = [column for column in columns if not _is_rounded(frame[column], places)]
+    rounded = [numbers(column, round_half_away(floats(frame, column), places)) for column in unrounded]
+    return frame.with_columns(rounded) if rounded else frame
 
 
-def _is_rounded(values: Floats, places: int) -> bool:
+def _is_rounded(column: pl.Series, places: int) -> bool:
     """Most input is, and looking is much quicker than rounding."""
     scale = 10.0**places
-    parts = (values[start : start + _CACHED_VALUES] for start in range(0, len(values), _CACHED_VALUES))
-    return all((np.rint(part * scale) / scale == part).all() and part.max() * scale < _EXACT_BELOW for part in parts)
+
+    def is_rounded(_: int, values: Floats) -> bool:
+        rounded = values * scale
+        np.rint(rounded, out=rounded)
+        rounded /= scale
+        return bool((rounded == values).all() and values.max() * scale < _EXACT_BELOW)
+
+    return column.null_count() == len(column) or all(map_blocks(is_rounded, column.cast(pl.Float64)))
 
 
-def _as_decimal(values: Floats) -> Floats:
+def _as_decimal(values: Floats, largest: float = np.inf) -> Floats:
     corrected = values * _REPRESENTATION_ERROR
-    np.minimum(corrected, _LARGEST_CORRECTION, out=corrected)
+    if largest * _REPRESENTATION_ERROR > _LARGEST_CORRECTION:
+        np.minimum(corrected, _LARGEST_CORRECTION, out=corrected)
     corrected += values
     return corrected

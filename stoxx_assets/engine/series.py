@@ -1,13 +1,13 @@
 """An index's series, as arrays by variant, currency and day, and as rows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates, positions
+from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates, positions, rows_where
 from stoxx_assets.engine.positions import Positions
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.results import SERIES_KEY
@@ -16,24 +16,27 @@ from stoxx_assets.tables.results import SERIES_KEY
 def series_frame(held: Positions, columns: Mapping[str, Integers | Floats]) -> pl.DataFrame:
     """One row per series and day of the period, from the base date on."""
     index, first = held.index, max(held.base_day, 1)
-    shape = (len(index.calculated_variants), len(index.currencies), len(held.days[first:]))
-    variant, currency, day = np.indices(shape).reshape(3, -1)
-    return (
-        pl.DataFrame(
-            {
-                "date": held.days[first:][day],
-                **series_labels(index, variant, currency),
-                **{name: values[..., first:].ravel() for name, values in columns.items()},
-            }
-        )
-    ).sort(SERIES_KEY)
+    days = held.days[first:]
+    # Laid out in the order of the key, which spares sorting the rows.
+    variants, currencies = np.argsort(index.calculated_variants), np.argsort(index.currencies)
+    variant, currency = np.repeat(variants, len(currencies)), np.tile(currencies, len(variants))
+    return pl.DataFrame(
+        {
+            "date": np.repeat(days, len(variant)),
+            **series_labels(index, np.tile(variant, len(days)), np.tile(currency, len(days))),
+            **{name: values[variant, currency, first:].T.ravel() for name, values in columns.items()},
+        }
+    )
 
 
 def series_labels(index: IndexDefinition, variant: Integers, currency: Integers) -> dict[str, pl.Series]:
+    def labels(names: Sequence[str], places: Integers) -> pl.Series:
+        return pl.Series(names).gather(places) if len(names) > 1 else pl.Series(names).new_from_index(0, len(places))
+
     return {
-        "index_id": pl.repeat(index.id, len(variant), eager=True),
-        "variant": pl.Series(index.calculated_variants).gather(variant),
-        "currency": pl.Series(index.currencies).gather(currency),
+        "index_id": labels([index.id], variant),
+        "variant": labels(index.calculated_variants, variant),
+        "currency": labels(index.currencies, currency),
     }
 
 
@@ -44,7 +47,9 @@ def series_sums(index: IndexDefinition, rows: pl.DataFrame, column: str, days: D
 
 def series_array(index: IndexDefinition, rows: pl.DataFrame, column: str, days: Dates) -> NDArray[Any]:
     """A column of the index's rows on `days`, with zero where there is no row."""
-    rows = rows.filter(pl.col("date").is_between(days[0].item(), days[-1].item()), index_id=index.id)
+    rows = rows_where(
+        rows, pl.col("date").is_between(days[0].item(), days[-1].item()) & (pl.col("index_id") == index.id)
+    )
     stated = rows[column].to_numpy()
     values = np.zeros((len(index.calculated_variants), len(index.currencies), len(days)), dtype=stated.dtype)
     variant = positions(rows["variant"], pl.Series(index.calculated_variants))

@@ -9,10 +9,11 @@ import polars as pl
 from stoxx_assets.engine.actions import GROSS
 from stoxx_assets.engine.arrays import Floats, Integers
 from stoxx_assets.engine.market import Market
-from stoxx_assets.engine.positions import Positions
+from stoxx_assets.engine.positions import Block, Positions
 from stoxx_assets.engine.rounding import to_integers
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.errors import StoxxError
+from stoxx_assets.tables.blocks import in_parallel
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.definition import IndexDefinition
 
@@ -84,19 +85,35 @@ class Valuation(Positions):
         return np.where(quantity == 0, 0.0, (prices[self.variants] * quantity)[:, np.newaxis] * fx)
 
     def _gross_market_caps(self) -> Integers:
-        days = slice(self.base_day, None)
         caps = np.zeros((len(self.index.currencies), len(self.days) - self.base_day), dtype=np.int64)
-        upper_bound = np.zeros(len(self.index.currencies))
-        for block, quantities, rates in self.blocks():
-            is_unheld = quantities[:, days] == 0
-            local_values = self.prices.gross[block, days] * quantities[:, days]
-            for currency, fx in enumerate(rates[:, days]):
-                values = local_values * fx
-                values[is_unheld] = 0
-                upper_bound[currency] += values.max(axis=1).sum()
-                self._require_valid(upper_bound[currency])
-                caps[currency] += to_integers(values).sum(axis=0)
+        upper_bounds = np.zeros(len(self.index.currencies))
+        for block_caps, block_bounds in in_parallel(self._block_caps, self._blocks):
+            upper_bounds += block_bounds
+            for upper_bound in upper_bounds:
+                self._require_valid(upper_bound)
+            caps += block_caps
         return caps
+
+    def _block_caps(self, block: Block) -> tuple[list[Integers], list[float]]:
+        """For each currency the sums by day, and a bound on them. They mean nothing unless that is valid."""
+        days = slice(self.base_day, None)
+        first, last = block.securities[[0, -1]]
+        # Neighbours can be read without a copy.
+        rows = slice(first, last + 1) if last - first < len(block.securities) else block.securities
+        local_values = block.quantities()
+        local_values *= self.prices.gross[rows]
+        local_values = local_values[:, days]
+        caps, bounds = [], []
+        for fx in block.rates[:, days]:
+            values = local_values if (fx == 1).all() else local_values * fx
+            if np.isnan(bound := values.max(axis=1).sum()):
+                # What is not held needs neither price nor rate.
+                values = np.where(block.quantities()[:, days] == 0, 0.0, values)
+                bound = values.max(axis=1).sum()
+            with np.errstate(invalid="ignore"):
+                caps.append(to_integers(values, bound).sum(axis=0))
+            bounds.append(bound)
+        return caps, bounds
 
     def _require_valid(self, market_cap: float) -> None:
         if np.isnan(market_cap):

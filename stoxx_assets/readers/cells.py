@@ -13,6 +13,7 @@ from stoxx_assets.readers.numbers import parse_integers, parse_numbers
 from stoxx_assets.readers.titles import key_of
 from stoxx_assets.tables.codes import MINOR_UNITS
 from stoxx_assets.tables.table import Column, Kind
+from stoxx_assets.tables.texts import LONG_COLUMN, distinct_texts, encoded
 
 _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "ja", "vrai", "oui"), True),
@@ -20,16 +21,15 @@ _FLAGS = {
 }
 # NA and the like can be identifiers, so few words mean that a text is missing.
 _NO_TEXT = ("#N/A", "N/A", "n/a", "null", "-")
-_UNTIDY = r'[^ -~]|^[ #]| $|^$|"'
+_UNTIDY = re.compile(r'[^ -~]|^[ #]| $|^$|"')
 
 
 def parse(cells: pl.Series, column: Column, dialect: Dialect, unit: str | None = None) -> Parsed:
     """A cell that cannot be read becomes empty. A column that can be read in two ways raises."""
-    nothing = pl.repeat(None, len(cells), dtype=column.dtype, eager=True)
     if cells.null_count() == len(cells):
-        return Parsed(nothing)
+        return Parsed(_nothing(cells, column))
     if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object, pl.Duration):
-        return Parsed(nothing, cells.is_not_null())
+        return Parsed(_nothing(cells, column), cells.is_not_null())
     match column.kind:
         case Kind.NUMBER:
             return parse_numbers(cells, column, dialect, unit)
@@ -57,26 +57,39 @@ def expectation(column: Column) -> str:
     }.get(column.kind, column.kind.value)
 
 
+def _nothing(cells: pl.Series, column: Column) -> pl.Series:
+    return pl.Series(dtype=column.dtype).clear(len(cells))
+
+
 def _words(cells: pl.Series, column: Column) -> Parsed:
     """Works on the distinct cells, and leaves a clean column as it is."""
     if cells.dtype.is_float():
         cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-    distinct = cells.unique().drop_nulls().cast(pl.String)
     cells = cells.cast(pl.String)
+    as_read = encoded(cells) if column.is_encoded and len(cells) >= LONG_COLUMN else cells
+    distinct = distinct_texts(as_read)
     is_free_text = column.kind is Kind.TEXT and not column.choices
     if is_free_text:
-        distinct = distinct.filter(distinct.str.contains(_UNTIDY) | distinct.is_in(_NO_TEXT))
+        distinct = distinct.intersection(_NO_TEXT) | _untidy(distinct)
     meaning = _meaning(column)
     meant = {text: meaning(_tidy(text)) for text in distinct}
     if is_free_text and (damaged := [text for text in meant if _is_damaged(_tidy(text), column)]):
         expected = "text, without a formula's error or a stray quote"
         return Parsed(cells.replace(meant | dict.fromkeys(damaged)), cells.is_in(damaged).fill_null(False), expected)
     if column.dtype == pl.String and all(text == value for text, value in meant.items()):
-        return Parsed(cells)
+        return Parsed(as_read)
     if is_free_text:
         return Parsed(cells.replace(meant))
     values = cells.replace_strict(meant, default=None, return_dtype=column.dtype)
     return Parsed(values, unread(cells, values))
+
+
+def _untidy(texts: set[str]) -> set[str]:
+    # Mostly none is, which shows in all of them at once.
+    line = f" {' '.join(texts)} "
+    if line.isascii() and line.isprintable() and not any(mark in line for mark in ("  ", " #", '"')):
+        return set()
+    return set(filter(_UNTIDY.search, texts))
 
 
 def _is_damaged(text: str, column: Column) -> bool:

@@ -20,6 +20,8 @@ from stoxx_assets.readers.days import (
 from stoxx_assets.readers.dialect import AmbiguityError, Dialect, Parsed, evaluate, unread
 from stoxx_assets.readers.formats import advice
 from stoxx_assets.readers.sheet import Medium
+from stoxx_assets.tables.blocks import all_between
+from stoxx_assets.tables.texts import LONG_COLUMN, categories_of, encoded
 
 _STAMP = (
     r"(?i)^(?<day>.*?)(?:[T ,]+(?<hour>[0-9]{1,2}):(?<minute>[0-5][0-9])"
@@ -29,6 +31,7 @@ _STAMP = (
 _ISO_STAMP = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(\.\d+)?(Z|[-+]\d\d:\d\d)$"
 _MICROSECONDS_A_DAY = 86_400_000_000
 _SUNDAY = 7
+_POSSIBLE_DAYS = pl.Series([EARLIEST, LATEST]).to_physical().to_list()
 
 
 def parse_dates(cells: pl.Series, dialect: Dialect) -> Parsed:
@@ -45,13 +48,17 @@ def parse_dates(cells: pl.Series, dialect: Dialect) -> Parsed:
         days = cells.dt.date()
     else:
         cells = cells.cast(pl.String)
-        distinct = cells.unique().drop_nulls().sort()
+        coded = encoded(cells)
+        distinct = categories_of(coded).sort()
         if distinct.str.contains(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}$").all():
-            days = cells.str.to_date("%Y-%m-%d", strict=False)
+            days = categories_of(coded).str.to_date("%Y-%m-%d", strict=False).gather(coded.to_physical())
         else:
             stamps, expected = _stamps(distinct, dialect)
             days = cells.replace_strict(distinct, _trading_days(stamps, dialect), default=None, return_dtype=pl.Date)
-    if not days.is_between(EARLIEST, LATEST).all():
+    if len(days) >= LONG_COLUMN and not days.has_nulls() and days.is_sorted():
+        # Then Polars knows the first and the last day without looking, here and later.
+        days = days.set_sorted()
+    if not all_between(days.to_physical(), *_POSSIBLE_DAYS):
         days = evaluate(days, pl.when(pl.first().is_between(EARLIEST, LATEST)).then(pl.first()))
     return Parsed(days, unread(cells, days), expected)
 

@@ -11,6 +11,7 @@ from stoxx_assets.readers.cells import expectation
 from stoxx_assets.readers.dialect import FAILED_LOOKUPS, Parsed
 from stoxx_assets.readers.formats import advice
 from stoxx_assets.readers.report import Report, suggestion
+from stoxx_assets.tables.blocks import all_between
 from stoxx_assets.tables.keys import has_unique_keys
 from stoxx_assets.tables.problems import Row, problems_in
 from stoxx_assets.tables.table import Column, InputTable, Kind
@@ -25,6 +26,8 @@ _Fault = tuple[pl.Series, Callable[[Row], str]]
 def good_rows(
     table: InputTable, given: pl.DataFrame, parsed: Mapping[str, Parsed], rows: pl.DataFrame, report: Report
 ) -> pl.DataFrame:
+    if parsed and all(_is_faultless(table[name], result) for name, result in parsed.items()):
+        return rows
     nowhere = pl.repeat(False, given.height, eager=True)
     is_empty = {
         name: result.values.is_null() & ~(nowhere if result.is_unreadable is None else result.is_unreadable)
@@ -46,6 +49,14 @@ def good_rows(
                 report.problems += problems_in(given.filter(offends), partial(_with_identifier, describe))
                 is_unwanted = is_unwanted | offends
     return rows.filter(~is_unwanted) if is_unwanted.any() else rows
+
+
+def _is_faultless(column: Column, parsed: Parsed) -> bool:
+    """Whether every cell has a value, and a valid one."""
+    values, bounds = parsed.values, column.bounds
+    if values.has_nulls() or parsed.is_unreadable is not None:
+        return False
+    return bounds is None or all_between(values, bounds.lowest, bounds.highest)
 
 
 def _all(masks: list[pl.Series], nowhere: pl.Series) -> pl.Series:

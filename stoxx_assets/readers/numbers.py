@@ -1,5 +1,7 @@
 """A column of numbers. One decimal mark holds for all its cells."""
 
+from math import isfinite
+
 import polars as pl
 
 from stoxx_assets.readers.dialect import AmbiguityError, Dialect, Parsed, evaluate, holds_nothing, unread
@@ -33,7 +35,8 @@ def parse_numbers(cells: pl.Series, column: Column, dialect: Dialect, unit: str 
     else:
         cells = cells.cast(pl.String)
         values, in_percent, expected = _from_text(cells, column, dialect)
-    if not values.is_finite().all():
+    # Any value that is not finite shows in the sum.
+    if not isfinite(values.sum()):
         values = evaluate(values, pl.when(pl.first().is_finite()).then(pl.first()))
     if in_percent is None and is_rate(column) and _is_in_percent(cells, values, column, dialect, unit):
         values = _hundredths(values)

@@ -4,12 +4,14 @@ from collections.abc import Collection
 
 import polars as pl
 
+from stoxx_assets.engine.arrays import rows_where
 from stoxx_assets.engine.calendars import closure_names
 from stoxx_assets.engine.market import CREATES_LINE
 from stoxx_assets.errors import Problem
 from stoxx_assets.readers.report import Report, suggestion
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.problems import Row, problems_in
+from stoxx_assets.tables.texts import distinct_texts
 
 _SUGGESTIONS_UP_TO = 20
 
@@ -17,17 +19,18 @@ _SUGGESTIONS_UP_TO = 20
 def known_securities_only(tables: dict[str, pl.DataFrame], report: Report) -> dict[str, pl.DataFrame]:
     """Reports each unknown security once per file, and returns the tables without its rows."""
     known = tables["securities"]["security_id"]
+    known_ids = set(known.to_list())
     refused = [problem.security_id for problem in report.problems if problem.table == "securities"]
     checked = {}
     for name, rows in tables.items():
         for column in {"security_id", "other_security_id", "acquirer_id", "successor_id"} & set(rows.columns):
+            if rows.is_empty() or known_ids.issuperset(distinct_texts(rows[column])):
+                continue
+            rows = rows.with_columns(pl.col(column).cast(pl.String))
             is_unknown = ~pl.col(column).is_in(known.implode()).fill_null(True)
-            unknown = rows.filter(is_unknown)
-            if unknown.height:
-                report.problems += _unknown_securities(
-                    unknown.filter(~pl.col(column).is_in(pl.Series(refused, dtype=pl.String).implode())), column, known
-                )
-                rows = rows.filter(~is_unknown)
+            is_refused = pl.col(column).is_in(pl.Series(refused, dtype=pl.String).implode())
+            report.problems += _unknown_securities(rows.filter(is_unknown & ~is_refused), column, known)
+            rows = rows.filter(~is_unknown)
         checked[name] = rows
     return checked
 
@@ -45,6 +48,8 @@ def _unknown_securities(rows: pl.DataFrame, column: str, known: pl.Series) -> li
 
 def check_memberships(tables: dict[str, pl.DataFrame], report: Report) -> None:
     compositions, actions = tables["compositions"], tables["corporate_actions"]
+    if actions.is_empty():
+        return
     deletions = actions.filter(type="deletion")
     deleted_on = deletions.group_by("security_id").agg(deleted_on=pl.col("ex_date").min())
     report.refuse(
@@ -76,15 +81,16 @@ def check_memberships(tables: dict[str, pl.DataFrame], report: Report) -> None:
 def note_unused_rows(tables: dict[str, pl.DataFrame], indices: Collection[IndexDefinition], report: Report) -> None:
     calendars = {name for index in indices for name in closure_names(index.calendar)}
     report.notes += problems_in(
-        tables["closures"].filter(~pl.col("calendar").is_in(calendars)),
+        rows_where(tables["closures"], ~pl.col("calendar").is_in(calendars)),
         "no index has the calendar {calendar}, so this closure only tells the checks that an exchange was shut",
     )
     index_ids = [index.id for index in indices]
-    unused = tables["compositions"].filter(~pl.col("index_id").is_in(list(index_ids)))
-    report.notes += problems_in(
-        unused.sort("source_file", "source_row").unique("index_id", keep="first"),
-        lambda row: (
-            f"no index has the id {row['index_id']}{suggestion(row['index_id'], index_ids)}, "
-            "so its compositions are not used"
-        ),
-    )
+    unused = rows_where(tables["compositions"], ~pl.col("index_id").is_in(index_ids))
+    if unused.height:
+        report.notes += problems_in(
+            unused.sort("source_file", "source_row").unique("index_id", keep="first"),
+            lambda row: (
+                f"no index has the id {row['index_id']}{suggestion(row['index_id'], index_ids)}, "
+                "so its compositions are not used"
+            ),
+        )

@@ -47,7 +47,7 @@ class Sheet:
     def of_frame(cls, frame: pl.DataFrame, file: str, stem: str | None = None) -> Self:
         columns = [column for column in frame.get_columns() if column.name != ROW]
         cells = pl.DataFrame([column.alias(str(place)) for place, column in enumerate(columns)])
-        cells = cells.with_columns(pl.int_range(1, cells.height + 1, eager=True).alias(ROW))
+        cells = cells.with_row_index(ROW, 1)[[*cells.columns, ROW]]
         return cls(file, stem, Medium.FRAME, [column.name for column in columns], cells, usual={"decimal": "."})
 
     @cached_property

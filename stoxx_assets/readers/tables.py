@@ -48,7 +48,7 @@ def conform(
     require_columns(table, sheet, places, filled)
     _note_unused(table, sheet, places, report)
 
-    given = sheet.cells.select(ROW, *(pl.col(str(place)).alias(name) for name, place in places.items()))
+    given = pl.DataFrame([sheet.cells[ROW], *(sheet.cells[str(place)].alias(name) for name, place in places.items())])
     given = given.with_columns(source_file=pl.lit(sheet.file))
     if table.name == "fx_rates":
         given, filled = _against_the_euro(sheet, given, filled)
@@ -65,9 +65,11 @@ def conform(
         # Plain numbers, which are the bulk, have nothing beside them.
         cells = given[amount] if parsed[amount].expected else None
         rows = _with_written_currency(rows, cells, unit_in(sheet.titles[places[amount]]))
-    rows = good_rows(table, given, parsed, rows, report).with_columns(
-        pl.col(column.name).fill_null(column.default) for column in table.columns if column.default is not None
-    )
+    rows = good_rows(table, given, parsed, rows, report)
+    for column in (column for column in table.columns if column.default is not None):
+        rows = rows.with_columns(pl.col(column.name).fill_null(column.default))
+    if not any(column.is_encoded for column in table.columns):
+        rows = rows.with_columns(pl.col(ROW).cast(pl.Int64))
     return table.select(rows)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
+from typing import cast
 
 import polars as pl
 
@@ -10,7 +11,7 @@ from stoxx_assets.engine.calendars import Calendar, DateRange, known_period
 from stoxx_assets.engine.fallbacks import Fallbacks
 from stoxx_assets.engine.gaps import Sources, divisor_gaps, impossible_events, index_gaps, rights_without_a_close
 from stoxx_assets.engine.market import Market
-from stoxx_assets.engine.raw_prices import raw_prices
+from stoxx_assets.engine.raw_prices import restated_prices
 from stoxx_assets.errors import InputError, Problem, StoxxError
 from stoxx_assets.readers.facts import with_facts
 from stoxx_assets.readers.home_files import shipped_tax_rates
@@ -19,6 +20,7 @@ from stoxx_assets.readers.report import Report
 from stoxx_assets.reviews.family import family_faults
 from stoxx_assets.reviews.history import ReviewHistory
 from stoxx_assets.reviews.maintenance import applied_compositions
+from stoxx_assets.tables.blocks import extremes
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import INPUT_TABLES
 
@@ -51,7 +53,7 @@ def validate_inputs(
 
     market = Market.of(tables, shipped_tax_rates(), price_history(tables["prices"]))
     try:
-        prices = raw_prices(tables["prices"], market.securities, market.rates)
+        prices = restated_prices(tables["prices"], market.securities, market.rates)
     except InputError as error:
         report.problems += error.problems
         return []
@@ -63,12 +65,12 @@ def validate_inputs(
         adjusted = AdjustedMarket.of(market, calendar, prices)
         report.problems += impossible_events(adjusted.adjustments.steps)
         report.notes += rights_without_a_close(adjusted.adjustments.steps)
-        maintained = ReviewHistory(adjusted, begun, tables["compositions"]).maintained
-        _report_failed_reviews(maintained.failures, file_of, report)
-        compositions = applied_compositions(compositions, maintained.compositions, file_of)
-        histories += [
-            adjusted.history_of(index, compositions) for index in begun if index.id not in maintained.failures
-        ]
+        if any(index.review for index in begun):
+            maintained = ReviewHistory(adjusted, begun, tables["compositions"]).maintained
+            _report_failed_reviews(maintained.failures, file_of, report)
+            compositions = applied_compositions(compositions, maintained.compositions, file_of)
+            begun = [index for index in begun if index.id not in maintained.failures]
+        histories += [adjusted.history_of(index, compositions) for index in begun]
     if all(rows is not None for rows in read.values()):
         _report_gaps(histories, compositions, file_of, report)
     return histories
@@ -88,6 +90,8 @@ def consistent_tables(
 
 
 def past_prices_only(prices: pl.DataFrame, today: date, report: Report) -> pl.DataFrame:
+    if prices.is_empty() or cast(date, prices["date"].max()) <= today:
+        return prices
     return report.refuse(prices, pl.col("date") > today, "{security_id}: {date} is in the future")
 
 
@@ -132,7 +136,7 @@ def _report_gaps(
 
 
 def price_history(prices: pl.DataFrame) -> DateRange:
-    return DateRange(*prices.select(first=pl.col("date").min(), last=pl.col("date").max()).row(0))
+    return DateRange(*extremes(prices["date"]))
 
 
 def _has_begun(index: IndexDefinition, file: str, calendar: Calendar, history: DateRange, report: Report) -> bool:

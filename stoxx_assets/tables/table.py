@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import cached_property
 from typing import Self
 
 import polars as pl
@@ -58,6 +59,8 @@ class Column:
     bounds: Bounds | None = None
     choices: tuple[str, ...] = ()
     default: str | bool | None = None
+    is_encoded: bool = False
+    """Whether a reader may return the texts as an Enum."""
 
     @property
     def dtype(self) -> pl.DataType:
@@ -84,7 +87,11 @@ class Table:
     date_column: str | None = "date"
 
     def __getitem__(self, name: str) -> Column:
-        return {column.name: column for column in self.columns}[name]
+        return self._by_name[name]
+
+    @cached_property
+    def _by_name(self) -> dict[str, Column]:
+        return {column.name: column for column in self.columns}
 
     @property
     def names(self) -> list[str]:
@@ -102,12 +109,20 @@ class Table:
     def schema(self) -> pl.Schema:
         return pl.Schema({column.name: column.dtype for column in self.stored_columns})
 
-    def empty(self) -> pl.DataFrame:
+    @cached_property
+    def _empty(self) -> pl.DataFrame:
         return pl.DataFrame(schema=self.schema)
+
+    def empty(self) -> pl.DataFrame:
+        return self._empty.clone()
 
     def select(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The frame's share of this table's columns, in their order."""
-        return frame.select(self.schema.names())
+        return frame[[column.name for column in self.stored_columns]]
+
+    def encoding(self, name: str) -> Self:
+        """The same table, for rows that are not stored: they keep this column's codes, and narrow row numbers."""
+        return replace(self, columns=tuple(replace(one, is_encoded=one.name == name) for one in self.columns))
 
 
 @dataclass(frozen=True)

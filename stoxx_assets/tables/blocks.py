@@ -1,0 +1,93 @@
+"""Work on long columns a block at a time: its temporaries stay in the cache, and two cores can share it."""
+
+import os
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import accumulate, pairwise
+from math import ceil
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+BLOCK_SIZE = 1 << 17
+# Fewer blocks are done before a thread has started.
+_SHARED_FROM = 4
+
+_Part = TypeVar("_Part")
+_Result = TypeVar("_Result")
+
+
+def in_parallel(work: Callable[[_Part], _Result], parts: Sequence[_Part]) -> list[_Result]:
+    """The result for each part. NumPy releases the GIL, but takes it too often for more than two threads."""
+    if len(parts) < _SHARED_FROM or pl.thread_pool_size() == 1:
+        return [work(part) for part in parts]
+    results: dict[int, _Result] = {}
+    waiting = enumerate(parts)
+
+    def take_turns() -> None:
+        for place, part in waiting:
+            results[place] = work(part)
+
+    helping = _second_thread(os.getpid()).submit(take_turns)
+    try:
+        take_turns()
+    finally:
+        # If it is still busy for another caller, all is done without it.
+        if not helping.cancel():
+            helping.result()
+    return [results[place] for place in range(len(parts))]
+
+
+@cache
+def _second_thread(_process: int) -> ThreadPoolExecutor:
+    """One for each process, since a forked one inherits no threads."""
+    return ThreadPoolExecutor(1)
+
+
+def map_blocks(work: Callable[..., _Result], *columns: pl.Series | NDArray[Any]) -> list[_Result]:
+    """Calls `work` with the first row's number and each column's values, for one block of rows after another.
+
+    Dates come as days since 1970, and an Enum as its codes.
+    """
+    chunked = [_chunks(column) if isinstance(column, pl.Series) else [column] for column in columns]
+    return map_chunks(work, *chunked)
+
+
+def map_chunks(work: Callable[..., _Result], *columns: Sequence[NDArray[Any]]) -> list[_Result]:
+    """The same for columns that are lists of arrays. No block spans two of them, so nothing is copied."""
+    starts = [list(accumulate(map(len, chunks), initial=0)) for chunks in columns]
+    blocks = []
+    for start, end in pairwise(sorted(set().union(*starts))):
+        places = [bisect_right(own, start) - 1 for own in starts]
+        shared = [
+            chunks[at][start - own[at] : end - own[at]] for chunks, own, at in zip(columns, starts, places, strict=True)
+        ]
+        size = ceil((end - start) / ceil((end - start) / BLOCK_SIZE))
+        blocks += [
+            (start + row, *(values[row : row + size] for values in shared)) for row in range(0, end - start, size)
+        ]
+    return in_parallel(lambda block: work(*block), blocks)
+
+
+def chunks_of(column: pl.Series) -> list[pl.Series]:
+    """Copying many short chunks into one is quicker than visiting each."""
+    return column.get_chunks() if column.n_chunks() <= 1 + 4 * len(column) // BLOCK_SIZE else [column.rechunk()]
+
+
+def _chunks(column: pl.Series) -> list[NDArray[Any]]:
+    return [chunk.to_numpy() for chunk in chunks_of(column.to_physical())]
+
+
+def extremes(column: pl.Series) -> tuple[Any, Any]:
+    """The least and the greatest value, leaving out nulls and NaN."""
+    return cast(Any, column.min()), cast(Any, column.max())
+
+
+def all_between(column: pl.Series, lowest: float, highest: float) -> bool:
+    """Whether no number is outside the bounds. This writes no flag for each row."""
+    least = cast(float | None, column.min())
+    return least is None or (least >= lowest and (highest == np.inf or cast(float, column.max()) <= highest))

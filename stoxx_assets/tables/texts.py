@@ -1,0 +1,163 @@
+"""Long columns of a few distinct texts, such as ids, as integer codes.
+
+Arrow keeps a text of up to 12 bytes, an ISIN for instance, whole in a view of 16 bytes. NumPy can look these up as
+pairs of integers several times faster than Polars looks up strings. All that it does not find is left to Polars.
+"""
+
+from math import isqrt
+from typing import Any, cast
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from stoxx_assets.tables.blocks import BLOCK_SIZE, chunks_of, map_chunks
+
+Codes = NDArray[np.unsignedinteger[Any]]
+_Views = NDArray[np.uint64]
+
+ODD_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+LONG_COLUMN = 1 << 16
+# Up to here, Python is done before Polars has begun.
+SHORT_COLUMN = 1000
+
+_INLINE_BYTES = 12
+_NO_VIEW = np.iinfo(np.uint64).max
+_SLOTS_PER_TEXT = 256
+_MOST_TEXTS = 1 << 16
+# The head has the ids of a table sorted by date, and the steps find those of one sorted by id.
+_SAMPLE_HEAD, _SAMPLE_STEP = 1 << 14, 251
+
+
+def encoded(texts: pl.Series) -> pl.Series:
+    """The column as an Enum, whose categories are in no particular order and need not all occur."""
+    if isinstance(texts.dtype, pl.Enum):
+        return texts
+    if not _has_views(texts):
+        return _plainly_encoded(texts)
+    if period := _period(texts):
+        return _repeated(encoded(texts.head(period)), len(texts))
+    sample = pl.concat([texts.head(_SAMPLE_HEAD), texts.gather_every(_SAMPLE_STEP)])
+    known = sample.unique().drop_nulls().sort()
+    codes, missed = _look_up(texts, known)
+    if len(missed) == len(texts):
+        return _plainly_encoded(texts)
+    if len(missed):
+        others = texts.gather(missed)
+        known = pl.concat([known, others.unique()]).unique(maintain_order=True)
+        codes = codes.astype(np.min_scalar_type(len(known)), copy=False)
+        codes[missed] = _cast(others, known)
+    return pl.Series(texts.name, codes).cat.to(pl.Enum(known))
+
+
+def categories_of(column: pl.Series) -> pl.Series:
+    return cast(pl.Enum, column.dtype).categories
+
+
+def distinct_texts(texts: pl.Series) -> set[str]:
+    """Without null. Of an Enum, all its categories."""
+    if isinstance(texts.dtype, pl.Enum) or _has_views(texts):
+        texts = categories_of(encoded(texts))
+    elif len(texts) > SHORT_COLUMN:
+        texts = texts.unique()
+    return set(texts.to_list()) - {None}
+
+
+def codes_of(texts: pl.Series, among: pl.Series) -> Codes:
+    """Where each text stands in `among`, which must hold them all, once each."""
+    if isinstance(texts.dtype, pl.Enum) and categories_of(texts).equals(among):
+        return texts.to_physical().to_numpy()
+    codes, missed = _look_up(texts, among)
+    if len(missed) == len(texts):
+        return _cast(texts, among)
+    if len(missed):
+        codes[missed] = _cast(texts.gather(missed), among)
+    return codes
+
+
+def _plainly_encoded(texts: pl.Series) -> pl.Series:
+    return texts.cast(pl.Enum(texts.unique().drop_nulls().sort()))
+
+
+def _cast(texts: pl.Series, among: pl.Series) -> Codes:
+    return texts.cast(pl.Enum(among)).to_physical().to_numpy()
+
+
+def _look_up(texts: pl.Series, among: pl.Series) -> tuple[Codes, NDArray[np.intp] | range]:
+    """The codes, and the rows for which none was found."""
+    codes = np.empty(len(texts), dtype=np.min_scalar_type(len(among)))
+    if not _has_views(texts) or not 0 < len(among) <= _MOST_TEXTS or _is_inline(among).mean() < 0.5:
+        return codes, range(len(texts))
+    table = _ViewTable(among)
+
+    def look_up(start: int, views: _Views) -> NDArray[np.intp]:
+        codes[start : start + len(views)], missed = table.find(views)
+        return missed + start
+
+    return codes, np.concatenate(map_chunks(look_up, _view_chunks(texts)))
+
+
+def _period(texts: pl.Series) -> int | None:
+    """After so many rows all repeat, as in a table that has every id on every day."""
+    place = texts.slice(1, _SAMPLE_HEAD).index_of(texts[0])
+    if place is None or texts[-1] != texts[(len(texts) - 1) % (period := place + 1)]:
+        return None
+    first = texts.head(period)
+    if not _is_inline(first).all():
+        return None
+    pattern = np.tile(_views(first), (BLOCK_SIZE // period + 2, 1))
+
+    def repeats(start: int, views: _Views) -> bool:
+        return np.array_equal(views, pattern[start % period :][: len(views)])
+
+    return period if all(map_chunks(repeats, _view_chunks(texts))) else None
+
+
+def _repeated(values: pl.Series, length: int) -> pl.Series:
+    """Copying is many times quicker than making an Enum from its codes, each of which Polars checks."""
+    times = isqrt(length // len(values)) + 1
+    block = pl.concat([values] * times, rechunk=True)
+    return pl.concat([block] * times, rechunk=True).head(length)
+
+
+def _has_views(texts: pl.Series) -> bool:
+    """Whether they are worth reading. The view of a null can hold anything."""
+    return texts.dtype == pl.String and len(texts) >= LONG_COLUMN and not texts.has_nulls()
+
+
+def _is_inline(texts: pl.Series) -> NDArray[np.bool_]:
+    """The view of a longer text is an address, which means something else in another chunk."""
+    return _views(texts).view(np.uint32)[:, 0] <= _INLINE_BYTES
+
+
+def _view_chunks(texts: pl.Series) -> list[_Views]:
+    return [_views(chunk) for chunk in chunks_of(texts) if len(chunk)]
+
+
+def _views(texts: pl.Series) -> _Views:
+    array = texts.rechunk().to_arrow(compat_level=pl.CompatLevel.newest())
+    return np.frombuffer(array.buffers()[1], np.uint64, 2 * len(array), 16 * array.offset).reshape(-1, 2)
+
+
+class _ViewTable:
+    """A hash table with one text to a slot. It misses the few that lost their slot, and is never wrong."""
+
+    def __init__(self, texts: pl.Series) -> None:
+        self._views = np.where(_is_inline(texts)[:, np.newaxis], _views(texts), np.uint64(_NO_VIEW))
+        self._bits = (len(texts) * _SLOTS_PER_TEXT).bit_length()
+        self._codes = np.zeros(1 << self._bits, dtype=np.min_scalar_type(len(texts)))
+        self._codes[self._slots(self._views)] = np.arange(len(texts))
+
+    def find(self, views: _Views) -> tuple[Codes, NDArray[np.intp]]:
+        """The codes, and the rows at which they are wrong."""
+        codes = self._codes.take(self._slots(views))
+        differs = self._views.take(codes, axis=0) != views
+        # Two flags side by side are one 16-bit number.
+        return codes, np.flatnonzero(differs.view(np.uint16) != 0)
+
+    def _slots(self, views: _Views) -> NDArray[np.int64]:
+        hashes = views[:, 1] * ODD_MULTIPLIER
+        hashes += views[:, 0]
+        hashes *= ODD_MULTIPLIER
+        hashes >>= np.uint64(64 - self._bits)
+        return hashes.view(np.int64)

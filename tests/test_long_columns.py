@@ -1,0 +1,150 @@
+"""What is done differently for long columns, against the plain way."""
+
+import warnings
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from stoxx_assets import InputError, api, calculate
+from stoxx_assets.engine.arrays import positions
+from stoxx_assets.engine.closes import NEVER_TRADED, last_closes
+from stoxx_assets.tables import blocks
+from stoxx_assets.tables.inputs import INPUT_TABLES
+from stoxx_assets.tables.keys import has_unique_keys
+from stoxx_assets.tables.texts import distinct_texts, encoded
+
+STOCKS, FIRST = 300, np.datetime64("2020-01-01")
+DAYS = FIRST + np.arange(300)
+IDS = {
+    "short": [f"S{number}" for number in range(STOCKS)],
+    "twelve bytes": [f"DE0000000{number:03}" for number in range(STOCKS)],
+    "long": [f"DE0000000000{number:03}" for number in range(STOCKS)],
+    "mixed": [f"Société {'générale ' * (number % 7 == 3)}{number}" for number in range(STOCKS)],
+}
+LAYOUTS = {
+    "by date": lambda rows: rows,
+    "by id": lambda rows: rows.sort("security_id", "date"),
+    "gaps": lambda rows: rows.filter(np.random.default_rng(1).random(rows.height) < 0.9),
+    "shuffled": lambda rows: rows.sample(fraction=1, shuffle=True, seed=1),
+    "sliced": lambda rows: pl.concat([rows[7:40_001], rows[:0], rows[40_001:-5]], rechunk=False),
+    "many chunks": lambda rows: pl.concat(rows.iter_slices(700), rechunk=False),
+}
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_SIZE", 10_000)
+
+
+def prices(ids=IDS["short"]):
+    closes = np.random.default_rng(0).uniform(50, 60, len(ids) * len(DAYS)).round(2)
+    return pl.DataFrame({"date": DAYS.repeat(len(ids)), "security_id": ids * len(DAYS), "close": closes})
+
+
+def changed(rows, row, **cells):
+    return rows.with_columns(rows[name].clone().scatter(row, value) for name, value in cells.items())
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("ids", IDS)
+def test_ids_keep_their_meaning(ids, layout):
+    texts = LAYOUTS[layout](prices(IDS[ids]))["security_id"]
+    assert encoded(texts).cast(pl.String).equals(texts, check_names=True)
+    among = pl.Series(["unused", *reversed(IDS[ids])])
+    for column in (texts, encoded(texts), texts.head(50)):
+        assert among.gather(positions(column, among)).equals(column.cast(pl.String))
+
+
+@pytest.mark.parametrize("stray", ["S1 ", "S1\0", "", "an id of many bytes", None])
+@pytest.mark.parametrize("row", [0, 50_000, 89_999])
+def test_a_single_stray_id_is_found(row, stray):
+    texts = changed(prices(), row, security_id=stray)["security_id"]
+    assert encoded(texts).cast(pl.String).equals(texts)
+    assert distinct_texts(texts) == {*IDS["short"], stray} - {None}
+
+
+@pytest.mark.parametrize("count", [1, 255, 256, 30_000, 70_000])
+def test_any_number_of_ids(count):
+    texts = pl.Series(np.sort(np.random.default_rng(2).integers(0, count, 150_000))).cast(pl.String)
+    assert encoded(texts).cast(pl.String).equals(texts)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_one_repeated_key_is_found(layout):
+    rows, key = LAYOUTS[layout](prices()), ("date", "security_id")
+    assert has_unique_keys(rows, key)
+    for row in (1, 10_000, rows.height - 1):
+        assert not has_unique_keys(pl.concat([rows[:row], rows[row - 1 :]], rechunk=False), key)
+    assert not has_unique_keys(pl.concat([rows, rows[:1]]), key)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_last_closes_are_those_of_a_join(layout):
+    rows, days = LAYOUTS[layout](prices()), DAYS[np.is_busday(DAYS)][3:-3]
+    securities = pl.DataFrame({"security_id": sorted([*IDS["short"], "never traded"])})
+    expected = securities.join(pl.DataFrame({"day": days}), how="cross", maintain_order="left_right").join_asof(
+        rows.sort("date"), left_on="day", right_on="date", by="security_id", check_sortedness=False
+    )
+    closes = last_closes(rows, securities, days)
+    np.testing.assert_array_equal(closes.close.ravel(), expected["close"])
+    np.testing.assert_array_equal(closes.traded_on.ravel(), expected["date"].to_physical().fill_null(NEVER_TRADED))
+
+
+def outcome(rows):
+    members = pl.DataFrame({"security_id": IDS["short"], "effective_date": date(2020, 1, 2)})
+    index = {"id": "I", "name": "I", "weighting": "market_cap", "base_date": date(2020, 1, 3), "base_value": 100}
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        try:
+            results = calculate(
+                index,
+                securities=members.select(
+                    "security_id", name="security_id", country=pl.lit("DE"), currency=pl.lit("EUR")
+                ),
+                shares=members.with_columns(shares=1e8, free_float=1.0),
+                compositions=members.with_columns(index_id=pl.lit("I")),
+                fx_rates={"date": [date(2020, 1, 1)], "currency": ["USD"], "rate": [1.1]},
+                prices=rows.with_columns(volume=1000.0),
+            )
+        except InputError as error:
+            return [str(problem) for problem in error.problems], []
+        return [str(note.message) for note in notes], [results.index_levels, results.security_adtv]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda rows: rows, None),
+        (lambda rows: changed(rows, 70_000, security_id="S1000"), "unknown security S1000"),
+        (lambda rows: changed(rows, 70_000, security_id="S101"), "two different values"),
+        (lambda rows: changed(rows, 70_000, security_id=" S100"), None),
+        (lambda rows: changed(rows, 70_000, security_id=None), "security_id is empty"),
+        (lambda rows: changed(rows, 70_000, close=-1.0), "must be above zero"),
+        (lambda rows: changed(rows, 70_000, close=float("inf")), "close is 'inf'"),
+        (lambda rows: changed(rows, 70_000, close=float("nan")), "skipped 1 row"),
+        (lambda rows: changed(rows, 89_999, date=date(2199, 1, 1)), "in the future"),
+        (lambda rows: changed(rows, 0, date=date(1800, 1, 1)), "must be a date"),
+        (lambda rows: pl.concat([rows, rows[:9]]), None),
+        (lambda rows: rows.with_columns(currency=pl.lit("USD")), "USD rate is missing"),
+        (lambda rows: rows.with_columns(currency=pl.lit("CHF")), "cannot convert CHF"),
+    ],
+)
+def test_encoded_ids_change_neither_results_nor_messages(change, message, monkeypatch):
+    messages, tables = outcome(change(prices()))
+    assert message in messages[0] if message else not messages
+    monkeypatch.setattr(api, "_TABLES", INPUT_TABLES)
+    plain_messages, plain_tables = outcome(change(prices()))
+    assert messages == plain_messages
+    for table, plain in zip(tables, plain_tables, strict=True):
+        assert_frame_equal(table, plain, check_exact=True)
+
+
+def test_shared_work_keeps_its_order_and_its_errors():
+    assert blocks.in_parallel(lambda part: blocks.in_parallel(abs, [-part] * 5), range(50)) == [
+        [part] * 5 for part in range(50)
+    ]
+    with pytest.raises(ZeroDivisionError):
+        blocks.in_parallel(lambda part: 1 / (part - 30), range(50))
