@@ -90,7 +90,8 @@ def _share_counts(applied: pl.DataFrame) -> pl.DataFrame:
 
 def _starts_day(steps: pl.DataFrame) -> Flags:
     """Whether each step is its security's first of the day."""
-    starts: Flags = np.diff([steps["security"].to_numpy(), steps["day"].to_numpy()], prepend=-1).any(axis=0)
+    security, day = (np.diff(steps[name].to_numpy(), prepend=-1) for name in ("security", "day"))
+    starts: Flags = (security != 0) | (day != 0)
     return starts
 
 

@@ -56,6 +56,12 @@ def in_order(rows: pl.DataFrame, order: Integers) -> pl.DataFrame:
     return rows if (order[1:] > order[:-1]).all() else rows[order]
 
 
+def sorted_distinct(values: Integers) -> Integers:
+    """`np.unique`, which hashes, takes many times as long for values that are almost in order."""
+    values = np.sort(values, kind="stable")
+    return np.concatenate([values[:1], values[1:][values[1:] != values[:-1]]])
+
+
 def runs(values: Dates | Integers) -> list[slice]:
     """The stretches of equal values."""
     edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]

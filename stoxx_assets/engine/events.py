@@ -163,7 +163,8 @@ def _actions(market: Market, due: pl.Expr) -> Iterator[pl.DataFrame]:
 
 
 def _shares_rows(market: Market, due: pl.Expr) -> pl.DataFrame:
-    rows = rows_where(market.shares.rename({"effective_date": "ex_date"}), due).with_columns(action=pl.lit(SHARES_ROW))
+    rows = rows_where(market.shares.rename({"effective_date": "ex_date"}), due)
+    rows = rows_where(rows, market.places.find(rows["security_id"]) >= 0).with_columns(action=pl.lit(SHARES_ROW))
     return with_rounded(with_rounded(rows, "shares"), "free_float", places=FREE_FLOAT_PLACES)
 
 

@@ -8,7 +8,18 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dates, floats, in_order, rows_where, runs
+from stoxx_assets.engine.arrays import (
+    Dates,
+    Flags,
+    Floats,
+    Integers,
+    dates,
+    floats,
+    in_order,
+    rows_where,
+    runs,
+    sorted_distinct,
+)
 from stoxx_assets.engine.market import Market
 from stoxx_assets.tables.blocks import BLOCK_SIZE
 from stoxx_assets.tables.definition import IndexDefinition
@@ -58,7 +69,12 @@ class Positions:
 
     @cached_property
     def ever_held(self) -> Integers:
-        return np.unique(self._cells[self._is_held] // len(self.days))
+        return sorted_distinct(self._cells[self._is_held] // len(self.days))
+
+    def is_ever_held(self, security: Integers) -> Flags:
+        flags = np.zeros(self.securities.height, dtype=bool)
+        flags[self.ever_held] = True
+        return flags[security]
 
     def holding_row(self, security: Integers, day: Integers) -> Integers:
         """The row of `holdings` in force, or -1."""
@@ -121,7 +137,7 @@ class Positions:
     def _blocks(self) -> list[Block]:
         width, held = len(self.days), self.ever_held
         # Each security starts at zero, and each of its rows holds until the next.
-        is_relevant = np.isin(self._cells // width, held)
+        is_relevant = self.is_ever_held(self._cells // width)
         starts = np.concatenate([held * width, self._cells[is_relevant]])
         currency = self._currency_of[starts // width]
         order = np.lexsort((starts, currency))

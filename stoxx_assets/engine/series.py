@@ -47,9 +47,8 @@ def series_sums(index: IndexDefinition, rows: pl.DataFrame, column: str, days: D
 
 def series_array(index: IndexDefinition, rows: pl.DataFrame, column: str, days: Dates) -> NDArray[Any]:
     """A column of the index's rows on `days`, with zero where there is no row."""
-    rows = rows_where(
-        rows, pl.col("date").is_between(days[0].item(), days[-1].item()) & (pl.col("index_id") == index.id)
-    )
+    dated = dates(rows)
+    rows = rows_where(rows, (rows["index_id"] == index.id).to_numpy() & (days[0] <= dated) & (dated <= days[-1]))
     stated = rows[column].to_numpy()
     values = np.zeros((len(index.calculated_variants), len(index.currencies), len(days)), dtype=stated.dtype)
     variant = positions(rows["variant"], pl.Series(index.calculated_variants))

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.actions import GROSS
-from stoxx_assets.engine.arrays import Floats, Integers
+from stoxx_assets.engine.arrays import Floats, Integers, sorted_distinct
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.positions import Block, Positions
 from stoxx_assets.engine.rounding import to_integers
@@ -51,7 +51,9 @@ class Valuation(Positions):
 
     @cached_property
     def moves(self) -> Moves:
-        security, day = np.divmod(np.union1d(self._cells, self.prices.adjusted_cells), len(self.days))
+        adjusted = self.prices.adjusted_cells
+        cells = np.concatenate([self._cells, adjusted[self.is_ever_held(adjusted // len(self.days))]])
+        security, day = np.divmod(sorted_distinct(cells), len(self.days))
         counts = (day > self.base_day) & (self.holds(security, day) | self.holds(security, (day - 1).clip(0)))
         security, day = security[counts], day[counts]
         return Moves(security, day, self.closing_values(security, day - 1), self.opening_values(security, day))

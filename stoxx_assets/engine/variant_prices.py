@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.actions import GROSS
-from stoxx_assets.engine.arrays import Flags, Floats, Integers, floats
+from stoxx_assets.engine.arrays import Flags, Floats, Integers, dates, floats
 from stoxx_assets.engine.closes import Closes
 from stoxx_assets.tables.codes import VARIANTS
 
@@ -18,7 +18,7 @@ def adjusted_of(adjusted_prices: pl.DataFrame) -> Floats:
 
 def superseded_from(adjusted_prices: pl.DataFrame) -> Integers:
     """A trade from this date on supersedes the adjusted price. None supersedes a price stated for the close."""
-    ex_date = adjusted_prices["ex_date"].to_physical().to_numpy()
+    ex_date = dates(adjusted_prices, "ex_date").astype(np.int64)
     return np.where(adjusted_prices["at_close"].to_numpy(), _NEVER, ex_date).astype(np.int64)
 
 

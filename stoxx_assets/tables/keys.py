@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from math import inf, prod
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -35,16 +35,16 @@ def _is_countable(column: pl.Series) -> bool:
 def _ascends(columns: Sequence[pl.Series]) -> bool:
     """Whether each key is greater than the one before, as in most files."""
 
-    def ends(_: int, *values: NDArray[Any]) -> list[list[int]] | None:
-        """The first key and the last, if those in between ascend."""
+    def ends(_: int, *values: NDArray[Any]) -> list[list[int]]:
+        """The first key and the last, or nothing unless those in between ascend."""
         is_greater = values[-1][1:] > values[-1][:-1]
         for column in reversed(values[:-1]):
             is_greater &= column[1:] == column[:-1]
             is_greater |= column[1:] > column[:-1]
-        return [[int(column[row]) for column in values] for row in (0, -1)] if is_greater.all() else None
+        return [[int(column[row]) for column in values] for row in (0, -1)] if is_greater.all() else []
 
     blocks = map_blocks(ends, *columns)
-    return all(one and following and one[1] < following[0] for one, following in pairwise([*blocks, [[inf]]]))
+    return all(blocks) and all(one[1] < following[0] for one, following in pairwise(blocks))
 
 
 def _range_of(column: pl.Series) -> range:

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from stoxx_assets.tables.blocks import BLOCK_SIZE, chunks_of, map_chunks
+from stoxx_assets.tables.blocks import BLOCK_SIZE, chunks_of, map_blocks, map_chunks
 
 Codes = NDArray[np.unsignedinteger[Any]]
 _Views = NDArray[np.uint64]
@@ -39,9 +39,9 @@ def encoded(texts: pl.Series) -> pl.Series:
         return _repeated(encoded(texts.head(period)), len(texts))
     sample = pl.concat([texts.head(_SAMPLE_HEAD), texts.gather_every(_SAMPLE_STEP)])
     known = sample.unique().drop_nulls().sort()
-    codes, missed = _look_up(texts, known)
-    if len(missed) == len(texts):
+    if not _can_look_up(known):
         return _plainly_encoded(texts)
+    codes, missed = _look_up(texts, known)
     if len(missed):
         others = texts.gather(missed)
         known = pl.concat([known, others.unique()]).unique(maintain_order=True)
@@ -65,11 +65,16 @@ def distinct_texts(texts: pl.Series) -> set[str]:
 
 def codes_of(texts: pl.Series, among: pl.Series) -> Codes:
     """Where each text stands in `among`, which must hold them all, once each."""
-    if isinstance(texts.dtype, pl.Enum) and categories_of(texts).equals(among):
-        return texts.to_physical().to_numpy()
-    codes, missed = _look_up(texts, among)
-    if len(missed) == len(texts):
+    if isinstance(texts.dtype, pl.Enum) and len(texts) and not texts.has_nulls():
+        own_codes, categories = texts.to_physical().to_numpy(), categories_of(texts)
+        if categories.equals(among):
+            return own_codes
+        if categories.is_in(among.implode()).all():
+            places = _cast(categories, among)
+            return np.concatenate(map_blocks(lambda _, codes: places.take(codes), own_codes))
+    if not (_has_views(texts) and _can_look_up(among)):
         return _cast(texts, among)
+    codes, missed = _look_up(texts, among)
     if len(missed):
         codes[missed] = _cast(texts.gather(missed), among)
     return codes
@@ -83,11 +88,14 @@ def _cast(texts: pl.Series, among: pl.Series) -> Codes:
     return texts.cast(pl.Enum(among)).to_physical().to_numpy()
 
 
-def _look_up(texts: pl.Series, among: pl.Series) -> tuple[Codes, NDArray[np.intp] | range]:
+def _can_look_up(among: pl.Series) -> bool:
+    """Whether that would find most."""
+    return 0 < len(among) <= _MOST_TEXTS and bool(_is_inline(among).mean() >= 0.5)
+
+
+def _look_up(texts: pl.Series, among: pl.Series) -> tuple[Codes, NDArray[np.intp]]:
     """The codes, and the rows for which none was found."""
     codes = np.empty(len(texts), dtype=np.min_scalar_type(len(among)))
-    if not _has_views(texts) or not 0 < len(among) <= _MOST_TEXTS or _is_inline(among).mean() < 0.5:
-        return codes, range(len(texts))
     table = _ViewTable(among)
 
     def look_up(start: int, views: _Views) -> NDArray[np.intp]:
