@@ -28,6 +28,7 @@ LAYOUTS = {
     "by date": lambda rows: rows,
     "by id": lambda rows: rows.sort("security_id", "date"),
     "gaps": lambda rows: rows.filter(np.random.default_rng(1).random(rows.height) < 0.9),
+    "two swapped": lambda rows: rows[np.r_[:45_000, 45_001, 45_000, 45_002 : rows.height]],
     "shuffled": lambda rows: rows.sample(fraction=1, shuffle=True, seed=1),
     "sliced": lambda rows: pl.concat([rows[7:40_001], rows[:0], rows[40_001:-5]], rechunk=False),
     "many chunks": lambda rows: pl.concat(rows.iter_slices(700), rechunk=False),
@@ -81,9 +82,10 @@ def test_one_repeated_key_is_found(layout):
     assert not has_unique_keys(pl.concat([rows, rows[:1]]), key)
 
 
+@pytest.mark.parametrize("days", [DAYS[np.is_busday(DAYS)][3:-3], DAYS[40:-40]], ids=["weekdays", "every day"])
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_last_closes_are_those_of_a_join(layout):
-    rows, days = LAYOUTS[layout](prices()), DAYS[np.is_busday(DAYS)][3:-3]
+def test_last_closes_are_those_of_a_join(layout, days):
+    rows = LAYOUTS[layout](prices())
     securities = pl.DataFrame({"security_id": sorted([*IDS["short"], "never traded"])})
     expected = securities.join(pl.DataFrame({"day": days}), how="cross", maintain_order="left_right").join_asof(
         rows.sort("date"), left_on="day", right_on="date", by="security_id", check_sortedness=False

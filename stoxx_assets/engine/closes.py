@@ -1,6 +1,5 @@
 """Each security's last traded close on each dissemination day (Calculation Guide 4.5)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +13,8 @@ from stoxx_assets.tables.texts import Codes, codes_of
 
 NEVER_TRADED = np.iinfo(np.int32).min
 _SHORTEST_RUN = 16
+
+_DayNumbers = NDArray[np.int32]
 
 
 @dataclass(frozen=True)
@@ -42,24 +43,10 @@ class Closes:
 def last_closes(raw_prices: pl.DataFrame, securities: pl.DataFrame, days: Dates) -> Closes:
     """`raw_prices` must reach back to each security's last trade on or before the first day."""
     day_numbers, width = days.astype(np.int32), len(days) + 1
-    close = unfilled(securities.height * width, np.float64)
-    map_blocks(lambda _, cells: cells.fill(np.nan), close)
-
-    # Trades on other days than these go to a spare column at first, which spares copying the rest.
-    place_of_date = np.full(day_numbers[-1] - day_numbers[0] + 3, len(days))
-    place_of_date[day_numbers - day_numbers[0] + 1] = np.arange(len(days))
-
-    def enter(start: int, security: Codes, trade_date: NDArray[np.int32], price: Floats) -> Integers:
-        """Returns the rows of the other days."""
-        day = _per_run(lambda dates: place_of_date.take(dates - (day_numbers[0] - 1), mode="clip"), trade_date)
-        cell = security.astype(np.intp)
-        cell *= width
-        cell += day
-        close[cell] = price
-        return np.flatnonzero(day == len(days)) + start
-
+    matrix = _Matrix(securities.height, day_numbers)
     security = codes_of(raw_prices["security_id"], securities["security_id"])
-    other = _joined(map_blocks(enter, security, raw_prices["date"], raw_prices["close"]))
+    other = _joined(map_blocks(matrix.enter, security, raw_prices["date"], raw_prices["close"]))
+    close = matrix.close.ravel()
     gaps = _joined(map_blocks(lambda start, cells: np.flatnonzero(np.isnan(cells)) + start, close))
     traded_on = unfilled(len(close), np.int32)
     traded_on.reshape(-1, width)[:] = np.append(day_numbers, day_numbers[-1])
@@ -79,17 +66,58 @@ def last_closes(raw_prices: pl.DataFrame, securities: pl.DataFrame, days: Dates)
     return Closes(securities, days, close.reshape(-1, width)[:, :-1], traded_on.reshape(-1, width)[:, :-1])
 
 
+class _Matrix:
+    """Closes by security and day. Trades on other days go to a spare last column, which spares copying the rest."""
+
+    def __init__(self, securities: int, days: _DayNumbers) -> None:
+        self._spare, self._eve = len(days), days[0] - 1
+        self._day_of_date = np.full(days[-1] - self._eve + 2, self._spare)
+        self._day_of_date[days - self._eve] = np.arange(len(days))
+        cells = unfilled(securities * (len(days) + 1), np.float64)
+        map_blocks(lambda _, block: block.fill(np.nan), cells)
+        self.close = cells.reshape(securities, len(days) + 1)
+
+    def enter(self, start: int, security: Codes, trade_date: _DayNumbers, price: Floats) -> Integers:
+        """Returns the rows of the other days."""
+        edges = _run_edges(trade_date)
+        if edges is None:
+            return start + self._scatter(security, self._day(trade_date), price)
+        day, lengths = self._day(trade_date[edges[:-1]]), np.diff(edges)
+        # The first and the last date may have further rows in the neighbouring blocks.
+        inner = slice(edges[1], edges[-2])
+        if not self._is_grid(security[inner], day[1:-1], lengths[1:-1]):
+            return start + self._scatter(security, np.repeat(day, lengths), price)
+        self.close[security[inner][: lengths[1]], day[1] : day[-2] + 1] = price[inner].reshape(-1, lengths[1]).T
+        outer = np.r_[: inner.start, inner.stop : len(price)]
+        return start + outer[self._scatter(security[outer], self._day(trade_date[outer]), price[outer])]
+
+    def _day(self, dates: _DayNumbers) -> Integers:
+        return self._day_of_date.take(dates - self._eve, mode="clip")
+
+    def _is_grid(self, security: Codes, day: Integers, lengths: Integers) -> bool:
+        """Whether successive days list the same securities. Their prices can then be copied as a whole."""
+        if not len(day) or day[-1] == self._spare or (np.diff(day) != 1).any() or (lengths != lengths[0]).any():
+            return False
+        return np.array_equal(security[lengths[0] :], security[: -lengths[0]])
+
+    def _scatter(self, security: Codes, day: Integers, price: Floats) -> Integers:
+        cell = security.astype(np.intp)
+        cell *= self.close.shape[1]
+        cell += day
+        self.close.ravel()[cell] = price
+        return np.flatnonzero(day == self._spare)
+
+
+def _run_edges(dates: _DayNumbers) -> Integers | None:
+    """Where each run of equal dates starts, and where the last ends. None if the runs are too short to help."""
+    is_new = dates[1:] != dates[:-1]
+    if np.count_nonzero(is_new) * _SHORTEST_RUN > len(dates):
+        return None
+    return np.concatenate([[0], np.flatnonzero(is_new) + 1, [len(dates)]])
+
+
 def _joined(parts: list[Integers]) -> Integers:
     return np.concatenate([np.arange(0), *parts])
-
-
-def _per_run(look_up: Callable[[NDArray[np.int32]], Integers], values: NDArray[np.int32]) -> Integers:
-    """Where equal values follow each other, as dates mostly do, each is looked up once."""
-    is_new = values[1:] != values[:-1]
-    if np.count_nonzero(is_new) * _SHORTEST_RUN > len(values):
-        return look_up(values)
-    edges = np.concatenate([[0], np.flatnonzero(is_new) + 1, [len(values)]])
-    return np.repeat(look_up(values[edges[:-1]]), edges[1:] - edges[:-1])
 
 
 def _carry_forward(close: Floats, traded_on: NDArray[np.int32], gaps: Integers) -> None:

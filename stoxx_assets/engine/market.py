@@ -119,6 +119,8 @@ class Market:
     def deletions(self) -> pl.DataFrame:
         """Each security's first deletion: it never comes back."""
         deletions = rows_where(self.corporate_actions, pl.col("type") == "deletion")
+        if deletions.height < 2:
+            return deletions
         return rows_where(deletions.sort("ex_date", "security_id", "price"), pl.col("security_id").is_first_distinct())
 
 
