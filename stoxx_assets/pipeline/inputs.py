@@ -76,7 +76,7 @@ def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> N
     with TemporaryFile(dir=home.root) as scratch:
         with ThreadPoolExecutor(1) as pool:
             parsing = pool.submit(PriceDelivery, home, digests.stale_files(PRICES.name), Spool(scratch))
-            from stoxx_assets.tables.schemas import validating  # Slow to import, and the other core is busy anyway.
+            from stoxx_assets.tables.schemas import validate  # Slow to import, and the other core is busy anyway.
 
             files, prices = (
                 read_home(home, observer, set(INPUT_TABLES) - set(changed), without=PRICES),
@@ -100,8 +100,8 @@ def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> N
             if is_dry_run:
                 raise _DryRunEndedError
             for table, rows in new_rows.items():
-                with validating(table, rows):
-                    session.replace(table, rows)
+                session.delete(table)
+                session.append(table, rows, validate)
             _record(session, changes)
             session.replace(INPUT_FILES, digests.present)
 

@@ -8,7 +8,7 @@ from stoxx_assets.engine.adjustment import Adjustments, adjust
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.corrections import LOOK_BACK, dividend_corrections, due_corrections
 from stoxx_assets.engine.currencies import conversion_rates
-from stoxx_assets.engine.divisor_changes import divisor_changes
+from stoxx_assets.engine.divisor_changes import Causes
 from stoxx_assets.engine.divisors import divisors
 from stoxx_assets.engine.fallbacks import Fallbacks
 from stoxx_assets.engine.gaps import Sources, divisor_gaps, impossible_events, index_gaps, rights_without_a_close
@@ -201,9 +201,8 @@ def _divisor_changes(bench: Workbench, period: DateRange) -> Rows:
     for valued in bench.valued_stretches(period):
         stored = by_index(bench.session.read(DIVISORS, valued.stretch.span, index_id=valued.stretch.index_ids))
         corrections = bench.session.read(DIVIDEND_CORRECTIONS, valued.stretch.period)
-        changes = (
-            divisor_changes(one, stored[one.index.id], valued.adjusted_prices, corrections) for one in valued.valuations
-        )
+        causes = Causes(valued.prices, valued.adjusted_prices)
+        changes = (causes.divisor_changes(one, stored[one.index.id], corrections) for one in valued.valuations)
         yield from in_batches(DIVISOR_CHANGES, changes)
 
 

@@ -32,7 +32,7 @@ def materialize(home: Home, step: Step, requested: DateRange, observer: Observer
 
 
 def _replace(bench: Workbench, step: Step, requested: DateRange) -> Outcome:
-    from stoxx_assets.tables.schemas import validating  # Slow to import, and a run with nothing to do can spare it.
+    from stoxx_assets.tables.schemas import validate  # Slow to import, and a run with nothing to do can spare it.
 
     session, progress_of = bench.session, progress_by_asset(bench.session)
     progress = progress_of.get(step.name, Progress())
@@ -51,8 +51,7 @@ def _replace(bench: Workbench, step: Step, requested: DateRange) -> Outcome:
         if table is FINDINGS:
             found.append(rows)
             continue
-        with validating(table, rows):
-            session.append(table, rows)
+        session.append(table, rows, validate)
         if table is step.written_tables[0] and rows.height:
             preview = rows.tail(PREVIEW_ROWS)
     findings = pl.concat(found).unique().sort(FINDINGS.key)

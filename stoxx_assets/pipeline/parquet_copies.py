@@ -1,18 +1,14 @@
 """Parquet copies of the result tables, which analysts can read without locking the store."""
 
-from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 from pathlib import Path
 
-import polars as pl
-
-from stoxx_assets.background import ahead
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.plan import STEPS
-from stoxx_assets.pipeline.spool import ROWS_AT_ONCE, by_year
 from stoxx_assets.pipeline.step import Step
 from stoxx_assets.reports.files import replacing
 from stoxx_assets.store.database import store_of
@@ -21,6 +17,8 @@ from stoxx_assets.store.session import Session
 from stoxx_assets.tables.table import Table
 
 NAME = "parquet_copies"
+
+_FILES_AT_ONCE = 2
 
 
 def pending_copies(home: Home, session: Session) -> list[tuple[Step, DateRange]]:
@@ -40,47 +38,32 @@ def pending_copies(home: Home, session: Session) -> list[tuple[Step, DateRange]]
 
 def write_copies(home: Home, observer: Observer) -> int:
     """One file per table and year, so that a new day rewrites little. Returns the number of files written."""
-    with store_of(home).writing() as session:
+    with store_of(home).writing() as session, ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
         session.forget()
-        pending = pending_copies(home, session)
-        tables = {table: days for step, days in pending for table in step.written_tables}
-        written = set()
-        for table, rows in ahead(_in_portions(session, tables)):
-            observer.advance(NAME, list(tables).index(table) / len(tables))
-            written.update(_write_years(table, rows, _folder(home, table)))
-        for table, days in tables.items():
-            _remove_others(_folder(home, table), table, days.first.year, written)
+        pending, written = pending_copies(home, session), 0
+        tables = [(table, days) for step, days in pending for table in step.written_tables]
+        copies = [pool.submit(_copy, session.aside(), table, days, _folder(home, table)) for table, days in tables]
+        for done, copy in enumerate(copies):
+            observer.advance(NAME, done / len(copies))
+            written += copy.result()
         for step, days in pending:
             record_progress(session, step.copy_name, Progress(days.last, days.last))
     observer.advance(NAME, 1)
-    return len(written)
+    return written
 
 
 def _folder(home: Home, table: Table) -> Path:
     return home.published / "tables" / table.name
 
 
-def _in_portions(session: Session, tables: Mapping[Table, DateRange]) -> Iterator[tuple[Table, pl.DataFrame]]:
-    for table, days in tables.items():
-        rows, first, last = session.extent(table, days)
-        if first and last:
-            years_at_once = max(ROWS_AT_ONCE * (last.year - first.year + 1) // rows, 1)
-            for years in DateRange(first, last).years(min(years_at_once, last.year - first.year + 1)):
-                yield table, session.read(table, years)
-
-
-def _write_years(table: Table, rows: pl.DataFrame, folder: Path) -> Iterator[Path]:
+def _copy(session: Session, table: Table, days: DateRange, folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
-    order = table.names if table.repeats else table.key
-    for year, part in by_year(rows, str(table.date_column)).items():
-        with replacing(path := folder / f"{table.name}_{year}.parquet") as draft:
-            (part if part.is_sorted(order) else part.sort(order)).write_parquet(draft, compression="snappy")
-        yield path
-
-
-def _remove_others(folder: Path, table: Table, from_year: int, written: set[Path]) -> None:
-    """The files of years that no longer have rows, and what a killed run left."""
-    folder.mkdir(parents=True, exist_ok=True)
-    renewed = {path for path in folder.glob(f"{table.name}_????.parquet") if path.stem[-4:] >= f"{from_year:04}"}
+    written = set()
+    for year in session.years(table, days):
+        written.add(path := folder / f"{table.name}_{year}.parquet")
+        with replacing(path) as draft:
+            session.copy_to_parquet(table, DateRange(date(year, 1, 1), min(date(year, 12, 31), days.last)), draft)
+    renewed = {path for path in folder.glob(f"{table.name}_????.parquet") if path.stem[-4:] >= f"{days.first.year:04}"}
     for path in (*(renewed - written), *folder.glob(".*.draft")):
         path.unlink()
+    return len(written)

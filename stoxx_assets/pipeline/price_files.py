@@ -32,7 +32,7 @@ class PriceDelivery:
 
     def store(self, session: Session) -> pl.DataFrame:
         """Returns the first few rows whose values came or went, as `Session.differences` does."""
-        from stoxx_assets.tables.schemas import validating  # Slow to import.
+        from stoxx_assets.tables.schemas import validate  # Slow to import.
 
         had_prices = bool(session.extent(PRICES).rows)
         changed = PRICES.empty().with_columns(is_new=True)
@@ -50,8 +50,8 @@ class PriceDelivery:
                     else rows.bottom_k(ROWS_DESCRIBED + 1, by="date").sort("date").with_columns(is_new=True)
                 )
                 changed = pl.concat([changed, more.select(changed.columns)])
-            with validating(PRICES, rows):
-                session.replace(PRICES, rows, period)
+            session.delete(PRICES, period)
+            session.append(PRICES, rows, validate)
         return changed
 
     def _periods(self, session: Session) -> Iterator[DateRange]:

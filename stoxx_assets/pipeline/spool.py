@@ -26,7 +26,7 @@ class Spool:
         if self._rows_in_memory > ROWS_IN_MEMORY:
             self._write_out()
         self._rows_in_memory += rows.height
-        for year, part in by_year(rows).items():
+        for year, part in _by_year(rows).items():
             self.rows_by_year[year] += part.height
             self._in_memory[year].append(part)
 
@@ -46,13 +46,13 @@ class Spool:
         self._rows_in_memory = 0
 
 
-def by_year(rows: pl.DataFrame, column: str = "date") -> dict[int, pl.DataFrame]:
+def _by_year(rows: pl.DataFrame) -> dict[int, pl.DataFrame]:
     if rows.is_empty():
         return {}
-    first, last = rows.select(first=pl.min(column).dt.year(), last=pl.max(column).dt.year()).row(0)
+    first, last = rows.select(first=pl.min("date").dt.year(), last=pl.max("date").dt.year()).row(0)
     if first == last:
         return {first: rows}
-    rows = rows if rows[column].is_sorted() else rows.sort(column, maintain_order=True)
+    rows = rows if rows["date"].is_sorted() else rows.sort("date", maintain_order=True)
     years = range(first, last + 1)
-    starts = [*rows[column].search_sorted(pl.Series([date(year, 1, 1) for year in years]), "left"), rows.height]
+    starts = [*rows["date"].search_sorted(pl.Series([date(year, 1, 1) for year in years]), "left"), rows.height]
     return {year: rows[start:end] for year, (start, end) in zip(years, pairwise(starts), strict=True) if start < end}

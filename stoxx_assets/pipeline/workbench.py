@@ -39,7 +39,7 @@ CELLS_AT_ONCE = 4_000_000
 _CELLS_PER_INDEX = 100
 _DAYS_A_YEAR = 260
 _MOST_YEARS_AT_ONCE = 25
-_STATES_KEPT = 2
+_ONE_DAY = timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,7 @@ class Stretch:
 @dataclass(frozen=True)
 class ValuedStretch:
     stretch: Stretch
+    prices: VariantPrices
     adjusted_prices: pl.DataFrame
     """The rows of the period."""
     valuations: Iterator[Valuation]
@@ -90,7 +91,8 @@ class Workbench:
         if first is None or last is None:
             raise StoxxError("The inputs are not stored yet: materialize them first.")
         self.history = DateRange(first, last)
-        self._states: dict[tuple[str, ...], dict[date, pl.DataFrame]] = {}
+        self._recent: dict[tuple[str, ...], tuple[DateRange, pl.DataFrame]] = {}
+        """What `read_with_state` has last given for a table."""
 
     @cached_property
     def settings(self) -> Settings:
@@ -134,21 +136,27 @@ class Workbench:
         return stored.on(stretch.days)
 
     def latest(self, table: Table, up_to: date, per: Sequence[str], **matches: Match) -> pl.DataFrame:
-        """As `Session.latest`, but it goes on from an earlier answer: a step never writes behind itself."""
-        known = self._states.setdefault((table.name, repr(per), repr(matches)), {})
-        if (since := max((day for day in known if day <= up_to), default=None)) is None:
-            known[up_to] = self.session.latest(table, up_to, per, **matches)
-        elif since < up_to:
-            later = self.session.latest(table, up_to, per, after=since, **matches)
-            known[up_to] = pl.concat([known[since].join(later, on=per, how="anti"), later])
-        for day in sorted(known)[:-_STATES_KEPT]:
-            if day != up_to:
-                del known[day]
-        return known[up_to]
+        """As `Session.latest`, but it goes on from what was read before: a step never writes behind itself."""
+        key = table.name, repr(per), repr(matches)
+        period, rows = self._recent.get(key, (DateRange(date.max, date.max), table.empty()))
+        if up_to < period.first:
+            state = self.session.latest(table, up_to, per, **matches)
+        else:
+            if period.last < up_to:
+                rows = pl.concat(
+                    [rows, self.session.read(table, DateRange(period.last + _ONE_DAY, up_to), (), **matches)]
+                )
+            order = [name for name in table.key if name not in per and name not in matches]
+            state = rows.lazy().filter(pl.col("date") <= up_to).sort(order).unique(per, keep="last").collect()
+        if not period.holds(up_to):
+            self._recent[key] = DateRange(up_to, up_to), state
+        return state
 
     def read_with_state(self, table: Table, period: DateRange, per: Sequence[str], **matches: Match) -> pl.DataFrame:
-        later = self.session.read(table, DateRange(period.first + timedelta(days=1), period.last), (), **matches)
-        return pl.concat([self.latest(table, period.first, per, **matches), later])
+        later = self.session.read(table, DateRange(period.first + _ONE_DAY, period.last), (), **matches)
+        rows = pl.concat([self.latest(table, period.first, per, **matches), later])
+        self._recent[table.name, repr(per), repr(matches)] = period, rows
+        return rows
 
     def begun_stretches(self, period: DateRange) -> Iterator[Stretch]:
         """Year by year and calendar by calendar, the indices that have begun by the stretch's end."""
@@ -165,7 +173,7 @@ class Workbench:
         adjusted = self.read_with_state(ADJUSTED_PRICES, span, PER_SECURITY, calendar=calendar)
         prices = VariantPrices(self.closes(stretch), adjusted)
         valuations = (Valuation(index, self.market, prices, holdings) for index, holdings in self.holdings(stretch))
-        return ValuedStretch(stretch, adjusted.filter(pl.col("date") > span.first), valuations)
+        return ValuedStretch(stretch, prices, adjusted.filter(pl.col("date") > span.first), valuations)
 
     def holdings(self, stretch: Stretch) -> list[tuple[IndexDefinition, pl.DataFrame]]:
         """Each index with its holdings at the close before the stretch, and their changes in it."""

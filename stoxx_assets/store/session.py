@@ -1,23 +1,28 @@
 """Reads and writes declared tables on one connection."""
 
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from datetime import date, timedelta
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
 import polars as pl
 from duckdb import DuckDBPyConnection, DuckDBPyRelation, Error
 
 from stoxx_assets.engine.calendars import DateRange
-from stoxx_assets.store.sql_files import query, quoted
+from stoxx_assets.store.sql_files import literal, query, quoted
 from stoxx_assets.tables.table import InputTable, Table
 
 Period = DateRange | None
 Match = str | Sequence[str]
+Check = Callable[[Table, pl.DataFrame], None]
 
 T = TypeVar("T")
 
 _BATCH_ROWS = 500_000
+_WORTH_A_THREAD = 5_000
 
 
 class Extent(NamedTuple):
@@ -26,25 +31,51 @@ class Extent(NamedTuple):
     last: date | None
 
 
+@dataclass
+class _Loan:
+    """DuckDB holds on to what was registered until the transaction ends. The rows can be taken back from this."""
+
+    rows: pl.DataFrame
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.rows.to_arrow(compat_level=pl.CompatLevel.newest()).__arrow_c_stream__(requested_schema)
+
+
 class Session:
     """Methods take an optional period, and columns that must equal a value or one of several."""
 
     def __init__(self, connection: DuckDBPyConnection) -> None:
-        self._connection = connection
+        self._busy_connection = connection
         self._remembered: dict[Hashable, tuple[Collection[Table], Any]] = {}
+        self._write: Future[None] | None = None
+
+    @property
+    def _connection(self) -> DuckDBPyConnection:
+        """Once the write before has ended. If that failed, this raises."""
+        write, self._write = self._write, None
+        if write:
+            write.result()
+        return self._busy_connection
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
         self._connection.begin()
         try:
             yield
+            connection = self._connection
         except BaseException:
             self.forget()
+            wait(filter(None, [self._write]))
+            self._write = None
             # The first error is the one to report. Closing the connection rolls back too.
             with suppress(Error):
                 self._connection.rollback()
             raise
-        self._connection.commit()
+        connection.commit()
+
+    def aside(self) -> "Session":
+        """For another thread. It sees what is committed."""
+        return Session(self._connection.cursor())
 
     def remembered(self, key: Hashable, tables: Collection[Table], make: Callable[[], T]) -> T:
         """What `make` derives from these tables, until one of them is written."""
@@ -73,21 +104,13 @@ class Session:
         return _frame(self._query("sample", table, period, {}, columns=_columns(table), limit=str(rows)))
 
     def latest(
-        self,
-        table: Table,
-        up_to: date,
-        per: Sequence[str],
-        *,
-        columns: Sequence[str] = (),
-        after: date | None = None,
-        **matches: Match,
+        self, table: Table, up_to: date, per: Sequence[str], *, columns: Sequence[str] = (), **matches: Match
     ) -> pl.DataFrame:
         """The state at a day's close: for each value of the `per` columns, the last row up to that day."""
         order = quoted(name for name in table.key if name not in per and name not in matches)
         names = {"columns": _columns(table, columns), "order": order, "group": quoted(per)}
         names["date"] = quoted([str(table.date_column)])
-        period = DateRange(after + timedelta(days=1) if after else date.min, up_to)
-        return _frame(self._query("select_latest", table, period, matches, **names))
+        return _frame(self._query("select_latest", table, DateRange(date.min, up_to), matches, **names))
 
     def read_with_state(
         self, table: Table, period: DateRange, per: Sequence[str], *, columns: Sequence[str] = (), **matches: Match
@@ -104,24 +127,51 @@ class Session:
     def differences(self, table: InputTable, rows: pl.DataFrame, period: Period, limit: int) -> pl.DataFrame:
         """The earliest rows that would go (`is_new` false) or come if `rows` replaced the table's in the period."""
         names = {"columns": quoted(table.names), "order": quoted([table.date_column or table.key[0]])}
-        with self._incoming(rows):
+        with _incoming(self._connection, rows):
             return _frame(self._query("differing_rows", table, period, {}, limit=str(limit), **names))
 
     def first_differing_day(self, table: Table, rows: pl.DataFrame, period: Period) -> date | None:
-        with self._incoming(rows):
+        with _incoming(self._connection, rows):
             [(day,)] = self._query("first_differing_day", table, period, {}, columns=_columns(table)).fetchall()
         return cast(date | None, day)
 
     def strangers(self, table: Table, known: pl.Series, period: Period, limit: int) -> pl.DataFrame:
         """The rows whose `security_id` is not known."""
-        with self._incoming(known.to_frame("security_id")):
+        with _incoming(self._connection, known.to_frame("security_id")):
             return _frame(self._query("select_strangers", table, period, {}, columns=_columns(table), limit=str(limit)))
 
-    def append(self, table: Table, rows: pl.DataFrame) -> None:
+    def years(self, table: Table, period: Period = None) -> list[int]:
+        """Those with rows."""
+        return [
+            year
+            for (year,) in self._query("years", table, period, {}, date=quoted([str(table.date_column)])).fetchall()
+        ]
+
+    def copy_to_parquet(self, table: Table, period: Period, path: Path) -> None:
+        """Sorted by key."""
+        order = ", ".join(f"{quoted([name])} NULLS FIRST" for name in (table.names if table.repeats else table.key))
+        names = {"columns": _columns(table), "order": order, "path": literal(str(path))}
+        self._connection.execute(*_statement("copy_to_parquet", table, period, {}, **names)).fetchall()
+
+    def append(self, table: Table, rows: pl.DataFrame, check: Check | None = None) -> None:
+        """`check` sees the rows first. Many rows are checked and written while the caller goes on to the next."""
+        connection = self._connection
+
+        def write() -> None:
+            if check:
+                check(table, rows)
+            if rows.height:
+                with _incoming(connection, rows):
+                    connection.execute(*_statement("insert", table, None, {}))
+
         if rows.height:
             self._forget_what_follows(table)
-            with self._incoming(rows):
-                self._connection.execute(*_statement("insert", table, None, {}))
+        if rows.height < _WORTH_A_THREAD:
+            write()
+        else:
+            pool = ThreadPoolExecutor(1)
+            self._write = pool.submit(write)
+            pool.shutdown(wait=False)
 
     def delete(self, table: Table, period: Period = None, **matches: Match) -> None:
         self._forget_what_follows(table)
@@ -131,17 +181,19 @@ class Session:
         self.delete(table, period, **matches)
         self.append(table, rows)
 
-    @contextmanager
-    def _incoming(self, rows: pl.DataFrame) -> Iterator[None]:
-        self._connection.register("incoming", rows.to_arrow(compat_level=pl.CompatLevel.newest()))
-        yield
-        self._connection.unregister("incoming")
-
     def _query(
         self, name: str, table: Table, period: Period, matches: dict[str, Match], /, **names: str
     ) -> DuckDBPyRelation:
         sql, parameters = _statement(name, table, period, matches, **names)
         return self._connection.sql(sql, params=parameters)
+
+
+@contextmanager
+def _incoming(connection: DuckDBPyConnection, rows: pl.DataFrame) -> Iterator[None]:
+    connection.register("incoming", loan := _Loan(rows))
+    yield
+    connection.unregister("incoming")
+    loan.rows = pl.DataFrame()
 
 
 def _statement(

@@ -22,3 +22,8 @@ def scripts(folder: str) -> list[str]:
 
 def quoted(names: Iterable[str]) -> str:
     return ", ".join(f'"{name}"' for name in names)
+
+
+def literal(text: str) -> str:
+    """For the few places in which DuckDB takes no parameter."""
+    return "'" + text.replace("'", "''") + "'"

@@ -1,8 +1,5 @@
 """The pandera schema of each table, made from its declaration."""
 
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import cache
 
 import pandera.polars as pa
@@ -14,8 +11,6 @@ from stoxx_assets.tables.table import Column, Kind, Table
 
 SCHEMA_CHECK = "matches_its_schema"
 FAILURES_SHOWN = 10
-
-_WORTH_A_THREAD = 10_000
 
 
 @cache
@@ -42,22 +37,6 @@ def validate(table: Table, frame: pl.DataFrame) -> None:
         cases = error.failure_cases.head(FAILURES_SHOWN).iter_rows(named=True)
         failures = (f"{case['column'] or 'table'}: {case['check']}: {case['failure_case']}" for case in cases)
         raise CheckError(SCHEMA_CHECK, table.name, failures) from error
-
-
-@contextmanager
-def validating(table: Table, frame: pl.DataFrame) -> Iterator[None]:
-    """Validates on another core while the block writes the frame. A failure must roll that write back."""
-    if frame.height < _WORTH_A_THREAD:
-        validate(table, frame)
-        yield
-        return
-    with ThreadPoolExecutor(1) as pool:
-        verdict = pool.submit(validate, table, frame)
-        try:
-            yield
-        finally:
-            # Rows that break their schema can also fail to be written, and this is the better message.
-            verdict.result()
 
 
 def _pandera_column(column: Column) -> pa.Column:
