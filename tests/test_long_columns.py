@@ -11,6 +11,7 @@ from polars.testing import assert_frame_equal
 from stoxx_assets import InputError, api, calculate
 from stoxx_assets.engine.arrays import positions
 from stoxx_assets.engine.closes import NEVER_TRADED, last_closes
+from stoxx_assets.engine.rounding import integer_sums, to_integers
 from stoxx_assets.tables import blocks
 from stoxx_assets.tables.inputs import INPUT_TABLES
 from stoxx_assets.tables.keys import has_unique_keys
@@ -150,3 +151,9 @@ def test_shared_work_keeps_its_order_and_its_errors():
     ]
     with pytest.raises(ZeroDivisionError):
         blocks.in_parallel(lambda part: 1 / (part - 30), range(50))
+
+
+@pytest.mark.parametrize("size", [1e3, 1e12, 1e14, 1e17])
+def test_sums_of_rounded_values_are_exact(size):
+    values = (np.random.default_rng(3).uniform(0, size, (20, 500)) * 2).round() / 2
+    np.testing.assert_array_equal(integer_sums(values, values.max(axis=1).sum()), to_integers(values).sum(axis=0))

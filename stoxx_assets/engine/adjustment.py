@@ -24,6 +24,7 @@ from stoxx_assets.engine.events import (
 )
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.variant_prices import adjusted_of, superseded_from
+from stoxx_assets.tables.blocks import physical
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.results import ADJUSTED_PRICES, SHARE_COUNTS
 
@@ -57,7 +58,7 @@ def adjust(
 ) -> Adjustments:
     """Applies the events of the days in `closes`. The `last_` frames hold each security's latest earlier row."""
     steps = steps_of_period(market, calendar, closes.days)
-    steps = steps.with_columns(
+    steps = steps.with_columns_seq(
         date=pl.Series(closes.days[steps["day"].to_numpy()]),
         security=pl.Series(closes.security_of(steps)),
         calendar=pl.lit(calendar.name),
@@ -76,12 +77,12 @@ def adjust(
 def _price_steps(applied: pl.DataFrame) -> pl.DataFrame:
     steps = rows_where(applied, pl.col("action") != SHARES_ROW)
     step = pl.Series(_place_in_run(_starts_day(steps)) + 1)
-    return steps.with_columns(pl.col("action").cast(pl.String), step=step).sort(ADJUSTED_PRICES.key)
+    return steps.with_columns_seq(pl.col("action").cast(pl.String), step=step).sort(ADJUSTED_PRICES.key)
 
 
 def _share_counts(applied: pl.DataFrame) -> pl.DataFrame:
     sets_count = (pl.col("action") == SHARES_ROW) | (pl.col("action") == NEW_LINE) | pl.col("share_ratio").ne_missing(1)
-    counts = applied.with_columns(shares="shares_after", free_float="free_float_after")
+    counts = applied.with_columns_seq(shares="shares_after", free_float="free_float_after")
     counts = rows_where(counts[[*SHARE_COUNTS.names, "action", "share_ratio", "security", "day"]], sets_count)
     counts = rows_where(counts, np.roll(_starts_day(counts), -1))
     # The steps are in the order of their securities.
@@ -107,7 +108,7 @@ class _Ledger:
     def __init__(self, steps: pl.DataFrame, market: Market, closes: Closes) -> None:
         self.steps, self.closes = steps, closes
         self.security, self.day = steps["security"].to_numpy(), steps["day"].to_numpy()
-        self.ex_date = steps["ex_date"].to_physical().to_numpy()
+        self.ex_date = physical(steps["ex_date"]).to_numpy()
         self.holds_until_trade_on = superseded_from(steps)
         self.stated = {name: floats(steps, name) for name in (*_STATED_TERMS, "shares", "free_float")}
         self.is_special = steps["treatment"].eq_missing("special").to_numpy()

@@ -53,7 +53,7 @@ def divisors(valuation: Valuation, last_divisors: pl.DataFrame, corrections: pl.
     rows = series_frame(valuation, columns)
     if index.base_date < days[0].item():
         return rows
-    return rows.with_columns(
+    return rows.with_columns_seq(
         pl.when(pl.col("date") != index.base_date).then(pl.col("market_cap_before", "market_cap_after"))
     )
 

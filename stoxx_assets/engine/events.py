@@ -81,8 +81,7 @@ def with_effective_day(rows: pl.DataFrame, days: Dates, column: str) -> pl.DataF
 
 def steps_of_period(market: Market, calendar: Calendar, days: Dates) -> pl.DataFrame:
     """One row per step, sorted by security and then by order. `days[0]` is the close before the period."""
-    deletions = market.deletions
-    deletions = deletions.with_columns(last_day=pl.Series(calendar.before(dates(deletions, "ex_date"))))
+    deletions = market.deletions.hstack([pl.Series("last_day", calendar.before(dates(market.deletions, "ex_date")))])
     due = in_period(market, days, "ex_date")
     parts = [_NO_STEPS, _until_deletion(_shares_rows(market, due), deletions, days)]
     events = [*_dividends(market, due), *_actions(market, due), *_deletion_prices(deletions, due)]
@@ -90,7 +89,7 @@ def steps_of_period(market: Market, calendar: Calendar, days: Dates) -> pl.DataF
         parts += _priced_steps(
             _until_deletion(pl.concat([_NO_EVENTS, *events], how="diagonal"), deletions, days), market, days
         )
-    steps = pl.concat(parts, how="diagonal").with_columns(
+    steps = pl.concat(parts, how="diagonal").with_columns_seq(
         pl.col("action").cast(_ACTION),
         pl.col("dividend_disadvantage").fill_null(0),
         has_left=(pl.col("ex_date") > pl.col("last_day")).fill_null(False),

@@ -17,5 +17,5 @@ def index_levels(valuation: Valuation, divisors: pl.DataFrame) -> pl.DataFrame:
         rows = rows.filter(pl.col("variant").is_in(index.variants))
     level = rows["market_cap"].to_numpy() / rows["divisor"].to_numpy()
     return INDEX_LEVELS.select(
-        rows.with_columns(level=pl.Series(round_half_away(level, LEVEL_PLACES)), level_unrounded=pl.Series(level))
+        rows.hstack([pl.Series("level", round_half_away(level, LEVEL_PLACES)), pl.Series("level_unrounded", level)])
     )

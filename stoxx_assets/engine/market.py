@@ -47,7 +47,8 @@ class Market:
     corporate_actions: pl.DataFrame
     shares: pl.DataFrame
     closures: pl.DataFrame
-    taxes: pl.DataFrame
+    own_taxes: pl.DataFrame
+    shipped_taxes: pl.DataFrame
     rates: Rates
     history: DateRange
     """From the first day with a price to the last."""
@@ -62,12 +63,13 @@ class Market:
     def of(cls, inputs: Mapping[str, pl.DataFrame], shipped_taxes: pl.DataFrame, history: DateRange) -> Self:
         securities, actions = _with_named_rights_lines(inputs["securities"], inputs["corporate_actions"])
         market = cls(
-            securities.sort("security_id"),
+            securities if securities["security_id"].is_sorted() else securities.sort("security_id"),
             inputs["dividends"],
             actions,
             inputs["shares"],
             inputs["closures"],
-            tax_schedule(inputs["withholding_taxes"], shipped_taxes),
+            inputs["withholding_taxes"],
+            shipped_taxes,
             Rates(inputs["fx_rates"]),
             history,
         )
@@ -103,6 +105,10 @@ class Market:
         closed: list[date] = closures["date"].to_list()
         calendar = build_calendar(index.calendar, self.history, [*closed, *index.holidays])
         return replace(calendar, name=index.calendar_key)
+
+    @cached_property
+    def taxes(self) -> pl.DataFrame:
+        return tax_schedule(self.own_taxes, self.shipped_taxes)
 
     @cached_property
     def places(self) -> Places:

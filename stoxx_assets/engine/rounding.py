@@ -33,14 +33,21 @@ def truncate(values: Floats, places: int) -> Floats:
     return np.floor(_as_decimal(values * scale)) / scale
 
 
-def to_integers(values: Floats, largest: float = np.inf) -> Integers:
-    """Rounds values that are not negative. Sums of the results do not depend on their order.
-
-    Knowing the `largest` value can save a pass over them.
-    """
-    corrected = _as_decimal(values, largest)
+def to_integers(values: Floats) -> Integers:
+    """Rounds values that are not negative. Sums of the results do not depend on their order."""
+    corrected = _as_decimal(values)
     corrected += 0.5
     return corrected.astype(np.int64)
+
+
+def integer_sums(values: Floats, bound: float) -> Integers:
+    """The sum of `to_integers` for each column. `bound` is at least the largest sum, and can save work."""
+    corrected = _as_decimal(values, bound)
+    corrected += 0.5
+    # Floats hold such sums exactly, and are quicker to cut off than to convert.
+    integers = np.trunc(corrected, out=corrected) if bound < _ONLY_INTEGERS_FROM else corrected.astype(np.int64)
+    sums: Integers = integers.sum(axis=0).astype(np.int64)
+    return sums
 
 
 def rounded_ratio(numerator: int, denominator: int) -> int:

@@ -22,7 +22,7 @@ def series_frame(held: Positions, columns: Mapping[str, Integers | Floats]) -> p
     variant, currency = np.repeat(variants, len(currencies)), np.tile(currencies, len(variants))
     return pl.DataFrame(
         {
-            "date": np.repeat(days, len(variant)),
+            "date": pl.Series(np.repeat(days.astype(np.int32), len(variant))).cast(pl.Date),
             **series_labels(index, np.tile(variant, len(days)), np.tile(currency, len(days))),
             **{name: values[variant, currency, first:].T.ravel() for name, values in columns.items()},
         }
@@ -51,7 +51,11 @@ def series_array(index: IndexDefinition, rows: pl.DataFrame, column: str, days: 
     rows = rows_where(rows, (rows["index_id"] == index.id).to_numpy() & (days[0] <= dated) & (dated <= days[-1]))
     stated = rows[column].to_numpy()
     values = np.zeros((len(index.calculated_variants), len(index.currencies), len(days)), dtype=stated.dtype)
-    variant = positions(rows["variant"], pl.Series(index.calculated_variants))
-    currency = positions(rows["currency"], pl.Series(index.currencies))
+    variant, currency = _places(rows["variant"], index.calculated_variants), _places(rows["currency"], index.currencies)
     values[variant, currency, np.searchsorted(days, dates(rows))] = stated
     return values
+
+
+def _places(labels: pl.Series, names: Sequence[str]) -> Integers | int:
+    """Many indices have only one variant, or one currency."""
+    return 0 if len(names) == 1 and (labels == names[0]).all() else positions(labels, pl.Series(names))

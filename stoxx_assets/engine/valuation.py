@@ -10,7 +10,7 @@ from stoxx_assets.engine.actions import GROSS
 from stoxx_assets.engine.arrays import Floats, Integers, sorted_distinct
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.positions import Block, Positions
-from stoxx_assets.engine.rounding import to_integers
+from stoxx_assets.engine.rounding import integer_sums, to_integers
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.tables.blocks import in_parallel
@@ -113,7 +113,7 @@ class Valuation(Positions):
                 values = np.where(block.quantities()[:, days] == 0, 0.0, values)
                 bound = values.max(axis=1).sum()
             with np.errstate(invalid="ignore"):
-                caps.append(to_integers(values, bound).sum(axis=0))
+                caps.append(integer_sums(values, bound))
             bounds.append(bound)
         return caps, bounds
 

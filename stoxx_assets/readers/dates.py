@@ -20,7 +20,7 @@ from stoxx_assets.readers.days import (
 from stoxx_assets.readers.dialect import AmbiguityError, Dialect, Parsed, evaluate, unread
 from stoxx_assets.readers.formats import advice
 from stoxx_assets.readers.sheet import Medium
-from stoxx_assets.tables.blocks import all_between
+from stoxx_assets.tables.blocks import all_between, physical
 from stoxx_assets.tables.texts import LONG_COLUMN, categories_of, encoded
 
 _STAMP = (
@@ -58,7 +58,7 @@ def parse_dates(cells: pl.Series, dialect: Dialect) -> Parsed:
     if len(days) >= LONG_COLUMN and not days.has_nulls() and days.is_sorted():
         # Then Polars knows the first and the last day without looking, here and later.
         days = days.set_sorted()
-    if not all_between(days.to_physical(), *_POSSIBLE_DAYS):
+    if not all_between(physical(days), *_POSSIBLE_DAYS):
         days = evaluate(days, pl.when(pl.first().is_between(EARLIEST, LATEST)).then(pl.first()))
     return Parsed(days, unread(cells, days), expected)
 

@@ -85,8 +85,8 @@ def note_unused_rows(tables: dict[str, pl.DataFrame], indices: Collection[IndexD
         "no index has the calendar {calendar}, so this closure only tells the checks that an exchange was shut",
     )
     index_ids = [index.id for index in indices]
-    unused = rows_where(tables["compositions"], ~pl.col("index_id").is_in(index_ids))
-    if unused.height:
+    if not distinct_texts(tables["compositions"]["index_id"]).issubset(index_ids):
+        unused = tables["compositions"].filter(~pl.col("index_id").is_in(index_ids))
         report.notes += problems_in(
             unused.sort("source_file", "source_row").unique("index_id", keep="first"),
             lambda row: (

@@ -53,7 +53,7 @@ def conform(
     if table.name == "fx_rates":
         given, filled = _against_the_euro(sheet, given, filled)
     parsed = _parse_columns(table, sheet, places, given, file_format, report)
-    rows = given.with_columns(
+    rows = given.with_columns_seq(
         *(result.values.alias(name) for name, result in parsed.items()),
         *(
             _constant(column, filled.get(column.name), sheet, file_format)
@@ -69,7 +69,7 @@ def conform(
     for column in (column for column in table.columns if column.default is not None):
         rows = rows.with_columns(pl.col(column.name).fill_null(column.default))
     if not any(column.is_encoded for column in table.columns):
-        rows = rows.with_columns(pl.col(ROW).cast(pl.Int64))
+        rows = rows.with_columns(rows[ROW].cast(pl.Int64))
     return table.select(rows)
 
 

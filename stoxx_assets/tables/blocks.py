@@ -78,8 +78,15 @@ def chunks_of(column: pl.Series) -> list[pl.Series]:
     return column.get_chunks() if column.n_chunks() <= 1 + 4 * len(column) // BLOCK_SIZE else [column.rechunk()]
 
 
+def physical(column: pl.Series) -> pl.Series:
+    """`to_physical` starts a query even where there is nothing to do."""
+    if column.dtype == pl.Date:
+        return column.cast(pl.Int32)
+    return column if column.dtype.is_numeric() else column.to_physical()
+
+
 def _chunks(column: pl.Series) -> list[NDArray[Any]]:
-    return [chunk.to_numpy() for chunk in chunks_of(column.to_physical())]
+    return [chunk.to_numpy() for chunk in chunks_of(physical(column))]
 
 
 def extremes(column: pl.Series) -> tuple[Any, Any]:

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from stoxx_assets.tables.blocks import extremes, map_blocks
-from stoxx_assets.tables.texts import LONG_COLUMN, ODD_MULTIPLIER, categories_of, encoded
+from stoxx_assets.tables.blocks import extremes, map_blocks, physical
+from stoxx_assets.tables.texts import LONG_COLUMN, ODD_MULTIPLIER, SHORT_COLUMN, categories_of, encoded
 
 # A flag for each possible key may take as much memory as two hashes for each row.
 _FLAGS_PER_ROW = 16
@@ -18,6 +18,9 @@ _FLAGS_PER_ROW = 16
 
 def has_unique_keys(rows: pl.DataFrame, key: Sequence[str]) -> bool:
     columns = [rows[name] for name in key]
+    if rows.height <= SHORT_COLUMN and all(map(_is_countable, columns)):
+        values = ((physical(column) if column.dtype == pl.Date else column).to_list() for column in columns)
+        return len(set(zip(*values, strict=True))) == rows.height
     if rows.height >= LONG_COLUMN and all(map(_is_countable, columns)):
         columns = [column if column.dtype == pl.Date else encoded(column) for column in columns]
         if _ascends(columns) or _ascends(columns[::-1]):
@@ -50,7 +53,7 @@ def _ascends(columns: Sequence[pl.Series]) -> bool:
 def _range_of(column: pl.Series) -> range:
     if column.dtype != pl.Date:
         return range(len(categories_of(column)))
-    first, last = extremes(column.to_physical())
+    first, last = extremes(physical(column))
     return range(first, last + 1)
 
 

@@ -81,7 +81,8 @@ def codes_of(texts: pl.Series, among: pl.Series) -> Codes:
 
 
 def _plainly_encoded(texts: pl.Series) -> pl.Series:
-    return texts.cast(pl.Enum(texts.unique().drop_nulls().sort()))
+    distinct = sorted(distinct_texts(texts)) if len(texts) <= SHORT_COLUMN else texts.unique().drop_nulls().sort()
+    return texts.cast(pl.Enum(pl.Series(distinct, dtype=pl.String)))
 
 
 def _cast(texts: pl.Series, among: pl.Series) -> Codes:
@@ -107,8 +108,9 @@ def _look_up(texts: pl.Series, among: pl.Series) -> tuple[Codes, NDArray[np.intp
 
 def _period(texts: pl.Series) -> int | None:
     """After so many rows all repeat, as in a table that has every id on every day."""
-    place = texts.slice(1, _SAMPLE_HEAD).index_of(texts[0])
-    if place is None or texts[-1] != texts[(len(texts) - 1) % (period := place + 1)]:
+    head = _views(texts.head(_SAMPLE_HEAD))
+    again = np.flatnonzero((head[1:, 0] == head[0, 0]) & (head[1:, 1] == head[0, 1]))
+    if not len(again) or texts[-1] != texts[(len(texts) - 1) % (period := int(again[0]) + 1)]:
         return None
     first = texts.head(period)
     if not _is_inline(first).all():
