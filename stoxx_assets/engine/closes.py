@@ -89,10 +89,12 @@ class _Matrix:
             return start + self._scatter(security, np.repeat(day, lengths), price)
         self.close[security[inner][: lengths[1]], day[1] : day[-2] + 1] = price[inner].reshape(-1, lengths[1]).T
         outer = np.r_[: inner.start, inner.stop : len(price)]
-        return start + outer[self._scatter(security[outer], self._day(trade_date[outer]), price[outer])]
+        rows: Integers = outer[self._scatter(security[outer], self._day(trade_date[outer]), price[outer])]
+        return start + rows
 
     def _day(self, dates: _DayNumbers) -> Integers:
-        return self._day_of_date.take(dates - self._eve, mode="clip")
+        day: Integers = self._day_of_date.take(dates - self._eve, mode="clip")
+        return day
 
     def _is_grid(self, security: Codes, day: Integers, lengths: Integers) -> bool:
         """Whether successive days list the same securities. Their prices can then be copied as a whole."""
