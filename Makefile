@@ -35,6 +35,7 @@ test-e2e: install ## Test fresh installs, the servers, and the UI in Chromium
 	$(BIN)/pytest tests/e2e
 
 bench: install $(PEERS)/.installed ## Measure speed and memory against the targets (BENCH="--rows api" passes options)
+	$(BIN)/python -m compileall -q stoxx_assets benchmarks
 	$(BIN)/python -m benchmarks $(BENCH)
 
 lint: install ## Check style, formatting, types and the direction of imports

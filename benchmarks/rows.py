@@ -28,7 +28,7 @@ def first_run(lab: Lab) -> Iterator[Line]:
 
     def without_dagster() -> Sample:
         with lab.new_home(size) as home:
-            return lab.task("run_without_dagster", home)
+            return measure([sys.executable, "-m", "benchmarks.run_directly", home], lab.limits)
 
     peer = f"{BEACON}, one series", lab.series(BEACON)
     yield Line(f"First `stoxx run`: {size}", lab.first_run(size), "times the time", Target("at most", 4), *peer)

@@ -63,12 +63,6 @@ def write_home(root: Path, stocks: int, days: int, indices: int, one_price_file:
             new.write_csv(arrival, include_header=False)
 
 
-def run_without_dagster(root: Path) -> None:
-    from benchmarks.direct import update_directly
-
-    update_directly(root)
-
-
 def backfill(root: Path, on_stock_storage: int) -> None:
     """Times the run that the UI launches for a range of days: the daily job, with the range in its tags."""
     from stoxx_assets.defs.instance import SETTINGS_FILE
@@ -90,7 +84,7 @@ def backfill(root: Path, on_stock_storage: int) -> None:
         write_result(root / "backfill.json", time.perf_counter() - started, {})
 
 
-TASKS = {task.__name__: task for task in (write_series, calculate_series, write_home, run_without_dagster, backfill)}
+TASKS = {task.__name__: task for task in (write_series, calculate_series, write_home, backfill)}
 
 if __name__ == "__main__":
     TASKS[sys.argv[1]](Path(sys.argv[2]), *map(int, sys.argv[3:]))

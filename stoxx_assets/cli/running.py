@@ -9,7 +9,7 @@ import typer
 
 from stoxx_assets.cli.console import print_table
 from stoxx_assets.cli.options import DEFAULT_PORT, FromOption, HomeArgument, PortOption, ToOption
-from stoxx_assets.cli.startup import uncollected
+from stoxx_assets.cli.startup import prepare_for_calculating, uncollected
 from stoxx_assets.home import Home
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 def run(root: HomeArgument, first: FromOption = None, last: ToOption = None) -> None:
     """Calculate the days that are missing or that changed input affects, up to the last day with prices."""
+    prepare_for_calculating()
     with uncollected():
         from stoxx_assets.cli.progress import ProgressBars
         from stoxx_assets.pipeline.alerting import AlertingObserver

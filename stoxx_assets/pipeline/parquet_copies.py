@@ -1,7 +1,10 @@
 """Parquet copies of the result tables, which analysts can read without locking the store."""
 
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 from stoxx_assets.engine.calendars import DateRange
@@ -9,6 +12,7 @@ from stoxx_assets.home import Home
 from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.plan import STEPS
+from stoxx_assets.pipeline.spool import ROWS_AT_ONCE, by_year
 from stoxx_assets.pipeline.step import Step
 from stoxx_assets.reports.files import replacing
 from stoxx_assets.store.database import store_of
@@ -18,7 +22,7 @@ from stoxx_assets.tables.table import Table
 
 NAME = "parquet_copies"
 
-_FILES_AT_ONCE = 2
+_TABLES_AT_ONCE = 2
 
 
 def pending_copies(home: Home, session: Session) -> list[tuple[Step, DateRange]]:
@@ -38,17 +42,41 @@ def pending_copies(home: Home, session: Session) -> list[tuple[Step, DateRange]]
 
 def write_copies(home: Home, observer: Observer) -> int:
     """One file per table and year, so that a new day rewrites little. Returns the number of files written."""
-    with store_of(home).writing() as session, ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
+    with store_of(home).writing() as session:
         session.forget()
-        pending, written = pending_copies(home, session), 0
-        tables = [(table, days) for step, days in pending for table in step.written_tables]
+        written = _write(home, session, pending_copies(home, session), observer, _TABLES_AT_ONCE)
+    observer.advance(NAME, 1)
+    return written
+
+
+@contextmanager
+def copying_meanwhile(home: Home, steps: Collection[Step]) -> Iterator[None]:
+    """Copies what is due of these steps while the block calculates others, which leaves a core idle."""
+    with store_of(home).writing() as session:
+        aside, pending = session.aside(), [one for one in pending_copies(home, session) if one[0] in steps]
+
+    def write() -> None:
+        with aside.transaction():
+            _write(home, aside, pending, Observer(), 1)
+
+    with ThreadPoolExecutor(1) as pool:
+        writing = pool.submit(write)
+        yield
+    # After a failure the copies are still pending, and their asset meets and reports it.
+    writing.exception()
+
+
+def _write(
+    home: Home, session: Session, pending: list[tuple[Step, DateRange]], observer: Observer, at_once: int
+) -> int:
+    tables, written = [(table, days) for step, days in pending for table in step.written_tables], 0
+    with ThreadPoolExecutor(at_once) as pool:
         copies = [pool.submit(_copy, session.aside(), table, days, _folder(home, table)) for table, days in tables]
         for done, copy in enumerate(copies):
             observer.advance(NAME, done / len(copies))
             written += copy.result()
-        for step, days in pending:
-            record_progress(session, step.copy_name, Progress(days.last, days.last))
-    observer.advance(NAME, 1)
+    for step, days in pending:
+        record_progress(session, step.copy_name, Progress(days.last, days.last))
     return written
 
 
@@ -59,11 +87,27 @@ def _folder(home: Home, table: Table) -> Path:
 def _copy(session: Session, table: Table, days: DateRange, folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     written = set()
-    for year in session.years(table, days):
+    for year, write in _years(session, table, days):
         written.add(path := folder / f"{table.name}_{year}.parquet")
         with replacing(path) as draft:
-            session.copy_to_parquet(table, DateRange(date(year, 1, 1), min(date(year, 12, 31), days.last)), draft)
+            write(draft)
     renewed = {path for path in folder.glob(f"{table.name}_????.parquet") if path.stem[-4:] >= f"{days.first.year:04}"}
     for path in (*(renewed - written), *folder.glob(".*.draft")):
         path.unlink()
     return len(written)
+
+
+def _years(session: Session, table: Table, days: DateRange) -> Iterator[tuple[int, Callable[[Path], None]]]:
+    """Polars writes a file in half of DuckDB's time, but only DuckDB sorts more rows than fit in memory."""
+    count, first, last = session.extent(table, days)
+    if not (first and last):
+        return
+    years, order = last.year - first.year + 1, table.names if table.repeats else table.key
+    at_once = min(ROWS_AT_ONCE * years // count, years)
+    for period in DateRange(first, last).years(max(at_once, 1)):
+        if at_once:
+            for year, rows in by_year(session.read(table, period)).items():
+                in_order = rows if rows.is_sorted(order) else rows.sort(order)
+                yield year, partial(in_order.write_parquet, compression="snappy")
+        elif session.extent(table, period).rows:
+            yield period.first.year, partial(session.copy_to_parquet, table, period)

@@ -26,7 +26,7 @@ class Spool:
         if self._rows_in_memory > ROWS_IN_MEMORY:
             self._write_out()
         self._rows_in_memory += rows.height
-        for year, part in _by_year(rows).items():
+        for year, part in by_year(rows).items():
             self.rows_by_year[year] += part.height
             self._in_memory[year].append(part)
 
@@ -46,7 +46,7 @@ class Spool:
         self._rows_in_memory = 0
 
 
-def _by_year(rows: pl.DataFrame) -> dict[int, pl.DataFrame]:
+def by_year(rows: pl.DataFrame) -> dict[int, pl.DataFrame]:
     if rows.is_empty():
         return {}
     first, last = rows.select(first=pl.min("date").dt.year(), last=pl.max("date").dt.year()).row(0)

@@ -1,6 +1,7 @@
 """Brings a home up to date. `stoxx run`, the schedule and the sensor all come through here."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from datetime import date
 from typing import Protocol
 
@@ -13,8 +14,8 @@ from stoxx_assets.pipeline.alerting import AlertingObserver
 from stoxx_assets.pipeline.arrival import check_arrival, last_complete_day
 from stoxx_assets.pipeline.digests import changed_tables
 from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.parquet_copies import pending_copies
-from stoxx_assets.pipeline.plan import plan_run
+from stoxx_assets.pipeline.parquet_copies import copying_meanwhile, pending_copies
+from stoxx_assets.pipeline.plan import plan_run, steps_of
 from stoxx_assets.pipeline.step import Cadence
 from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.readers.home_files import note_unread_files
@@ -52,8 +53,11 @@ def update(
             with store_of(home).reading() as session:
                 bench = Workbench(home, session, observer, "plan")
                 plan = _patient_plan(bench) if waits_for_late_prices else plan_run(bench, first, last)
-            for cadence, days in plan.items():
-                runner().calculate(cadence, days)
+            with ExitStack() as meanwhile:
+                for cadence, days in plan.items():
+                    runner().calculate(cadence, days)
+                    if cadence is Cadence.DAILY:
+                        meanwhile.enter_context(copying_meanwhile(home, steps_of(cadence)))
             with store_of(home).reading() as session:
                 has_copies_to_write = bool(pending_copies(home, session))
             if has_copies_to_write:

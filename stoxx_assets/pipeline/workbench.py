@@ -139,7 +139,9 @@ class Workbench:
         """As `Session.latest`, but it goes on from what was read before: a step never writes behind itself."""
         key = table.name, repr(per), repr(matches)
         period, rows = self._recent.get(key, (DateRange(date.max, date.max), table.empty()))
-        if up_to < period.first:
+        if up_to < self.history.first:
+            state = table.empty()
+        elif up_to < period.first:
             state = self.session.latest(table, up_to, per, **matches)
         else:
             if period.last < up_to:

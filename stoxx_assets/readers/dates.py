@@ -31,7 +31,7 @@ _STAMP = (
 _ISO_STAMP = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(\.\d+)?(Z|[-+]\d\d:\d\d)$"
 _MICROSECONDS_A_DAY = 86_400_000_000
 _SUNDAY = 7
-_POSSIBLE_DAYS = pl.Series([EARLIEST, LATEST]).to_physical().to_list()
+_POSSIBLE_DAYS = [(day - date(1970, 1, 1)).days for day in (EARLIEST, LATEST)]
 
 
 def parse_dates(cells: pl.Series, dialect: Dialect) -> Parsed:

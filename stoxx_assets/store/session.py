@@ -140,13 +140,6 @@ class Session:
         with _incoming(self._connection, known.to_frame("security_id")):
             return _frame(self._query("select_strangers", table, period, {}, columns=_columns(table), limit=str(limit)))
 
-    def years(self, table: Table, period: Period = None) -> list[int]:
-        """Those with rows."""
-        return [
-            year
-            for (year,) in self._query("years", table, period, {}, date=quoted([str(table.date_column)])).fetchall()
-        ]
-
     def copy_to_parquet(self, table: Table, period: Period, path: Path) -> None:
         """Sorted by key."""
         order = ", ".join(f"{quoted([name])} NULLS FIRST" for name in (table.names if table.repeats else table.key))
