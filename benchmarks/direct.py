@@ -12,8 +12,8 @@ from stoxx_assets.pipeline.arrival import check_arrival
 from stoxx_assets.pipeline.inputs import load_inputs
 from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.parquet_copies import write_copies
 from stoxx_assets.pipeline.plan import steps_of
+from stoxx_assets.pipeline.products import PRODUCTS
 from stoxx_assets.pipeline.step import Cadence
 from stoxx_assets.pipeline.update import Plan, update
 
@@ -33,7 +33,8 @@ class DirectRunner:
             materialize(self.home, step, requested, self.observer)
 
     def publish(self) -> None:
-        write_copies(self.home, self.observer)
+        for product in PRODUCTS:
+            product.write(self.home, self.observer)
 
 
 def update_directly(root: Path) -> Plan:

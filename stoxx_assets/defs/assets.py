@@ -12,19 +12,18 @@ from stoxx_assets.defs.metadata import outcome_metadata, table_metadata
 from stoxx_assets.defs.partitions import is_backfill_from_the_start, requested_days
 from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.errors import CheckError, InputError
-from stoxx_assets.pipeline import parquet_copies
 from stoxx_assets.pipeline.arrival import as_far_as_prices_go, check_arrival
 from stoxx_assets.pipeline.findings import BlockedError
 from stoxx_assets.pipeline.inputs import STORED_TABLES, load_inputs
 from stoxx_assets.pipeline.materialize import materialize
-from stoxx_assets.pipeline.plan import STEPS
+from stoxx_assets.pipeline.product import Markdown, Product
 from stoxx_assets.pipeline.step import Step
 from stoxx_assets.tables.checks import DATA_STOPPED
 from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import PRICES
 from stoxx_assets.tables.table import InputTable
 
-INPUTS_GROUP = "inputs"
+INPUTS_GROUP, PUBLISHED_GROUP = "inputs", "published"
 
 # The store has one writer.
 _POOL = "store"
@@ -114,16 +113,19 @@ def _dependency(step: Step, upstream: Step | InputTable) -> dg.AssetDep:
     return dg.AssetDep(upstream.name, partition_mapping=overlap)
 
 
-@dg.asset(
-    name=parquet_copies.NAME,
-    deps=[step.name for step in STEPS if not any(step in later.upstream for later in STEPS)],
-    group_name="published",
-    kinds={"parquet"},
-    pool=_POOL,
-)
-def published_copies(
-    context: dg.AssetExecutionContext, home: dg.ResourceParam[HomeResource]
-) -> dg.MaterializeResult[Any]:
-    """One file per result table and year under `published/tables`, for reading without locking the store."""
-    with home.turn(context, parquet_copies.NAME) as observer:
-        return dg.MaterializeResult(metadata={"files_written": parquet_copies.write_copies(home.home, observer)})
+def product_asset(product: Product) -> dg.AssetsDefinition:
+    @dg.asset(
+        name=product.name,
+        description=product.description,
+        deps=[step.name for step in product.upstream],
+        group_name=PUBLISHED_GROUP,
+        kinds={product.kind},
+        pool=_POOL,
+    )
+    def asset(context: dg.AssetExecutionContext, home: dg.ResourceParam[HomeResource]) -> dg.MaterializeResult[Any]:
+        with home.turn(context, product.name) as observer:
+            summary = product.write(home.home, observer)
+        rendered = {name: dg.MetadataValue.md(text) for name, text in summary.items() if isinstance(text, Markdown)}
+        return dg.MaterializeResult(metadata={**summary, **rendered})
+
+    return asset

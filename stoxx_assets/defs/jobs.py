@@ -2,15 +2,16 @@
 
 import dagster as dg
 
-from stoxx_assets.defs.assets import INPUTS_GROUP
+from stoxx_assets.defs.assets import INPUTS_GROUP, PUBLISHED_GROUP
 from stoxx_assets.pipeline.plan import steps_of
 from stoxx_assets.pipeline.points import PERIODS_STEP
+from stoxx_assets.pipeline.products import products_of
 from stoxx_assets.pipeline.review_lists import REVIEW_CHANGES_STEP
 from stoxx_assets.pipeline.step import Cadence
 
 _CALCULATIONS = {
     Cadence.DAILY: ("calculate", "Levels and points for a range of days, from the stored inputs."),
-    Cadence.MONTHLY: ("month_end", "Statistics, fundamentals, traded values and selection lists."),
+    Cadence.MONTHLY: ("month_end", "Statistics, fundamentals, traded values, selection lists and factsheets."),
     Cadence.QUARTERLY: ("quarter_end", "Turnover, dividends per share, settlement values and review changes."),
 }
 
@@ -18,7 +19,9 @@ LOAD_JOB = dg.define_asset_job(
     "load_inputs", dg.AssetSelection.groups(INPUTS_GROUP), description="Read, check and store the home's files."
 )
 CALCULATION_JOBS = {
-    cadence: dg.define_asset_job(name, [step.name for step in steps_of(cadence)], description=description)
+    cadence: dg.define_asset_job(
+        name, [asset.name for asset in (*steps_of(cadence), *products_of(cadence))], description=description
+    )
     for cadence, (name, description) in _CALCULATIONS.items()
 }
 RESET_JOB = dg.define_asset_job(
@@ -32,5 +35,5 @@ REVIEW_JOB = dg.define_asset_job(
     description="Publish the additions and deletions of the rule-based indices, each with its reason.",
 )
 PUBLISH_JOB = dg.define_asset_job(
-    "publish", dg.AssetSelection.groups("published"), description="Renew the files under `published`."
+    "publish", dg.AssetSelection.groups(PUBLISHED_GROUP), description="Renew the files under `published`."
 )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import dagster as dg
 
-from stoxx_assets.defs.assets import input_tables, published_copies, step_asset
+from stoxx_assets.defs.assets import input_tables, product_asset, step_asset
 from stoxx_assets.defs.instance import explaining_storage_errors, open_instance
 from stoxx_assets.defs.jobs import CALCULATION_JOBS, LOAD_JOB, PUBLISH_JOB, RESET_JOB, REVIEW_JOB
 from stoxx_assets.defs.partitions import first_day, partitions, range_tags
@@ -17,6 +17,7 @@ from stoxx_assets.errors import RunFailedError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.plan import STEPS
+from stoxx_assets.pipeline.products import PRODUCTS
 from stoxx_assets.pipeline.step import Cadence
 
 # Dagster would otherwise print a line for each asset and partition.
@@ -30,7 +31,7 @@ def asset_definitions(home: HomeResource) -> dg.Definitions:
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
         steps = [step_asset(step, partitions_of[step.cadence]) for step in STEPS]
     return dg.Definitions(
-        assets=[input_tables, *steps, published_copies],
+        assets=[input_tables, *steps, *map(product_asset, PRODUCTS)],
         jobs=[LOAD_JOB, *CALCULATION_JOBS.values(), RESET_JOB, REVIEW_JOB, PUBLISH_JOB],
         resources={"home": dg.ResourceDefinition.hardcoded_resource(home, f"The home at {home.home.root}")},
         executor=dg.in_process_executor,

@@ -51,15 +51,20 @@ class Positions:
         self._places = market.places
         security, dated = self.security_of(holdings), dates(holdings)
         order = np.lexsort((dated, security))
-        self.holdings = in_order(holdings, order)
+        self._unordered, self._order = holdings, order
         self._cells = security[order] * len(days) + np.searchsorted(days, dated[order])
-        self._is_held = (self.holdings["status"] != "left").to_numpy()
-        self._quantities = np.where(self._is_held, floats(self.holdings, "quantity"), 0.0)
+        self._is_held = (holdings["status"] != "left").to_numpy()[order]
+        self._quantities = np.where(self._is_held, floats(holdings, "quantity")[order], 0.0)
 
         quotes, self._currency_of = market.quote_currencies
         self._fx = np.array(
             [[market.rates.factor(quote, currency, days) for quote in quotes] for currency in index.currencies]
         )
+
+    @cached_property
+    def holdings(self) -> pl.DataFrame:
+        """By security and date."""
+        return in_order(self._unordered, self._order)
 
     def security_of(self, rows: pl.DataFrame) -> Integers:
         return self._places.of(rows["security_id"])

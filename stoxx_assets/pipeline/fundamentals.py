@@ -16,7 +16,7 @@ from stoxx_assets.engine.schedule import Schedule, month_ends
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP, RAW_PRICES_STEP
-from stoxx_assets.pipeline.step import Cadence, Rows, Step
+from stoxx_assets.pipeline.step import Cadence, Rows, Step, in_batches
 from stoxx_assets.pipeline.workbench import PER_SECURITY, Stretch, Workbench
 from stoxx_assets.tables import inputs
 from stoxx_assets.tables.fundamentals import INDEX_FUNDAMENTALS, SECURITY_ADTV
@@ -87,6 +87,10 @@ def _fundamentals_of(bench: Workbench, stretch: Stretch, fundamentals: pl.DataFr
 
 
 def _security_adtv(bench: Workbench, period: DateRange) -> Rows:
+    return in_batches(SECURITY_ADTV, _traded_values(bench, period))
+
+
+def _traded_values(bench: Workbench, period: DateRange) -> Iterator[pl.DataFrame]:
     session, trades = bench.session, None
     # A year at a time. Each day is read once, and kept for as long as a period reaches it.
     years = (year for several in bench.years(period) for year in several.years())
@@ -99,7 +103,7 @@ def _security_adtv(bench: Workbench, period: DateRange) -> Rows:
         unread = DateRange(trades.span.last + _ONE_DAY, span.last)
         trades = trades.moved_to(span, session.read(RAW_PRICES, unread, columns=TRADE_COLUMNS))
         for stretch in stretches:
-            yield SECURITY_ADTV, trades.adtv(stretch.calendar, stretch.days.tolist())
+            yield trades.adtv(stretch.calendar, stretch.days.tolist())
 
 
 def _reach(day: date) -> date:

@@ -76,7 +76,9 @@ def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> N
     with TemporaryFile(dir=home.root) as scratch:
         with ThreadPoolExecutor(1) as pool:
             parsing = pool.submit(PriceDelivery, home, digests.stale_files(PRICES.name), Spool(scratch))
-            from stoxx_assets.tables.schemas import validate  # Slow to import, and the other core is busy anyway.
+            from stoxx_assets.tables.schemas import (
+                validate,
+            )  # Slow to import, and a run with nothing to do can spare it.
 
             files, prices = (
                 read_home(home, observer, set(INPUT_TABLES) - set(changed), without=PRICES),

@@ -100,7 +100,9 @@ def _index_constituents(bench: Workbench, period: DateRange) -> Rows:
             pairs = [(quote, currency) for quote in market.securities["currency"].unique() for currency in currencies]
             yield CONVERSION_RATES, conversion_rates(market.rates, pairs, stretch.calendar.name, stretch.days[1:])
             if begun := stretch.begun():
-                valuations = list(bench.valued(begun.reaching_back(look_back(bench.settings))).valuations)
+                has_past = span.first >= bench.history.first
+                watched = begun.reaching_back(look_back(bench.settings)) if has_past else begun
+                valuations = list(bench.valued(watched).valuations)
                 _refuse(_gaps(bench, begun, valuations, changes.adjusted_prices))
                 yield FINDINGS, _market_findings(bench, begun, valuations, exchanges)
 

@@ -12,6 +12,7 @@ from stoxx_assets.home import Home
 from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.plan import STEPS
+from stoxx_assets.pipeline.product import Product, Summary
 from stoxx_assets.pipeline.spool import ROWS_AT_ONCE, by_year
 from stoxx_assets.pipeline.step import Step
 from stoxx_assets.reports.files import replacing
@@ -40,13 +41,13 @@ def pending_copies(home: Home, session: Session) -> list[tuple[Step, DateRange]]
     return pending
 
 
-def write_copies(home: Home, observer: Observer) -> int:
-    """One file per table and year, so that a new day rewrites little. Returns the number of files written."""
+def write_copies(home: Home, observer: Observer) -> Summary:
+    """One file per table and year, so that a new day rewrites little."""
     with store_of(home).writing() as session:
         session.forget()
         written = _write(home, session, pending_copies(home, session), observer, _TABLES_AT_ONCE)
     observer.advance(NAME, 1)
-    return written
+    return {"files_written": written}
 
 
 @contextmanager
@@ -111,3 +112,13 @@ def _years(session: Session, table: Table, days: DateRange) -> Iterator[tuple[in
                 yield year, partial(in_order.write_parquet, compression="snappy")
         elif session.extent(table, period).rows:
             yield period.first.year, partial(session.copy_to_parquet, table, period)
+
+
+PRODUCT = Product(
+    NAME,
+    "One file per result table and year under `published/tables`, for reading without locking the store.",
+    "parquet",
+    upstream=tuple(step for step in STEPS if not any(step in later.upstream for later in STEPS)),
+    is_due=lambda home, session: bool(pending_copies(home, session)),
+    write=write_copies,
+)

@@ -17,7 +17,7 @@ Rows = Iterator[tuple[Table, pl.DataFrame]]
 
 _ONE_DAY = timedelta(days=1)
 _FRIDAY = 4
-_BATCH_ROWS = 500_000
+_BATCH_ROWS = 240_000
 
 
 class Cadence(Enum):

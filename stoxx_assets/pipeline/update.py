@@ -14,8 +14,9 @@ from stoxx_assets.pipeline.alerting import AlertingObserver
 from stoxx_assets.pipeline.arrival import check_arrival, last_complete_day
 from stoxx_assets.pipeline.digests import changed_tables
 from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.parquet_copies import copying_meanwhile, pending_copies
+from stoxx_assets.pipeline.parquet_copies import copying_meanwhile
 from stoxx_assets.pipeline.plan import plan_run, steps_of
+from stoxx_assets.pipeline.products import has_files_to_publish
 from stoxx_assets.pipeline.step import Cadence
 from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.readers.home_files import note_unread_files
@@ -25,6 +26,9 @@ from stoxx_assets.store.database import Store, store_of
 from stoxx_assets.store.turns import taking_turns
 
 Plan = dict[Cadence, DateRange]
+
+# The month-end job writes the factsheets, which show the quarter's turnover.
+_ORDER = (Cadence.DAILY, Cadence.QUARTERLY, Cadence.MONTHLY)
 
 
 class Runner(Protocol):
@@ -54,13 +58,13 @@ def update(
                 bench = Workbench(home, session, observer, "plan")
                 plan = _patient_plan(bench) if waits_for_late_prices else plan_run(bench, first, last)
             with ExitStack() as meanwhile:
-                for cadence, days in plan.items():
-                    runner().calculate(cadence, days)
+                for cadence in filter(plan.__contains__, _ORDER):
+                    runner().calculate(cadence, plan[cadence])
                     if cadence is Cadence.DAILY:
                         meanwhile.enter_context(copying_meanwhile(home, steps_of(cadence)))
             with store_of(home).reading() as session:
-                has_copies_to_write = bool(pending_copies(home, session))
-            if has_copies_to_write:
+                is_due = has_files_to_publish(home, session)
+            if is_due:
                 runner().publish()
             if home.alerts.exists():
                 Outbox(home).resolve("run_failed")
@@ -79,7 +83,7 @@ def has_work(home: Home, store: Store) -> bool:
     if changed_tables(home, store):
         return True
     with store.reading() as session:
-        return bool(_patient_plan(Workbench(home, session, Observer(), "plan")) or pending_copies(home, session))
+        return bool(_patient_plan(Workbench(home, session, Observer(), "plan"))) or has_files_to_publish(home, session)
 
 
 def _load(home: Home, runner: Callable[[], Runner], observer: Observer) -> None:

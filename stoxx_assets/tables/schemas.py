@@ -31,6 +31,8 @@ def pandera_schema(table: Table) -> pa.DataFrameSchema:
 
 def validate(table: Table, frame: pl.DataFrame) -> None:
     """Takes no LazyFrame, on which pandera would skip the value checks."""
+    if frame.is_empty() and frame.schema == table.schema:
+        return
     try:
         pandera_schema(table).validate(frame, lazy=True)
     except pa.errors.SchemaErrors as error:
