@@ -1,0 +1,142 @@
+"""Reads the figures of factsheets: the stored ones, or the same calculations for a day that has no stored row."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.analytics.fundamentals import index_fundamentals
+from stoxx_assets.analytics.performance import index_statistics
+from stoxx_assets.analytics.periods import reporting_days
+from stoxx_assets.analytics.snapshot import closing_prices
+from stoxx_assets.engine.calendars import Calendar, DateRange
+from stoxx_assets.engine.points import period_ends, settled_periods
+from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.pipeline.fundamentals import restating_actions
+from stoxx_assets.pipeline.workbench import Stretch, Workbench, by_index
+from stoxx_assets.reports.factsheet.model import Factsheet, PointsPeriod, levels_of
+from stoxx_assets.store.progress import Progress, progress_by_asset
+from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.tables.fundamentals import INDEX_FUNDAMENTALS
+from stoxx_assets.tables.inputs import FUNDAMENTALS, REFERENCE_LEVELS, RISK_FREE_RATES
+from stoxx_assets.tables.points import DISTRIBUTION_POINTS, DIVIDEND_POINTS
+from stoxx_assets.tables.results import INDEX_LEVELS, SERIES_KEY
+from stoxx_assets.tables.statistics import INDEX_STATISTICS
+from stoxx_assets.tables.table import Table
+from stoxx_assets.tables.turnover import INDEX_TURNOVER
+
+LEVEL_COLUMNS = (*SERIES_KEY, "level", "level_unrounded")
+
+# Each needs every level since its base date, so memory is bounded by indices.
+_INDICES_AT_ONCE = 25
+
+
+def read_factsheets(
+    bench: Workbench, calendar: Calendar, indices: Sequence[IndexDefinition], day: date
+) -> Iterator[Factsheet]:
+    """For indices of one calendar that have valid levels on the day."""
+    days = calendar.days_from_close_before(DateRange(day, day))
+    for done in range(0, len(indices), _INDICES_AT_ONCE):
+        yield from _Batch(bench, Stretch(calendar, list(indices[done : done + _INDICES_AT_ONCE]), days)).factsheets()
+
+
+class _Batch:
+    def __init__(self, bench: Workbench, stretch: Stretch) -> None:
+        self._bench, self._stretch, self._day = bench, stretch, stretch.span.last
+        self._so_far, self._progress = DateRange(date.min, self._day), progress_by_asset(bench.session)
+        self._levels = bench.session.read(INDEX_LEVELS, self._so_far, LEVEL_COLUMNS, index_id=stretch.index_ids)
+        self._valuations = list(bench.valued(stretch).valuations)
+
+    def factsheets(self) -> Iterator[Factsheet]:
+        levels, statistics, fundamentals = map(by_index, (self._levels, self._statistics(), self._fundamentals()))
+        turnover, dividends = (self._stored(table, self._so_far) for table in (INDEX_TURNOVER, DIVIDEND_POINTS))
+        distributions = self._stored(DISTRIBUTION_POINTS, self._stretch.period)
+        distributed = {} if distributions is None else dict(distributions.select("index_id", "level").iter_rows())
+        names, securities = {index.id: index.name for index in self._bench.indices}, self._securities()
+        for valuation in self._valuations:
+            index = valuation.index
+            yield Factsheet(
+                index,
+                self._day,
+                levels_of(index, levels[index.id]),
+                statistics[index.id],
+                fundamentals[index.id].row(0, named=True),
+                _members(valuation, securities),
+                _benchmark_name(index, names),
+                None if turnover is None else turnover.filter(index_id=index.id),
+                None if dividends is None else _periods(index, self._stretch.calendar, dividends),
+                distributed.get(index.id),
+            )
+
+    def _stored(self, table: Table, period: DateRange) -> pl.DataFrame | None:
+        """None unless the table agrees with the inputs up to the day."""
+        if self._progress.get(table.name, Progress()).valid_through < self._day:
+            return None
+        return self._bench.session.read(table, period, index_id=self._stretch.index_ids)
+
+    def _statistics(self) -> pl.DataFrame:
+        stretch, session = self._stretch, self._bench.session
+        if (stored := self._stored(INDEX_STATISTICS, stretch.period)) is not None and stored.height:
+            return stored
+        benchmarks = sorted({index.benchmark for index in stretch.indices if index.benchmark is not None})
+        others = sorted(set(benchmarks) - set(stretch.index_ids))
+        levels = pl.concat([self._levels, session.read(INDEX_LEVELS, self._so_far, LEVEL_COLUMNS, index_id=others)])
+        references = session.read(REFERENCE_LEVELS, self._so_far, REFERENCE_LEVELS.names, symbol=benchmarks)
+        as_of = dict.fromkeys(stretch.index_ids, reporting_days(stretch.calendar, stretch.period))
+        rates = session.read(RISK_FREE_RATES, self._so_far)
+        return index_statistics(self._bench.indices, levels, references, rates, as_of)
+
+    def _fundamentals(self) -> pl.DataFrame:
+        bench, stretch = self._bench, self._stretch
+        if (stored := self._stored(INDEX_FUNDAMENTALS, stretch.period)) is not None and stored.height:
+            return stored
+        stated, actions = bench.session.read(FUNDAMENTALS, self._so_far), restating_actions(bench, stretch)
+        return index_fundamentals(
+            bench.market, stretch.calendar, self._valuations, stated, actions, self._levels, [self._day]
+        )
+
+    def _securities(self) -> pl.DataFrame:
+        """In the market's order, with the supersectors of the day."""
+        market = self._bench.market
+        securities = market.securities.select("security_id", "name", "country", "supersector")
+        changes = market.sector_changes.filter(pl.col("effective_date") <= self._day)
+        latest = dict(changes.select("security_id", "supersector").iter_rows())
+        if not latest:
+            return securities
+        return securities.with_columns(supersector=pl.col("security_id").replace_strict(latest, default="supersector"))
+
+
+def _members(valuation: Valuation, securities: pl.DataFrame) -> pl.DataFrame:
+    """Weighted as in `index_constituents`, whose view would go through the whole history."""
+    held = valuation.members(last := len(valuation.days) - 1)
+    day = np.full(len(held), last)
+    values = closing_prices(valuation.prices, held, day) * valuation.quantity(held, day)
+    market_caps = valuation.integers(values * valuation.fx(held, day)[valuation.main_currency])
+    members = securities[held].with_columns(
+        weight=market_caps / market_caps.sum(), name=pl.coalesce("name", "security_id")
+    )
+    return members.sort("weight", "security_id", descending=[True, False])
+
+
+def _benchmark_name(index: IndexDefinition, names: dict[str, str]) -> str | None:
+    """A benchmark with the index's own id is a symbol in `reference_levels`."""
+    if index.benchmark == index.id:
+        return f"{index.id} (reference levels)"
+    return names.get(index.benchmark, index.benchmark) if index.benchmark else None
+
+
+def _periods(index: IndexDefinition, calendar: Calendar, dividend_points: pl.DataFrame) -> list[PointsPeriod]:
+    rows = dividend_points.filter(index_id=index.id).sort("date")
+    if rows.is_empty():
+        return []
+    settled = settled_periods(index, calendar, rows).sort("date")
+    columns = settled.select("first_date", "date", "third_friday", "settlement_value")
+    periods = [PointsPeriod(first, last, friday, points, True) for first, last, friday, points in columns.iter_rows()]
+    day: date = rows["date"][-1]
+    if not periods or periods[-1].last < day:
+        ends = period_ends(index, calendar, DateRange(day, day + timedelta(days=31)))
+        friday = next(end.third_friday for end in ends if end.implementation >= day)
+        first = calendar.next(periods[-1].last) if periods else index.base_date
+        periods.append(PointsPeriod(first, day, friday, rows["level"][-1], False))
+    return periods

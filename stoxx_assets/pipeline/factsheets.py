@@ -1,0 +1,169 @@
+"""Which factsheets are written when: by the asset, and by `stoxx report`."""
+
+from base64 import b64encode
+from collections import defaultdict
+from collections.abc import Collection
+from datetime import date
+from pathlib import Path
+
+from stoxx_assets.engine.calendars import Calendar, DateRange
+from stoxx_assets.engine.schedule import month_ends
+from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.factsheet_figures import LEVEL_COLUMNS, read_factsheets
+from stoxx_assets.pipeline.factsheet_shelf import Issue, Shelf
+from stoxx_assets.pipeline.factsheet_stamps import Stamps
+from stoxx_assets.pipeline.fundamentals import FUNDAMENTALS_STEP
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.points import DISTRIBUTION_POINTS_STEP, DIVIDEND_POINTS_STEP
+from stoxx_assets.pipeline.product import Markdown, Product, Summary
+from stoxx_assets.pipeline.statistics import STATISTICS_STEP
+from stoxx_assets.pipeline.turnover import TURNOVER_STEP
+from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.reports.export import require_index
+from stoxx_assets.reports.factsheet.charts import level_chart
+from stoxx_assets.reports.factsheet.model import levels_of
+from stoxx_assets.store.database import store_of
+from stoxx_assets.store.progress import Progress
+from stoxx_assets.store.session import Session
+from stoxx_assets.store.turns import taking_turns
+from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.tables.results import INDEX_LEVELS
+
+NAME = "factsheets"
+
+
+def is_due(home: Home, session: Session) -> bool:
+    stamps = Stamps(session)
+    return stamps.are_levels_ready and not Shelf(home).is_complete(stamps.state)
+
+
+def write_due(home: Home, observer: Observer) -> Summary:
+    """Each index's current factsheet, and the earlier ones that a restatement affects."""
+    with store_of(home).reading() as session:
+        stamps, shelf = Stamps(session), _shelf(home, observer)
+        if not stamps.are_levels_ready:
+            observer.warn(f"{NAME}: the levels are missing or outdated, so none is written. `stoxx run` renews both.")
+            return {"factsheets_written": 0}
+        bench, through = Workbench(home, session, observer, NAME), stamps.levels.valid_through
+        indices = {index.id: (calendar, index) for calendar, indices in bench.calendars for index in indices}
+        current = {Issue(id_, day) for id_, one in indices.items() if (day := _current_day(*one, through))}
+        present = shelf.issues()
+        void = {
+            one
+            for one in present
+            if one.index_id not in indices or not _has_level(*indices[one.index_id], one.day, through)
+        }
+        due = [one for one in (present - void) | current if _is_stale(shelf, stamps, one, is_current=one in current)]
+        for issue in sorted(void):
+            shelf.withdraw(issue)
+            observer.warn(
+                f"The factsheet of {issue.index_id} for {issue.day} is withdrawn: that level no longer exists."
+            )
+        _write(bench, shelf, stamps, due)
+        if due or not shelf.overview.exists() or shelf.record.state != stamps.state:
+            shelf.write_overview(_names(bench))
+        shelf.record.state = stamps.state
+        shelf.record.current = [
+            shelf.overview.name,
+            *(path.name for one in sorted(current) for path in shelf.paths(one)),
+        ]
+        shelf.save()
+        chart = _chart(session, indices[min(current).index_id][1], min(current).day) if current else {}
+    observer.advance(NAME, 1)
+    return {"factsheets_written": len(due), "overview": str(shelf.overview), **chart}
+
+
+def write_report(home: Home, index_id: str, as_of: date | None, observer: Observer) -> list[Path]:
+    """Returns the page, the workbook and the overview. By default, for the latest day."""
+    with taking_turns(home, observer.warn), store_of(home).reading() as session:
+        require_index(session, index_id)
+        stamps, shelf, bench = Stamps(session), _shelf(home, observer), Workbench(home, session, observer, NAME)
+        calendar, index = next((one, index) for one, some in bench.calendars for index in some if index.id == index_id)
+        issue = Issue(index_id, _day_to_report(calendar, index, as_of, stamps.levels))
+        if as_of and issue.day != as_of:
+            observer.warn(f"{as_of} is no dissemination day of {index_id}, so the factsheet is as of {issue.day}.")
+        _write(bench, shelf, stamps, [issue])
+        shelf.write_overview(_names(bench))
+        shelf.save()
+    return [*shelf.paths(issue), shelf.overview]
+
+
+def _shelf(home: Home, observer: Observer) -> Shelf:
+    if (shelf := Shelf(home)).is_damaged:
+        observer.warn(
+            f"The record in {home.name_of(shelf.folder)} cannot be read, so a run writes all factsheets anew."
+        )
+    return shelf
+
+
+def _names(bench: Workbench) -> dict[str, str]:
+    return {index.id: index.name for index in bench.indices}
+
+
+def _on_or_before(calendar: Calendar, day: date) -> date:
+    return day if calendar.is_open(day) else calendar.previous(day)
+
+
+def _current_day(calendar: Calendar, index: IndexDefinition, through: date) -> date | None:
+    """The last month end, or the latest day while there is none."""
+    if through < index.base_date:
+        return None
+    ends: list[date] = month_ends(calendar, DateRange(index.base_date, through)).tolist()
+    return ends[-1] if ends else _on_or_before(calendar, through)
+
+
+def _has_level(calendar: Calendar, index: IndexDefinition, day: date, through: date) -> bool:
+    return index.base_date <= day <= through and calendar.is_open(day)
+
+
+def _is_stale(shelf: Shelf, stamps: Stamps, issue: Issue, *, is_current: bool) -> bool:
+    """An earlier factsheet keeps the names of its time."""
+    entry = shelf.entry(issue)
+    return not entry or entry.figures != stamps.figures(issue.day) or (is_current and entry.names != stamps.names)
+
+
+def _day_to_report(calendar: Calendar, index: IndexDefinition, as_of: date | None, levels: Progress) -> date:
+    if as_of and as_of < index.base_date:
+        raise StoxxError(f"{index.id} has no level on {as_of}: its base date is {index.base_date}.")
+    if levels.stored_through < index.base_date:
+        raise StoxxError(f"{index.id} has no level yet: `stoxx run` calculates it from {index.base_date} on.")
+    last = _on_or_before(calendar, levels.stored_through)
+    if as_of and as_of >= calendar.next(last):
+        raise StoxxError(f"{index.id} has no level on {as_of}: its levels end on {last}.")
+    day = _on_or_before(calendar, as_of or last)
+    if day > levels.valid_through:
+        raise StoxxError(f"The level of {index.id} on {day} is outdated by changed input: `stoxx run` renews it.")
+    return day
+
+
+def _write(bench: Workbench, shelf: Shelf, stamps: Stamps, issues: Collection[Issue]) -> None:
+    ids_by_day, done = defaultdict(set), 0
+    for issue in issues:
+        ids_by_day[issue.day].add(issue.index_id)
+    for day, ids in sorted(ids_by_day.items()):
+        for calendar, indices in bench.calendars:
+            for sheet in read_factsheets(bench, calendar, [index for index in indices if index.id in ids], day):
+                bench.observer.advance(NAME, done / len(issues))
+                shelf.put(sheet, stamps.figures(day), stamps.names)
+                done += 1
+
+
+def _chart(session: Session, index: IndexDefinition, day: date) -> dict[str, Markdown]:
+    """For Dagster's UI. An id holds no backtick, so in a code span it stays text."""
+    rows = session.read(INDEX_LEVELS, DateRange(date.min, day), LEVEL_COLUMNS, index_id=index.id)
+    if not (svg := level_chart(levels_of(index, rows), height=280)):
+        return {}
+    image = f"![Closing levels](data:image/svg+xml;base64,{b64encode(svg.encode()).decode()})"
+    return {"level_chart": Markdown(f"`{index.id}` in {index.main_currency}, to {day}\n\n{image}")}
+
+
+PRODUCT = Product(
+    NAME,
+    "Each index's factsheet for its last month end, as a page and a workbook, under `published/factsheets`.",
+    "html",
+    upstream=(STATISTICS_STEP, FUNDAMENTALS_STEP, TURNOVER_STEP, DIVIDEND_POINTS_STEP, DISTRIBUTION_POINTS_STEP),
+    is_due=is_due,
+    write=write_due,
+    closes_months=True,
+)

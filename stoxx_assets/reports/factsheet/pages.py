@@ -1,0 +1,98 @@
+"""The factsheet and the overview as HTML that needs no other file."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from functools import cache
+from importlib.resources import files
+from typing import TYPE_CHECKING, NamedTuple
+from urllib.parse import quote
+
+from stoxx_assets.analytics.statistics import drawdowns
+from stoxx_assets.reports.factsheet import charts, composition, performance, profile
+from stoxx_assets.reports.factsheet.cells import Section, day_text, number, percent
+from stoxx_assets.reports.factsheet.model import Factsheet
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+_WEIGHT_ROWS = 11
+
+
+class Headline(NamedTuple):
+    """A factsheet's line in the overview."""
+
+    series: str
+    level: float
+    one_month: float | None
+    year_to_date: float | None
+    one_year: float | None
+    since_base: float | None
+
+    @classmethod
+    def of(cls, sheet: Factsheet) -> "Headline":
+        returns = (sheet.figure("return", period) for period in ("1M", "YTD", "1Y", "since_base"))
+        return cls(str(sheet.lead), float(sheet.levels[sheet.lead].published[-1]), *returns)
+
+
+def file_stem(index_id: str, day: date) -> str:
+    return f"factsheet_{index_id}_{day:%Y%m%d}"
+
+
+def factsheet_page(sheet: Factsheet) -> str:
+    lead, points = sheet.levels[sheet.lead], profile.dividend_points(sheet)
+    return _render(
+        "factsheet.html",
+        sheet=sheet,
+        method=profile.METHOD,
+        headlines=profile.headlines(sheet),
+        levels=performance.chart_heading(sheet),
+        level_chart=charts.level_chart(sheet.levels),
+        drawdown_chart=charts.drawdown_chart(lead.days, drawdowns(lead.unrounded)),
+        drawdown=performance.drawdown(sheet),
+        returns=performance.returns(sheet),
+        years=performance.calendar_years(sheet),
+        risk=performance.risk(sheet, sheet.lead),
+        largest=composition.largest_members(sheet),
+        countries=composition.weights_by(sheet, "country", _WEIGHT_ROWS),
+        supersectors=composition.weights_by(sheet, "supersector", _WEIGHT_ROWS),
+        fundamentals=composition.fundamentals(sheet),
+        turnover=composition.turnover(sheet),
+        points=points,
+        points_chart=_points_chart(sheet, points),
+        facts=profile.facts(sheet),
+    )
+
+
+def overview_page(names: Mapping[str, str], issues: Mapping[str, Sequence[tuple[date, Headline]]]) -> str:
+    """`names` are those of all indices by id. `issues` are their factsheets, the latest first."""
+    return _render("overview.html", names=names, issues=issues)
+
+
+def _points_chart(sheet: Factsheet, section: Section) -> str:
+    if not (section.rows and sheet.dividend_points):
+        return ""
+    shown = zip(section.rows, sheet.dividend_points[-len(section.rows) :], strict=True)
+    bars = [charts.Bar(str(row[0]), period.points, period.is_settled) for row, period in shown]
+    return charts.column_chart("Dividend points by period", bars)
+
+
+def _render(template: str, **values: object) -> str:
+    return _environment().get_template(template).render(values)
+
+
+@cache
+def _environment() -> "Environment":
+    from jinja2 import Environment, FunctionLoader, StrictUndefined
+
+    folder = files("stoxx_assets.resources").joinpath("templates")
+    environment = Environment(
+        loader=FunctionLoader(lambda name: folder.joinpath(name).read_text(encoding="utf-8")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        optimized=False,  # Each template is used a few times, so optimizing it costs more than it saves.
+    )
+    environment.filters.update(day=day_text, number=number, percent=percent)
+    environment.globals.update(disclaimer=profile.DISCLAIMER, link=lambda *issue: quote(file_stem(*issue)))
+    return environment
