@@ -104,7 +104,9 @@ class _Batch:
         latest = dict(changes.select("security_id", "supersector").iter_rows())
         if not latest:
             return securities
-        return securities.with_columns(supersector=pl.col("security_id").replace_strict(latest, default="supersector"))
+        return securities.with_columns(
+            supersector=pl.col("security_id").replace_strict(latest, default=pl.col("supersector"))
+        )
 
 
 def _members(valuation: Valuation, securities: pl.DataFrame) -> pl.DataFrame:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
@@ -12,10 +12,10 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from stoxx_assets.home import Home
 from stoxx_assets.reports.factsheet.model import Factsheet
 from stoxx_assets.reports.factsheet.pages import Headline, factsheet_page, file_stem, overview_page
-from stoxx_assets.reports.factsheet.workbook import write_workbook
+from stoxx_assets.reports.factsheet.workbook import factsheet_workbook
 from stoxx_assets.reports.files import replacing
 
-_FILE_NAME = re.compile(r"factsheet_(.+)_(\d{4}(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))\.(?:html|xlsx)")
+_FILE_NAME = re.compile(r"factsheet_(.+)_([0-9]{8})\.(?:html|xlsx)")
 _SUFFIXES = (".html", ".xlsx")
 
 
@@ -63,7 +63,16 @@ class Shelf:
     def issues(self) -> set[Issue]:
         """Those that have a file. One that someone has deleted stays deleted."""
         matches = (_FILE_NAME.fullmatch(path.name) for path in self.folder.glob("factsheet_*"))
-        return {Issue(match[1], date.fromisoformat(match[2])) for match in matches if match}
+        return {Issue(match[1], day) for match in matches if match and (day := _day(match[2]))}
+
+    def is_recorded(self, issue: Issue) -> bool:
+        return file_stem(*issue) in self.record.entries
+
+    def forget_deleted(self) -> bool:
+        """Returns whether there were any."""
+        present, entries = {file_stem(*issue) for issue in self.issues()}, self.record.entries
+        self.record.entries = {stem: entry for stem, entry in entries.items() if stem in present}
+        return len(self.record.entries) < len(entries)
 
     def entry(self, issue: Issue) -> Entry | None:
         """None unless both files are there."""
@@ -72,12 +81,16 @@ class Shelf:
     def is_complete(self, state: str) -> bool:
         return self.record.state == state and all((self.folder / name).exists() for name in self.record.current)
 
+    def mark_complete(self, state: str, current: Iterable[Issue]) -> None:
+        self.record.state = state
+        self.record.current = [self.overview.name, *(path.name for issue in current for path in self.paths(issue))]
+
     def put(self, sheet: Factsheet, figures: str, names: str) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
         page, workbook = self.paths(issue := Issue(sheet.index.id, sheet.day))
         with replacing(page) as page_draft, replacing(workbook) as workbook_draft:
             page_draft.write_text(factsheet_page(sheet), encoding="utf-8")
-            write_workbook(sheet, workbook_draft)
+            workbook_draft.write_bytes(factsheet_workbook(sheet))
         self.record.entries[file_stem(*issue)] = Entry(figures, names, Headline.of(sheet))
 
     def withdraw(self, issue: Issue) -> None:
@@ -102,3 +115,11 @@ class Shelf:
         self.folder.mkdir(parents=True, exist_ok=True)
         with replacing(path) as draft:
             draft.write_text(text, encoding="utf-8")
+
+
+def _day(digits: str) -> date | None:
+    """None for a file that only looks like a factsheet."""
+    try:
+        return date.fromisoformat(digits)
+    except ValueError:
+        return None

@@ -46,30 +46,17 @@ def write_due(home: Home, observer: Observer) -> Summary:
             observer.warn(f"{NAME}: the levels are missing or outdated, so none is written. `stoxx run` renews both.")
             return {"factsheets_written": 0}
         bench, through = Workbench(home, session, observer, NAME), stamps.levels.valid_through
-        indices = {index.id: (calendar, index) for calendar, indices in bench.calendars for index in indices}
-        current = {Issue(id_, day) for id_, one in indices.items() if (day := _current_day(*one, through))}
-        present = shelf.issues()
-        void = {
-            one
-            for one in present
-            if one.index_id not in indices or not _has_level(*indices[one.index_id], one.day, through)
-        }
-        due = [one for one in (present - void) | current if _is_stale(shelf, stamps, one, is_current=one in current)]
-        for issue in sorted(void):
-            shelf.withdraw(issue)
-            observer.warn(
-                f"The factsheet of {issue.index_id} for {issue.day} is withdrawn: that level no longer exists."
-            )
+        indices = _indices_by_id(bench)
+        current = sorted(Issue(id_, day) for id_, one in indices.items() if (day := _current_day(*one, through)))
+        has_losses = shelf.forget_deleted() | _withdraw_void(bench, shelf, through)
+        kept = {issue for issue in shelf.issues() if issue.index_id in indices}
+        due = [one for one in kept.union(current) if _is_stale(shelf, stamps, one, is_current=one in current)]
         _write(bench, shelf, stamps, due)
-        if due or not shelf.overview.exists() or shelf.record.state != stamps.state:
+        if due or has_losses or not (current and shelf.overview.exists()):
             shelf.write_overview(_names(bench))
-        shelf.record.state = stamps.state
-        shelf.record.current = [
-            shelf.overview.name,
-            *(path.name for one in sorted(current) for path in shelf.paths(one)),
-        ]
+        shelf.mark_complete(stamps.state, current)
         shelf.save()
-        chart = _chart(session, indices[min(current).index_id][1], min(current).day) if current else {}
+        chart = _chart(session, indices[current[0].index_id][1], current[0].day) if current else {}
     observer.advance(NAME, 1)
     return {"factsheets_written": len(due), "overview": str(shelf.overview), **chart}
 
@@ -79,7 +66,7 @@ def write_report(home: Home, index_id: str, as_of: date | None, observer: Observ
     with taking_turns(home, observer.warn), store_of(home).reading() as session:
         require_index(session, index_id)
         stamps, shelf, bench = Stamps(session), _shelf(home, observer), Workbench(home, session, observer, NAME)
-        calendar, index = next((one, index) for one, some in bench.calendars for index in some if index.id == index_id)
+        calendar, index = _indices_by_id(bench)[index_id]
         issue = Issue(index_id, _day_to_report(calendar, index, as_of, stamps.levels))
         if as_of and issue.day != as_of:
             observer.warn(f"{as_of} is no dissemination day of {index_id}, so the factsheet is as of {issue.day}.")
@@ -95,6 +82,10 @@ def _shelf(home: Home, observer: Observer) -> Shelf:
             f"The record in {home.name_of(shelf.folder)} cannot be read, so a run writes all factsheets anew."
         )
     return shelf
+
+
+def _indices_by_id(bench: Workbench) -> dict[str, tuple[Calendar, IndexDefinition]]:
+    return {index.id: (calendar, index) for calendar, indices in bench.calendars for index in indices}
 
 
 def _names(bench: Workbench) -> dict[str, str]:
@@ -113,8 +104,20 @@ def _current_day(calendar: Calendar, index: IndexDefinition, through: date) -> d
     return ends[-1] if ends else _on_or_before(calendar, through)
 
 
-def _has_level(calendar: Calendar, index: IndexDefinition, day: date, through: date) -> bool:
-    return index.base_date <= day <= through and calendar.is_open(day)
+def _withdraw_void(bench: Workbench, shelf: Shelf, through: date) -> bool:
+    """Removes the factsheets whose level no longer exists, and returns whether there were any."""
+    indices, void = _indices_by_id(bench), []
+    for issue in sorted(shelf.issues()):
+        if issue.index_id in indices:
+            calendar, index = indices[issue.index_id]
+            if not (index.base_date <= issue.day <= through and calendar.is_open(issue.day)):
+                void.append(issue)
+        elif shelf.is_recorded(issue):
+            void.append(issue)
+    for issue in void:
+        shelf.withdraw(issue)
+        bench.observer.warn(f"The factsheet of {issue.index_id} for {issue.day} is withdrawn: that level is gone.")
+    return bool(void)
 
 
 def _is_stale(shelf: Shelf, stamps: Stamps, issue: Issue, *, is_current: bool) -> bool:

@@ -61,14 +61,14 @@ class _Plot:
             yield _text(min(x, _WIDTH - len(label) * _CHARACTER_WIDTH / 2), self.bottom + 15, label)
 
 
-def level_chart(levels: Mapping[Series, Levels], height: int = 205) -> str:
+def level_chart(levels: Mapping[Series, Levels], height: int = 225) -> str:
     """The variants in the first series' currency. Empty for a single close."""
     lead = next(iter(levels))
     lines = {series.variant: one for series, one in levels.items() if series.currency == lead.currency}
     if len(days := levels[lead].days) < 2:
         return ""
     values = np.concatenate([line.unrounded for line in lines.values()])
-    plot = _Plot(days, value_ticks(float(values.min()), float(values.max()), 6), 26, height - _BELOW)
+    plot = _Plot(days, value_ticks(float(values.min()), float(values.max()), 7), 26, height - _BELOW)
     parts, x = list(plot.axes()), float(_LEFT)
     for variant, line in lines.items():
         label = f"{VARIANT_NAMES[variant]} {number(float(line.published[-1]))}"
@@ -94,7 +94,7 @@ def drawdown_chart(days: Dates, drawdowns: Floats, height: int = 105) -> str:
     return _svg(_WIDTH, height, "The level below its highest close so far", [*plot.axes("%"), area, line])
 
 
-def column_chart(description: str, bars: Sequence[Bar], height: int = 165) -> str:
+def column_chart(description: str, bars: Sequence[Bar], height: int = 150) -> str:
     """A label's words go on lines of their own. A bar that is not final is pale."""
     floor = height - 6 - 12 * max(len(bar.label.split()) for bar in bars)
     slot, highest = _HALF_WIDTH / len(bars), max(bar.value for bar in bars) or 1

@@ -27,8 +27,15 @@ _FUNDAMENTALS = (
 
 def largest_members(sheet: Factsheet) -> Section:
     largest = sheet.members.head(LARGEST)
+    are_named = (largest["name"] != largest["security_id"]).any()
     rows = [
-        [Cell(name), Cell(security_id), Cell(_country_name(country)), Cell(supersector), percent(weight)]
+        [
+            Cell(name),
+            Cell(security_id if are_named else None),
+            Cell(_country_name(country)),
+            Cell(supersector),
+            percent(weight),
+        ]
         for security_id, name, country, supersector, weight in largest.iter_rows()
     ]
     title, subtitle = "Members", ""
@@ -77,7 +84,8 @@ def turnover(sheet: Factsheet) -> Section:
         [dated(day), percent(quarter), percent(annualized)]
         for day, quarter, annualized in latest.select("date", "turnover", "annualized_turnover").iter_rows()
     ]
-    return filled("Turnover", "One-way, at quarterly reviews", ["Effective", "Turnover", "Annualized"], rows, "")
+    note = "Changes between reviews do not count."
+    return filled("Turnover", "One-way, at quarterly reviews", ["Effective", "Turnover", "Annualized"], rows, note)
 
 
 def _country_name(code: str | None) -> str | None:

@@ -40,6 +40,7 @@ def file_stem(index_id: str, day: date) -> str:
 
 def factsheet_page(sheet: Factsheet) -> str:
     lead, points = sheet.levels[sheet.lead], profile.dividend_points(sheet)
+    falls = drawdowns(lead.unrounded)
     return _render(
         "factsheet.html",
         sheet=sheet,
@@ -47,7 +48,7 @@ def factsheet_page(sheet: Factsheet) -> str:
         headlines=profile.headlines(sheet),
         levels=performance.chart_heading(sheet),
         level_chart=charts.level_chart(sheet.levels),
-        drawdown_chart=charts.drawdown_chart(lead.days, drawdowns(lead.unrounded)),
+        drawdown_chart="" if falls is None else charts.drawdown_chart(lead.days, falls),
         drawdown=performance.drawdown(sheet),
         returns=performance.returns(sheet),
         years=performance.calendar_years(sheet),

@@ -79,8 +79,14 @@ def risk(sheet: Factsheet, series: Series) -> Section:
     elif sheet.benchmark_name:
         notes.append("There are no levels of the benchmark to compare with.")
     if all(cell.value is None for cell in rows[2][1:]):
-        notes.append("The Sharpe ratio needs a risk-free rate and a level that moves.")
+        notes.append(f"There is no Sharpe ratio: {_why_no_sharpe_ratio(sheet, series)}.")
     return filled("Risk", str(series), ["Measure", *PERIOD_NAMES.values()], rows, " ".join(notes))
+
+
+def _why_no_sharpe_ratio(sheet: Factsheet, series: Series) -> str:
+    if sheet.figure("volatility", "since_base", series) == 0:
+        return "the returns do not vary"
+    return f"no risk-free rate in {series.currency} is on record for these periods"
 
 
 def drawdown(sheet: Factsheet) -> Section:

@@ -60,7 +60,9 @@ def dividend_points(sheet: Factsheet) -> Section:
         return Section(title, note="They have not been calculated up to this day.")
     if not any(period.points for period in sheet.dividend_points):
         return Section(title, note="No dividend has counted since the base date.")
-    periods, is_annual = sheet.dividend_points[-_PERIODS_SHOWN:], index.dividend_points == "annual"
+    # A period that ends on the base date had no day to earn on.
+    periods = [period for period in sheet.dividend_points if period.last > index.base_date][-_PERIODS_SHOWN:]
+    is_annual = index.dividend_points == "annual"
     rows = [
         [
             Cell(f"{period.third_friday:%Y}" if is_annual else f"{period.third_friday:%b %Y}"),

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date, datetime, time
-from pathlib import Path
+from io import BytesIO
 from typing import Any
 
 from stoxx_assets.reports.factsheet import composition, performance, profile
@@ -15,7 +15,7 @@ _NARROWEST, _WIDEST = 13, 50
 _FIRST_ROW = 3
 
 
-def write_workbook(sheet: Factsheet, path: Path) -> None:
+def factsheet_workbook(sheet: Factsheet) -> bytes:
     from xlsxwriter import Workbook
 
     levels = performance.month_end_levels(sheet)
@@ -30,7 +30,7 @@ def write_workbook(sheet: Factsheet, path: Path) -> None:
         "Dividend points": [profile.dividend_points(sheet)],
         "Levels": [levels],
     }
-    with path.open("wb") as file, Workbook(file, {"in_memory": True}) as workbook:
+    with Workbook(file := BytesIO(), {"in_memory": True}) as workbook:
         # Dated by its figures, so that the same figures give the same file.
         workbook.set_properties(
             {"title": f"{sheet.index.id} factsheet", "created": datetime.combine(sheet.day, time())}
@@ -40,7 +40,9 @@ def write_workbook(sheet: Factsheet, path: Path) -> None:
             tab, row = writer.add_tab(name, sections)
             if name == "Index":
                 writer.add_paragraphs(tab, row, [profile.METHOD, profile.DISCLAIMER])
-        tab.freeze_panes(_FIRST_ROW + 2, 1)
+            elif name == "Levels":
+                tab.freeze_panes(_FIRST_ROW + 2, 1)
+    return file.getvalue()
 
 
 class _Writer:
