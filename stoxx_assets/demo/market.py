@@ -14,6 +14,7 @@ from stoxx_assets.demo.fundamentals import fundamentals_table
 from stoxx_assets.demo.indices import sample_definitions
 from stoxx_assets.demo.prices import drop_some_closes, prices_table, simulate_listings
 from stoxx_assets.demo.shares import shares_table
+from stoxx_assets.demo.ticks import ticks_table
 from stoxx_assets.demo.timeline import Timeline
 from stoxx_assets.demo.yardsticks import reference_levels_table, risk_free_rates_table
 
@@ -23,7 +24,7 @@ MARKER_TEXT = """\
 # Simulated data
 
 `stoxx demo` wrote this home. Its companies, prices, exchange and interest rates, dividends, corporate actions,
-fundamentals and indices are invented, and its tax rates are only examples.
+fundamentals, ticks and indices are invented, and its tax rates are only examples.
 Prices run from {period}.
 
 This file marks the folder as the demo. Delete the folder to get a fresh one that runs up to the present.
@@ -32,16 +33,18 @@ For data of your own, start a new home with `stoxx init`.
 
 
 def write_demo_home(root: Path, last_day: date) -> None:
-    """Write definitions and two years of inputs. The same `last_day` always gives the same files."""
+    """Write definitions, two years of inputs and a day of ticks. The same `last_day` always gives the same files."""
     timeline = Timeline.ending_on(last_day)
-    for folder in ("indices", "inputs"):
+    for folder in ("indices", "inputs", "ticks"):
         (root / folder).mkdir(parents=True, exist_ok=True)
     # First, so that a home left half written is still known as the demo.
     _write_text(root / MARKER_FILE, MARKER_TEXT.format(period=timeline.period))
     for name, text in sample_definitions(timeline.period.first).items():
         _write_text(root / "indices" / name, text)
-    for name, table in simulate_inputs(timeline).items():
+    inputs = simulate_inputs(timeline)
+    for name, table in inputs.items():
         table.write_csv(root / "inputs" / f"{name}.csv")
+    ticks_table(inputs, last_day, _random("ticks")).write_csv(root / "ticks" / f"{last_day}.csv")
 
 
 def simulate_inputs(timeline: Timeline) -> dict[str, pl.DataFrame]:

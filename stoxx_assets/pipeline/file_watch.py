@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline.tick_ledger import tick_files
 from stoxx_assets.readers.home_files import input_files
 from stoxx_assets.tables.inputs import INPUT_TABLES
 
@@ -20,7 +21,8 @@ def file_state(home: Home) -> FileState:
     stats = []
     # The readers follow linked folders, which a plain listing does not. That one sees files still under a draft name.
     read = (path for table in INPUT_TABLES.values() for path in input_files(home, table))
-    for path in sorted({*home.indices.glob("*"), *home.inputs.rglob("*"), *read, home.settings, home.decisions}):
+    others = (*tick_files(home), home.settings, home.decisions)
+    for path in sorted({*home.indices.glob("*"), *home.inputs.rglob("*"), *read, *others}):
         # A file may be renamed or removed between the listing and the look at it.
         with suppress(FileNotFoundError):
             stat = path.stat()

@@ -9,6 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from stoxx_assets.tables.alert_settings import AlertSettings
 from stoxx_assets.tables.checks import CHECKS, Check, Severity
+from stoxx_assets.tables.cluster_settings import ClusterSettings
+from stoxx_assets.tables.intraday_settings import IntradaySettings
 
 
 class _Part(BaseModel):
@@ -53,6 +55,8 @@ class Settings(_Part):
     checks: dict[str, CheckSettings] = {}
     restatements: RestatementSettings = RestatementSettings()
     alerts: AlertSettings = AlertSettings()
+    cluster: ClusterSettings | None = None
+    intraday: IntradaySettings = IntradaySettings()
 
     @field_validator("checks")
     @classmethod

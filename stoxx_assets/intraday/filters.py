@@ -1,0 +1,97 @@
+"""Judges each tick by the earlier ones of its symbol (the data filters of Calculation Guide 4.2)."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stoxx_assets.engine.arrays import Flags, Floats, Integers
+from stoxx_assets.intraday.findings import Finding
+from stoxx_assets.intraday.marks import NEVER
+from stoxx_assets.intraday.start import DayStart, Symbols
+
+Findings = NDArray[np.int8]
+
+# More than the microseconds of a day, so that one running maximum serves all symbols.
+_SPAN = 2**37
+
+
+class Filters:
+    def __init__(self, start: DayStart, symbols: Symbols) -> None:
+        count, settings = len(symbols), start.settings
+        self._latest_moment, self._latest_value = np.full(count, NEVER), np.full(count, np.nan)
+        self._accepted = np.full(count, np.nan)
+        for one in reversed(start.indices):
+            self._accepted[symbols.of(one.members)] = one.prices.min(axis=0)
+        rates = {name: rate for one in reversed(start.previous_rates.values()) for name, rate in one.items()}
+        self._accepted[symbols.first_rate :] = [rates[currency] for currency in symbols.currencies] * 2
+        is_price = np.arange(count) < symbols.first_rate
+        self._limit = 1 + np.where(is_price, settings.max_price_move, settings.max_rate_move)
+        self._needed = settings.confirming_ticks
+        self._stored = [start.stored_prices.get(security, ()) for security in symbols.securities]
+        self._stored += [(start.closing_rates.get(currency, np.nan),) for currency in symbols.currencies] * 2
+        self.doubted: dict[int, tuple[float, int]] = {}
+        """For a symbol whose last tick was absurd: that value, and how many ticks in a row agree on it."""
+
+    def judge(self, symbol: Integers, moment: Integers, value: Floats) -> Findings:
+        findings = np.zeros(len(symbol), dtype=np.int8)
+        # Narrow integers are sorted by radix.
+        rows = np.argsort(symbol.astype(np.min_scalar_type(len(self._limit))), kind="stable")
+
+        is_old = self._are_superseded(symbol[rows], moment[rows])
+        findings[rows[is_old]] = Finding.SUPERSEDED
+        rows = rows[~is_old]
+
+        is_simultaneous = moment[rows] == _previous(symbol[rows], moment[rows], self._latest_moment)
+        is_repeated = is_simultaneous & (value[rows] == _previous(symbol[rows], value[rows], self._latest_value))
+        _keep_last(symbol[rows], moment[rows], self._latest_moment)
+        _keep_last(symbol[rows], value[rows], self._latest_value)
+        findings[rows[is_simultaneous]] = Finding.CONFLICTING
+        findings[rows[is_repeated]] = Finding.DUPLICATE
+        rows = rows[~is_repeated]
+
+        moves = self._moves(symbol[rows], value[rows])
+        findings[rows[moves != 0]] = moves[moves != 0]
+        return findings
+
+    def _are_superseded(self, symbol: Integers, moment: Integers) -> Flags:
+        key = symbol * _SPAN + moment
+        return (key < np.maximum.accumulate(key)) | (moment < self._latest_moment[symbol])
+
+    def _moves(self, symbol: Integers, value: Floats) -> Findings:
+        """Only a symbol with a jump needs its ticks looked at one by one."""
+        findings = np.zeros(len(symbol), dtype=np.int8)
+        before, limit = _previous(symbol, value, self._accepted), self._limit[symbol]
+        jumps = (value > before * limit) | (before > value * limit)
+        for one in {*np.unique(symbol[jumps]).tolist(), *self.doubted}:
+            own = slice(*np.searchsorted(symbol, [one, one + 1]))
+            findings[own] = self._one_by_one(one, value[own].tolist())
+        is_accepted = findings != Finding.ABSURD
+        _keep_last(symbol[is_accepted], value[is_accepted], self._accepted)
+        return findings
+
+    def _one_by_one(self, symbol: int, values: list[float]) -> Findings:
+        findings = np.zeros(len(values), dtype=np.int8)
+        accepted, limit = float(self._accepted[symbol]), float(self._limit[symbol])
+        doubted, count = self.doubted.pop(symbol, (0.0, 0))
+        for place, value in enumerate(values):
+            # Nothing is far from a price of zero, such as that of worthless rights.
+            if accepted > 0 and (value > accepted * limit or accepted > value * limit):
+                agrees = count and value <= doubted * limit and doubted <= value * limit
+                doubted, count = value, count + 1 if agrees else 1
+                if count < self._needed and value not in self._stored[symbol]:
+                    findings[place] = Finding.ABSURD
+                    continue
+                findings[place] = Finding.LARGE_MOVE
+            accepted, count = value, 0
+        if count:
+            self.doubted[symbol] = doubted, count
+        return findings
+
+
+def _previous(symbol: Integers, values: Floats | Integers, state: Floats | Integers) -> Floats | Integers:
+    """For rows sorted by symbol, the value before each. A symbol's first has it from `state`."""
+    return np.where(np.diff(symbol, prepend=-1) != 0, state[symbol], np.roll(values, 1))
+
+
+def _keep_last(symbol: Integers, values: Floats | Integers, state: Floats | Integers) -> None:
+    is_last = np.diff(symbol, append=-1) != 0
+    state[symbol[is_last]] = values[is_last]

@@ -1,0 +1,58 @@
+"""What can be wrong with a tick, and what is done about it."""
+
+from enum import IntEnum
+
+import polars as pl
+
+from stoxx_assets.tables.intraday import TICK_REPORT
+
+
+class Finding(IntEnum):
+    """From `OTHER_DAY` on, the tick is left out."""
+
+    NONE = 0
+    LATE = 1
+    CONFLICTING = 2
+    LARGE_MOVE = 3
+    OTHER_DAY = 4
+    AHEAD = 5
+    INCOMPLETE = 6
+    CROSSED = 7
+    UNKNOWN = 8
+    WRONG_CURRENCY = 9
+    OUTSIDE_HOURS = 10
+    SUPERSEDED = 11
+    DUPLICATE = 12
+    ABSURD = 13
+    NOT_NEEDED = 14
+    """A heartbeat, or a tick that no index needs. These are only counted."""
+
+
+CAUSES = {
+    Finding.LATE: "arrived after its mark had passed, and counts from the next one",
+    Finding.CONFLICTING: "has the time of the tick before it and another value; the later row counts",
+    Finding.LARGE_MOVE: "is a large move that further ticks or the stored inputs confirm",
+    Finding.OTHER_DAY: "is dated on another day",
+    Finding.AHEAD: "has a time far ahead of the rows around it",
+    Finding.INCOMPLETE: "is neither a security_id with a price, nor a currency with a rate or with bid and ask",
+    Finding.CROSSED: "has a bid above its ask",
+    Finding.UNKNOWN: "is not in securities",
+    Finding.WRONG_CURRENCY: "is not in the currency of the security's quotes",
+    Finding.OUTSIDE_HOURS: "is outside the dissemination period of every index that holds the security",
+    Finding.SUPERSEDED: "arrived after a newer tick",
+    Finding.DUPLICATE: "repeats the tick before it",
+    Finding.ABSURD: "is too far from the last accepted value, and not confirmed",
+}
+
+
+def tick_report(ticks: pl.DataFrame, findings: pl.Series, values: pl.Series) -> pl.DataFrame:
+    names = {int(finding): finding.name.lower() for finding in CAUSES}
+    causes = {int(finding): cause for finding, cause in CAUSES.items()}
+    rows = ticks.with_columns(
+        symbol=pl.coalesce("security_id", "currency"),
+        value=values.fill_nan(None),
+        finding=findings.replace_strict(names, return_dtype=pl.String),
+        used=findings < int(Finding.OTHER_DAY),
+        cause=findings.replace_strict(causes, return_dtype=pl.String),
+    )
+    return TICK_REPORT.select(rows)

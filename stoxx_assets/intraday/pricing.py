@@ -1,0 +1,57 @@
+"""An index's value at given prices and rates, by the arithmetic of its closing level."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stoxx_assets.engine.arrays import Floats, Integers
+from stoxx_assets.engine.rounding import LEVEL_PLACES, round_half_away, to_integers
+from stoxx_assets.errors import StoxxError
+from stoxx_assets.intraday.start import IndexStart
+from stoxx_assets.tables.codes import unit_of
+
+_LARGEST_MARKET_CAP = 2.0**62
+
+
+class Priced(NamedTuple):
+    """By variant, currency, moment and member, as far as each has these."""
+
+    prices: Floats
+    traded_at: Integers
+    fx: Floats
+    market_caps: Integers
+    levels: Floats
+
+
+class Pricing:
+    def __init__(self, start: IndexStart, currencies: list[str]) -> None:
+        self._start, self._currencies = start, currencies
+        self._quotes = sorted(set(start.quote_currencies))
+        self._quote_of = np.array([self._quotes.index(quote) for quote in start.quote_currencies])
+
+    def fx(self, rates: Floats) -> Floats:
+        """By index currency, moment and member, from rates for 1 EUR by moment and currency."""
+        return self._factors(rates)[:, :, self._quote_of]
+
+    def own_fx(self, rates: Floats) -> Floats:
+        """The same for one moment, from a row of rates for each member."""
+        return self._factors(rates)[:, np.newaxis, np.arange(len(rates)), self._quote_of]
+
+    def priced(self, prices: Floats, traded_at: Integers, fx: Floats) -> Priced:
+        start = self._start
+        values = (prices * start.quantities)[:, np.newaxis] * fx
+        if not values.sum(axis=-1).max() < _LARGEST_MARKET_CAP:
+            raise StoxxError(f"{start.index.id}: the ticks give a market cap above {_LARGEST_MARKET_CAP:.1e}.")
+        caps = to_integers(values)
+        levels = round_half_away(caps.sum(axis=-1) / start.divisors[..., np.newaxis], LEVEL_PLACES)
+        return Priced(prices, traded_at, fx, caps, levels)
+
+    def _factors(self, rates: Floats) -> Floats:
+        """As `Rates.factor`, operation for operation."""
+        per_euro = {"EUR": np.ones(len(rates)), **dict(zip(self._currencies, rates.T, strict=True))}
+        factors = np.empty((len(self._start.index.currencies), len(rates), len(self._quotes)))
+        for row, target in enumerate(self._start.index.currencies):
+            for column, source in enumerate(map(unit_of, self._quotes)):
+                cross = 1.0 if source.currency == target else per_euro[target] / per_euro[source.currency]
+                factors[row, :, column] = cross * (1 / source.per_currency)
+        return factors

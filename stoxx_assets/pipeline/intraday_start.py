@@ -1,0 +1,165 @@
+"""What a day of ticks starts from, read from the store."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.engine.arrays import Floats, Integers, positions
+from stoxx_assets.engine.calendars import Calendar, DateRange
+from stoxx_assets.engine.points import contributions, dividend_amounts, reset_days, running_points
+from stoxx_assets.engine.series import series_array
+from stoxx_assets.errors import NeedsAttentionError, StoxxError
+from stoxx_assets.intraday.dissemination import Note
+from stoxx_assets.intraday.hours import hours_of
+from stoxx_assets.intraday.marks import DayClock
+from stoxx_assets.intraday.start import DayStart, IndexStart
+from stoxx_assets.pipeline.outlook import Opening, Outlook, closed_indices
+from stoxx_assets.pipeline.workbench import Workbench, by_index
+from stoxx_assets.readers.report import suggestion
+from stoxx_assets.store.progress import read_progress
+from stoxx_assets.tables.codes import VARIANTS
+from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.tables.intraday_settings import IndexHours
+from stoxx_assets.tables.points import DIVIDEND_POINTS
+from stoxx_assets.tables.results import INDEX_LEVELS, RAW_PRICES
+
+_ONE_DAY = timedelta(days=1)
+
+
+class NotYetError(StoxxError):
+    """The day can be replayed once the store has caught up."""
+
+
+def day_start(bench: Workbench, day: date, index_ids: Collection[str] = ()) -> tuple[DayStart, list[Note]]:
+    """Of these indices, or of all. The notes name those that have no values that day."""
+    _require_known(bench, index_ids)
+    progress = read_progress(bench.session, INDEX_LEVELS.name)
+    if progress.is_outdated and day > progress.valid_through:
+        raise NotYetError(f"The inputs have changed, and the levels up to {day} with them: `stoxx run` renews them.")
+    is_closed, clock = day <= progress.valid_through, DayClock(day)
+    stored = by_index(bench.session.read(INDEX_LEVELS, DateRange(day, day)))
+    starts, closes, notes, is_early = [], {}, [], False
+    for calendar, indices in bench.calendars:
+        close, ready = calendar.previous(day), []
+        for index in (index for index in indices if not index_ids or index.id in index_ids):
+            if not calendar.is_open(day):
+                notes.append(Note(index.id, f"{day} is not a dissemination day", is_warning=False))
+            elif index.base_date >= day:
+                notes.append(Note(index.id, f"it begins with the close of {index.base_date}", is_warning=False))
+            elif close > progress.valid_through:
+                notes.append(Note(index.id, f"the close of {close} is not calculated yet"))
+                is_early = True
+            else:
+                ready.append(index.id)
+        for opening in _openings(bench, close, ready, notes) if ready else ():
+            starts.append(_index_start(bench, calendar, opening, clock, stored[opening.index.id], notes))
+            closes[opening.index.id] = close
+    if not starts:
+        causes = "; ".join(dict.fromkeys(note.text for note in notes))
+        raise (NotYetError if is_early else StoxxError)(f"No index has intraday values on {day}: {causes}.")
+
+    starts.sort(key=lambda start: start.index.id)
+    previous = {one.index.id: _rates(bench, one.rates_needed, closes[one.index.id]) for one in starts}
+    currencies = {currency for one in starts for currency in one.rates_needed}
+    today = np.array([day], "datetime64[D]")
+    # A closed day has the rates that its close had, even those carried from an earlier day.
+    fixed = [name for name in currencies if is_closed or not len(bench.market.rates.days_carried(name, today))]
+    known = bench.market.securities["security_id"].to_list()
+    own_day = _rates(bench, fixed, day), _stored_prices(bench, day) if is_closed else {}
+    return DayStart(clock, starts, known, previous, *own_day, bench.settings.intraday), notes
+
+
+def _openings(bench: Workbench, close: date, index_ids: list[str], notes: list[Note]) -> Iterator[Opening]:
+    """An index whose inputs lack something for the day must not hold up the others."""
+    for calendar, indices in closed_indices(bench, close, index_ids):
+        outlook = Outlook(bench, calendar, indices, close, day := calendar.next(close))
+        for index in indices:
+            try:
+                prospect = outlook.of(index)
+            except NeedsAttentionError as error:
+                notes.append(Note(index.id, f"it cannot open: {' '.join(str(error).split())}"))
+            else:
+                yield Opening(index, close, day, prospect.valuation, prospect.divisors, outlook.adjusted_prices)
+
+
+def _require_known(bench: Workbench, index_ids: Collection[str]) -> None:
+    known = [index.id for index in bench.indices]
+    for prefix, named in (("", index_ids), ("stoxx.toml, intraday.indices: ", bench.settings.intraday.indices)):
+        for name in (name for name in named if name not in known):
+            raise StoxxError(f"{prefix}{name} is no index of this home{suggestion(name, known)}.")
+
+
+def _index_start(
+    bench: Workbench, calendar: Calendar, opening: Opening, clock: DayClock, stored: pl.DataFrame, notes: list[Note]
+) -> IndexStart:
+    index, valuation = opening.index, opening.valuation
+    members = valuation.members(1)
+    securities, day = valuation.securities[members], np.ones(len(members), dtype=np.int64)
+    variants = [VARIANTS.index(variant) for variant in index.variants]
+    is_stated = np.isin(members, valuation.security_of(opening.adjusted_prices.filter("at_close")))
+    stated_hours = bench.settings.intraday.indices.get(index.id, IndexHours())
+    return IndexStart(
+        index,
+        hours_of(index, securities["country"].to_list(), clock, stated_hours),
+        securities["security_id"].to_list(),
+        securities["currency"].to_list(),
+        valuation.quantity(members, day),
+        _with_holiday_closes(bench, opening, securities["security_id"], valuation.prices.opening(members, day))[
+            variants
+        ],
+        np.where(is_stated, valuation.prices.closing(members, day), np.nan)[variants],
+        _published(index, series_array(index, opening.divisors, "divisor", valuation.days)),
+        _dividend_points(bench, calendar, opening, notes) if index.dividend_points else None,
+        _published(index, series_array(index, stored, "level", valuation.days)) if stored.height else None,
+    )
+
+
+def _published(index: IndexDefinition, series: Integers | Floats) -> np.ndarray:
+    return series[[index.calculated_variants.index(variant) for variant in index.variants], :, 1]
+
+
+def _with_holiday_closes(bench: Workbench, opening: Opening, members: pl.Series, prices: Floats) -> Floats:
+    """A stock may have traded since the index's last close, and then that is its last available price (4.5)."""
+    between = DateRange(opening.close + _ONE_DAY, opening.day - _ONE_DAY)
+    if between.first > between.last:
+        return prices
+    trades = bench.session.read(RAW_PRICES, between, ("date", "security_id", "close"))
+    if trades.is_empty():
+        return prices
+    ex_dates = opening.adjusted_prices.filter(~pl.col("at_close")).group_by("security_id").agg(pl.max("ex_date"))
+    trades = (
+        trades.filter(pl.col("security_id").is_in(members.implode()))
+        .sort("date")
+        .unique("security_id", keep="last")
+        .join(ex_dates, on="security_id", how="left")
+        .filter(pl.col("ex_date").is_null() | (pl.col("date") >= pl.col("ex_date")))
+    )
+    prices[:, positions(trades["security_id"], members)] = trades["close"].to_numpy()
+    return prices
+
+
+def _dividend_points(bench: Workbench, calendar: Calendar, opening: Opening, notes: list[Note]) -> float | None:
+    """DVP Guide 3.5: the day's ex-dividends are known before the open."""
+    index, valuation = opening.index, opening.valuation
+    if read_progress(bench.session, DIVIDEND_POINTS.name).valid_through < opening.close:
+        notes.append(Note(index.id, f"no DVP opening value: the points of {opening.close} are not calculated yet"))
+        return None
+    before = bench.session.read(DIVIDEND_POINTS, DateRange(opening.close, opening.close), index_id=index.id)
+    paid = contributions(valuation, dividend_amounts(opening.adjusted_prices, index.weighting), opening.divisors)
+    resets = reset_days(index, calendar, DateRange(opening.close, opening.day))
+    return float(running_points(valuation, paid, before["level_unrounded"].item(), resets)["level"].item())
+
+
+def _rates(bench: Workbench, currencies: Collection[str], day: date) -> dict[str, float]:
+    days = np.array([day], "datetime64[D]")
+    return {currency: float(bench.market.rates.per_euro(currency, days)[0]) for currency in currencies}
+
+
+def _stored_prices(bench: Workbench, day: date) -> dict[str, list[float]]:
+    prices = defaultdict(list)
+    for security, *own in bench.session.read(RAW_PRICES, DateRange(day, day), ("security_id", "open", "close")).rows():
+        prices[security] += filter(None, own)
+    return prices
