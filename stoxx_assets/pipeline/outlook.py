@@ -98,8 +98,14 @@ class Outlook:
         close: date,
         through: date,
         market: Market | None = None,
+        *,
+        reviews_through: date = date.max,
     ) -> None:
-        """`market` takes the place of the stored one, and must have the same securities."""
+        """`market` takes the place of the stored one, and must have the same securities.
+
+        No review rule is applied after `reviews_through`.
+        """
+        self._reviews_through = reviews_through
         self.bench, self.calendar, self.indices, self.close = bench, calendar, indices, close
         self.market = market or bench.market
         self.stretch = Stretch(calendar, indices, calendar.days(DateRange(close, max(through, calendar.next(close)))))
@@ -200,7 +206,8 @@ class Outlook:
     @cached_property
     def _maintenance(self) -> Maintenance:
         """Of all rule-based indices of the calendar, since one may follow another."""
-        session, period = self.bench.session, DateRange(self.close + timedelta(days=1), self.stretch.span.last)
+        session = self.bench.session
+        period = DateRange(self.close + timedelta(days=1), min(self.stretch.span.last, self._reviews_through))
         siblings = [index for index in self.bench.indices if index.calendar_key == self.calendar.name]
         by_rule = {index.id: index.review for index in siblings if index.review and index.base_date <= self.close}
         family = sorted({*by_rule, *(rules.parent for rules in by_rule.values() if rules.parent)})
@@ -211,7 +218,7 @@ class Outlook:
         return maintain(evidence, indices, own_lists, _last_lists(session, list(by_rule), period.first), period)
 
     @cached_property
-    def _due_corrections(self) -> pl.DataFrame:
+    def due_corrections(self) -> pl.DataFrame:
         return due_corrections(self.market, self.stretch.days)
 
     @cached_property
@@ -221,13 +228,13 @@ class Outlook:
         return pl.concat([stored, self.adjusted_prices])
 
     def _corrections(self, index: IndexDefinition, changed: pl.DataFrame) -> pl.DataFrame:
-        if self._due_corrections.is_empty():
+        if self.due_corrections.is_empty():
             return DIVIDEND_CORRECTIONS.empty()
         longer = self.stretch.reaching_back(LOOK_BACK)
         lately = DateRange(longer.span.first, self.close)
         held = self.bench.session.read_with_state(HOLDINGS, lately, PER_MEMBER, index_id=index.id)
         positions = Positions(index, self.market, longer.days, pl.concat([held, changed]))
-        return dividend_corrections(positions, self.market, self._due_corrections, self._adjusted_lately)
+        return dividend_corrections(positions, self.market, self.due_corrections, self._adjusted_lately)
 
 
 class _Records:

@@ -1,0 +1,179 @@
+"""Which days' files are due: those of the last day, and the published ones that changed input can affect.
+
+A record beside the files says what they were written from. Without it, all of them are written again.
+"""
+
+import hashlib
+import json
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.product import Summary
+from stoxx_assets.pipeline.step import Step
+from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.reports.closing.folder import WITHDRAWN, Folder
+from stoxx_assets.reports.closing.names import DailyFile, owner_of
+from stoxx_assets.reports.files import replacing
+from stoxx_assets.store.database import store_of
+from stoxx_assets.store.progress import Progress, progress_by_asset, record_progress
+from stoxx_assets.store.session import Session
+from stoxx_assets.tables.bookkeeping import INPUT_FILES
+from stoxx_assets.tables.operations import INPUT_CHANGES
+
+# Raise it when a release changes a file's layout. Published files are then written again.
+LAYOUT_VERSION = 1
+
+_ONE_DAY = timedelta(days=1)
+_FILES_NAMED = 6
+_Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Edition:
+    """A set of daily files."""
+
+    name: str
+    kinds: tuple[str, ...]
+    needs: tuple[Step, ...]
+    """A day has files only once these are valid for it."""
+    write_day: Callable[[Workbench, Folder, date, Collection[str]], None]
+    """For those of the given indices that have a level on the day."""
+    states_next_day: bool
+    """Whether a day's files must follow a change that takes effect on the next."""
+    write_histories: Callable[[Workbench, Folder], None] | None = None
+    follows: tuple[Step, ...] = ()
+    """What else the histories show."""
+
+    def valid_through(self, progress: Mapping[str, Progress]) -> date:
+        return min(progress.get(step.name, Progress()).valid_through for step in self.needs)
+
+    def is_due(self, home: Home, session: Session) -> bool:
+        progress = progress_by_asset(session)
+        if not self._is_ready(progress):
+            return False
+        return self._record(home, progress).get("stamp") != self._stamp(session, progress)
+
+    def write(self, home: Home, observer: Observer) -> Summary:
+        with store_of(home).writing() as session:
+            folder = Folder(home.published)
+            if self._is_ready(progress_by_asset(session)):
+                self.renew(Workbench(home, session, observer, self.name), folder)
+        for failure in folder.failures:
+            observer.warn(failure)
+        observer.advance(self.name, 1)
+        counts = {"written": folder.written, "replaced": folder.replaced, "withdrawn": folder.withdrawn}
+        return {f"files_{what}": len(names) for what, names in counts.items()} | {"failures": len(folder.failures)}
+
+    def renew(self, bench: Workbench, folder: Folder) -> None:
+        """All that `needs` must be up to date."""
+        session, progress = bench.session, progress_by_asset(bench.session)
+        through = self.valid_through(progress)
+        record = {
+            "stamp": self._stamp(session, progress),
+            "layout": LAYOUT_VERSION,
+            "through": through.isoformat(),
+            "changes": _changes(session),
+            "index_names": {index.id: index.name for index in bench.indices},
+            "names": {key: rest for key, *rest in bench.market.securities["security_id", "name", "isin"].rows()},
+        }
+        since = self._first_affected(bench, self._record(bench.home, progress), record)
+        folder.remove_drafts()
+        try:
+            self._write_days(bench, folder, since, through)
+            if self.write_histories:
+                self.write_histories(bench, folder)
+        finally:
+            self.report(folder, bench.observer)
+        with replacing(self._record_path(bench.home)) as draft:
+            draft.write_text(json.dumps(record), encoding="utf-8")
+        record_progress(session, self.name, Progress(through, through))
+
+    def report(self, folder: Folder, observer: Observer) -> None:
+        # A forecast changes as a matter of course.
+        if folder.replaced and self.states_next_day:
+            observer.warn(f"Replaced {_listed(folder.replaced)}.")
+        if folder.withdrawn:
+            observer.warn(f"Withdrew {_listed(folder.withdrawn)}. They no longer hold, and now end in {WITHDRAWN}.")
+
+    def _write_days(self, bench: Workbench, folder: Folder, since: date, through: date) -> None:
+        id_of = {owner_of(index): index.id for index in bench.indices}
+        published: dict[date, list[DailyFile]] = defaultdict(list)
+        for file in sorted(folder.daily_files(self.kinds), key=lambda file: file.name):
+            # The files of an index that has left the home stay as they were.
+            if file.day >= since and (file.owner is None or file.owner in id_of):
+                published[file.day].append(file)
+        latest = last_closes(bench, through)
+        days = sorted({*published, *latest})
+        for done, day in enumerate(days):
+            bench.observer.advance(self.name, done / len(days))
+            if day <= through:
+                ids = {id_of[file.owner] for file in published[day] if file.owner}
+                self.write_day(bench, folder, day, ids.union(latest.get(day, ())))
+            for file in published[day]:
+                if file.name not in folder.current:
+                    folder.withdraw(file.name)
+
+    def _first_affected(self, bench: Workbench, old: _Record, new: _Record) -> date:
+        if old.get("layout") != new["layout"] or any(_renames(old[key], new[key]) for key in ("names", "index_names")):
+            return date.min
+        changed = [
+            day for day in {*old["changes"], *new["changes"]} if old["changes"].get(day) != new["changes"].get(day)
+        ]
+        # The store logs no change to days that it has not calculated yet.
+        first = min([date.fromisoformat(old["through"]) + _ONE_DAY, *map(date.fromisoformat, changed)])
+        if self.states_next_day and first > bench.history.first:
+            return min(calendar.previous(first) for calendar, _ in bench.calendars)
+        return first
+
+    def _is_ready(self, progress: Mapping[str, Progress]) -> bool:
+        is_outdated = any(progress.get(step.name, Progress()).is_outdated for step in self.needs)
+        return not is_outdated and self.valid_through(progress) > date.min
+
+    def _stamp(self, session: Session, progress: Mapping[str, Progress]) -> str:
+        reached = [progress.get(step.name) for step in (*self.needs, *self.follows)]
+        state = LAYOUT_VERSION, reached, sorted(session.read(INPUT_FILES).rows()), session.extent(INPUT_CHANGES).rows
+        return hashlib.sha256(json.dumps(state, default=str).encode()).hexdigest()
+
+    def _record(self, home: Home, progress: Mapping[str, Progress]) -> _Record:
+        """Empty if there is none, or if it was kept for a store that has since been built anew."""
+        if self.name not in progress:
+            return {}
+        try:
+            record: _Record = json.loads(self._record_path(home).read_bytes())
+        except (FileNotFoundError, ValueError):
+            return {}
+        return record
+
+    def _record_path(self, home: Home) -> Path:
+        return home.published / f".{self.name}.json"
+
+
+def last_closes(bench: Workbench, through: date) -> dict[date, list[str]]:
+    """The indices by their last dissemination day up to a date."""
+    ids: dict[date, list[str]] = defaultdict(list)
+    for calendar, indices in bench.calendars:
+        day = calendar.previous(through + _ONE_DAY)
+        if begun := [index.id for index in indices if index.base_date <= day]:
+            ids[day] += begun
+    return dict(ids)
+
+
+def _changes(session: Session) -> dict[str, int]:
+    """How often each day has been the first that a change affects. Counts hold even if the clock is set back."""
+    days = session.read(INPUT_CHANGES, columns=("date",)).to_series()
+    return dict(sorted(Counter((day or date.min).isoformat() for day in days).items()))
+
+
+def _renames(old: Mapping[str, object], new: Mapping[str, object]) -> bool:
+    return any(old.get(key, name) != name for key, name in new.items())
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _FILES_NAMED:,} more" if len(names) > _FILES_NAMED else ""
+    return f"{len(names):,} published file(s): {', '.join(names[:_FILES_NAMED])}{more}"

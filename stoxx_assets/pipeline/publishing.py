@@ -1,0 +1,132 @@
+"""Closing files and forecasts for the days that a user asks for."""
+
+from collections.abc import Collection, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.errors import StoxxError, UsageError
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline import closing, forecasts
+from stoxx_assets.pipeline.digests import changed_tables
+from stoxx_assets.pipeline.editions import last_closes
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.reports.closing.folder import Folder
+from stoxx_assets.store.database import store_of
+from stoxx_assets.store.progress import progress_by_asset, read_progress
+from stoxx_assets.store.turns import taking_turns
+from stoxx_assets.tables.results import INDEX_LEVELS
+
+
+class Published(NamedTuple):
+    files: list[str]
+    failures: list[str]
+
+
+def publish_days(
+    home: Home,
+    observer: Observer,
+    days: Collection[date] = (),
+    period: DateRange | None = None,
+    index_ids: Collection[str] = (),
+) -> Published:
+    """Without days or a period, for each index's last day. What a restatement has left behind is renewed first."""
+    store = store_of(home)
+    if not store.exists():
+        raise StoxxError(f"{home.root} has no results yet: `stoxx run` calculates them.")
+    home.dagster.mkdir(exist_ok=True)
+    with taking_turns(home, observer.warn):
+        if changed := changed_tables(home, store):
+            observer.warn(
+                f"The files of {', '.join(changed)} have changed since the last run, whose results these are."
+            )
+        with store.writing() as session:
+            bench = Workbench(home, session, observer, "publish")
+            return _publish(
+                bench, _wanted(bench, days, period, _known_ids(bench, index_ids)), is_latest=not (days or period)
+            )
+
+
+def _publish(bench: Workbench, wanted: dict[date, list[str]], *, is_latest: bool) -> Published:
+    files, failures = list[str](), list[str]()
+    for edition in (closing.EDITION, forecasts.EDITION):
+        renewed, folder = Folder(bench.home.published), Folder(bench.home.published)
+        if edition.is_due(bench.home, bench.session):
+            edition.renew(bench, renewed)
+        through = edition.valid_through(progress_by_asset(bench.session))
+        try:
+            for done, (day, ids) in enumerate(sorted(wanted.items())):
+                bench.observer.advance(edition.name, done / len(wanted))
+                if day <= through:
+                    edition.write_day(bench, folder, day, ids)
+            if is_latest and edition.write_histories:
+                edition.write_histories(bench, folder)
+        finally:
+            edition.report(folder, bench.observer)
+        if through < max(wanted):
+            first = min(day for day in wanted if day > through)
+            failures.append(
+                f"The {edition.name} from {first} on need the dividend points: `stoxx run` calculates them."
+            )
+        for failure in renewed.failures:
+            if failure not in folder.failures:
+                bench.observer.warn(failure)
+        bench.observer.advance(edition.name, 1)
+        files += dict.fromkeys([*renewed.written, *folder.current])
+        failures += folder.failures
+    return Published(files, failures)
+
+
+def _known_ids(bench: Workbench, index_ids: Collection[str]) -> list[str]:
+    id_of = {index.id.lower(): index.id for index in bench.indices}
+    for index_id in index_ids:
+        if index_id.lower() not in id_of:
+            raise UsageError(f"There is no index {index_id}. The home has {', '.join(id_of.values())}.")
+    return sorted({id_of[index_id.lower()] for index_id in index_ids} or id_of.values())
+
+
+def _wanted(
+    bench: Workbench, days: Collection[date], period: DateRange | None, ids: Sequence[str]
+) -> dict[date, list[str]]:
+    """The indices to publish, by day."""
+    progress = read_progress(bench.session, INDEX_LEVELS.name)
+    if progress.stored_through == date.min:
+        raise StoxxError("No level is calculated yet: `stoxx run` calculates them.")
+    last = max([*days, *([period.last] if period else [])], default=date.max)
+    if progress.is_outdated and last > progress.valid_through:
+        which = "All levels" if progress.valid_through == date.min else f"The levels after {progress.valid_through}"
+        raise StoxxError(f"{which} are outdated, since the inputs have changed: `stoxx run` renews them.")
+    through, subject = progress.valid_through, ", ".join(ids) if len(ids) < len(bench.indices) else "any index"
+    if not (days or period):
+        latest = {day: [one for one in own if one in ids] for day, own in last_closes(bench, through).items()}
+        if not any(latest.values()):
+            raise UsageError(f"There is no level of {subject} yet.")
+        return {day: own for day, own in latest.items() if own}
+
+    wanted: dict[date, list[str]] = {}
+    for asked in [*(DateRange(day, day) for day in days), *([period] if period else [])]:
+        levels = bench.session.read(INDEX_LEVELS, asked, ("date",), index_id=ids)
+        if levels.is_empty():
+            raise UsageError(
+                f"There is no level of {subject} {_worded(asked)}: {_why_not(bench, asked, through, ids)}."
+            )
+        wanted |= {day: list(ids) for day in levels["date"].unique()}
+    if period and through < period.last < date.max:
+        bench.observer.warn(f"Levels are calculated up to {through}, so the files end there.")
+    return wanted
+
+
+def _worded(days: DateRange) -> str:
+    if days.first == days.last:
+        return f"on {days.first}"
+    ends = [f"from {days.first}" if days.first > date.min else "", f"up to {days.last}" if days.last < date.max else ""]
+    return " ".join(filter(None, ends))
+
+
+def _why_not(bench: Workbench, days: DateRange, through: date, ids: Sequence[str]) -> str:
+    if days.first > through:
+        return f"levels are calculated up to {through}"
+    if days.last < (base_date := min(index.base_date for index in bench.indices if index.id in ids)):
+        return f"the first base date is {base_date}"
+    return "that is no dissemination day"
