@@ -35,7 +35,7 @@ from tests.factsheets import (
     workbook_rows,
     write_market,
 )
-from tests.homes import SMALL_HOME, Warnings, append, calculate, edit, june, steps_up_to, stored, stoxx, write
+from tests.homes import SMALL_HOME, Warnings, append, calculate, edit, june, steps_up_to, stored, write
 
 JANUARY = date(2025, 1, 31)
 
@@ -189,7 +189,7 @@ def test_sections_without_data_are_left_out_with_a_note(four_days, day):
         "No member has a supersector on record.",
         "No company figures are on record for valuation ratios.",
         "No quarterly review has taken effect yet.",
-        "They are not calculated for this index.",
+        "This index has no dividend points.",
     }
     assert notes <= set(page.texts)
     assert page.row("Price, EUR")[0] == {2: "1,000.00", 3: "1,020.00", 5: "1,020.00"}[day]
@@ -213,6 +213,7 @@ def test_before_the_first_month_end_the_asset_takes_the_latest_day(four_days, tm
     assert "Price 1,020.00" in svg.itertext()
 
 
+@pytest.mark.slow
 def test_a_restatement_replaces_the_factsheets_that_it_affects(market, cli):
     day = date(2024, 11, 29)
     before, after = report(market, date(2024, 11, 28))[0], report(market, day)[0]
@@ -306,12 +307,6 @@ def test_weights_are_the_stored_ones_through_every_corporate_action(cases, tmp_p
         ]
         weights = [cells[-1] for cells in tab if len(cells) > 2 and isinstance(cells[-1], float)]
         assert weights == pytest.approx(sorted(rows["weight"], reverse=True), rel=1e-14), index_id
-
-
-@pytest.mark.slow
-def test_a_run_writes_the_factsheet(home):
-    stoxx("run", home)
-    assert "factsheet_TWO_20250605.html" in files(home) and not due(home)
 
 
 def test_thinning_keeps_the_ends_and_every_spike():

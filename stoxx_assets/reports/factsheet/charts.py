@@ -61,14 +61,14 @@ class _Plot:
             yield _text(min(x, _WIDTH - len(label) * _CHARACTER_WIDTH / 2), self.bottom + 15, label)
 
 
-def level_chart(levels: Mapping[Series, Levels], height: int = 225) -> str:
+def level_chart(levels: Mapping[Series, Levels], height: int) -> str:
     """The variants in the first series' currency. Empty for a single close."""
     lead = next(iter(levels))
     lines = {series.variant: one for series, one in levels.items() if series.currency == lead.currency}
     if len(days := levels[lead].days) < 2:
         return ""
     values = np.concatenate([line.unrounded for line in lines.values()])
-    plot = _Plot(days, value_ticks(float(values.min()), float(values.max()), 7), 26, height - _BELOW)
+    plot = _Plot(days, value_ticks(float(values.min()), float(values.max()), min(height // 35, 7)), 26, height - _BELOW)
     parts, x = list(plot.axes()), float(_LEFT)
     for variant, line in lines.items():
         label = f"{VARIANT_NAMES[variant]} {number(float(line.published[-1]))}"

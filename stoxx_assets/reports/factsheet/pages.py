@@ -17,6 +17,11 @@ if TYPE_CHECKING:
 
 _WEIGHT_ROWS = 11
 
+# In pixels, as style.css prints on A4. The level chart gets what the first page's tables leave.
+_FREE_HEIGHT, _ROW_HEIGHT, _TITLE_LINE_HEIGHT = 505, 18, 25
+_LOWEST_CHART, _TALLEST_CHART = 130, 270
+_TITLE_LINE_CHARACTERS = 46
+
 
 class Headline(NamedTuple):
     """A factsheet's line in the overview."""
@@ -41,18 +46,24 @@ def file_stem(index_id: str, day: date) -> str:
 def factsheet_page(sheet: Factsheet) -> str:
     lead, points = sheet.levels[sheet.lead], profile.dividend_points(sheet)
     falls = drawdowns(lead.unrounded)
+    returns, years = performance.returns(sheet), performance.calendar_years(sheet)
+    risk = performance.risk(sheet, sheet.lead)
+    room = _room_for_chart(sheet, returns, years, risk)
     return _render(
         "factsheet.html",
         sheet=sheet,
         method=profile.METHOD,
         headlines=profile.headlines(sheet),
         levels=performance.chart_heading(sheet),
-        level_chart=charts.level_chart(sheet.levels),
+        level_chart=charts.level_chart(
+            sheet.levels, _TALLEST_CHART if room < _LOWEST_CHART else min(room, _TALLEST_CHART)
+        ),
+        fits_first_page=room >= _LOWEST_CHART,
         drawdown_chart="" if falls is None else charts.drawdown_chart(lead.days, falls),
         drawdown=performance.drawdown(sheet),
-        returns=performance.returns(sheet),
-        years=performance.calendar_years(sheet),
-        risk=performance.risk(sheet, sheet.lead),
+        returns=returns,
+        years=years,
+        risk=risk,
         largest=composition.largest_members(sheet),
         countries=composition.weights_by(sheet, "country", _WEIGHT_ROWS),
         supersectors=composition.weights_by(sheet, "supersector", _WEIGHT_ROWS),
@@ -67,6 +78,12 @@ def factsheet_page(sheet: Factsheet) -> str:
 def overview_page(names: Mapping[str, str], issues: Mapping[str, Sequence[tuple[date, Headline]]]) -> str:
     """`names` are those of all indices by id. `issues` are their factsheets, the latest first."""
     return _render("overview.html", names=names, issues=issues)
+
+
+def _room_for_chart(sheet: Factsheet, *tables: Section) -> int:
+    further_title_lines = len(sheet.index.name) // _TITLE_LINE_CHARACTERS
+    rows = sum(len(table.rows) for table in tables)
+    return _FREE_HEIGHT - _ROW_HEIGHT * rows - _TITLE_LINE_HEIGHT * further_title_lines
 
 
 def _points_chart(sheet: Factsheet, section: Section) -> str:

@@ -1,6 +1,6 @@
 """The sections that describe the index: its facts, its dividend points, and the notes for the reader."""
 
-from stoxx_assets.reports.factsheet.cells import Cell, Section, Style, dated, day_text, number, percent
+from stoxx_assets.reports.factsheet.cells import Cell, Section, Style, dated, number, percent
 from stoxx_assets.reports.factsheet.model import VARIANT_NAMES, Factsheet
 from stoxx_assets.tables.definition import IndexDefinition
 
@@ -46,7 +46,7 @@ def headlines(sheet: Factsheet) -> list[tuple[str, Cell]]:
     figures = [
         (str(sheet.lead), number(float(sheet.levels[sheet.lead].published[-1]))),
         *[(name, cell) for name, cell in returns if cell.value is not None][:3],
-        (f"Volatility, {names[volatility].lower()}", percent(sheet.figure("volatility", volatility))),
+        (f"Volatility p.a., {names[volatility].lower()}", percent(sheet.figure("volatility", volatility))),
         ("Members", Cell(sheet.members.height, Style.COUNT)),
     ]
     return [(name, cell) for name, cell in figures if cell.value is not None]
@@ -55,7 +55,7 @@ def headlines(sheet: Factsheet) -> list[tuple[str, Cell]]:
 def dividend_points(sheet: Factsheet) -> Section:
     title, index = "Dividend points", sheet.index
     if index.dividend_points is None:
-        return Section(title, note="They are not calculated for this index.")
+        return Section(title, note="This index has no dividend points.")
     if sheet.dividend_points is None:
         return Section(title, note="They have not been calculated up to this day.")
     if not any(period.points for period in sheet.dividend_points):
@@ -77,7 +77,7 @@ def dividend_points(sheet: Factsheet) -> Section:
     if periods[0].first == index.base_date:
         notes.append("The first counts from the base date.")
     if not periods[-1].is_settled:
-        notes.append(f"The last is still running, and shown to {day_text(sheet.day)}.")
+        notes.append("The last is still running.")
     subtitle = f"By {'year' if is_annual else 'quarter'}, {index.main_currency}"
     return Section(title, subtitle, ["Period", "From", "To", "Status", "Points"], rows, " ".join(notes))
 
