@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from html import escape
 from typing import NamedTuple
 
@@ -37,10 +38,19 @@ class _Plot:
     ticks: list[float]
     top: float
     bottom: float
+    unit: str = ""
+
+    def labels(self) -> list[str]:
+        places = decimals_of(self.ticks)
+        return [f"{tick:z,.{places}f}{self.unit}".replace("-", MINUS) for tick in self.ticks]
+
+    @cached_property
+    def left(self) -> int:
+        return max(_LEFT, round(max(map(len, self.labels())) * _CHARACTER_WIDTH) + 6)
 
     def x(self, days: Dates) -> Floats:
         shares: Floats = (days - self.days[0]) / (self.days[-1] - self.days[0])
-        return _LEFT + shares * (_WIDTH - _LEFT - _RIGHT)
+        return self.left + shares * (_WIDTH - self.left - _RIGHT)
 
     def y(self, values: Floats) -> Floats:
         return self.bottom - (values - self.ticks[0]) / (self.ticks[-1] - self.ticks[0]) * (self.bottom - self.top)
@@ -50,11 +60,10 @@ class _Plot:
         pairs = zip(self.x(self.days[kept]).tolist(), self.y(values[kept]).tolist(), strict=True)
         return " ".join(f"{x:.1f},{y:.1f}" for x, y in pairs)
 
-    def axes(self, unit: str = "") -> Iterable[str]:
-        places = decimals_of(self.ticks)
-        for tick, y in zip(self.ticks, self.y(np.array(self.ticks)).tolist(), strict=True):
-            yield f'<path d="M{_LEFT} {y:.1f}H{_WIDTH - _RIGHT}" stroke="{_GRID}"/>'
-            yield _text(_LEFT - 6, y + 3.5, f"{tick:z,.{places}f}{unit}".replace("-", MINUS), "end")
+    def axes(self) -> Iterable[str]:
+        for label, y in zip(self.labels(), self.y(np.array(self.ticks)).tolist(), strict=True):
+            yield f'<path d="M{self.left} {y:.1f}H{_WIDTH - _RIGHT}" stroke="{_GRID}"/>'
+            yield _text(self.left - 6, y + 3.5, label, "end")
         for day, label in date_ticks(self.days):
             x = float(self.x(np.array([day], dtype="datetime64[D]"))[0])
             yield f'<path d="M{x:.1f} {self.bottom}v4" stroke="{_MUTED}" stroke-width=".6"/>'
@@ -69,7 +78,7 @@ def level_chart(levels: Mapping[Series, Levels], height: int) -> str:
         return ""
     values = np.concatenate([line.unrounded for line in lines.values()])
     plot = _Plot(days, value_ticks(float(values.min()), float(values.max()), min(height // 35, 7)), 26, height - _BELOW)
-    parts, x = list(plot.axes()), float(_LEFT)
+    parts, x = list(plot.axes()), float(plot.left)
     for variant, line in lines.items():
         label = f"{VARIANT_NAMES[variant]} {number(float(line.published[-1]))}"
         parts.append(f'<path d="M{x:.1f} 9h16" stroke="{COLOURS[variant]}" stroke-width="2.5"/>')
@@ -87,11 +96,11 @@ def drawdown_chart(days: Dates, drawdowns: Floats, height: int = 105) -> str:
     """Empty if the level never fell."""
     if not drawdowns.any():
         return ""
-    plot = _Plot(days, value_ticks(100 * float(drawdowns.min()), 0, 4), 6, height - _BELOW)
+    plot = _Plot(days, value_ticks(100 * float(drawdowns.min()), 0, 4), 6, height - _BELOW, "%")
     points = plot.points(100 * drawdowns)
     area = f'<polygon points="{points} {_WIDTH - _RIGHT},{plot.top}" fill="{_LOSS}" fill-opacity=".16"/>'
     line = f'<polyline points="{points}" fill="none" stroke="{_LOSS}" stroke-width=".9" stroke-linejoin="round"/>'
-    return _svg(_WIDTH, height, "The level below its highest close so far", [*plot.axes("%"), area, line])
+    return _svg(_WIDTH, height, "The level below its highest close so far", [*plot.axes(), area, line])
 
 
 def column_chart(description: str, bars: Sequence[Bar], height: int = 150) -> str:
