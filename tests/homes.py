@@ -23,7 +23,7 @@ from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.plan import STEPS, plan_run
 from stoxx_assets.pipeline.step import Cadence
 from stoxx_assets.pipeline.workbench import Workbench
-from stoxx_assets.store.database import Store, store_of
+from stoxx_assets.store.database import store_of
 from stoxx_assets.tables.catalog import ALL_TABLES, RESULT_TABLES
 
 DATA = Path(__file__).parent / "data"
@@ -165,12 +165,12 @@ def _calculate(home, first, last, steps, observer):
 
 
 def stored(root, table, **matches):
-    with Store(Home(root).store).reading() as session:
+    with store_of(Home(root)).reading() as session:
         return pl.concat(session.read_sorted(ALL_TABLES[table], **matches))
 
 
 def all_results(root):
-    with Store(Home(root).store).reading() as session:
+    with store_of(Home(root)).reading() as session:
         return {name: pl.concat(session.read_sorted(table)) for name, table in RESULT_TABLES.items()}
 
 

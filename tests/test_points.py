@@ -10,7 +10,7 @@ from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.levels import LEVEL_STEPS
 from stoxx_assets.pipeline.points import DISTRIBUTION_POINTS_STEP, DIVIDEND_POINTS_STEP, PERIODS_STEP
-from stoxx_assets.store.database import Store
+from stoxx_assets.store.embedded import EmbeddedStore
 from stoxx_assets.tables.points import DIVIDEND_POINTS
 from tests.homes import DATA, append, calculate, edit, in_memory, stored, write
 from tests.plain.calculator import calculate as calculate_plainly
@@ -131,6 +131,6 @@ def test_the_reset_job_closes_a_period_and_checks_the_next_day(easter_2008):
     assert not tick()
 
     never_reset = stored(easter_2008, "dividend_points").with_columns(level_unrounded=pl.col("points").cum_sum())
-    with Store(easter_2008 / "stoxx.duckdb").writing() as session:
+    with EmbeddedStore(easter_2008 / "stoxx.duckdb").writing() as session:
         session.replace(DIVIDEND_POINTS, never_reset)
     assert not next_day_starts_from_zero(request)

@@ -9,7 +9,7 @@ from stoxx_assets import clock
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.inputs import load_inputs
 from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.store.database import Store
+from stoxx_assets.store.embedded import EmbeddedStore
 from stoxx_assets.tables.operations import FINDINGS
 from tests.homes import SMALL_HOME, append, calculate, edit, write
 
@@ -35,7 +35,7 @@ def status_of(cli, root):
 
 
 def store_findings(root, rows):
-    with Store(Home(root).store).writing() as session:
+    with EmbeddedStore(Home(root).store).writing() as session:
         session.replace(FINDINGS, pl.DataFrame(rows, schema=FINDINGS.schema, orient="row"))
 
 

@@ -12,7 +12,7 @@ from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP
 from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.store import migrations, sql_files
-from stoxx_assets.store.database import Store
+from stoxx_assets.store.embedded import EmbeddedStore
 from stoxx_assets.tables.catalog import ALL_TABLES
 from tests.homes import calculate, edit, june, stored
 
@@ -93,6 +93,6 @@ def test_a_store_that_stays_locked_is_reported(home):
     with (
         duckdb.connect(home / "stoxx.duckdb"),
         pytest.raises(StoxxError, match="open in another program"),
-        Store(home / "stoxx.duckdb", patience_seconds=0.1).writing(),
+        EmbeddedStore(home / "stoxx.duckdb", patience_seconds=0.1).writing(),
     ):
         pass

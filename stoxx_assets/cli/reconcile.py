@@ -83,11 +83,11 @@ def _stored_index(home: Home, index_id: str, last: date) -> "OurIndex":
     from stoxx_assets.pipeline.observer import Observer
     from stoxx_assets.pipeline.workbench import Stretch, Workbench
     from stoxx_assets.reports.export import require_index
-    from stoxx_assets.store.database import Store
+    from stoxx_assets.store.backends import store_of
     from stoxx_assets.store.progress import read_progress
     from stoxx_assets.tables.results import INDEX_LEVELS
 
-    with Store(home.store).reading() as session:
+    with store_of(home).reading() as session:
         bench = Workbench(home, session, Observer(), "reconcile")
         require_index(session, index_id)
         index = next(index for index in bench.indices if index.id == index_id)

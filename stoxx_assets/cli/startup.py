@@ -13,10 +13,10 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 def prepare_for_calculating() -> None:
     """Before Polars is imported. Freed memory is kept for a while, since new pages take long to touch."""
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:5000,muzzy_decay_ms:0")
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:2000,muzzy_decay_ms:0")
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 

@@ -24,15 +24,22 @@ def usable_version(connection: DuckDBPyConnection, store_name: str) -> int:
     return int(version)
 
 
+def is_created(connection: DuckDBPyConnection) -> bool:
+    return ("format_version",) in connection.execute("SHOW TABLES").fetchall()
+
+
 def create(connection: DuckDBPyConnection) -> None:
-    connection.execute(query("create_format_version"))
-    migrate(connection, from_version=0)
+    _apply(connection, [query("create_format_version"), *scripts("migrations")])
 
 
 def migrate(connection: DuckDBPyConnection, from_version: int) -> None:
-    """Applies the later migrations and renews the views, all or nothing."""
+    _apply(connection, scripts("migrations")[from_version:])
+
+
+def _apply(connection: DuckDBPyConnection, changes: list[str]) -> None:
+    """These and the views, all or nothing."""
     connection.begin()
-    for script in (*scripts("migrations")[from_version:], *scripts("views")):
+    for script in (*changes, *scripts("views")):
         connection.execute(script)
     connection.execute(query("set_format_version"), {"version": current_version()})
     connection.commit()

@@ -51,18 +51,21 @@ class Session:
 
     @property
     def _connection(self) -> DuckDBPyConnection:
-        """Once the write before has ended. If that failed, this raises."""
+        self.settle()
+        return self._busy_connection
+
+    def settle(self) -> None:
+        """Waits for the last write, and raises if it failed."""
         write, self._write = self._write, None
         if write:
             write.result()
-        return self._busy_connection
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
         self._connection.begin()
         try:
             yield
-            connection = self._connection
+            self.settle()
         except BaseException:
             self.forget()
             wait(filter(None, [self._write]))
@@ -71,11 +74,14 @@ class Session:
             with suppress(Error):
                 self._connection.rollback()
             raise
-        connection.commit()
+        self._connection.commit()
 
     def aside(self) -> "Session":
         """For another thread. It sees what is committed."""
-        return Session(self._connection.cursor())
+        [(database,)] = self._connection.execute("SELECT current_database()").fetchall()
+        cursor = self._connection.cursor()
+        cursor.execute(f"USE {quoted([database])}").fetchall()
+        return Session(cursor)
 
     def remembered(self, key: Hashable, tables: Collection[Table], make: Callable[[], T]) -> T:
         """What `make` derives from these tables, until one of them is written."""
