@@ -1,9 +1,11 @@
+import shutil
+
 import pytest
 
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.publishing import publish_days
-from tests.homes import ONLY_WARN, SMALL_HOME, append, june, write
+from tests.homes import ONLY_WARN, SMALL_HOME, append, june, stored, write
 from tests.published import contents, rows_of, run
 
 WEEK, POINTS = "forecast_two_20250605.csv", "dividendforecast_two_20250605.csv"
@@ -96,3 +98,25 @@ def test_after_the_third_friday_a_new_period_runs(home):
     ended, begun = (rows_of(home, f"dividendforecast_two_202506{day}.csv") for day in (20, 23))
     assert [(row["Internal_Key"], row["Points_Expected"]) for row in (*ended, *begun)] == [("B", "10"), ("A", "20")]
     assert (begun[0]["Period_Start"], begun[0]["Period_End"]) == ("2025-06-23", "2025-09-19")
+
+
+@pytest.mark.slow
+def test_the_forecast_of_every_corporate_action_comes_true(cases, tmp_path):
+    root = shutil.copytree(cases, tmp_path / "cases")
+    publish_days(Home(root), Observer(), [june(3)])
+    series = ("index_id", "variant", "currency")
+    for key, [row] in stored(root, "divisors").filter(date=june(4)).rows_by_key(series, named=True).items():
+        symbol = "_".join([key[0], key[1].upper(), key[2]])
+        rows = rows_of(
+            root, f"forecast_{key[0].lower()}_20250603.csv", Index_Symbol=symbol, Effective_Date="2025-06-04"
+        )
+        assert sum(int(one["Mcap_Change"]) for one in rows) == row["market_cap_after"] - row["market_cap_before"], key
+        assert {int(one["Divisor_after"]) for one in rows} <= {row["divisor"]}, key
+
+
+def test_a_coming_correction_moves_the_divisors_that_reinvested(home):
+    columns = "ex_date,security_id,amount,corrected_date,corrected_amount"
+    write(home, {"inputs/dividends.csv": f"{columns}\n2025-06-04,A,3,2025-06-10,2"})
+    run(home)
+    rows = rows_of(home, WEEK, Action="dividend_correction", Effective_Date="2025-06-10")
+    assert [int(row["Mcap_Change"]) for row in rows] == [0, 750_000_000, 1_000_000_000]

@@ -24,6 +24,7 @@ from stoxx_assets.store.database import store_of
 from stoxx_assets.store.progress import Progress, progress_by_asset, record_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
+from stoxx_assets.tables.inputs import FUNDAMENTALS, FX_RATES, PRICES, REFERENCE_LEVELS, RISK_FREE_RATES
 from stoxx_assets.tables.operations import INPUT_CHANGES
 
 # Raise it when a release changes a file's layout. Published files are then written again.
@@ -31,6 +32,7 @@ LAYOUT_VERSION = 1
 
 _ONE_DAY = timedelta(days=1)
 _FILES_NAMED = 6
+_DAILY_FIGURES = {table.name for table in (PRICES, FX_RATES, FUNDAMENTALS, RISK_FREE_RATES, REFERENCE_LEVELS)}
 _Record = dict[str, Any]
 
 
@@ -79,6 +81,7 @@ class Edition:
             "layout": LAYOUT_VERSION,
             "through": through.isoformat(),
             "changes": _changes(session),
+            "events": _events_digest(bench),
             "index_names": {index.id: index.name for index in bench.indices},
             "names": {key: rest for key, *rest in bench.market.securities["security_id", "name", "isin"].rows()},
         }
@@ -120,14 +123,16 @@ class Edition:
                     folder.withdraw(file.name)
 
     def _first_affected(self, bench: Workbench, old: _Record, new: _Record) -> date:
-        if old.get("layout") != new["layout"] or any(_renames(old[key], new[key]) for key in ("names", "index_names")):
+        is_comparable = old.keys() == new.keys() and old["layout"] == new["layout"]
+        if not is_comparable or any(_renames(old[key], new[key]) for key in ("names", "index_names")):
             return date.min
         changed = [
             day for day in {*old["changes"], *new["changes"]} if old["changes"].get(day) != new["changes"].get(day)
         ]
         # The store logs no change to days that it has not calculated yet.
         first = min([date.fromisoformat(old["through"]) + _ONE_DAY, *map(date.fromisoformat, changed)])
-        if self.states_next_day and first > bench.history.first:
+        may_differ = changed or old["events"] != new["events"]
+        if self.states_next_day and may_differ and first > bench.history.first:
             return min(calendar.previous(first) for calendar, _ in bench.calendars)
         return first
 
@@ -168,6 +173,13 @@ def _changes(session: Session) -> dict[str, int]:
     """How often each day has been the first that a change affects. Counts hold even if the clock is set back."""
     days = session.read(INPUT_CHANGES, columns=("date",)).to_series()
     return dict(sorted(Counter((day or date.min).isoformat() for day in days).items()))
+
+
+def _events_digest(bench: Workbench) -> str:
+    """Of the inputs whose rows for a later day can change the files of a close."""
+    files = sorted(row for row in bench.session.read(INPUT_FILES).rows() if row[0] not in _DAILY_FIGURES)
+    scheduled = sorted(map(repr, bench.market.scheduled_changes.rows()))
+    return hashlib.sha256(json.dumps([files, scheduled]).encode()).hexdigest()
 
 
 def _renames(old: Mapping[str, object], new: Mapping[str, object]) -> bool:

@@ -1,9 +1,10 @@
 """The days after a stored close, calculated in memory by the engine's own rules as if nothing traded after it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import polars as pl
@@ -27,8 +28,9 @@ from stoxx_assets.pipeline.workbench import PER_MEMBER, PER_SECURITY, Stretch, W
 from stoxx_assets.reviews.evidence import Evidence
 from stoxx_assets.reviews.maintenance import Maintenance, applied_compositions, maintain
 from stoxx_assets.store.progress import read_progress
+from stoxx_assets.store.session import Match
 from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.inputs import COMPOSITIONS
+from stoxx_assets.tables.inputs import CLOSURES, COMPOSITIONS, CORPORATE_ACTIONS, INDEX_DEFINITIONS, SECURITIES
 from stoxx_assets.tables.results import (
     ADJUSTED_PRICES,
     DIVIDEND_CORRECTIONS,
@@ -39,6 +41,14 @@ from stoxx_assets.tables.results import (
     SHARE_COUNTS,
 )
 from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
+from stoxx_assets.tables.table import Table
+
+T = TypeVar("T")
+
+_STATE_TABLES = (
+    *(SECURITIES, CORPORATE_ACTIONS, CLOSURES, INDEX_DEFINITIONS),
+    *(RAW_PRICES, ADJUSTED_PRICES, SHARE_COUNTS, HOLDINGS),
+)
 
 
 @dataclass(frozen=True)
@@ -146,6 +156,18 @@ class Outlook:
         rows = by_index(self.bench.session.read(DIVISORS, DateRange(self.close, self.close)))
         return {index.id: rows[index.id] for index in self.indices}
 
+    def _shared(self, name: str, read: Callable[[], T]) -> T:
+        """Several kinds of file start from the same close, and finding its state takes a pass over the history."""
+        kept: dict[tuple[date, str, str], Any] = self.bench.session.remembered("outlook", _STATE_TABLES, dict)
+        if any(close != self.close for close, _, _ in kept):
+            kept.clear()
+        if (key := (self.close, self.calendar.name, name)) not in kept:
+            kept[key] = read()
+        return cast(T, kept[key])
+
+    def _latest(self, table: Table, per: Sequence[str], **matches: Match) -> pl.DataFrame:
+        return self._shared(f"{table.name} {matches}", lambda: self.bench.latest(table, self.close, per, **matches))
+
     @cached_property
     def _last_closes(self) -> Closes:
         return self.bench.closes(replace(self.stretch, days=self.stretch.days[:1]))
@@ -162,25 +184,26 @@ class Outlook:
 
     @cached_property
     def _last_adjusted(self) -> pl.DataFrame:
-        return self.bench.latest(ADJUSTED_PRICES, self.close, PER_SECURITY, calendar=self.calendar.name)
+        return self._latest(ADJUSTED_PRICES, PER_SECURITY, calendar=self.calendar.name)
 
     @cached_property
     def _last_share_counts(self) -> pl.DataFrame:
-        return self.bench.latest(SHARE_COUNTS, self.close, PER_SECURITY, calendar=self.calendar.name)
+        return self._latest(SHARE_COUNTS, PER_SECURITY, calendar=self.calendar.name)
 
     @cached_property
     def _held(self) -> dict[str, pl.DataFrame]:
-        rows = by_index(self.bench.latest(HOLDINGS, self.close, PER_MEMBER, index_id=self.stretch.index_ids))
+        rows = by_index(self._latest(HOLDINGS, PER_MEMBER, index_id=self.stretch.index_ids))
         return {index.id: rows[index.id] for index in self.indices}
 
     @cached_property
     def _changes(self) -> SecurityChanges:
         new_lines = temporary_lines(self.adjusted_prices, RAW_PRICES.empty(), self.calendar)
+        lines = self._shared("lines", lambda: stored_lines(self.bench.session, self.calendar, self.close))
         return SecurityChanges(
             self.stretch.days,
             self.adjusted_prices,
             pl.concat([self._last_share_counts, self.adjustments.share_counts]),
-            pl.concat([stored_lines(self.bench.session, self.calendar, self.close), new_lines]),
+            pl.concat([lines, new_lines]),
         )
 
     @cached_property
@@ -242,7 +265,8 @@ class _Records:
 
     def __init__(self, outlook: Outlook) -> None:
         self._outlook = outlook
-        self._stored = _StoredRecords(outlook.bench, outlook.calendar, DateRange(outlook.close, outlook.close))
+        close = DateRange(outlook.close, outlook.close)
+        self._stored = outlook._shared("records", lambda: _StoredRecords(outlook.bench, outlook.calendar, close))
 
     @property
     def trades(self) -> pl.DataFrame:
