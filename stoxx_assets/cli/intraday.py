@@ -45,7 +45,7 @@ def intraday(
     decimal: Annotated[str | None, _option("--decimal", "MARK", "The decimal mark: . or ,")] = None,
     columns: Annotated[list[str] | None, _option("--column", "NAME=TITLE", "Read this title as that column.")] = None,
 ) -> None:
-    """Print a level every 15 seconds, the open quotation and the settlement value, from timestamped prices and rates."""
+    """Print a level every 15 seconds, the open quotation and the settlement value, from a day's ticks."""
     from dataclasses import replace
 
     from stoxx_assets.intraday.replay import Output

@@ -151,4 +151,5 @@ def _average(levels: Floats) -> Floats:
     """5.2: of the values as they were disseminated. In whole hundredths it is exact."""
     scale, count = 10**LEVEL_PLACES, levels.shape[-1]
     total: Integers = np.rint(levels * scale).astype(np.int64).sum(axis=-1, keepdims=True)
-    return (2 * total + count) // (2 * count) / scale
+    average: Floats = (2 * total + count) // (2 * count) / scale
+    return average

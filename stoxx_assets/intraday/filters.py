@@ -21,7 +21,7 @@ class Filters:
         self._accepted = np.full(count, np.nan)
         for one in reversed(start.indices):
             self._accepted[symbols.of(one.members)] = one.prices.min(axis=0)
-        rates = {name: rate for one in reversed(start.previous_rates.values()) for name, rate in one.items()}
+        rates = {name: rate for one in reversed([*start.previous_rates.values()]) for name, rate in one.items()}
         self._accepted[symbols.first_rate :] = [rates[currency] for currency in symbols.currencies] * 2
         is_price = np.arange(count) < symbols.first_rate
         self._limit = 1 + np.where(is_price, settings.max_price_move, settings.max_rate_move)

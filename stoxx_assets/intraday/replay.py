@@ -37,7 +37,7 @@ class Replay:
         return _output(self._indices, self._board.advance(accepted, self._open_mark()), report)
 
     def finish(self, *, is_whole_day: bool = False) -> Output:
-        """Runs an index on to its close only if the ticks reach the end of its trading: a broken feed invents nothing."""
+        """An index runs on to its close only if the ticks reach the end of its trading, since a feed may break off."""
         accepted, report = self.screen.take(TICKS.empty(), is_last=True)
         until = self._open_mark() + 1 if self.screen.now >= 0 else 0
         reached = _output(self._indices, self._board.advance(accepted, until), report)

@@ -101,10 +101,7 @@ def _replay(home: Home, day: str, ledger: Ledger, at_hand: dict[str, Ticks], obs
     ledger.written = [other for other in ledger.written if other != day]
     try:
         replay = DayReplay(home, date.fromisoformat(day))
-        files = [
-            at_hand.pop(name, None) or read_ticks(home.root / name, name, lambda _: None, tick_format(home, name))
-            for name in ledger.files_of(day)
-        ]
+        files = [at_hand.pop(name) if name in at_hand else _read_again(home, name) for name in ledger.files_of(day)]
         output = Output.joined([*replay.feed_files(files), replay.finish()])
     except NotYetError as error:
         ledger.problems[day] = str(error)
@@ -122,6 +119,11 @@ def _replay(home: Home, day: str, ledger: Ledger, at_hand: dict[str, Ticks], obs
         more = f" (and {len(warnings) - 1:,} more notes)" if warnings[1:] else ""
         observer.warn(f"Intraday values of {day}, {warnings[0]}{more}. See {home.name_of(folder)}/notes.csv.")
     return {"days_replayed": 1, "values": output.values.height, "ticks_reported": output.report.height}
+
+
+def _read_again(home: Home, name: str) -> Ticks:
+    """Its notes were given when it was first read."""
+    return read_ticks(home.root / name, name, lambda _: None, tick_format(home, name))
 
 
 def _report(subject: str, error: StoxxError, ledger: Ledger, observer: Observer) -> None:

@@ -159,7 +159,7 @@ def _rates(bench: Workbench, currencies: Collection[str], day: date) -> dict[str
 
 
 def _stored_prices(bench: Workbench, day: date) -> dict[str, list[float]]:
-    prices = defaultdict(list)
+    prices: dict[str, list[float]] = defaultdict(list)
     for security, *own in bench.session.read(RAW_PRICES, DateRange(day, day), ("security_id", "open", "close")).rows():
         prices[security] += filter(None, own)
     return prices

@@ -31,7 +31,7 @@ _SYNONYMS = {
     "closing": ("is closing", "closing rate", "fixing"),
 }
 _VALUES = ("price", "rate", "bid", "ask")
-_BAD_TIME = "but must be a time such as 2025-06-30T17:30:00+02:00, and needs its offset where a clock change skips or repeats it"
+_BAD_TIME = "but must be a time such as 2025-06-30T17:30:00+02:00, which needs its offset in the hour of a clock change"
 
 
 class Ticks(NamedTuple):
@@ -138,7 +138,9 @@ def _ticks(file: DataFile, report: Report, *, is_stream: bool) -> Ticks:
     timed = sheet.cells.with_columns(times.dt.replace_time_zone("UTC").alias(column)).filter(~is_untimed)
     rows = replace(file, sheet=replace(sheet, cells=timed)).rows(TICKS, report) if timed.height else TICKS.empty()
 
-    refused = timed[ROW].filter(~timed[ROW].is_in(rows[ROW].implode())) if rows.height < timed.height else []
+    refused: list[int] = []
+    if rows.height < timed.height:
+        refused = timed[ROW].filter(~timed[ROW].is_in(rows[ROW].implode())).to_list()
     cause_of = {problem.row: problem.cause for problem in report.problems}
     causes = [cause_of.get(row, "has a cell that cannot be read, like the rows before it") for row in refused]
     return Ticks(rows, _unreadable(sheet.file, [*sheet.cells[ROW].filter(is_untimed), *refused], untimed + causes))
