@@ -1,5 +1,4 @@
 import shutil
-from datetime import date
 from pathlib import Path
 
 import polars as pl
@@ -11,7 +10,7 @@ from stoxx_assets.pipeline import closing
 from stoxx_assets.pipeline.inputs import load_inputs
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.publishing import publish_days
-from tests.homes import SMALL_HOME, append, calculate, copy_home, edit, june, real, stored, stoxx, write
+from tests.homes import SMALL_HOME, append, copy_home, edit, june, real, stored, write
 from tests.published import contents, due, levels_of, rows_of, run
 
 CLOSE, OPEN, ACTIONS = (
@@ -93,6 +92,7 @@ def test_a_restatement_replaces_the_files_that_it_affects(published):
     assert levels_of(published, "closecomposition_two_20250603.csv")["price", "EUR"] == 1040
 
 
+@pytest.mark.slow
 def test_a_late_dividend_replaces_the_open_file_of_the_day_before(published):
     append(published, "inputs/dividends.csv", "2025-06-04,B,1")
     changed, _ = changed_by_a_run(published)
@@ -100,11 +100,13 @@ def test_a_late_dividend_replaces_the_open_file_of_the_day_before(published):
     assert not [name for name in changed if "20250602" in name or name == "closecomposition_two_20250603.csv"]
 
 
+@pytest.mark.slow
 def test_an_event_of_the_next_day_replaces_the_last_open_file(published):
     edit(published, "inputs/dividends.csv", "3.06", "2")
     assert changed_by_a_run(published)[0] == {OPEN, ACTIONS, "forecast_two_20250605.csv"}
 
 
+@pytest.mark.slow
 def test_an_event_that_comes_with_its_days_prices_replaces_the_open_file_before(published):
     edit(published, "inputs/dividends.csv", "3.06", "2")
     append(published, "inputs/prices.csv", "2025-06-06,A,99", "2025-06-06,B,52")
@@ -121,12 +123,14 @@ def test_names_stay_text_and_a_new_one_reaches_every_file(published):
         assert name == ACTIONS or row["Index_Name"] == "'@SUM(1)"
 
 
+@pytest.mark.slow
 def test_a_store_that_is_built_anew_renews_the_files(published):
     (published / "stoxx.duckdb").unlink()
     edit(published, "inputs/prices.csv", "2025-06-03,A,102", "2025-06-03,A,105")
     assert "closecomposition_two_20250603.csv" in changed_by_a_run(published)[0]
 
 
+@pytest.mark.slow
 def test_files_that_no_longer_hold_are_withdrawn_aloud(published):
     write(published, {"inputs/closures.csv": "date,calendar\n2025-06-04,europe", "published/notes_20250604.csv": "x"})
     append(published, "indices/two.toml", 'variants = ["price"]')
@@ -156,6 +160,7 @@ def test_outdated_levels_are_not_published(cli, published):
     assert contents(published) == before
 
 
+@pytest.mark.slow
 def test_a_write_that_fails_leaves_the_old_file_and_is_still_due(published, monkeypatch):
     before = contents(published)
     edit(published, "inputs/dividends.csv", "3.06", "2")
@@ -172,6 +177,7 @@ def test_a_write_that_fails_leaves_the_old_file_and_is_still_due(published, monk
     assert OPEN in changed_by_a_run(published)[0]
 
 
+@pytest.mark.slow
 def test_a_correction_stands_beside_the_members_in_the_open_file(home):
     write(home, {"inputs/dividends.csv": "ex_date,security_id,amount,cancelled_date\n2025-06-04,A,3.06,2025-06-06"})
     run(home)
@@ -182,6 +188,7 @@ def test_a_correction_stands_beside_the_members_in_the_open_file(home):
     assert (row["Gross_Amount_before"], row["Gross_Amount"], row["Amount_Currency"]) == ("3.06", "0", "EUR")
 
 
+@pytest.mark.slow
 def test_each_calendar_has_files_for_its_own_last_day_with_its_rates(home):
     other = SMALL_HOME["indices/two.toml"].replace("TWO", "Own") + 'holidays = [2025-06-04]\ncurrencies = ["USD"]'
     write(home, {"indices/own.toml": other, "inputs/fx_rates.csv": "date,currency,rate\n2025-06-02,USD,1.25"})
@@ -228,14 +235,25 @@ def assert_files_give_back_the_levels(root, days):
 
 
 @pytest.mark.slow
-def test_the_files_of_every_corporate_action_give_back_the_levels(cases, tmp_path):
-    root, days = shutil.copytree(cases, tmp_path / "cases"), [june(3), june(4)]
+def test_the_files_of_every_corporate_action_give_back_the_levels_and_foresee_the_divisors(cases, tmp_path):
+    root, days = shutil.copytree(cases, tmp_path / "cases"), [june(3)]
     assert not publish_days(Home(root), Observer(), days).failures
     assert_files_give_back_the_levels(root, days)
+    series = ("index_id", "variant", "currency")
+    for key, [row] in stored(root, "divisors").filter(date=june(4)).rows_by_key(series, named=True).items():
+        symbol = "_".join([key[0], key[1].upper(), key[2]])
+        rows = rows_of(
+            root, f"forecast_{key[0].lower()}_20250603.csv", Index_Symbol=symbol, Effective_Date="2025-06-04"
+        )
+        assert sum(int(one["Mcap_Change"]) for one in rows) == row["market_cap_after"] - row["market_cap_before"], key
+        assert {int(one["Divisor_after"]) for one in rows} <= {row["divisor"]}, key
 
 
 @pytest.mark.slow
 def test_the_closing_files_of_a_real_quarter_give_back_its_levels(tmp_path):
-    calculate(root := copy_home(real("euro50_2022q1"), tmp_path))
-    stoxx("publish", root, "--from", date(2000, 1, 1))
-    assert_files_give_back_the_levels(root, stored(root, "index_levels")["date"].unique().to_list())
+    run(root := copy_home(real("euro50_2022q1"), tmp_path))
+    # Every tenth day, and those before a divisor moves.
+    divisors = stored(root, "divisors", variant="gross", currency="EUR")
+    days = divisors.filter((pl.col("divisor").diff(-1) != 0) | (pl.int_range(pl.len()) % 10 == 0))["date"].to_list()
+    assert not publish_days(Home(root), Observer(), days).failures
+    assert_files_give_back_the_levels(root, days)

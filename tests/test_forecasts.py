@@ -1,11 +1,9 @@
-import shutil
-
 import pytest
 
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.publishing import publish_days
-from tests.homes import ONLY_WARN, SMALL_HOME, append, june, stored, write
+from tests.homes import ONLY_WARN, SMALL_HOME, append, june, write
 from tests.published import contents, rows_of, run
 
 WEEK, POINTS = "forecast_two_20250605.csv", "dividendforecast_two_20250605.csv"
@@ -69,6 +67,7 @@ def test_an_earlier_days_forecast_has_only_what_was_announced_by_then(forecast):
     assert (float(beta["Points_Earned"]), float(beta["Points_To_Come"])) == pytest.approx((0, 14))
 
 
+@pytest.mark.slow
 def test_a_stock_that_leaves_before_its_ex_date_earns_nothing(home):
     write(home, {"inputs/dividends.csv": "ex_date,security_id,amount\n2025-07-01,A,1\n2025-07-01,B,5"})
     append(home, "inputs/compositions.csv", "TWO,2025-06-09,A")
@@ -80,6 +79,7 @@ def test_a_stock_that_leaves_before_its_ex_date_earns_nothing(home):
     assert float(alpha["Points_To_Come"]) == pytest.approx(1e9 / round(150e6 * 101 / 153))
 
 
+@pytest.mark.slow
 def test_a_fault_beyond_the_week_withholds_only_the_points(home):
     write(home, {"inputs/dividends.csv": "ex_date,security_id,amount\n2025-07-01,A,500"})
     append(home, "indices/two.toml", 'dividend_points = "annual"')
@@ -88,6 +88,7 @@ def test_a_fault_beyond_the_week_withholds_only_the_points(home):
     assert rows_of(home, WEEK) == [] and POINTS not in contents(home)
 
 
+@pytest.mark.slow
 def test_after_the_third_friday_a_new_period_runs(home):
     write(home, {"inputs/dividends.csv": "ex_date,security_id,amount\n2025-06-04,B,1.5\n2025-06-23,A,3"})
     write(home, {"stoxx.toml": ONLY_WARN})
@@ -101,19 +102,6 @@ def test_after_the_third_friday_a_new_period_runs(home):
 
 
 @pytest.mark.slow
-def test_the_forecast_of_every_corporate_action_comes_true(cases, tmp_path):
-    root = shutil.copytree(cases, tmp_path / "cases")
-    publish_days(Home(root), Observer(), [june(3)])
-    series = ("index_id", "variant", "currency")
-    for key, [row] in stored(root, "divisors").filter(date=june(4)).rows_by_key(series, named=True).items():
-        symbol = "_".join([key[0], key[1].upper(), key[2]])
-        rows = rows_of(
-            root, f"forecast_{key[0].lower()}_20250603.csv", Index_Symbol=symbol, Effective_Date="2025-06-04"
-        )
-        assert sum(int(one["Mcap_Change"]) for one in rows) == row["market_cap_after"] - row["market_cap_before"], key
-        assert {int(one["Divisor_after"]) for one in rows} <= {row["divisor"]}, key
-
-
 def test_a_coming_correction_moves_the_divisors_that_reinvested(home):
     columns = "ex_date,security_id,amount,corrected_date,corrected_amount"
     write(home, {"inputs/dividends.csv": f"{columns}\n2025-06-04,A,3,2025-06-10,2"})

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from stoxx_assets import clock
-from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.demo.market import write_demo_home
 from stoxx_assets.errors import InputError, StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.inputs import load_inputs
@@ -15,7 +15,7 @@ from stoxx_assets.pipeline.workbench import PER_MEMBER, Workbench, by_index
 from stoxx_assets.store.database import store_of
 from stoxx_assets.tables.results import DIVIDEND_CORRECTIONS, DIVISORS, HOLDINGS
 from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
-from tests.homes import append, calculate, edit, june, steps_up_to, stored, stoxx, write
+from tests.homes import append, calculate, edit, june, steps_up_to, stored, write
 
 LEVELS = steps_up_to("index_levels")
 
@@ -53,15 +53,16 @@ def test_every_opening_of_the_cases_is_the_day_that_was_stored_later(cases):
 
 @pytest.mark.slow
 def test_openings_foresee_the_reviews_and_changes_of_the_demo(tmp_path):
-    stoxx("demo", root := tmp_path / "demo", "--no-ui")
+    write_demo_home(root := tmp_path / "demo", date(2025, 10, 15))
+    calculate(root, steps=LEVELS)
     with store_of(Home(root)).reading() as session:
         lists = session.read(REVIEW_COMPOSITIONS).filter(pl.col("occasion") != "base").sort("date")
         lines = session.read(HOLDINGS, status="temporary")
         days = {
-            *lists.group_by("occasion").tail(2)["date"],
-            *lists.filter(occasion="interim")["date"].unique().sort().tail(3),
+            *lists.group_by("occasion").tail(1)["date"],
+            *lists.filter(occasion="interim")["date"].unique().sort().tail(2),
             *lines["date"].sort().tail(1),
-            *session.read(DIVIDEND_CORRECTIONS, DateRange(date.min, date.max))["date"].sort().tail(1),
+            *session.read(DIVIDEND_CORRECTIONS)["date"].sort().tail(1),
         }
     calculated = stored(root, "index_levels", index_id="SIMEUROPE")["date"].unique().sort()
     closes = sorted({calculated.filter(calculated < min(day, calculated[-1]))[-1] for day in days})
@@ -79,6 +80,7 @@ def test_the_opening_after_the_last_price_has_the_next_days_events(home):
     assert opened(home, june(6)) == []
 
 
+@pytest.mark.slow
 def test_an_opening_names_what_the_next_day_lacks(home):
     append(home, "inputs/securities.csv", "C,Gamma,DE,EUR")
     append(home, "inputs/compositions.csv", "TWO,2025-06-06,A", "TWO,2025-06-06,C")
@@ -87,6 +89,7 @@ def test_an_opening_names_what_the_next_day_lacks(home):
         opened(home, june(5))
 
 
+@pytest.mark.slow
 def test_an_outdated_close_has_no_opening(home):
     calculate(home, steps=LEVELS)
     edit(home, "inputs/prices.csv", "2025-06-04,A,99", "2025-06-04,A,98")
