@@ -14,6 +14,7 @@ from stoxx_assets.cli import (
     importing,
     inspecting,
     intraday,
+    move,
     publish,
     reading,
     reconcile,
@@ -49,6 +50,7 @@ for command in (
     decisions.acknowledge,
     decisions.approve,
     alerts.alerts,
+    move.move,
     stats.stats,
     select.select,
 ):

@@ -9,15 +9,18 @@ from stoxx_assets import clock
 from stoxx_assets.defs import checks
 from stoxx_assets.defs.event_log import one_event_for_the_range
 from stoxx_assets.defs.metadata import outcome_metadata, table_metadata
-from stoxx_assets.defs.partitions import is_backfill_from_the_start, requested_days
+from stoxx_assets.defs.partitions import Context, is_backfill_from_the_start, requested_days
 from stoxx_assets.defs.resources import HomeResource
+from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import CheckError, InputError
+from stoxx_assets.home import Home
 from stoxx_assets.pipeline.arrival import as_far_as_prices_go, check_arrival
 from stoxx_assets.pipeline.findings import BlockedError
 from stoxx_assets.pipeline.inputs import STORED_TABLES, load_inputs
 from stoxx_assets.pipeline.materialize import materialize
+from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.product import Markdown, Product
-from stoxx_assets.pipeline.step import Step
+from stoxx_assets.pipeline.step import Cadence, Step
 from stoxx_assets.tables.checks import DATA_STOPPED
 from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import PRICES
@@ -69,26 +72,49 @@ def input_tables(context: dg.AssetExecutionContext, home: dg.ResourceParam[HomeR
     yield from checks.results(selected, findings)
 
 
-def step_asset(step: Step, partitions: dg.TimeWindowPartitionsDefinition) -> dg.AssetsDefinition:
-    @dg.asset(
-        name=step.name,
+def step_spec(step: Step, partitions: dg.PartitionsDefinition) -> dg.AssetSpec:
+    return dg.AssetSpec(
+        step.name,
         description=step.table.description,
         metadata=table_metadata(step.table),
         group_name=step.group,
         kinds={"duckdb"},
         deps=[_dependency(step, upstream) for upstream in step.upstream],
         partitions_def=partitions,
+    )
+
+
+def check_specs(step: Step) -> list[dg.AssetCheckSpec]:
+    return [checks.schema_spec(step.name), *(checks.spec(step.name, check) for check in step.checks)]
+
+
+def days_of_run(
+    context: Context, home: Home, cadence: Cadence, partitions: dg.PartitionsDefinition, observer: Observer
+) -> DateRange:
+    days = requested_days(context, cadence)
+    return as_far_as_prices_go(home, days, observer) if is_backfill_from_the_start(context, partitions) else days
+
+
+def step_asset(step: Step, partitions: dg.TimeWindowPartitionsDefinition) -> dg.AssetsDefinition:
+    spec = step_spec(step, partitions)
+
+    @dg.asset(
+        name=step.name,
+        description=spec.description,
+        metadata=spec.metadata,
+        group_name=spec.group_name,
+        kinds=spec.kinds,
+        deps=spec.deps,
+        partitions_def=partitions,
         backfill_policy=dg.BackfillPolicy.single_run(),
-        check_specs=[checks.schema_spec(step.name), *(checks.spec(step.name, check) for check in step.checks)],
+        check_specs=check_specs(step),
         pool=_POOL,
     )
     def asset(context: dg.AssetExecutionContext, home: dg.ResourceParam[HomeResource]) -> Results:
         selected = sorted(context.selected_asset_check_keys)
         with home.turn(context, step.name) as observer:
             try:
-                days = requested_days(context, step.cadence)
-                if is_backfill_from_the_start(context, partitions):
-                    days = as_far_as_prices_go(home.home, days, observer)
+                days = days_of_run(context, home.home, step.cadence, partitions, observer)
                 outcome = materialize(home.home, step, days, observer)
             except CheckError as error:
                 yield dg.AssetCheckResult(passed=False, check_name=error.check, description=str(error))

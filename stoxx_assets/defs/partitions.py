@@ -12,6 +12,8 @@ from stoxx_assets.pipeline.step import Cadence
 from stoxx_assets.readers.definitions import read_definitions
 from stoxx_assets.readers.report import Report
 
+Context = dg.AssetExecutionContext | dg.OpExecutionContext
+
 _CRON = {Cadence.MONTHLY: "0 0 1 * *", Cadence.QUARTERLY: "0 0 1 1,4,7,10 *"}
 _RANGE_TAGS = ("dagster/asset_partition_range_start", "dagster/asset_partition_range_end")
 
@@ -30,14 +32,14 @@ def partitions(cadence: Cadence, first: date) -> dg.TimeWindowPartitionsDefiniti
     return dg.TimeWindowPartitionsDefinition(start=start, cron_schedule=_CRON[cadence], fmt="%Y-%m-%d", end_offset=1)
 
 
-def requested_days(context: dg.AssetExecutionContext, cadence: Cadence) -> DateRange:
+def requested_days(context: Context, cadence: Cadence) -> DateRange:
     first, last = map(date.fromisoformat, context.partition_key_range)
     if cadence is not Cadence.DAILY:
         last = context.partition_time_window.end.date() - timedelta(days=1)
     return DateRange(first, last)
 
 
-def is_backfill_from_the_start(context: dg.AssetExecutionContext, partitions: dg.PartitionsDefinition) -> bool:
+def is_backfill_from_the_start(context: Context, partitions: dg.PartitionsDefinition) -> bool:
     """For assets of several cadences the UI offers no range but all partitions, which run up to today."""
     is_backfill = "dagster/backfill" in context.run.tags
     return is_backfill and context.partition_key_range.start == partitions.get_first_partition_key()

@@ -17,6 +17,7 @@ from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.readers.settings import read_settings
 
 _LINES_IN_AN_ALERT = 12
+_IDS_LISTED = 100
 
 
 class AlertingObserver(Observer):
@@ -65,11 +66,24 @@ def failure_alerts(error: Exception, where: str) -> list[Alert]:
     what = "\n".join(message.splitlines()[:_LINES_IN_AN_ALERT])
     if isinstance(error, InputError):
         files = ", ".join(dict.fromkeys(problem.file for problem in error.problems))
-        remedy = "Correct the files: `stoxx check HOME` lists every problem. Nothing was stored."
+        remedy = "Correct the files: `stoxx check HOME` lists every problem. No level was published from them."
         return [Alert(_key(message), "run_failed", "block", what, files, remedy)]
     # Process ids and counts differ between tries at one problem.
     key = _key(re.sub(r"\d+", "", message))
     return [Alert(key, "run_failed", "block", what, where, "Remove the cause. The next run completes the work.")]
+
+
+def group_alerts(error: Exception, number: int, index_ids: Sequence[str]) -> list[Alert]:
+    """Also for a blocking finding, whose own alert names a security and not the indices that wait for it."""
+    where = f"group {number}: {listed(index_ids)}"
+    alerts = failure_alerts(StoxxError(str(error)) if isinstance(error, BlockedError) else error, where)
+    lead = f"{listed(index_ids)} could not be calculated. The other groups go on."
+    return [replace(one, key=f"{one.key}:{number}", what=f"{lead} {one.what}", where=where) for one in alerts]
+
+
+def listed(index_ids: Sequence[str]) -> str:
+    rest = len(index_ids) - _IDS_LISTED
+    return (", ".join(index_ids[:_IDS_LISTED]) or "no index") + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def _key(text: str) -> str:

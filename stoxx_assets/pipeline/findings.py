@@ -41,15 +41,14 @@ def unacknowledged(home: Home, findings: pl.DataFrame) -> pl.DataFrame:
     return findings.filter(~pl.col("finding_id").is_in(list(decided(home, "acknowledged"))))
 
 
-def judge(home: Home, findings: pl.DataFrame, period: DateRange, observer: Observer) -> pl.DataFrame:
-    """Reports the findings that are not acknowledged, and returns them. Raises if one of them blocks."""
+def judge(home: Home, findings: pl.DataFrame, period: DateRange, observer: Observer) -> None:
+    """Reports the findings that are not acknowledged. Raises if one of them blocks."""
     open_findings = unacknowledged(home, findings)
     for line in shortened_lines(open_findings.filter(severity="warn")):
         observer.warn(line)
     observer.alert([finding_alert(row) for row in open_findings.iter_rows(named=True)])
     if "block" in open_findings["severity"]:
         raise BlockedError(findings, open_findings, period)
-    return open_findings
 
 
 def finding_alert(row: dict[str, str]) -> Alert:

@@ -22,15 +22,22 @@ def value_changes(table: Table, old: pl.DataFrame, new: pl.DataFrame) -> pl.Data
     return old.join(new, on=table.key, how="full", coalesce=True).filter(differs).sort(table.key)
 
 
-class Publication:
-    """Made before a range of a table is replaced, and completed after. Other tables than published ones pass."""
+def record_publication(session: Session, table: Table, through: date) -> None:
+    if table in PUBLISHED_TABLES:
+        row = (clock.now().replace(tzinfo=None), table.name, through)
+        session.append(PUBLICATIONS, pl.DataFrame([row], PUBLICATIONS.schema, orient="row"))
+
+
+class Restatement:
+    """Made before a range of a table is replaced, and recorded after. Other tables than published ones pass."""
 
     def __init__(self, session: Session, table: Table, replaced: DateRange, stored_through: date) -> None:
         self._session, self._table = session, table
         self._published = DateRange(replaced.first, min(replaced.last, stored_through))
         self._old = session.read(table, self._published) if table in PUBLISHED_TABLES else None
 
-    def complete(self, through: date, observer: Observer) -> None:
+    def record(self, observer: Observer, group: str) -> None:
+        """Each `group` of indices has an alert of its own."""
         if self._old is None:
             return
         session, table, now = self._session, self._table, clock.now().replace(tzinfo=None)
@@ -44,9 +51,8 @@ class Publication:
                 observer.warn(f"Restated: {summary}")
                 # Levels and points that change for one cause are one problem.
                 changed_at = causes["stored_at"][-1] if causes.height else now
-                observer.alert([_alert(f"restated:{changed_at}", summary, table)])
+                observer.alert([_alert(f"restated:{changed_at}{group}", summary, table)])
             session.append(RESTATEMENTS, pl.concat([RESTATEMENTS.empty(), rows], how="diagonal"))
-        session.append(PUBLICATIONS, pl.DataFrame([(now, table.name, through)], PUBLICATIONS.schema, orient="row"))
 
     def _causes(self, now: datetime) -> pl.DataFrame:
         changes = self._session.read(INPUT_CHANGES).sort(INPUT_CHANGES.key)

@@ -8,7 +8,8 @@ from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP
 from stoxx_assets.pipeline.step import Cadence, Rows, Step
 from stoxx_assets.pipeline.workbench import Workbench
-from stoxx_assets.tables.inputs import REFERENCE_LEVELS, RISK_FREE_RATES
+from stoxx_assets.tables.definition import definitions_of
+from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, REFERENCE_LEVELS, RISK_FREE_RATES
 from stoxx_assets.tables.results import INDEX_LEVELS, SERIES_KEY
 from stoxx_assets.tables.statistics import INDEX_STATISTICS
 
@@ -32,7 +33,9 @@ def _index_statistics(bench: Workbench, period: DateRange) -> Rows:
         )
         # Of any date: a symbol that starts after the period is not an unknown one.
         references = bench.session.read(REFERENCE_LEVELS, columns=REFERENCE_LEVELS.names, symbol=benchmarks)
-        yield INDEX_STATISTICS, index_statistics(bench.indices, levels, references, rates, days, bench.observer.warn)
+        # On a cluster, a benchmark may be in another group.
+        indices = definitions_of(bench.session.read(INDEX_DEFINITIONS, index_id=[*days, *benchmarks]))
+        yield INDEX_STATISTICS, index_statistics(indices, levels, references, rates, days, bench.observer.warn)
 
 
 STATISTICS_STEP = Step(

@@ -55,6 +55,11 @@ class Step:
         return self.table.name
 
     @property
+    def per_index(self) -> bool:
+        """Whether its rows belong to single indices. The other steps' rows serve all."""
+        return "index_id" in self.table.names
+
+    @property
     def copy_name(self) -> str:
         """The name under which the progress of its Parquet copies is kept."""
         return f"{self.name} copies"

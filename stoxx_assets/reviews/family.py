@@ -33,7 +33,7 @@ def family_faults(indices: Collection[IndexDefinition]) -> Iterator[tuple[str, s
     for index in indices:
         if index.review is None or index.review.parent is None:
             continue
-        parent, line = by_id.get(index.review.parent), _ancestry(index, by_id)
+        parent, line = by_id.get(index.review.parent), ancestry(index, by_id)
         has = f"{index.id} has the parent {index.review.parent}"
         if parent is None:
             yield index.id, f"{has}, but no index has that id. The ids are {', '.join(sorted(by_id))}"
@@ -50,10 +50,10 @@ def parents_first(indices: Collection[IndexDefinition]) -> list[IndexDefinition]
     """Those with rules."""
     by_id = {index.id: index for index in indices}
     with_rules = (index for index in indices if index.review)
-    return sorted(with_rules, key=lambda index: (len(_ancestry(index, by_id)), index.id))
+    return sorted(with_rules, key=lambda index: (len(ancestry(index, by_id)), index.id))
 
 
-def _ancestry(index: IndexDefinition, by_id: dict[str, IndexDefinition]) -> list[str]:
+def ancestry(index: IndexDefinition, by_id: dict[str, IndexDefinition]) -> list[str]:
     """From the index to its last known ancestor, or to the first that comes twice."""
     line = [index.id]
     while index.review and index.review.parent in by_id and len(set(line)) == len(line):

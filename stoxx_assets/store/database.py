@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 from stoxx_assets.home import Home
 from stoxx_assets.store.session import Session
+from stoxx_assets.store.staging import Share, StagingSession
 
 DUCKDB_SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
@@ -29,6 +30,14 @@ class Store(ABC):
     @abstractmethod
     def writing(self) -> AbstractContextManager[Session]:
         """One transaction, and the only one: after an exception, or if the process dies, the store is as it was."""
+
+    @abstractmethod
+    def staging(self, share: Share) -> AbstractContextManager[StagingSession]:
+        """Its writes are lost unless they pass through `applying`."""
+
+    @abstractmethod
+    def applying(self, session: StagingSession) -> AbstractContextManager[Session]:
+        """Like `writing`, for the writes that wait in that session."""
 
     @contextmanager
     def kept_open(self) -> Iterator[None]:

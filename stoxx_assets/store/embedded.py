@@ -3,7 +3,7 @@
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,6 +13,7 @@ from stoxx_assets.errors import StoxxError
 from stoxx_assets.store import migrations
 from stoxx_assets.store.database import DUCKDB_SETTINGS, Store
 from stoxx_assets.store.session import Session
+from stoxx_assets.store.staging import Share, StagingSession
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
 
 # The oldest DuckDB that must be able to open the file.
@@ -65,6 +66,14 @@ class EmbeddedStore(Store):
                 if is_new:
                     self._discard_if_empty(session, self._keeper or own)
                 raise
+
+    @contextmanager
+    def staging(self, share: Share) -> Iterator[StagingSession]:
+        with self._explained(), self._open_for_writing() as connection:
+            yield StagingSession(connection, share)
+
+    def applying(self, session: StagingSession) -> AbstractContextManager[Session]:
+        return session.applying()
 
     @contextmanager
     def kept_open(self) -> Iterator[None]:

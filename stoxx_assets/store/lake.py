@@ -14,6 +14,7 @@ from stoxx_assets.store import migrations, postgres
 from stoxx_assets.store.database import DUCKDB_SETTINGS, Store
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.sql_files import literal, query
+from stoxx_assets.store.staging import Share, StagingSession
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
 from stoxx_assets.tables.cluster_settings import PostgresSettings
 
@@ -57,6 +58,20 @@ class LakeStore(Store):
                 yield session
                 session.settle()
                 require_lock()
+
+    @contextmanager
+    def staging(self, share: Share) -> Iterator[StagingSession]:
+        with self._explained(), self._opened(may_create=False) as connection:
+            yield StagingSession(connection, share)
+
+    @contextmanager
+    def applying(self, session: StagingSession) -> Iterator[Session]:
+        with (
+            self._explained(),
+            postgres.write_lock(self._server) as require_lock,
+            session.applying(before_commit=require_lock) as whole,
+        ):
+            yield whole
 
     @contextmanager
     def _opened(self, *, may_create: bool) -> Iterator[duckdb.DuckDBPyConnection]:

@@ -1,6 +1,6 @@
 """Reads and writes declared tables on one connection."""
 
-from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -106,6 +106,16 @@ class Session:
         yield table.empty()
         yield from (pl.DataFrame(batch) for batch in result.to_arrow_reader(_BATCH_ROWS))
 
+    def read_batches(self, table: Table) -> Iterator[pl.DataFrame]:
+        """All rows, in the order in which they are stored."""
+        result = self._query("select", table, None, {}, columns=_columns(table))
+        return (pl.DataFrame(batch) for batch in result.to_arrow_reader(_BATCH_ROWS))
+
+    def checksum(self, table: Table) -> tuple[int, int]:
+        """The number of rows, and the sum of their hashes."""
+        [(rows, hashes)] = self._query("checksum", table, None, {}, columns=_columns(table)).fetchall()
+        return rows, hashes
+
     def sample(self, table: Table, rows: int, period: Period = None) -> pl.DataFrame:
         return _frame(self._query("sample", table, period, {}, columns=_columns(table), limit=str(rows)))
 
@@ -150,18 +160,18 @@ class Session:
         """Sorted by key."""
         order = ", ".join(f"{quoted([name])} NULLS FIRST" for name in (table.names if table.repeats else table.key))
         names = {"columns": _columns(table), "order": order, "path": literal(str(path))}
-        self._connection.execute(*_statement("copy_to_parquet", table, period, {}, **names)).fetchall()
+        self._connection.execute(*self._statement("copy_to_parquet", table, period, {}, **names)).fetchall()
 
     def append(self, table: Table, rows: pl.DataFrame, check: Check | None = None) -> None:
         """`check` sees the rows first. Many rows are checked and written while the caller goes on to the next."""
-        connection = self._connection
+        connection, insert = self._connection, query("insert").format(table=self._target(table))
 
         def write() -> None:
             if check:
                 check(table, rows)
             if rows.height:
                 with _incoming(connection, rows):
-                    connection.execute(*_statement("insert", table, None, {}))
+                    connection.execute(insert)
 
         if rows.height:
             self._forget_what_follows(table)
@@ -174,7 +184,7 @@ class Session:
 
     def delete(self, table: Table, period: Period = None, **matches: Match) -> None:
         self._forget_what_follows(table)
-        self._connection.execute(*_statement("delete", table, period, matches))
+        self._connection.execute(*self._statement("delete", table, period, matches))
 
     def replace(self, table: Table, rows: pl.DataFrame, period: Period = None, **matches: Match) -> None:
         self.delete(table, period, **matches)
@@ -183,8 +193,22 @@ class Session:
     def _query(
         self, name: str, table: Table, period: Period, matches: dict[str, Match], /, **names: str
     ) -> DuckDBPyRelation:
-        sql, parameters = _statement(name, table, period, matches, **names)
+        sql, parameters = self._statement(name, table, period, matches, **names)
         return self._connection.sql(sql, params=parameters)
+
+    def _statement(
+        self, name: str, table: Table, period: Period, matches: dict[str, Match], /, **names: str
+    ) -> tuple[str, list[Any]]:
+        (source, own), (condition, parameters) = self._source(table, matches), condition_of(table, period, matches)
+        return query(name).format(table=source, condition=condition, **names), [*own, *parameters]
+
+    def _source(self, table: Table, matches: Mapping[str, Match]) -> tuple[str, list[Any]]:
+        """Where the table's rows are read from, with the parameters that this needs."""
+        return table.stored_name, []
+
+    def _target(self, table: Table) -> str:
+        """Where they are added."""
+        return table.stored_name
 
 
 @contextmanager
@@ -195,9 +219,7 @@ def _incoming(connection: DuckDBPyConnection, rows: pl.DataFrame) -> Iterator[No
     loan.rows = pl.DataFrame()
 
 
-def _statement(
-    name: str, table: Table, period: Period, matches: dict[str, Match], /, **names: str
-) -> tuple[str, list[Any]]:
+def condition_of(table: Table, period: Period, matches: Mapping[str, Match]) -> tuple[str, list[Any]]:
     conditions = ["true"]
     parameters: list[Any] = []
     if period:
@@ -208,7 +230,7 @@ def _statement(
         assert column in table.schema
         conditions.append(f'"{column}" IN ({", ".join("?" * len(listed))})' if listed else "false")
         parameters += listed
-    return query(name).format(table=table.stored_name, condition=" AND ".join(conditions), **names), parameters
+    return " AND ".join(conditions), parameters
 
 
 def _columns(table: Table, columns: Sequence[str] = ()) -> str:

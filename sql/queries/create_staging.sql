@@ -1,0 +1,1 @@
+CREATE TEMP TABLE {staged} AS FROM {table} LIMIT 0

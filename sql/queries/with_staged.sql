@@ -1,0 +1,1 @@
+(FROM {table} WHERE NOT ({deleted}) UNION ALL FROM {staged})
