@@ -167,7 +167,8 @@ def test_a_file_by_security_must_be_sorted(calculated, tmp_path, cli):
 
 
 def test_a_stream_reports_bad_lines_and_goes_on():
-    text = b"Timestamp;Symbol;Last\r\n2025-06-06 09:00:00;A;1.234\r\n\r\nx;A;1\r\n2025-06-06 09:00:01;A;1;2\r\n1749193202;B;2"
+    text = b"Timestamp;Symbol;Last\r\n2025-06-06 09:00:00;A;1.234\r\n\r\n"
+    text += b"x;A;1\r\n2025-06-06 09:00:01;A;1;2\r\n1749193202;B;2"
     for size in (1, 40, 1000):
         batches = list(stream_ticks((text[at : at + size] for at in range(0, len(text), size)), pytest.fail))
         rows = pl.concat(batch.rows for batch in batches)

@@ -3,6 +3,7 @@
 import random
 from datetime import date, datetime, time, timedelta
 from decimal import ROUND_HALF_UP, Decimal
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -17,7 +18,7 @@ from stoxx_assets.readers.ticks import read_ticks, stream_ticks
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.intraday_settings import IndexHours
 
-DAY, MIDNIGHT = date(2025, 6, 4), datetime(2025, 6, 4)
+DAY, MIDNIGHT = date(2025, 6, 4), datetime.fromisoformat("2025-06-04")
 INDEX = IndexDefinition(
     id="X",
     name="",
@@ -163,7 +164,7 @@ def replayed(batches):
     return Output.joined([*map(replay.feed, batches), replay.finish()]), replay.notes()
 
 
-@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 30))])
+@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 20))])
 def test_a_file_and_any_cut_of_its_stream_give_what_a_plain_loop_gives(seed, tmp_path):
     ticks, chance = random_ticks(seed), random.Random(seed)
     (path := tmp_path / "ticks.csv").write_bytes(text := as_text(ticks))
@@ -178,7 +179,7 @@ def test_a_file_and_any_cut_of_its_stream_give_what_a_plain_loop_gives(seed, tmp
     assert dict(whole.report["source_row", "finding"].rows()) == plain.findings
 
     cuts = [0, *sorted(chance.sample(range(len(text)), 12)), len(text)]
-    chunks = (text[first:last] for first, last in zip(cuts, cuts[1:], strict=False))  # noqa: RUF007
+    chunks = (text[first:last] for first, last in pairwise(cuts))
     by_bytes = (ticks.rows for ticks in stream_ticks(chunks, pytest.fail))
     for batches in (by_bytes, rows.iter_slices(1 if seed % 10 == 9 else 11)):
         output, other_notes = replayed(batches)

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from datetime import date
 from itertools import chain
 from pathlib import Path
+from queue import Queue
+from threading import Thread
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
     from stoxx_assets.intraday.replay import Output
     from stoxx_assets.readers.ticks import Ticks
 
-_CHUNK_BYTES = 2**22
+_CHUNK_BYTES, _CHUNKS_AT_ONCE = 2**16, 64
 _LISTED_PER_FINDING = 3
 
 
@@ -93,8 +95,26 @@ def intraday(
 
 
 def _chunks() -> Iterator[bytes]:
-    """Whatever has arrived, without waiting for more."""
-    return iter(lambda: os.read(sys.stdin.fileno(), _CHUNK_BYTES), b"")
+    """All that has arrived, without waiting for more. A pipe holds little, so a thread empties it meanwhile."""
+    arrived: Queue[bytes | OSError] = Queue(_CHUNKS_AT_ONCE)
+
+    def receive() -> None:
+        try:
+            for chunk in iter(lambda: os.read(sys.stdin.fileno(), _CHUNK_BYTES), b""):
+                arrived.put(chunk)
+            arrived.put(b"")
+        except OSError as error:
+            arrived.put(error)
+
+    Thread(target=receive, daemon=True).start()
+    while True:
+        chunks = [arrived.get()]
+        chunks += [arrived.get() for _ in range(arrived.qsize())]
+        yield b"".join(chunk for chunk in chunks if isinstance(chunk, bytes))
+        if isinstance(last := chunks[-1], OSError):
+            raise last
+        if not last:
+            return
 
 
 def _up_to_first_tick(batches: Iterator["Ticks"]) -> list["Ticks"]:

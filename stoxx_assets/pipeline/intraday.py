@@ -117,7 +117,7 @@ def _replay(home: Home, day: str, ledger: Ledger, at_hand: dict[str, Ticks], obs
     ledger.written.append(day)
     if warnings := [f"{note.subject}: {note.text}" for note in notes if note.is_warning]:
         more = f" (and {len(warnings) - 1:,} more notes)" if warnings[1:] else ""
-        observer.warn(f"Intraday values of {day}, {warnings[0]}{more}. See {home.name_of(folder)}/notes.csv.")
+        observer.warn(f"Intraday values of {day}, {warnings[-1]}{more}. See {home.name_of(folder)}/notes.csv.")
     return {"days_replayed": 1, "values": output.values.height, "ticks_reported": output.report.height}
 
 
