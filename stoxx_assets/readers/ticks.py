@@ -67,21 +67,13 @@ def stream_ticks(
             (header_row, header), *lines = lines
             separator = file_format.separator or find_separator(header.encode(), {*KNOWN_KEYS, *TICKS.names})
             titles = [title.strip() for title in _fields(header, separator)]
-        rows = [(number, _fields(line, separator)) for number, line in lines]
-        # Empty fields may be left off at the end of a row, or added there.
-        long = {number for number, fields in rows if any(fields[len(titles) :])}
-        cells = [
-            [*(field or None for field in (fields + [""] * len(titles))[: len(titles)]), number]
-            for number, fields in rows
-            if number not in long and fields != titles
-        ]
-        schema = {**{str(place): pl.String for place in range(len(titles))}, ROW: pl.Int64}
-        sheet = Sheet(STREAM, None, Medium.TEXT, titles, pl.DataFrame(cells, schema, orient="row"), header_row)
+        cells, long = _cells(lines, separator, titles)
+        sheet = Sheet(STREAM, None, Medium.TEXT, titles, cells, header_row)
         ticks = _ticks(DataFile(sheet, None, file_format, _SYNONYMS, []), report := Report(), is_stream=True)
         for note in () if has_noted else report.notes:
             warn(str(note))
             has_noted = True
-        too_long = _unreadable(STREAM, sorted(long), [f"has more fields than the header's {len(titles)}"] * len(long))
+        too_long = _unreadable(STREAM, long, [f"has more fields than the header's {len(titles)}"] * len(long))
         yield Ticks(ticks.rows, pl.concat([ticks.unreadable, too_long]))
 
 
@@ -102,6 +94,20 @@ def _lines(chunks: Iterable[bytes], encoding: str) -> Iterator[list[tuple[int, s
             raise limits.refusal(STREAM, "has no line end: a stream is text, with a tick to a line", count + 1)
     if found := numbered([rest]):
         yield found
+
+
+def _cells(lines: list[tuple[int, str]], separator: str, titles: list[str]) -> tuple[pl.DataFrame, list[int]]:
+    """The cells, and the rows that have too many. Empty fields may be left off at the end of a row, or added there."""
+    texts = [line for _, line in lines]
+    if any('"' in line for line in texts):
+        fields = pl.Series([_fields(line, separator) for line in texts], dtype=pl.List(pl.String))
+    else:
+        fields = pl.Series(texts, dtype=pl.String).str.split(separator)
+    columns = {str(place): fields.list.get(place, null_on_oob=True).replace("", None) for place in range(len(titles))}
+    cells = pl.DataFrame({**columns, ROW: pl.Series([number for number, _ in lines], dtype=pl.Int64)})
+    is_long = fields.list.slice(len(titles)).list.join("") != ""
+    is_header = fields.list.join(separator) == separator.join(titles)
+    return cells.filter(~is_long & ~is_header), cells[ROW].filter(is_long).to_list()
 
 
 def _fields(line: str, separator: str) -> list[str]:
