@@ -5,6 +5,7 @@ BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 PIP_INSTALL := $(BIN)/python -m pip install --disable-pip-version-check
 PEERS := .venv-peers
+CLUSTER := .venv-cluster
 UV_PIN := $(shell grep '^uv==' requirements.lock)
 
 define CHECK_PYTHON
@@ -15,26 +16,34 @@ if sys.version_info < (3, 11):
 endef
 export CHECK_PYTHON
 
-.PHONY: help install demo test test-slow test-e2e bench lint lock
+.PHONY: help install install-cluster demo cluster test test-slow test-e2e test-cluster bench lint lock
 
 help: ## List these commands
-	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
 
 install: $(INSTALLED) ## Install into .venv, from requirements.lock (PYTHON=... picks the interpreter)
+
+install-cluster: $(CLUSTER)/.installed ## Install with the extra `cluster` into .venv-cluster
 
 demo: install ## Calculate a simulated market and serve the Dagster UI
 	$(BIN)/stoxx demo
 
-test: install ## Run the tests, but for the slow and the end-to-end ones
-	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/e2e -m 'not slow'
+cluster: install-cluster ## Run the demo on a throwaway Postgres, Redis and two workers (PORT=... is the UI's)
+	@exec $(CLUSTER)/bin/python -m stoxx_assets.cluster.demo $(PORT)
+
+test: install ## Run the tests, but for the slow, the end-to-end and the cluster's
+	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/e2e --ignore tests/cluster -m 'not slow'
 
 test-slow: install ## Test real indices, long runs cut in many ways, and the schedules
-	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/e2e -m slow
+	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/e2e --ignore tests/cluster -m slow
 
 test-e2e: install ## Test fresh installs, the servers, and the UI in Chromium
 	$(BIN)/pytest tests/e2e
 
-bench: install $(PEERS)/.installed ## Measure speed and memory against the targets (BENCH="--rows api" passes options)
+test-cluster: install-cluster ## Test with real Postgres, Redis and two workers
+	$(CLUSTER)/bin/pytest tests/cluster
+
+bench: install install-cluster $(PEERS)/.installed ## Measure speed and memory against the targets (BENCH="--rows api" passes options)
 	$(BIN)/python -m compileall -q stoxx_assets benchmarks
 	$(BIN)/python -m benchmarks $(BENCH)
 
@@ -46,14 +55,21 @@ lint: install ## Check style, formatting, types and the direction of imports
 
 # `uv export` alone would move every pin. `uv pip compile` keeps those that still fit, and `uv add` seeds uv.lock
 # with its result. That file holds download addresses, so it stays in a temporary folder.
-lock: | $(BIN)/uv ## Update requirements.lock from pyproject.toml, keeping the pins that still fit
+# The extra `cluster` is left out of that, or it would hold DuckDB back for everyone. Its own lock starts from the
+# default's pins, so that the two differ only where they must.
+lock: | $(BIN)/uv ## Update both lock files from pyproject.toml, keeping the pins that still fit
 	@set -e; uv="$$PWD/$(BIN)/uv"; export UV_PYTHON="$$PWD/$(BIN)/python"; checkout="$$PWD"; \
 	scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
-	cp pyproject.toml "$$scratch"; cp requirements.lock "$$scratch/pins.txt"; cd "$$scratch"; \
+	sed '/^cluster = \[/,/^]/d' pyproject.toml > "$$scratch/pyproject.toml"; \
+	cp requirements.lock "$$scratch/pins.txt"; cd "$$scratch"; \
 	"$$uv" pip compile --quiet --universal --python-version 3.11 --all-extras --group dev pyproject.toml -o pins.txt; \
 	"$$uv" add --quiet --no-sync --dev uv --constraints pins.txt; \
 	"$$uv" export --quiet --no-hashes --no-emit-project --no-header -o requirements.lock; \
-	cp requirements.lock "$$checkout"
+	cp "$$checkout/pyproject.toml" .; \
+	awk -F == '/^[a-z]/ && !seen[$$1]++' requirements.lock "$$checkout/requirements-cluster.lock" > cluster.txt; \
+	echo pytest | "$$uv" pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--extra cluster pyproject.toml - -o cluster.txt; \
+	cp requirements.lock "$$checkout"; cp cluster.txt "$$checkout/requirements-cluster.lock"
 
 # uv is much faster, but does not read pip's configuration, which may be the only way to the user's index.
 $(INSTALLED): pyproject.toml requirements.lock | $(BIN)/pip
@@ -61,6 +77,15 @@ $(INSTALLED): pyproject.toml requirements.lock | $(BIN)/pip
 	@$(PIP_INSTALL) --quiet '$(UV_PIN)' \
 	&& $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.lock -e . \
 	|| { echo "uv failed: installing with pip, which is slower."; $(PIP_INSTALL) -r requirements.lock -e .; }
+	@touch $@
+
+# The cluster has an environment of its own, since it needs an earlier DuckDB.
+$(CLUSTER)/.installed: pyproject.toml requirements-cluster.lock | $(BIN)/uv
+	@echo "Installing into $(CLUSTER) ..."
+	@$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(CLUSTER)
+	@$(BIN)/uv pip install --quiet --python $(CLUSTER)/bin/python --compile-bytecode -r requirements-cluster.lock -e . \
+	|| { echo "uv failed: installing with pip, which is slower."; $(BIN)/python -m pip \
+	--python $(CLUSTER)/bin/python install --disable-pip-version-check -r requirements-cluster.lock -e .; }
 	@touch $@
 
 # The peers have an environment of their own, so that their pins constrain nothing of ours.

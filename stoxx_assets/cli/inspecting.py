@@ -2,14 +2,19 @@
 
 from dataclasses import asdict
 from datetime import date
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from stoxx_assets.cli.console import as_json, warn
 from stoxx_assets.cli.options import HomeArgument, Layout, LayoutOption, chosen
 from stoxx_assets.cli.startup import quick_start
+from stoxx_assets.cluster.extra import require_extra
 from stoxx_assets.home import Home
+
+if TYPE_CHECKING:
+    from stoxx_assets.reports.status import Status
+    from stoxx_assets.tables.cluster_settings import ClusterSettings
 
 
 @quick_start()
@@ -31,14 +36,14 @@ def explain(
     from stoxx_assets.reports.explain.explanation import explanation_of
     from stoxx_assets.reports.explain.text import as_text
     from stoxx_assets.reports.export import require_index
-    from stoxx_assets.store.database import Store
+    from stoxx_assets.store.backends import store_of
 
     try:
         day = date.fromisoformat(day_text)
     except ValueError:
         raise typer.BadParameter(f"{day_text!r} is not a date such as 2025-06-30", param_hint="DATE") from None
     home = Home.existing(root)
-    with Store(home.store).reading() as session:
+    with store_of(home).reading() as session:
         bench = Workbench(home, session, Observer(), "explain")
         require_index(session, index_id)
         index = next(index for index in bench.indices if index.id == index_id)
@@ -51,14 +56,39 @@ def explain(
 
 @quick_start()
 def status(root: HomeArgument, layout: LayoutOption = Layout.TEXT) -> None:
-    """Show the last levels, the open findings, and the next review and reset."""
-    from stoxx_assets.reports.status import Status, as_text, read_status
-    from stoxx_assets.store.database import Store
-    from stoxx_assets.store.decisions import decided
+    """Show the last levels, the open findings, the next review and reset, and a cluster's services and workers."""
+    from stoxx_assets.reports.status import as_text
+    from stoxx_assets.store.backends import cluster_of
 
     home = Home.existing(root)
-    store, state = Store(home.store), Status()
-    if store.exists():
-        with store.reading() as session:
-            state = read_status(session, decided(home, "acknowledged"))
+    if cluster := cluster_of(home):
+        _cluster_status(home, cluster, layout)
+        return
+    state = _stored_status(home)
     print(as_json(asdict(state)) if layout is Layout.JSON else as_text(state))
+
+
+def _cluster_status(home: Home, cluster: "ClusterSettings", layout: Layout) -> None:
+    """Shows what can be known, and then fails if a service is down."""
+    require_extra()
+    from stoxx_assets.cluster import health
+    from stoxx_assets.reports.status import as_text
+
+    services = health.read_health(cluster)
+    state = _stored_status(home) if services.postgres.up else None
+    if layout is Layout.JSON:
+        print(as_json({**(asdict(state) if state else {}), "cluster": asdict(services)}))
+    else:
+        print(*([as_text(state)] if state else []), health.as_text(services), sep="\n\n")
+    services.require_services()
+
+
+def _stored_status(home: Home) -> "Status":
+    from stoxx_assets.reports.status import Status, read_status
+    from stoxx_assets.store.backends import store_of
+    from stoxx_assets.store.decisions import decided
+
+    if not (store := store_of(home)).exists():
+        return Status()
+    with store.reading() as session:
+        return read_status(session, decided(home, "acknowledged"))

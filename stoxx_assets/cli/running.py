@@ -24,7 +24,7 @@ def run(root: HomeArgument, first: FromOption = None, last: ToOption = None) -> 
         from stoxx_assets.pipeline.alerting import AlertingObserver
         from stoxx_assets.pipeline.update import update
         from stoxx_assets.reports.summary import latest_levels
-        from stoxx_assets.store.database import store_of
+        from stoxx_assets.store.backends import store_of
 
     home, started = Home.existing(root), time.monotonic()
     with ProgressBars() as bars, ExitStack() as stack:
@@ -47,7 +47,8 @@ def run(root: HomeArgument, first: FromOption = None, last: ToOption = None) -> 
 
 def ui(root: HomeArgument, port: PortOption = DEFAULT_PORT) -> None:
     """Serve the Dagster UI and its daemon for the home, on 127.0.0.1."""
+    from stoxx_assets.defs.instance import instance_folder
     from stoxx_assets.defs.ui import serve
 
     home = Home.existing(root)
-    raise typer.Exit(serve(home.root, home.dagster, port))
+    raise typer.Exit(serve(home.root, instance_folder(home), port))

@@ -11,10 +11,26 @@ from dagster import DagsterInstance, DagsterInvalidConfigError, DagsterRunStatus
 from filelock import FileLock
 from sqlalchemy.exc import OperationalError
 
+from stoxx_assets.cluster.extra import require_extra
 from stoxx_assets.defs.event_log import LocalInstance, LocalRunLauncher
 from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import Home
+from stoxx_assets.store.backends import cluster_of
 
 SETTINGS_FILE = "dagster.yaml"
+
+
+def instance_folder(home: Home) -> Path:
+    """A cluster has its own, so a home that moves back finds its embedded instance as it left it."""
+    if (cluster := cluster_of(home)) is None:
+        return home.dagster
+    require_extra()
+    from stoxx_assets.defs.cluster.instance_settings import point_at_postgres
+
+    settings = home.dagster / "cluster" / SETTINGS_FILE
+    with _setting_up(settings):
+        point_at_postgres(settings, _default_settings(), cluster.postgres)
+    return settings.parent
 
 
 @contextmanager
@@ -53,15 +69,26 @@ def fail_dead_runs(instance: DagsterInstance) -> None:
 
 def _load(dagster_home: Path) -> DagsterInstance:
     settings = dagster_home / SETTINGS_FILE
+    with _setting_up(settings):
+        if not settings.exists():
+            draft = settings.with_suffix(".new")
+            draft.write_bytes(_default_settings())
+            draft.replace(settings)
+        return DagsterInstance.from_config(str(dagster_home))
+
+
+def _default_settings() -> bytes:
+    return files("stoxx_assets.resources").joinpath(SETTINGS_FILE).read_bytes()
+
+
+@contextmanager
+def _setting_up(settings: Path) -> Iterator[None]:
+    dagster_home = settings.parent
     try:
         dagster_home.mkdir(parents=True, exist_ok=True)
         # Dagster's storages do not expect two processes to create them at once.
         with FileLock(dagster_home / "setup.lock"), explaining_storage_errors(dagster_home):
-            if not settings.exists():
-                draft = settings.with_suffix(".new")
-                draft.write_bytes(files("stoxx_assets.resources").joinpath(SETTINGS_FILE).read_bytes())
-                draft.replace(settings)
-            return DagsterInstance.from_config(str(dagster_home))
+            yield
     except OSError as error:
         raise StoxxError(f"Cannot keep Dagster's files in {dagster_home}: {error}") from error
     except (DagsterInvalidConfigError, yaml.YAMLError) as error:

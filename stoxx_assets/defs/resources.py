@@ -1,7 +1,7 @@
 """What the assets are given to work with."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 
 import dagster as dg
@@ -10,6 +10,7 @@ from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.alerting import AlertingObserver
 from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.store.backends import cluster_of, store_of
 from stoxx_assets.store.database import Store
 from stoxx_assets.store.turns import taking_turns
 
@@ -28,15 +29,16 @@ class HomeResource:
     @property
     def impatient_store(self) -> Store:
         """For schedules and sensors."""
-        return Store(self.home.store, _TICK_PATIENCE_SECONDS)
+        return store_of(self.home, _TICK_PATIENCE_SECONDS)
 
     @contextmanager
-    def turn(self, context: dg.AssetExecutionContext, asset: str) -> Iterator[Observer]:
+    def turn(self, context: dg.AssetExecutionContext | dg.OpExecutionContext, asset: str) -> Iterator[Observer]:
         """One asset's turn at the home. A failure raises its alert, and a user's error shows without a traceback."""
         observer = AlertingObserver(self.home, self.observer, context.run.run_id, context.log)
         with tagging_failure(context.instance, context.run.run_id):
             try:
-                with taking_turns(self.home, observer.warn):
+                # On a cluster the run has the turn, in another process, and the store lets one write at a time.
+                with nullcontext() if cluster_of(self.home) else taking_turns(self.home, observer.warn):
                     yield observer
             except Exception as error:
                 observer.failed(error, f"the asset {asset}")

@@ -1,4 +1,4 @@
-"""Executes a home's asset jobs in this process, recorded in its Dagster instance."""
+"""Executes a home's asset jobs, in this process or on its cluster's workers, recorded in its Dagster instance."""
 
 import warnings
 from collections.abc import Iterator
@@ -7,8 +7,10 @@ from pathlib import Path
 
 import dagster as dg
 
+from stoxx_assets.cluster.extra import require_extra
 from stoxx_assets.defs.assets import input_tables, product_asset, step_asset
-from stoxx_assets.defs.instance import explaining_storage_errors, open_instance
+from stoxx_assets.defs.groups import grouped_assets
+from stoxx_assets.defs.instance import explaining_storage_errors, instance_folder, open_instance
 from stoxx_assets.defs.jobs import CALCULATION_JOBS, LOAD_JOB, PUBLISH_JOB, RESET_JOB, REVIEW_JOB
 from stoxx_assets.defs.partitions import first_day, partitions, range_tags
 from stoxx_assets.defs.resources import NEEDS_TAG, HomeResource
@@ -19,28 +21,41 @@ from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.plan import STEPS
 from stoxx_assets.pipeline.products import PRODUCTS
 from stoxx_assets.pipeline.step import Cadence
+from stoxx_assets.store.backends import cluster_of
+from stoxx_assets.tables.cluster_settings import ClusterSettings
 
 # Dagster would otherwise print a line for each asset and partition.
-_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 def asset_definitions(home: HomeResource) -> dg.Definitions:
     """The assets and their jobs, without what starts them."""
-    first = first_day(home.home)
+    first, cluster = first_day(home.home), cluster_of(home.home)
     partitions_of = {cadence: partitions(cadence, first) for cadence in Cadence}
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
-        steps = [step_asset(step, partitions_of[step.cadence]) for step in STEPS]
+        steps = [step_asset(step, partitions_of[step.cadence]) for step in STEPS if not (cluster and step.per_index)]
+        if cluster:
+            cadences = dict.fromkeys(step.cadence for step in STEPS if step.per_index)
+            steps += [grouped_assets(cadence, partitions_of[cadence], cluster.groups) for cadence in cadences]
     return dg.Definitions(
         assets=[input_tables, *steps, *map(product_asset, PRODUCTS)],
         jobs=[LOAD_JOB, *CALCULATION_JOBS.values(), RESET_JOB, REVIEW_JOB, PUBLISH_JOB],
         resources={"home": dg.ResourceDefinition.hardcoded_resource(home, f"The home at {home.home.root}")},
-        executor=dg.in_process_executor,
+        executor=_executor_of(home, cluster) if cluster else dg.in_process_executor,
     )
+
+
+def _executor_of(home: HomeResource, cluster: ClusterSettings) -> dg.ExecutorDefinition:
+    require_extra()
+    from stoxx_assets.defs.cluster.executor import celery_executor
+
+    return celery_executor(home, cluster)
 
 
 class DagsterRunner:
     def __init__(self, home: HomeResource, instance: dg.DagsterInstance) -> None:
         self._definitions, self._instance = asset_definitions(home), instance
+        self._has_workers = cluster_of(home.home) is not None
 
     def load_inputs(self) -> None:
         self._execute(LOAD_JOB.name, {})
@@ -51,11 +66,16 @@ class DagsterRunner:
     def publish(self) -> None:
         self._execute(PUBLISH_JOB.name, {})
 
+    def _run(self, job: dg.JobDefinition, tags: dict[str, str]) -> dg.ExecuteInProcessResult | dg.JobExecutionResult:
+        if self._has_workers:
+            from stoxx_assets.defs.cluster.runs import execute_on_workers
+
+            return execute_on_workers(job, self._instance, QUIET, tags)
+        return job.execute_in_process(instance=self._instance, tags=tags, run_config=QUIET, raise_on_error=False)
+
     def _execute(self, job: str, tags: dict[str, str]) -> None:
         with explaining_storage_errors(Path(self._instance.root_directory)):
-            result = self._definitions.resolve_job_def(job).execute_in_process(
-                instance=self._instance, tags=tags, run_config=_QUIET, raise_on_error=False
-            )
+            result = self._run(self._definitions.resolve_job_def(job), tags)
         if result.success:
             return
         message = f"The run {result.run_id} did not finish. The UI has the details."
@@ -71,5 +91,5 @@ class DagsterRunner:
 
 @contextmanager
 def open_runner(home: Home, observer: Observer) -> Iterator[DagsterRunner]:
-    with open_instance(home.dagster) as instance:
+    with open_instance(instance_folder(home)) as instance:
         yield DagsterRunner(HomeResource(home, observer), instance)

@@ -18,7 +18,7 @@ from stoxx_assets.pipeline.file_watch import FileState, file_state
 from stoxx_assets.pipeline.timetable import watch_prices
 from stoxx_assets.pipeline.update import has_work, update
 from stoxx_assets.readers.settings import settings_or_defaults
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 
 FILES_TAG = "stoxx/files"
 UNDER_WAY = "An update is under way."
@@ -40,7 +40,11 @@ def bring_up_to_date(context: dg.OpExecutionContext, home: dg.ResourceParam[Home
     context.log.info(f"Calculated {next(iter(plan.values()))}." if plan else "No day was due.")
 
 
-@dg.job(name="update", description="Store the changed inputs, then calculate and publish all that is due.")
+@dg.job(
+    name="update",
+    description="Store the changed inputs, then calculate and publish all that is due.",
+    executor_def=dg.in_process_executor,  # On a worker, it would occupy one that its own runs need.
+)
 def update_job() -> None:
     bring_up_to_date()
 

@@ -1,6 +1,6 @@
-"""Dagster's record of runs on one machine: quick for long ranges of days, and true after a crash.
+"""Dagster's record of runs: quick for long ranges of days, and true after a crash.
 
-Everything that leans on Dagster's internals is in this package. Each home's `dagster.yaml` names its classes.
+Only this package and `defs.cluster` lean on Dagster's internals. Each home's `dagster.yaml` names its classes.
 """
 
 from stoxx_assets.defs.event_log.local import LocalInstance, LocalRunLauncher

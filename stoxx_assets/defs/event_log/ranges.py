@@ -1,23 +1,23 @@
 """Spares Dagster building and logging an event for each partition of a range, which takes longer than most steps."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from dagster import AssetExecutionContext, OutputContext
+from dagster import AssetExecutionContext, OpExecutionContext, OutputContext
 from dagster._core.definitions.partitions.subset import DefaultPartitionsSubset
 
-from stoxx_assets.defs.event_log.storage import BatchedEventLog
+from stoxx_assets.defs.event_log.batches import RangeEventLog
 
 
 @contextmanager
-def one_event_for_the_range(context: AssetExecutionContext) -> Iterator[None]:
-    """Yield the asset's result inside this. Dagster reports its last partition, and the event log stores them all.
+def one_event_for_the_range(context: AssetExecutionContext | OpExecutionContext) -> Iterator[None]:
+    """Yield the assets' results inside this. Dagster reports the last partition, and the event log stores them all.
 
     With any other event log it does nothing, and Dagster reports each partition.
     """
     storage = context.instance.event_log_storage
-    if not isinstance(storage, BatchedEventLog):
+    if not isinstance(storage, RangeEventLog):
         yield
         return
     step, partitions = context.get_step_execution_context(), context.partition_keys
@@ -31,7 +31,9 @@ def one_event_for_the_range(context: AssetExecutionContext) -> Iterator[None]:
 
     step.get_output_context = last_partition
     try:
-        with storage.spreading(context.run.run_id, context.asset_key, partitions):
+        with ExitStack() as spreading:
+            for asset in context.selected_asset_keys:
+                spreading.enter_context(storage.spreading(context.run.run_id, asset, partitions))
             yield
     finally:
         del step.get_output_context
