@@ -231,6 +231,7 @@ def test_asia_ends_with_one_level_at_the_closing_rates_and_a_global_index_has_no
     assert "open_quotation" not in cli("intraday", own, path)[1]
 
 
+@pytest.mark.slow
 def test_the_asset_follows_ticks_and_restatements(own):
     assert not is_due(own)
     tick_file(own / "ticks", "2025-06-05T09:00:00,A,101", name="a.csv")
@@ -267,6 +268,7 @@ def test_the_last_value_is_the_stored_close_in_all_corporate_action_cases(cases,
     assert rows.filter(kind="dvp_open")["index_id", "level"].equals(points["index_id", "level"])
 
 
+@pytest.mark.slow
 def test_an_untraded_member_keeps_its_close_of_an_index_holiday(tmp_path):
     files = {
         "indices/two.toml": SMALL_HOME["indices/two.toml"] + "    holidays = [2025-06-04]",

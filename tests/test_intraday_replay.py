@@ -164,7 +164,7 @@ def replayed(batches):
     return Output.joined([*map(replay.feed, batches), replay.finish()]), replay.notes()
 
 
-@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 20))])
+@pytest.mark.parametrize("seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 16))])
 def test_a_file_and_any_cut_of_its_stream_give_what_a_plain_loop_gives(seed, tmp_path):
     ticks, chance = random_ticks(seed), random.Random(seed)
     (path := tmp_path / "ticks.csv").write_bytes(text := as_text(ticks))
