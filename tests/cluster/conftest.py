@@ -3,6 +3,8 @@
 import pytest
 
 from stoxx_assets.cluster.servers import local_services
+from tests.cluster.harness import market_home
+from tests.homes import stoxx
 
 
 @pytest.fixture(scope="session")
@@ -23,3 +25,11 @@ def cluster_home(services):
         return root
 
     return put_on_the_cluster
+
+
+@pytest.fixture(scope="session")
+def embedded_market(tmp_path_factory):
+    """The results that a cluster must match."""
+    root = market_home(tmp_path_factory.mktemp("embedded"))
+    stoxx("run", root)
+    return root

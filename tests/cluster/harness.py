@@ -1,19 +1,27 @@
 """Small homes with several indices, their workers, and what Dagster has recorded of their runs."""
 
 import json
+import subprocess
+import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from pathlib import Path
 
 from dagster import DagsterEventType
 
 from benchmarks.markets import SimulatedMarket
+from stoxx_assets.alerts.outbox import Outbox
+from stoxx_assets.cluster.broker import HEARTBEAT_SECONDS, Broker
 from stoxx_assets.cluster.processes import local_workers
 from stoxx_assets.defs.instance import instance_folder, open_instance
 from stoxx_assets.home import Home
+from stoxx_assets.store.backends import cluster_of
+from stoxx_assets.store.postgres import write_lock
 from tests.homes import stoxx
 
-# With two groups, I000 and I002 are the first, and I001 and I003 the second.
-MARKET = SimulatedMarket(stocks=12, days=70, indices=4)
+STOXX = Path(sys.executable).with_name("stoxx")
+GROUPS = {1: ["I000", "I002"], 2: ["I001", "I003"]}
+MARKET = SimulatedMarket(stocks=60, days=70, indices=4)
 
 
 def market_home(root):
@@ -53,3 +61,65 @@ def wait_for(condition, seconds=120):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
     return result
+
+
+def broker_of(root):
+    return closing(Broker(cluster_of(Home(root))))
+
+
+def alerts_of(root):
+    return Outbox(Home(root)).read()["what"].to_list()
+
+
+class Run:
+    """`stoxx run` in the background."""
+
+    def __init__(self, process, log):
+        self.process, self._log = process, log
+
+    @property
+    def messages(self):
+        return self._log.read_text()
+
+    def wait_until_it_says(self, text):
+        wait_for(lambda: text in self.messages or self.process.poll() is not None)
+        assert text in self.messages
+
+    def exit_code(self, seconds=120):
+        self.process.wait(seconds)
+        assert "Traceback" not in self.messages, self.messages
+        return self.process.returncode
+
+
+@contextmanager
+def running(root):
+    (log := root / "logs" / "run.log").parent.mkdir(exist_ok=True)
+    with log.open("w") as output:
+        process = subprocess.Popen([STOXX, "run", root], stdout=output, stderr=output)
+    try:
+        yield Run(process, log)
+    finally:
+        process.kill()
+        process.wait()
+
+
+@contextmanager
+def held_mid_step(root, run):
+    """Keeps a group from going on, with some of its tables stored and others not. Gives its worker's state."""
+    run.wait_until_it_says("divisors: done")
+    with write_lock(cluster_of(Home(root)).postgres), broker_of(root) as broker:
+        time.sleep(2 * HEARTBEAT_SECONDS)
+        yield next(worker for worker in broker.workers() if "daily_indices_group" in (worker.step or ""))
+
+
+def process_of(worker):
+    return int(worker.name.split(":")[1])
+
+
+@contextmanager
+def stopped(server):
+    server.stop()
+    try:
+        yield
+    finally:
+        server.start()

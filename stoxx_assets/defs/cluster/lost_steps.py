@@ -6,13 +6,13 @@ from dagster import DagsterEvent
 from dagster._core.execution.context.system import PlanOrchestrationContext
 from dagster._core.execution.plan.objects import StepFailureData, UserFailureData
 from dagster._core.execution.plan.step import ExecutionStep
-from dagster._utils.error import SerializableErrorInfo
+from dagster_shared.error import SerializableErrorInfo
 
 from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.defs.resources import NEEDS_TAG
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.alerting import AlertingObserver
+from stoxx_assets.pipeline.alerting import AlertingObserver, listed
 from stoxx_assets.pipeline.groups import indices_of_group
 
 _REMEDY = (
@@ -34,7 +34,8 @@ def fail_lost_step(
     key = f"lost:{step.key}:{re.sub(r'[0-9]+', '', cause)}"
     observer.alert([Alert(key, "run_failed", "block", message, where, _REMEDY)])
     context.instance.add_run_tags(context.run_id, {NEEDS_TAG: "retry"})
-    failure = StepFailureData(SerializableErrorInfo(message, [], None), UserFailureData("lost", message))
+    error = SerializableErrorInfo(message, [], None)
+    failure = StepFailureData(error, UserFailureData("lost", message))  # type: ignore[no-untyped-call]
     return DagsterEvent.step_failure_event(context.for_step(step), failure)
 
 
@@ -42,6 +43,6 @@ def _work_of(home: Home, step_key: str) -> str:
     if (group := group_of(step_key)) is None:
         return f"the step {step_key}"
     try:
-        return f"group {group} ({', '.join(indices_of_group(home, group)) or 'no indices'})"
+        return f"group {group} ({listed(indices_of_group(home, group))})"
     except StoxxError as error:
         return f"group {group} (its indices cannot be listed: {error})"

@@ -75,9 +75,10 @@ class StepExecutor:
     def _find_job(self, run_id: str) -> dg.JobDefinition:
         run = self._instance.get_run_by_id(run_id)
         assert run
-        return self._current_repository().get_maybe_subset_job_def(
+        job: dg.JobDefinition = self._current_repository().get_maybe_subset_job_def(
             run.job_name, run.op_selection, run.asset_selection, run.asset_check_selection
         )
+        return job
 
     def _current_repository(self) -> dg.RepositoryDefinition:
         return self._repository(first_day(self._home), cluster_of(self._home))

@@ -20,7 +20,8 @@ def one_event_for_the_range(context: AssetExecutionContext | OpExecutionContext)
     if not isinstance(storage, RangeEventLog):
         yield
         return
-    step, partitions = context.get_step_execution_context(), context.partition_keys
+    step: Any = context.get_step_execution_context()
+    partitions = context.partition_keys
     whole_range = step.get_output_context
 
     def last_partition(*args: Any, **kwargs: Any) -> OutputContext:
