@@ -85,7 +85,7 @@ def test_the_same_workers_complete_a_retry_after_postgres_and_redis_were_down(ma
 
 
 def test_a_blocked_index_holds_back_its_group_alone(market):
-    append(market, "indices/i001.toml", 'reference = "OTHER"')
+    append(market, "indices/i001.toml", 'reference = { price = "OTHER" }')
     levels = [f"{day},OTHER,{1000 + 100 * number}" for number, day in enumerate(MARKET.dates[:3])]
     write(market, {"inputs/reference_levels.csv": "\n".join(["date,symbol,level", *levels])})
     settings = market / "stoxx.toml"
