@@ -67,7 +67,7 @@ lock: | $(BIN)/uv ## Update both lock files from pyproject.toml, keeping the pin
 	"$$uv" export --quiet --no-hashes --no-emit-project --no-header -o requirements.lock; \
 	cp "$$checkout/pyproject.toml" .; \
 	awk -F == '/^[a-z]/ && !seen[$$1]++' requirements.lock "$$checkout/requirements-cluster.lock" > cluster.txt; \
-	echo pytest | "$$uv" pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+	printf 'hypothesis\npytest\n' | "$$uv" pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		--extra cluster pyproject.toml - -o cluster.txt; \
 	cp requirements.lock "$$checkout"; cp cluster.txt "$$checkout/requirements-cluster.lock"
 
