@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
+from benchmarks.intraday import intraday
 from benchmarks.lab import MONTH, STOXX, TWENTY_YEARS, YEAR, Lab, Size, deliver_next_day
 from benchmarks.measuring import MeasurementError, Sample, measure
 from benchmarks.series import read_result
@@ -110,5 +111,5 @@ def commands(lab: Lab) -> Iterator[Line]:
 
 
 ROWS: dict[str, Callable[[Lab], Iterator[Line]]] = {
-    row.__name__.replace("_", "-"): row for row in (api, first_run, backfill, daily, large, scaling, commands)
+    row.__name__.replace("_", "-"): row for row in (api, first_run, backfill, daily, large, scaling, commands, intraday)
 }

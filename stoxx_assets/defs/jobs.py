@@ -20,7 +20,9 @@ LOAD_JOB = dg.define_asset_job(
 )
 CALCULATION_JOBS = {
     cadence: dg.define_asset_job(
-        name, [asset.name for asset in (*steps_of(cadence), *products_of(cadence))], description=description
+        name,
+        [step.name for step in steps_of(cadence)] + [product.name for product in products_of(cadence)],
+        description=description,
     )
     for cadence, (name, description) in _CALCULATIONS.items()
 }

@@ -65,8 +65,8 @@ def _enable_cluster(home: Home, enabled: bool) -> None:
     import tomlkit
 
     settings = tomlkit.parse(home.settings.read_text(encoding="utf-8-sig"))
-    if settings["cluster"].get("enabled", True) != enabled:  # type: ignore[union-attr]
-        settings["cluster"]["enabled"] = enabled  # type: ignore[index]
+    if settings["cluster"].get("enabled", True) != enabled:
+        settings["cluster"]["enabled"] = enabled
         with replacing(home.settings) as draft:
             draft.write_text(tomlkit.dumps(settings), encoding="utf-8")
             draft.chmod(home.settings.stat().st_mode)

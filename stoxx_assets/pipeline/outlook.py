@@ -23,7 +23,7 @@ from stoxx_assets.engine.positions import Positions
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.errors import InputError, NeedsAttentionError, StoxxError
-from stoxx_assets.pipeline.reviews import _last_lists, _StoredRecords, stored_lines
+from stoxx_assets.pipeline.reviews import StoredRecords, last_lists_before, stored_lines
 from stoxx_assets.pipeline.workbench import PER_MEMBER, PER_SECURITY, Stretch, Workbench, by_index
 from stoxx_assets.reviews.evidence import Evidence
 from stoxx_assets.reviews.maintenance import Maintenance, applied_compositions, maintain
@@ -238,7 +238,7 @@ class Outlook:
         market = replace(self.market, history=DateRange(self.market.history.first, self.close))
         evidence = Evidence(market, self.calendar, _Records(self))
         indices = [index for index in siblings if index.id in family]
-        return maintain(evidence, indices, own_lists, _last_lists(session, list(by_rule), period.first), period)
+        return maintain(evidence, indices, own_lists, last_lists_before(session, list(by_rule), period.first), period)
 
     @cached_property
     def due_corrections(self) -> pl.DataFrame:
@@ -266,7 +266,7 @@ class _Records:
     def __init__(self, outlook: Outlook) -> None:
         self._outlook = outlook
         close = DateRange(outlook.close, outlook.close)
-        self._stored = outlook._shared("records", lambda: _StoredRecords(outlook.bench, outlook.calendar, close))
+        self._stored = outlook._shared("records", lambda: StoredRecords(outlook.bench, outlook.calendar, close))
 
     @property
     def trades(self) -> pl.DataFrame:

@@ -36,7 +36,7 @@ def stored_lines(session: Session, calendar: Calendar, up_to: date) -> pl.DataFr
     return temporary_lines(lines, trades, calendar)
 
 
-class _StoredRecords:
+class StoredRecords:
     def __init__(self, bench: Workbench, calendar: Calendar, period: DateRange) -> None:
         self.bench, self.session, self.calendar = bench, bench.session, calendar
         first = max(period.first - LOOK_BACK, bench.history.first)
@@ -92,12 +92,12 @@ def _tasks(bench: Workbench, period: DateRange) -> Iterator[_Task]:
                 ids = [index.id for index in begun]
                 parents = [index.review.parent for index in begun if index.review and index.review.parent]
                 own_lists = bench.session.read(COMPOSITIONS, DateRange(date.min, year.last), index_id=[*ids, *parents])
-                evidence = Evidence(bench.market, calendar, _StoredRecords(bench, calendar, year))
+                evidence = Evidence(bench.market, calendar, StoredRecords(bench, calendar, year))
                 family = [index for index in indices if index.id in {*ids, *parents}]
-                yield _Task(evidence, family, own_lists, _last_lists(bench.session, ids, year.first), year)
+                yield _Task(evidence, family, own_lists, last_lists_before(bench.session, ids, year.first), year)
 
 
-def _last_lists(session: Session, index_ids: list[str], before: date) -> pl.DataFrame:
+def last_lists_before(session: Session, index_ids: list[str], before: date) -> pl.DataFrame:
     key, eve = ("date", "index_id"), before - timedelta(days=1)
     latest = session.latest(REVIEW_COMPOSITIONS, eve, ("index_id",), columns=key, index_id=index_ids)
     since = DateRange(min(latest["date"], default=eve), eve)

@@ -22,6 +22,7 @@ from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.readers.home_files import note_unread_files
 from stoxx_assets.readers.report import Report
 from stoxx_assets.readers.settings import read_settings
+from stoxx_assets.store.backends import cluster_of
 from stoxx_assets.store.database import Store, store_of
 from stoxx_assets.store.turns import taking_turns
 
@@ -60,12 +61,13 @@ def update(
             with ExitStack() as meanwhile:
                 for cadence in filter(plan.__contains__, _ORDER):
                     runner().calculate(cadence, plan[cadence])
-                    if cadence is Cadence.DAILY:
+                    if cadence is Cadence.DAILY and not cluster_of(home):
                         meanwhile.enter_context(copying_meanwhile(home, steps_of(cadence)))
             with store_of(home).reading() as session:
                 is_due = has_files_to_publish(home, session)
             if is_due:
                 runner().publish()
+            store_of(home).tidy()
             if home.alerts.exists():
                 Outbox(home).resolve("run_failed")
             return plan

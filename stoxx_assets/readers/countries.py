@@ -18,6 +18,7 @@ RU Russia, Russian Federation, Russland; SA Saudi Arabia, Saudi-Arabien; SE Swed
 TH Thailand; TR Turkey, Türkiye, Türkei; TW Taiwan; US United States, USA, Vereinigte Staaten;
 ZA South Africa, Südafrika
 """
+ENGLISH_NAMES = {entry[:2]: entry[3:].partition(",")[0] for entry in map(str.strip, _NAMES.split(";"))}
 _CODES = {key_of(name): entry.strip()[:2] for entry in _NAMES.split(";") for name in entry.strip()[3:].split(",")}
 
 

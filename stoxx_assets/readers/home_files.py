@@ -154,7 +154,7 @@ def _note_unused_formats(home: Home, paths: Collection[Path], report: Report) ->
     # Reading the tables reports a bad formats file.
     with suppress(InputError):
         for pattern in read_formats(home):
-            if not any(applies(pattern, home, path) for path in paths):
+            if not pattern.startswith("ticks/") and not any(applies(pattern, home, path) for path in paths):
                 report.notes.append(Problem(f"inputs/{FORMATS_FILE}", None, f"no input file matches {pattern}"))
 
 

@@ -39,6 +39,9 @@ class Store(ABC):
     def applying(self, session: StagingSession) -> AbstractContextManager[Session]:
         """Like `writing`, for the writes that wait in that session."""
 
+    def tidy(self) -> None:  # noqa: B027
+        """Housekeeping after a run, which changes no row."""
+
     @contextmanager
     def kept_open(self) -> Iterator[None]:
         """Transactions may share one connection meanwhile, and with it what its session has remembered."""

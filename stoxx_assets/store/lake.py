@@ -1,10 +1,12 @@
 """A cluster's store: DuckLake, with its catalog in Postgres and its Parquet files on a shared path."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import duckdb
 import psycopg2
@@ -22,19 +24,26 @@ _EXTENSIONS = [
     files(f"duckdb_extension_{name}") / "extensions" / f"v{duckdb.__version__}" / f"{name}.duckdb_extension"
     for name in ("postgres_scanner", "ducklake")
 ]
+MOST_SMALL_FILES = 100
 _CATALOG = "lake.ducklake_snapshot"
-_INLINED_ROWS = 0
+
+
+class _Attached(NamedTuple):
+    made_for: object
+    database: duckdb.DuckDBPyConnection
+    spill: TemporaryDirectory[str]
 
 
 class LakeStore(Store):
     def __init__(self, server: PostgresSettings, folder: Path) -> None:
         self._server, self.folder = server, folder
+        self._attached: _Attached | None = None
 
     def exists(self) -> bool:
         with self._explained():
-            if not postgres.has_table(self._server, _CATALOG):
+            if (catalog := postgres.identity_of(self._server, _CATALOG)) is None:
                 return False
-            with self._connect() as connection:
+            with self._connect(catalog) as connection:
                 return migrations.is_created(connection) and bool(Session(connection).extent(INPUT_FILES).rows)
 
     @contextmanager
@@ -73,15 +82,28 @@ class LakeStore(Store):
         ):
             yield whole
 
+    def tidy(self) -> None:
+        """Each write adds files, and each of them slows every read."""
+        if self.small_files() > MOST_SMALL_FILES:
+            with self._explained(), self._opened(may_create=False) as connection, postgres.write_lock(self._server):
+                connection.execute(query("tidy_lake")).fetchall()
+
+    def small_files(self) -> int:
+        """In the table that has most."""
+        with self._explained(), self._opened(may_create=False) as connection:
+            return int(connection.execute(query("count_small_files")).fetchall()[0][0])
+
     @contextmanager
     def _opened(self, *, may_create: bool) -> Iterator[duckdb.DuckDBPyConnection]:
-        if not postgres.has_table(self._server, _CATALOG):
+        if (catalog := postgres.identity_of(self._server, _CATALOG)) is None:
             if not may_create:
                 raise self._nothing_stored()
             self.folder.mkdir(parents=True, exist_ok=True)
-            with postgres.write_lock(self._server), self._connect():
-                pass
-        with self._connect() as connection:
+            with postgres.write_lock(self._server):
+                # Attaching creates the catalog.
+                self._attach(None)
+            catalog = postgres.identity_of(self._server, _CATALOG)
+        with self._connect(catalog) as connection:
             if self._version(connection) < migrations.current_version():
                 with postgres.write_lock(self._server):
                     self._bring_up_to_date(connection)
@@ -98,23 +120,25 @@ class LakeStore(Store):
         name = f"The store in {self._server}"
         return migrations.usable_version(connection, name) if migrations.is_created(connection) else 0
 
-    @contextmanager
-    def _connect(self) -> Iterator[duckdb.DuckDBPyConnection]:
+    def _connect(self, catalog: object) -> duckdb.DuckDBPyConnection:
+        """Attaching takes most of a second, so a process does it once for as long as the catalog is the same."""
         if not self.folder.is_dir():
             raise StoxxError(f"The store's folder {self.folder} is missing. Is the shared path mounted?")
+        if self._attached is None or self._attached.made_for != (os.getpid(), catalog):
+            self._attached = self._attach(catalog)
+        connection = self._attached.database.cursor()
+        connection.execute("SET enable_progress_bar = false; USE lake")
+        return connection
+
+    def _attach(self, catalog: object) -> _Attached:
         postgres.use_password()
-        with (
-            TemporaryDirectory(prefix="stoxx-") as spill,
-            duckdb.connect(config={**DUCKDB_SETTINGS, "temp_directory": spill}) as connection,
-        ):
-            for extension in _EXTENSIONS:
-                connection.load_extension(str(extension))
-            address = literal(f"ducklake:postgres:{postgres.address(self._server)}")
-            attach = query("attach_lake").format(
-                address=address, folder=literal(f"{self.folder}/"), inlined=_INLINED_ROWS
-            )
-            connection.execute(f"SET enable_progress_bar = false; {attach}; USE lake")
-            yield connection
+        spill = TemporaryDirectory(prefix="stoxx-")
+        database = duckdb.connect(config={**DUCKDB_SETTINGS, "temp_directory": spill.name})
+        for extension in _EXTENSIONS:
+            database.load_extension(str(extension))
+        address = literal(f"ducklake:postgres:{postgres.address(self._server)}")
+        database.execute(query("attach_lake").format(address=address, folder=literal(f"{self.folder}/")))
+        return _Attached((os.getpid(), catalog), database, spill)
 
     def _nothing_stored(self) -> StoxxError:
         return StoxxError(f"The store in {self._server} has no results yet: `stoxx run` calculates them.")
@@ -124,5 +148,6 @@ class LakeStore(Store):
         try:
             yield
         except (duckdb.Error, psycopg2.Error) as error:
+            self._attached = None
             cause = " ".join(str(error).split())[:400]
-            raise StoxxError(f"The store in {self._server} could not be used, and is as it was: {cause}") from error
+            raise StoxxError(f"The store in {self._server} could not be used: {cause}") from error

@@ -39,10 +39,12 @@ def connect(postgres: PostgresSettings) -> Any:
     return connection
 
 
-def has_table(postgres: PostgresSettings, name: str) -> bool:
+def identity_of(postgres: PostgresSettings, table: str) -> tuple[object, ...] | None:
+    """It changes when the server restarts or the table is restored. None if there is no such table."""
     with closing(connect(postgres)) as connection, connection.cursor() as cursor:
-        cursor.execute("SELECT to_regclass(%s) IS NOT NULL", [name])
-        return bool(cursor.fetchone()[0])
+        cursor.execute("SELECT to_regclass(%s)::oid, pg_postmaster_start_time()", [table])
+        identity: tuple[object, ...] = cursor.fetchone()
+    return identity if identity[0] else None
 
 
 @contextmanager

@@ -54,10 +54,13 @@ def restating(first: Undisturbed) -> Undisturbed:
 def contents(home: Path) -> dict[str, object]:
     """All that a home's users can see, but for the times at which it was written."""
     restatements, alerts = stored(home, "restatements"), Outbox(Home(home)).read()
-    copies = [path for path in Home(home).published.rglob("*") if path.is_file()]
+    published = Home(home).published
+    copies = [path for path in published.glob("tables/**/*") if path.is_file()]
+    texts = [path for pattern in ("*.csv", "*.txt", "factsheets/*.html") for path in published.glob(pattern)]
     return {
         **{name: rows.rows() for name, rows in all_results(home).items()},
         **{str(path.relative_to(home)): pl.read_parquet(path).rows() for path in copies},
+        **{str(path.relative_to(home)): path.read_text() for path in texts},
         "findings": stored(home, "findings").rows(),
         "restatements": restatements.drop("restated_at").rows(),
         "times restated": restatements["restated_at"].n_unique(),

@@ -76,6 +76,9 @@ def composition(sheet: Sheet) -> Source | None:
     # An opening file's closes are adjusted for the next day's events.
     needs = {"prices": {"date", "closeunadjustedlocal"}, "reference_levels": {"date", "indexclose"}}
     tables = tuple(table for table in views if needs.get(table, set()) <= set(sheet.keys))
+    if sheet.cells.height and not sheet.cells.select((sheet.text("shares") != "").any()).item():
+        # A price-weighted index has no share counts.
+        tables = tuple(table for table in tables if table != "shares")
     return Source("STOXX composition", tables, sheet, views)
 
 

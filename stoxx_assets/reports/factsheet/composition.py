@@ -1,10 +1,9 @@
 """The sections on the members: the largest, the weights by group, fundamentals and turnover."""
 
 from collections import defaultdict
-from functools import cache
 from math import fsum
 
-from stoxx_assets.readers.countries import _NAMES
+from stoxx_assets.readers.countries import ENGLISH_NAMES
 from stoxx_assets.reports.factsheet.cells import Cell, Section, Style, dated, filled, percent
 from stoxx_assets.reports.factsheet.model import Factsheet
 
@@ -89,9 +88,4 @@ def turnover(sheet: Factsheet) -> Section:
 
 
 def _country_name(code: str | None) -> str | None:
-    return _english_names().get(code, code) if code else None
-
-
-@cache
-def _english_names() -> dict[str, str]:
-    return {entry[:2]: entry[3:].partition(",")[0] for entry in map(str.strip, _NAMES.split(";"))}
+    return ENGLISH_NAMES.get(code, code) if code else None

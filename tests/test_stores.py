@@ -1,0 +1,158 @@
+"""What every kind of store promises. tests/cluster runs the same tests on DuckLake."""
+
+import re
+
+import polars as pl
+import pytest
+
+from stoxx_assets import clock
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline import groups
+from stoxx_assets.pipeline.findings import BlockedError
+from stoxx_assets.pipeline.inputs import load_inputs
+from stoxx_assets.pipeline.materialize import materialize
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.plan import plan_run, steps_of
+from stoxx_assets.pipeline.step import Cadence
+from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.store.backends import store_of
+from stoxx_assets.store.copying import BASE_TABLES
+from stoxx_assets.store.sql_files import scripts
+from stoxx_assets.tables.catalog import ALL_TABLES
+from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.tables.inputs import FX_RATES, SECURITIES
+from tests.homes import SMALL_HOME, append, assert_same_results, calculate, edit, june, stored, write
+
+# ONE holds Alpha alone, in dollars too, and compares itself with TWO. They fall into different groups.
+TWO_INDICES = SMALL_HOME | {
+    "indices/one.toml": SMALL_HOME["indices/two.toml"].replace("TWO", "ONE")
+    + '    benchmark = "TWO"\n        currencies = ["EUR", "USD"]\n        dividend_points = "annual"',
+    "inputs/compositions.csv": SMALL_HOME["inputs/compositions.csv"] + "    ONE,2025-06-02,A",
+    "inputs/fx_rates.csv": "date,currency,rate\n" + "\n".join(f"{june(day)},USD,1.1{day}" for day in range(2, 7)),
+    "inputs/dividends.csv": "ex_date,security_id,amount\n2025-06-04,A,2",
+}
+
+
+@pytest.fixture
+def root(tmp_path):
+    return write(tmp_path / "home", TWO_INDICES)
+
+
+def load(root):
+    load_inputs(Home(root), clock.today(), Observer())
+    return store_of(Home(root))
+
+
+def orders(root):
+    """For each cadence, the shared steps are calculated and the groups' work is prepared."""
+    with load(root).reading() as session:
+        plan = plan_run(Workbench(Home(root), session, Observer(), "plan"), None, None)
+    for cadence, days in plan.items():
+        days = days if cadence is Cadence.DAILY else DateRange(cadence.first_day(days.first), june(30))
+        for step in (step for step in steps_of(cadence) if not step.per_index):
+            materialize(Home(root), step, days, Observer())
+        yield groups.prepare(Home(root), [step for step in steps_of(cadence) if step.per_index], days, 3, Observer())
+
+
+def group_result(root, order, number):
+    result = groups.GroupResult(number, [])
+    groups.calculate_group(Home(root), order, result, Observer())
+    return result
+
+
+def calculate_in_groups(root):
+    for order in orders(root):
+        groups.gather(Home(root), order, [group_result(root, order, number) for number in (3, 2, 1)])
+
+
+def test_the_tables_have_their_declared_columns_and_keep_any_value(root):
+    store = load(root)
+    rates = [5e-324, 0.1 + 0.2, 1.7976931348623157e308]
+    with store.writing() as session:
+        names = session.read(SECURITIES).sort("security_id").with_columns(name=pl.Series(["'); --\0", "ü\n€" * 20]))
+        session.replace(SECURITIES, names)
+        session.replace(FX_RATES, session.read(FX_RATES).head(3).with_columns(rate=pl.Series(rates)))
+    with store.reading() as session:
+        assert all(session.read(table).schema == table.schema for table in ALL_TABLES.values())
+        assert session.read(SECURITIES).sort("security_id").equals(names)
+        assert sorted(session.read(FX_RATES)["rate"]) == rates
+
+
+def test_a_write_that_fails_leaves_nothing(root):
+    store = load(root)
+    with pytest.raises(ZeroDivisionError), store.writing() as session:
+        session.replace(SECURITIES, session.read(SECURITIES).head(1))
+        raise ZeroDivisionError
+    assert stored(root, "securities")["security_id"].to_list() == ["A", "B"]
+
+
+def test_a_home_without_results_says_so(root):
+    assert not store_of(Home(root)).exists()
+    with pytest.raises(StoxxError, match="no results yet"):
+        stored(root, "index_levels")
+    assert load(root).exists()
+
+
+@pytest.mark.slow
+def test_groups_store_and_restate_what_one_pass_does(root, tmp_path):
+    plain = write(tmp_path / "plain", TWO_INDICES)
+    changes = (
+        lambda home: None,
+        lambda home: edit(home, "inputs/prices.csv", "A,99", "A,98"),
+        lambda home: (home / "indices/one.toml").unlink(),
+    )
+    for change in changes:
+        change(root), change(plain)
+        calculate_in_groups(root), calculate(plain)
+        assert_same_results(root, plain)
+        ours, theirs = (stored(home, "restatements").drop("restated_at") for home in (root, plain))
+        assert ours.sort(pl.all()).equals(theirs.sort(pl.all()))
+    assert ours.height
+
+
+@pytest.mark.slow
+def test_a_blocked_group_holds_back_no_other_and_catches_up_without_a_restatement(root, tmp_path):
+    calculate_in_groups(root)
+    append(root, "inputs/prices.csv", "2025-06-06,A,100", "2025-06-06,B,5200")
+    order, blocked = next(orders(root)), groups.GroupResult(2, [])
+    with pytest.raises(BlockedError):
+        groups.calculate_group(Home(root), order, blocked, Observer())
+    groups.gather(Home(root), order, [group_result(root, order, 1), blocked, group_result(root, order, 3)])
+    assert stored(root, "index_levels").filter(date=june(6))["index_id"].unique().to_list() == ["ONE"]
+    assert stored(root, "findings").filter(severity="block")["subject"].to_list() == ["B"]
+
+    edit(root, "inputs/prices.csv", "5200", "52")
+    calculate_in_groups(root)
+    plain = write(tmp_path / "plain", TWO_INDICES)
+    append(plain, "inputs/prices.csv", "2025-06-06,A,100", "2025-06-06,B,52")
+    calculate(plain)
+    assert_same_results(root, plain)
+    assert stored(root, "restatements").is_empty()
+
+
+@pytest.mark.slow
+def test_a_group_that_runs_twice_doubles_no_row_and_one_that_is_overtaken_stores_none(root):
+    order = next(orders(root))
+    group_result(root, order, 1), group_result(root, order, 1)
+    assert stored(root, "index_levels").height == 4 * 6
+    edit(root, "inputs/prices.csv", "A,99", "A,98")
+    load(root)
+    with pytest.raises(StoxxError, match="Other inputs were loaded"):
+        group_result(root, order, 2)
+    assert stored(root, "holdings", index_id="TWO").is_empty()
+
+
+def test_an_index_shares_a_group_with_its_ancestors_and_the_rest_are_spread_evenly():
+    def index(name, parent=None):
+        review = {"review": {"parent": parent}} if parent else {}
+        return IndexDefinition(id=name, name=name, weighting="market_cap", base_date=june(2), base_value=1, **review)
+
+    indices = [index("A", "C"), index("B"), index("C", "F"), index("D"), index("E"), index("F")]
+    assert [[one.id for one in part] for part in groups.split(indices, 3)] == [["A", "C", "F"], ["B", "E"], ["D"]]
+
+
+def test_a_move_covers_every_table():
+    created = re.findall(r"CREATE TABLE ([\w.]+)", "".join(scripts("migrations")))
+    assert sorted(table.stored_name for table in BASE_TABLES) == sorted(created)
