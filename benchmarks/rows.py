@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
+from benchmarks.cluster import cluster
 from benchmarks.intraday import intraday
 from benchmarks.lab import MONTH, STOXX, TWENTY_YEARS, YEAR, Lab, Size, deliver_next_day
 from benchmarks.measuring import MeasurementError, Sample, measure
@@ -111,5 +112,6 @@ def commands(lab: Lab) -> Iterator[Line]:
 
 
 ROWS: dict[str, Callable[[Lab], Iterator[Line]]] = {
-    row.__name__.replace("_", "-"): row for row in (api, first_run, backfill, daily, large, scaling, commands, intraday)
+    row.__name__.replace("_", "-"): row
+    for row in (api, first_run, backfill, daily, large, scaling, commands, intraday, cluster)
 }

@@ -24,6 +24,7 @@ from stoxx_assets.cli import (
     running,
     select,
     stats,
+    worker,
 )
 from stoxx_assets.cli.console import say
 from stoxx_assets.errors import StoxxError
@@ -50,6 +51,7 @@ for command in (
     decisions.acknowledge,
     decisions.approve,
     alerts.alerts,
+    worker.worker,
     move.move,
     stats.stats,
     select.select,
