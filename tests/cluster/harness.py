@@ -7,14 +7,16 @@ import time
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from dagster import DagsterEventType
+from dagster import AssetKey, DagsterEventType
 
 from benchmarks.markets import SimulatedMarket
 from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.cluster.broker import HEARTBEAT_SECONDS, Broker
 from stoxx_assets.cluster.processes import local_workers
 from stoxx_assets.defs.instance import instance_folder, open_instance
+from stoxx_assets.defs.partitions import first_day, partitions
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline.step import Cadence
 from stoxx_assets.store.backends import cluster_of
 from stoxx_assets.store.postgres import write_lock
 from tests.homes import stoxx
@@ -52,6 +54,15 @@ def workers_by_step(root):
             for run_id in instance.get_run_ids()
             for entry in instance.all_logs(run_id, of_type=DagsterEventType.ENGINE_EVENT)
             if "worker" in (metadata := entry.dagster_event.engine_event_data.metadata)
+        }
+
+
+def states_of_days(root, asset):
+    """Of the market's days, as the UI shows them."""
+    days, daily = [str(day) for day in MARKET.dates], partitions(Cadence.DAILY, first_day(Home(root)))
+    with instance_of(root) as instance:
+        return {
+            state and state.value for state in instance.get_status_by_partition(AssetKey(asset), days, daily).values()
         }
 
 

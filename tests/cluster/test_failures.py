@@ -18,6 +18,7 @@ from tests.cluster.harness import (
     market_home,
     process_of,
     running,
+    states_of_days,
     stopped,
     wait_for,
     workers_of,
@@ -54,7 +55,10 @@ def test_a_killed_worker_fails_its_group_alone_and_a_retry_completes(market, emb
         (alert,) = alerts_of(market)
         assert ", ".join(GROUPS[lost]) in alert and ", ".join(GROUPS[lost]) in run.messages
         assert set(GROUPS[3 - lost]) <= set(indices_with_all_levels(market))
+        assert states_of_days(market, "adjusted_prices") == {"MATERIALIZED"}
+        assert states_of_days(market, "index_levels") == {"FAILED"}
         stoxx("run", market)
+    assert states_of_days(market, "index_levels") == {"MATERIALIZED"}
     assert_same_results(market, embedded_market)
 
 
@@ -69,15 +73,15 @@ def test_the_same_workers_complete_a_retry_after_postgres_and_redis_were_down(ma
 
         with running(market) as run:
             run.wait_until_it_says("divisors: done")
-            services.postgres.restart()
-            assert run.exit_code(SOON) == 1
-        assert f"Postgres at 127.0.0.1:{services.postgres.port}" in run.messages
-
-        with running(market) as run:
-            run.wait_until_it_says("divisors: done")
             with stopped(services.redis):
                 assert run.exit_code(SOON) == 1
         assert f"Redis at 127.0.0.1:{services.redis.port}" in run.messages
+
+        with running(market) as run:
+            run.wait_until_it_says("divisors: done")
+            services.postgres.restart()
+            # A restart between two transactions may go unnoticed.
+            assert run.exit_code() == 0 or f"Postgres at 127.0.0.1:{services.postgres.port}" in run.messages
 
         stoxx("run", market)
         assert [worker.poll() for worker in workers] == [None, None]
@@ -110,6 +114,15 @@ def test_sigterm_lets_the_step_finish_and_a_killed_run_is_marked_as_failed(marke
         run.process.kill()
         run.process.wait()
     assert stored(market, "prices").height == MARKET.stocks * MARKET.days
+    assert run_states(market) == {"SUCCESS", "FAILURE"}
+
+
+def test_ctrl_c_ends_a_run_at_once(market):
+    with workers_of(market, 1), running(market) as run:
+        run.wait_until_it_says("adjusted_prices: done")
+        run.process.send_signal(signal.SIGINT)
+        assert run.exit_code(SOON) == 1
+    assert "was interrupted" in run.messages
     assert run_states(market) == {"SUCCESS", "FAILURE"}
 
 

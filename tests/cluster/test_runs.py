@@ -10,9 +10,7 @@ from types import SimpleNamespace
 import dagster as dg
 import pytest
 
-from stoxx_assets.defs.partitions import first_day, partitions
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.step import Cadence
 from stoxx_assets.store.backends import cluster_of, store_of
 from tests.cluster.harness import (
     MARKET,
@@ -21,6 +19,7 @@ from tests.cluster.harness import (
     instance_of,
     market_home,
     running,
+    states_of_days,
     workers_by_step,
     workers_of,
 )
@@ -71,15 +70,12 @@ def test_the_workers_progress_and_warnings_reach_the_user_once(first_run):
 
 
 def test_every_day_of_the_range_is_materialized_in_postgres(first_run):
-    home, days = Home(first_run.root), {str(day) for day in MARKET.dates}
-    daily = partitions(Cadence.DAILY, first_day(home))
-    with instance_of(first_run.root) as instance:
-        for asset in map(dg.AssetKey, ("adjusted_prices", "index_levels")):
-            states = instance.get_status_by_partition(asset, daily.get_partition_keys(), daily)
-            assert {states[day].value for day in days} == {"MATERIALIZED"}
-            assert max(day for day, state in states.items() if state) == max(days)
-            assert "rows" in instance.get_latest_materialization_event(asset).asset_materialization.metadata
-    assert not list(home.dagster.rglob("*.db"))
+    for asset in ("adjusted_prices", "index_levels"):
+        assert states_of_days(first_run.root, asset) == {"MATERIALIZED"}
+        with instance_of(first_run.root) as instance:
+            latest = instance.get_latest_materialization_event(dg.AssetKey(asset)).asset_materialization
+        assert latest.partition == str(MARKET.dates[-1]) and "rows" in latest.metadata
+    assert not list(Home(first_run.root).dagster.rglob("*.db"))
 
 
 def test_the_status_shows_services_and_workers_without_dagster(first_run):
