@@ -8,7 +8,9 @@ from stoxx_assets.home import Home
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.staging import Share, StagingSession
 
-DUCKDB_SETTINGS: dict[str, str | bool | int | float | list[str]] = {
+DuckDBSettings = dict[str, str | bool | int | float | list[str]]
+
+DUCKDB_SETTINGS: DuckDBSettings = {
     "autoinstall_known_extensions": False,
     # DuckDB would fill most of the machine's memory with blocks that it has read once.
     "memory_limit": "512MB",
