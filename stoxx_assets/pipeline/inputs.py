@@ -73,18 +73,13 @@ def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> N
     digests = Digests.of(home, store_of(home))
     if not (changed := digests.changed_tables):
         return
-    with TemporaryFile(dir=home.root) as scratch:
-        with ThreadPoolExecutor(1) as pool:
-            parsing = pool.submit(PriceDelivery, home, digests.stale_files(PRICES.name), Spool(scratch))
-            from stoxx_assets.tables.schemas import (
-                validate,
-            )  # Slow to import, and a run with nothing to do can spare it.
+    with TemporaryFile(dir=home.root) as scratch, ThreadPoolExecutor(1) as pool:
+        parsing = pool.submit(PriceDelivery, home, digests.stale_files(PRICES.name), Spool(scratch))
+        from stoxx_assets.tables.schemas import validate  # Slow to import, and a run with nothing to do can spare it.
 
-            files, prices = (
-                read_home(home, observer, set(INPUT_TABLES) - set(changed), without=PRICES),
-                parsing.result(),
-            )
+        files = read_home(home, observer, set(INPUT_TABLES) - set(changed), without=PRICES)
         with store_of(home).writing() as session:
+            prices = parsing.result()
             observer.advance(TASK, 0.5)
             changes = price_change(prices.store(session))
             files.report.problems += prices.report.problems

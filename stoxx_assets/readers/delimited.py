@@ -29,6 +29,9 @@ def find_separator(content: bytes, known: Collection[str]) -> str:
         rows = [row for line in lines if separator in line and len(row := _fields(line, separator)) > 1]
         return max((known_titles(row, known) for row in rows), default=0), len(rows)
 
+    present = [separator for separator in _SEPARATORS if any(separator in line for line in lines)]
+    if len(present) == 1 and len(_fields(lines[0], present[0])) > 1:
+        return present[0]
     return max(_SEPARATORS, key=fitness)
 
 

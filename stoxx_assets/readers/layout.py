@@ -33,7 +33,8 @@ def find_table(grid: pl.DataFrame, file: str, stem: str, medium: Medium, known: 
     head = text_rows(grid.head(MARGIN_ROWS))
     if not head:
         raise refusal(file, "is empty: it needs a header row")
-    at = max(range(len(head)), key=lambda at: _likeness_to_header(head[at], known))
+    undated = [at for at, row in enumerate(head) if not _has_date(row)]
+    at = max(undated or range(len(head)), key=lambda at: _likeness_to_header(head[at], known))
     if _has_date(head[at]):
         raise refusal(file, "has no header: add a row that names the columns", grid[ROW][at])
     sheet = Sheet(file, stem, medium, head[at], grid.slice(at + 1), grid[ROW][at], head[:at])
@@ -49,9 +50,9 @@ def _has_date(row: Sequence[str]) -> bool:
     return any(map(looks_like_date, _ends(row)))
 
 
-def _likeness_to_header(row: Sequence[str], known: Collection[str]) -> tuple[bool, bool, int, int]:
+def _likeness_to_header(row: Sequence[str], known: Collection[str]) -> tuple[bool, int, int]:
     words = sum(1 for cell in _ends(row) if cell and not _NUMBER.fullmatch(cell))
-    return not _has_date(row), any(row[1:]), known_titles(row, known), words
+    return any(row[1:]), known_titles(row, known), words
 
 
 def _without_blank_rows(grid: pl.DataFrame) -> pl.DataFrame:
