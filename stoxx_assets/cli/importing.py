@@ -2,14 +2,15 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from stoxx_assets import clock
+from stoxx_assets.cli import file_options
 from stoxx_assets.cli.console import say, warn
+from stoxx_assets.cli.file_options import input_table, stated_format, text_option
 from stoxx_assets.cli.options import HomeArgument, date_option
-from stoxx_assets.cli.reading import pairs
 from stoxx_assets.errors import StoxxError
 
 if TYPE_CHECKING:
@@ -17,37 +18,34 @@ if TYPE_CHECKING:
     from stoxx_assets.importing.intake import Receipt
 
 
-def _option(name: str, metavar: str, description: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=description, show_default=False)
-
-
-IndexOption = Annotated[str | None, _option("--index", "ID", "Write a definition of this index, if there is none.")]
+IndexOption = Annotated[str | None, text_option("--index", "ID", "Write a definition of this index, if there is none.")]
 EqualOption = Annotated[bool, typer.Option("--equal-weight", help="It holds all securities, reweighted each quarter.")]
-CurrenciesOption = Annotated[str | None, _option("--currencies", "EUR,USD", "Its currencies.")]
+CurrenciesOption = Annotated[str | None, text_option("--currencies", "EUR,USD", "Its currencies.")]
 BaseDateOption = Annotated[date | None, date_option("--base-date", "Its first day.")]
 
 
 def import_files(
+    context: typer.Context,
     root: HomeArgument,
     paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Downloads, or folders of them.")],
-    table: Annotated[str | None, _option("--table", "TABLE", "What the files hold, such as prices.")] = None,
-    identifier: Annotated[str | None, _option("--id", "ID", "The security, series, currency or index.")] = None,
-    currency: Annotated[str | None, _option("--quote-currency", "CODE", "Of the prices; GBp is pence.")] = None,
-    country: Annotated[str | None, _option("--country", "CODE", "Where new securities are taxed.")] = None,
+    table: Annotated[str | None, text_option("--table", "TABLE", "What the files hold, such as prices.")] = None,
+    identifier: file_options.IdOption = None,
+    currency: Annotated[str | None, text_option("--quote-currency", "CODE", "Of the prices; GBp is pence.")] = None,
+    country: Annotated[str | None, text_option("--country", "CODE", "Where new securities are taxed.")] = None,
     index_id: IndexOption = None,
     equal_weight: EqualOption = False,
     currencies: CurrenciesOption = None,
     base_date: BaseDateOption = None,
-    closes: Annotated[str | None, _option("--closes", "as-traded", "The closes are not adjusted.")] = None,
-    date_order: Annotated[str | None, _option("--date-order", "ORDER", "day-first, month-first or year-first.")] = None,
-    decimal: Annotated[str | None, _option("--decimal", "MARK", "The decimal mark: . or ,")] = None,
-    rates: Annotated[str | None, _option("--rates", "UNIT", "percent or fraction.")] = None,
-    timezone: Annotated[str | None, _option("--timezone", "ZONE", "Such as Europe/Berlin.")] = None,
-    encoding: Annotated[str | None, _option("--encoding", "NAME", "Such as cp1250.")] = None,
-    separator: Annotated[str | None, _option("--separator", "CHARACTER", "What separates the cells.")] = None,
-    sheet: Annotated[str | None, _option("--sheet", "NAME", "The workbook's sheet.")] = None,
-    columns: Annotated[list[str] | None, _option("--column", "NAME=TITLE", "Read this title as that column.")] = None,
-    values: Annotated[list[str] | None, _option("--value", "NAME=VALUE", "Fill a column that the file lacks.")] = None,
+    closes: file_options.ClosesOption = None,
+    date_order: file_options.DateOrderOption = None,
+    decimal: file_options.DecimalOption = None,
+    rates: file_options.RatesOption = None,
+    timezone: file_options.TimezoneOption = None,
+    encoding: file_options.EncodingOption = None,
+    separator: file_options.SeparatorOption = None,
+    sheet: file_options.SheetOption = None,
+    columns: file_options.ColumnsOption = None,
+    values: file_options.ValuesOption = None,
 ) -> None:
     """Add downloaded files to a home, which is made if need be. What it has already stays."""
     from stoxx_assets.importing.delivery import Notes
@@ -55,26 +53,10 @@ def import_files(
     from stoxx_assets.importing.intake import open_home, take_in
     from stoxx_assets.importing.new_index import requested_index
     from stoxx_assets.importing.securities import stated_listing
-    from stoxx_assets.readers.formats import FileFormat
-    from stoxx_assets.readers.report import suggestion
-    from stoxx_assets.tables.inputs import INPUT_TABLES
 
-    if table is not None and table not in INPUT_TABLES:
-        known = ", ".join(INPUT_TABLES)
-        raise StoxxError(f"{table} is no input table{suggestion(table, INPUT_TABLES)}. They are: {known}.")
-    file_format = FileFormat(
-        id=identifier,
-        date_order=date_order,
-        decimal=decimal,
-        rates=rates,
-        timezone=timezone,
-        encoding=encoding,
-        separator=separator,
-        sheet=sheet,
-        closes=closes,
-        columns=pairs("--column", columns),
-        values=pairs("--value", values),
-    )
+    if table is not None:
+        input_table(table)
+    file_format = stated_format(context.params)
     stated, index = stated_listing(currency, country), requested_index(index_id, equal_weight, currencies, base_date)
     notes = Notes()
     deliveries = read_downloads(paths, Reading(table, file_format, index_id), notes)

@@ -7,6 +7,7 @@ from typing import IO
 import polars as pl
 
 from stoxx_assets.errors import StoxxError
+from stoxx_assets.tables.codes import FORMULA_STARTS
 
 Batches = Iterable[pl.DataFrame]
 
@@ -15,7 +16,9 @@ _EXCEL_ROWS = 1_048_575
 
 def inert_text(rows: pl.DataFrame) -> pl.DataFrame:
     """Puts an apostrophe before text that a spreadsheet would run as a formula."""
-    return rows.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1"))
+    return rows.with_columns(
+        pl.col(pl.String).str.replace(f"^({'|'.join(map(pl.escape_regex, FORMULA_STARTS))})", "'$1")
+    )
 
 
 def write_csv(batches: Batches, path: Path) -> None:

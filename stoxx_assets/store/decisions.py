@@ -12,6 +12,7 @@ from filelock import FileLock
 
 from stoxx_assets.errors import InputError, Problem, StoxxError
 from stoxx_assets.home import Home
+from stoxx_assets.tables.codes import FORMULA_STARTS
 
 Decision = Literal["acknowledged", "approved"]
 
@@ -46,4 +47,4 @@ def record_decision(home: Home, decision: Decision, about: Mapping[str, str], re
 
 
 def _inert(text: str) -> str:
-    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+    return f"'{text}" if text.startswith(FORMULA_STARTS) else text

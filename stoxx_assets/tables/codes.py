@@ -34,3 +34,7 @@ MINOR_UNITS = {
 
 def unit_of(code: str) -> Unit:
     return MINOR_UNITS.get(code, Unit(code))
+
+
+# A spreadsheet runs a cell that starts with one of these.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
