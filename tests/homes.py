@@ -23,7 +23,7 @@ from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.plan import STEPS, plan_run
 from stoxx_assets.pipeline.step import Cadence
 from stoxx_assets.pipeline.workbench import Workbench
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from stoxx_assets.tables.catalog import ALL_TABLES, RESULT_TABLES
 
 DATA = Path(__file__).parent / "data"

@@ -7,7 +7,7 @@ import pytest
 
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline import closing, forecasts
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from tests.homes import Warnings, calculate, steps_up_to
 
 PRODUCTS = (closing.PRODUCT, forecasts.PRODUCT)

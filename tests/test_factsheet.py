@@ -19,7 +19,7 @@ from stoxx_assets.pipeline.factsheets import is_due, write_due, write_report
 from stoxx_assets.pipeline.inputs import load_inputs
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.reports.factsheet.axes import date_ticks, decimals_of, thinned, value_ticks
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from tests.factsheets import (
     BASE,
     DAYS,

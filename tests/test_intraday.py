@@ -18,7 +18,7 @@ from stoxx_assets.intraday.replay import Output
 from stoxx_assets.pipeline.intraday import PRODUCT
 from stoxx_assets.pipeline.tick_replay import DayReplay
 from stoxx_assets.readers.ticks import read_ticks, stream_ticks
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from tests.homes import (
     ONLY_WARN,
     SMALL_HOME,

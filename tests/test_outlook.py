@@ -12,7 +12,7 @@ from stoxx_assets.pipeline.inputs import load_inputs
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.outlook import openings
 from stoxx_assets.pipeline.workbench import PER_MEMBER, Workbench, by_index
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from stoxx_assets.tables.results import DIVIDEND_CORRECTIONS, DIVISORS, HOLDINGS
 from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
 from tests.homes import append, calculate, edit, june, steps_up_to, stored, write

@@ -15,7 +15,7 @@ from stoxx_assets.pipeline.inputs import load_inputs
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.readers import home_files
 from stoxx_assets.readers.report import Report
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from stoxx_assets.tables.inputs import PRICES
 from tests.homes import ONLY_WARN, calculate, edit, steps_up_to, stored, write
 

@@ -14,7 +14,7 @@ from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP, LEVEL_STEPS
 from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.quality.identities import broken_identities
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from stoxx_assets.tables.results import DIVISORS
 from tests.homes import Warnings, append, calculate, edit, june, steps_up_to, stored, write
 

@@ -15,7 +15,7 @@ from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline import review_lists
 from stoxx_assets.pipeline.levels import LEVEL_STEPS
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from tests import homes
 from tests.review_markets import (
     FAMILY,

@@ -35,8 +35,8 @@ def stated_format(given: dict[str, Any]) -> "FileFormat":
     names = ("date_order", "decimal", "rates", "timezone", "encoding", "separator", "sheet", "closes")
     return FileFormat(
         id=given["identifier"],
-        columns=_pairs("--column", given["columns"]),
-        values=_pairs("--value", given["values"]),
+        columns=pairs("--column", given["columns"]),
+        values=pairs("--value", given["values"]),
         **{name: given[name] for name in names},
     )
 
@@ -51,7 +51,7 @@ def input_table(name: str) -> "InputTable":
     return INPUT_TABLES[name]
 
 
-def _pairs(option: str, given: list[str] | None) -> dict[str, str]:
+def pairs(option: str, given: list[str] | None) -> dict[str, str]:
     for text in given or []:
         if "=" not in text:
             raise StoxxError(f"{option} {text} needs the column's name first, such as {option} currency={text}.")

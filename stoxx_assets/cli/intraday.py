@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from stoxx_assets.cli.console import say, warn
+from stoxx_assets.cli.file_options import pairs
 from stoxx_assets.cli.options import HomeArgument, date_option
-from stoxx_assets.cli.reading import pairs
 from stoxx_assets.errors import Problem, StoxxError, UsageError
 from stoxx_assets.home import Home
 

@@ -15,7 +15,7 @@ from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.quality.exchanges import Exchanges
 from stoxx_assets.quality.findings import finding_lines, findings_frame
 from stoxx_assets.quality.market import stopped_prices
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from stoxx_assets.tables.checks import DATA_STOPPED, MARKET_MISSING
 from stoxx_assets.tables.inputs import COMPOSITIONS, PRICES
 from stoxx_assets.tables.operations import FINDINGS

@@ -20,7 +20,7 @@ from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.reports.closing.folder import WITHDRAWN, Folder
 from stoxx_assets.reports.closing.names import DailyFile, owner_of
 from stoxx_assets.reports.files import replacing
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import Progress, progress_by_asset, record_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INPUT_FILES

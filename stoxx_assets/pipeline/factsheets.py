@@ -23,7 +23,7 @@ from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.reports.export import require_index
 from stoxx_assets.reports.factsheet.charts import level_chart
 from stoxx_assets.reports.factsheet.model import levels_of
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import Progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.turns import taking_turns

@@ -24,7 +24,7 @@ from stoxx_assets.pipeline.price_files import PriceDelivery
 from stoxx_assets.pipeline.spool import ROWS_AT_ONCE, Spool
 from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.readers.validation import begun_indices, consistent_tables, validate_inputs
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INPUT_FILES

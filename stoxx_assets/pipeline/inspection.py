@@ -18,7 +18,7 @@ from stoxx_assets.readers.home_files import note_unread_files, read_table
 from stoxx_assets.readers.report import Report
 from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.readers.validation import validate_inputs
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import INPUT_TABLES
 from stoxx_assets.tables.operations import FINDINGS

@@ -24,7 +24,7 @@ from stoxx_assets.readers.ticks import Ticks, read_ticks
 from stoxx_assets.reports.files import replacing
 from stoxx_assets.reports.formats import write_csv
 from stoxx_assets.reports.intraday import FILES, write_day
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.intraday import INTRADAY_VALUES
 

@@ -16,7 +16,7 @@ from stoxx_assets.pipeline.outcome import PREVIEW_ROWS, Outcome
 from stoxx_assets.pipeline.restatements import Restatement, record_publication
 from stoxx_assets.pipeline.step import Cadence, Step, weekday_on_or_before, whole_period
 from stoxx_assets.pipeline.workbench import Workbench
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import Progress, invalidate_from, progress_by_asset, record_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.operations import FINDINGS

@@ -16,7 +16,7 @@ from stoxx_assets.pipeline.product import Product, Summary
 from stoxx_assets.pipeline.spool import ROWS_AT_ONCE, by_year
 from stoxx_assets.pipeline.step import Step
 from stoxx_assets.reports.files import replacing
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import Progress, progress_by_asset, record_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.table import Table

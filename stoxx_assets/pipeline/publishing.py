@@ -13,7 +13,7 @@ from stoxx_assets.pipeline.editions import last_closes
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.reports.closing.folder import Folder
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import progress_by_asset, read_progress
 from stoxx_assets.store.turns import taking_turns
 from stoxx_assets.tables.results import INDEX_LEVELS

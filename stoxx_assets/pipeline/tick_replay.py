@@ -19,7 +19,7 @@ from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.readers.ticks import Ticks
 from stoxx_assets.reports.intraday import tick_counts
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from stoxx_assets.tables.intraday import TICK_REPORT
 
 _TICKS_AT_ONCE = 500_000

@@ -22,8 +22,8 @@ from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.readers.home_files import note_unread_files
 from stoxx_assets.readers.report import Report
 from stoxx_assets.readers.settings import read_settings
-from stoxx_assets.store.backends import cluster_of
-from stoxx_assets.store.database import Store, store_of
+from stoxx_assets.store.backends import cluster_of, store_of
+from stoxx_assets.store.database import Store
 from stoxx_assets.store.turns import taking_turns
 
 Plan = dict[Cadence, DateRange]

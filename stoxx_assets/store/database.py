@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from stoxx_assets.home import Home
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.staging import Share, StagingSession
 
@@ -48,9 +47,3 @@ class Store(ABC):
     def kept_open(self) -> Iterator[None]:
         """Transactions may share one connection meanwhile, and with it what its session has remembered."""
         yield
-
-
-def store_of(home: Home) -> Store:
-    from stoxx_assets.store import backends
-
-    return backends.store_of(home)

@@ -14,7 +14,7 @@ from tempfile import mkstemp
 
 from stoxx_assets.cli.main import main
 from stoxx_assets.home import Home
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from tests.e2e.harness import PATIENCE_SECONDS
 
 _PROCESSES = multiprocessing.get_context("forkserver")

@@ -12,7 +12,7 @@ from stoxx_assets.demo.home import demo_home
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.factsheets import is_due, write_due
 from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.store.database import store_of
+from stoxx_assets.store.backends import store_of
 from tests.e2e.harness import Server, Stoxx
 from tests.factsheets import INDEX_ID, INDEX_NAME, write_market
 from tests.homes import calculate, write
