@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import pytest
 
+from benchmarks.direct import DirectRunner
 from stoxx_assets import clock
 from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.defs import sensors, update
@@ -20,7 +21,6 @@ from stoxx_assets.pipeline.inputs import load_inputs
 from stoxx_assets.pipeline.levels import LEVEL_STEPS
 from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.parquet_copies import write_copies
 from stoxx_assets.pipeline.plan import steps_of
 from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.tables.settings import SensorSettings
@@ -47,7 +47,7 @@ class PlainRunner:
             materialize(self.home, step, days, Observer())
 
     def publish(self):
-        write_copies(self.home, Observer())
+        DirectRunner(self.home, Observer()).publish()
 
 
 class Daemon:
@@ -102,7 +102,7 @@ def calculated(tmp_path_factory):
     """The small home, up to date to Thursday 5 June 2025."""
     root = write(tmp_path_factory.mktemp("calculated"), {**SMALL_HOME, "stoxx.toml": SETTINGS})
     calculate(root)
-    write_copies(Home(root), Observer())
+    DirectRunner(Home(root), Observer()).publish()
     with open_instance(Home(root).dagster):
         return root
 
