@@ -10,7 +10,7 @@ from stoxx_assets.pipeline import closing
 from stoxx_assets.pipeline.inputs import load_inputs
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.publishing import publish_days
-from tests.homes import SMALL_HOME, append, copy_home, edit, june, real, stored, write
+from tests.homes import SMALL_HOME, append, copy_home, edit, june, real, stored, stoxx, write
 from tests.published import contents, due, levels_of, rows_of, run
 
 CLOSE, OPEN, ACTIONS = (
@@ -200,6 +200,17 @@ def test_each_calendar_has_files_for_its_own_last_day_with_its_rates(home):
     assert rows_of(home, "currencyrates_20250604.csv") == [
         {"Date": "2025-06-04", "Currency": "USD", "Rate": "1.2500000", "Fixed_On": "2025-06-02"}
     ]
+
+
+@pytest.mark.slow
+def test_a_run_that_ends_before_the_stored_days_writes_the_files_of_its_last_day(home):
+    stoxx("run", home)
+    before = contents(home)
+    stoxx("run", home, "--to", "2025-06-03")
+    kinds = ("closecomposition_two", "opencomposition_two", "corporateactions_two", "currencyrates", "forecast_two")
+    assert contents(home).keys() - before.keys() == {f"{kind}_20250603.csv" for kind in kinds}
+    assert before.items() <= contents(home).items()
+    assert levels_of(home, "closecomposition_two_20250603.csv")["price", "EUR"] == (102 + 51) * 1000 / 150
 
 
 def test_publish_writes_the_days_that_are_asked_for(cli, published):

@@ -48,6 +48,15 @@ def publish_days(
             )
 
 
+def publish_earlier_close(home: Home, observer: Observer, last: date) -> None:
+    """For a run that ends before the stored days do. Each index's files are of its last close up to that day."""
+    with store_of(home).writing() as session:
+        bench = Workbench(home, session, observer, "publish")
+        if wanted := last_closes(bench, last):
+            for failure in _publish(bench, wanted, is_latest=False).failures:
+                observer.warn(failure)
+
+
 def _publish(bench: Workbench, wanted: dict[date, list[str]], *, is_latest: bool) -> Published:
     files, failures = list[str](), list[str]()
     for edition in (closing.EDITION, forecasts.EDITION):

@@ -17,6 +17,7 @@ from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.parquet_copies import copying_meanwhile
 from stoxx_assets.pipeline.plan import plan_run, steps_of
 from stoxx_assets.pipeline.products import has_files_to_publish
+from stoxx_assets.pipeline.publishing import publish_earlier_close
 from stoxx_assets.pipeline.step import Cadence
 from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.readers.home_files import note_unread_files
@@ -24,7 +25,9 @@ from stoxx_assets.readers.report import Report
 from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.store.backends import cluster_of, store_of
 from stoxx_assets.store.database import Store
+from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.turns import taking_turns
+from stoxx_assets.tables.results import INDEX_LEVELS
 
 Plan = dict[Cadence, DateRange]
 
@@ -65,8 +68,11 @@ def update(
                         meanwhile.enter_context(copying_meanwhile(home, steps_of(cadence)))
             with store_of(home).reading() as session:
                 is_due = has_files_to_publish(home, session)
+                ends_early = last and last < read_progress(session, INDEX_LEVELS.name).valid_through
             if is_due:
                 runner().publish()
+            if last and ends_early:
+                publish_earlier_close(home, observer, last)
             store_of(home).tidy()
             if home.alerts.exists():
                 Outbox(home).resolve("run_failed")
