@@ -12,9 +12,12 @@ import duckdb
 import polars as pl
 import pytest
 
+from stoxx_assets.alerts.alert import Alert
+from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.demo.market import write_demo_home
 from stoxx_assets.home import Home
 from stoxx_assets.intraday.replay import Output
+from stoxx_assets.pipeline.alerting import AlertingObserver
 from stoxx_assets.pipeline.intraday import PRODUCT
 from stoxx_assets.pipeline.tick_replay import DayReplay
 from stoxx_assets.readers.ticks import read_ticks, stream_ticks
@@ -116,7 +119,7 @@ def test_each_bad_tick_is_reported_with_its_row(calculated, tmp_path, cli):
         "2025-06-06T09:00:05,A,104,,,": None,
         "2025-06-06T09:00:05,A,104.0,,,": "duplicate",
         "2025-06-06T09:00:06,=1+1,5,,,": "unknown",
-        "2025-06-06T09:00:07,A,10400,,,": "absurd",
+        "2025-06-06T09:00:07,A,1040,,,": "absurd",
         "2025-06-06T09:00:08,A,-1,,,": "unreadable",
         "2025-06-06T09:00:09,A,,,,": "incomplete",
         "2025-06-06T09:00:10,A,105,USD,,": "wrong_currency",
@@ -132,13 +135,69 @@ def test_each_bad_tick_is_reported_with_its_row(calculated, tmp_path, cli):
     assert report["symbol"][1] == "'=1+1"
     assert "needs its offset" in report["cause"][-1]
     assert values(out) == {"09:00:15": 1040, "09:00:30": 1060}
-    assert "ticks.csv, row 5: A 10400.0 is too far" in err
+    assert "ticks.csv, row 5: A 1040.0 is too far" in err
 
 
 def test_a_real_crash_counts_from_its_third_tick(calculated, tmp_path, cli):
     lines = ["2025-06-06T09:00:00,B,52", *(f"2025-06-06T09:0{minute}:00,A,38" for minute in (1, 2, 3))]
     levels = values(cli("intraday", calculated, tick_file(tmp_path, *lines))[1])
     assert (levels["09:02:45"], levels["09:03:00"]) == (1020, 600)
+
+
+@pytest.mark.parametrize(
+    ("price", "settings"), [(1.04, ""), (10400, ""), (1.04, "confirming_ticks = 1"), (10400, "max_price_move = 500")]
+)
+def test_a_feed_in_the_wrong_unit_never_counts(own, tmp_path, cli, price, settings):
+    write(own, {"stoxx.toml": f"[intraday]\n{settings}"})
+    wrong = [f"2025-06-06T11:4{minute}:00,A,{price}" for minute in range(5)]
+    path = tick_file(tmp_path, FRIDAY[0], *wrong, "2025-06-06T12:00:00,B,52", "2025-06-06T12:01:00,A,107")
+    _, out, err = cli("intraday", own, path)
+    assert values(out, "settlement") == {"12:00:00": (104 + 52) * 1000 / 150}
+    assert values(out)["12:01:00"] == (107 + 52) * 1000 / 150
+    assert "A: 5 tick(s) in a wrong unit were left out" in err
+    assert "only old prices" not in err
+
+
+@pytest.mark.slow
+def test_only_a_calculated_close_confirms_a_hundredfold_move(tmp_path, cli):
+    prices = "date,security_id,open,close\n2025-06-02,A,,100\n2025-06-02,B,,50\n2025-06-03,A,1,100\n2025-06-03,B,,0.5"
+    home = small(tmp_path / "home", {"inputs/prices.csv": prices, "stoxx.toml": ONLY_WARN})
+    path = tick_file(tmp_path, "2025-06-03T09:00:00,A,1", "2025-06-03T09:00:00,B,0.5")
+    assert values(cli("intraday", home, path)[1]) == {"09:00:00": 100.5 * 1000 / 150}
+
+
+def test_a_settlement_value_from_a_gap_in_the_feed_has_a_warning(calculated, tmp_path, cli):
+    _, out, err = cli("intraday", calculated, tick_file(tmp_path, FRIDAY[0], "2025-06-06T12:00:01,A,107"))
+    assert values(out, "settlement") == {"12:00:00": 1040}
+    assert "the settlement value has only old prices" in err
+
+
+def test_an_absurd_rate_of_a_day_that_no_check_has_seen_is_not_the_closing_rate(tmp_path, cli):
+    rates = "".join(f"2025-06-0{day},USD,{100 if day == 6 else 1}\n" for day in range(2, 7))
+    files = {
+        "inputs/securities.csv": "security_id,name,country,currency\nA,Alpha,DE,EUR\nB,Beta,FR,USD",
+        "inputs/fx_rates.csv": f"date,currency,rate\n{rates}",
+    }
+    _, out, err = cli("intraday", small(tmp_path / "home", files), tick_file(tmp_path, *FRIDAY))
+    assert values(out)["17:50:00"] == (107 + 55) * 1000 / 150
+    assert "USD: the day's rate in fx_rates, 100.0 after 1.0, is left out" in err
+
+
+def test_an_alert_about_ticks_is_closed_with_its_cause(own):
+    def open_after_a_run():
+        PRODUCT.write(home, AlertingObserver(home, Warnings()))
+        return sorted(Outbox(home).read().filter(pl.col("resolved_at").is_null())["where"])
+
+    Outbox(home := Home(own)).add([Alert("other", "check", "warn", "A jump", "prices", "")])
+    write(own, {"ticks/a.csv": "a,b\n1,2", "ticks/b.csv": "a,b\n1,2"})
+    assert open_after_a_run() == ["prices", "ticks/a.csv", "ticks/b.csv"]
+    tick_file(own / "ticks", "2025-06-06T09:00:00,A,1.04", name="a.csv")
+    assert open_after_a_run() == ["2025-06-06", "prices", "ticks/b.csv"]
+    tick_file(own / "ticks", FRIDAY[0], name="a.csv")
+    (own / "ticks/b.csv").unlink()
+    assert open_after_a_run() == ["prices"]
+    write(own, {"ticks/b.csv": "a,b\n1,2"})
+    assert open_after_a_run() == ["prices", "ticks/b.csv"]
 
 
 @pytest.mark.parametrize(

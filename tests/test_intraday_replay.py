@@ -125,6 +125,8 @@ class Plain:
         finding = "conflicting" if second == before[0] else "late" if second <= self.mark - 15 else None
         limit = 1.25 if symbol in QUOTES else 1.1
         reference = self.accepted.get(symbol) or {**PRICES["gross"], **RATES}[symbol.strip("!")]
+        if max(value / reference, reference / value) >= 50:
+            return "wrong_unit"
         doubts = self.doubts.pop(symbol, [])
         if max(value / reference, reference / value) > limit:
             doubts = [*doubts, value] if doubts and max(value / doubts[-1], doubts[-1] / value) <= limit else [value]
@@ -187,11 +189,22 @@ def test_a_file_and_any_cut_of_its_stream_give_what_a_plain_loop_gives(seed, tmp
         assert other_notes == notes
 
 
+def test_a_token_price_says_nothing_about_the_unit_of_the_first_trades():
+    start = day_start()
+    start.indices[0].prices[:, 0] = 0.0000001
+    [ticks] = (
+        part.rows
+        for part in stream_ticks([as_text([(START + at, "A", 5) for at in range(3)])], pytest.fail)
+        if part.rows.height
+    )
+    assert Replay(start).feed(ticks).report["finding"].to_list() == ["absurd", "absurd", "large_move"]
+
+
 def test_the_random_feeds_hold_every_fault():
     findings = {finding for seed in range(4) for finding in Plain(random_ticks(seed)).findings.values()}
     assert findings == {
         *("late", "conflicting", "large_move", "other_day", "ahead", "unknown"),
-        *("outside_hours", "superseded", "duplicate", "absurd"),
+        *("outside_hours", "superseded", "duplicate", "absurd", "wrong_unit"),
     }
 
 

@@ -10,7 +10,7 @@ from stoxx_assets.errors import InputError, StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.inputs import load_inputs
 from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.outlook import openings
+from stoxx_assets.pipeline.outlook import Outlook, closed_indices
 from stoxx_assets.pipeline.workbench import PER_MEMBER, Workbench, by_index
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.tables.results import DIVIDEND_CORRECTIONS, DIVISORS, HOLDINGS
@@ -18,6 +18,11 @@ from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
 from tests.homes import append, calculate, edit, june, steps_up_to, stored, write
 
 LEVELS = steps_up_to("index_levels")
+
+
+def openings(bench, close):
+    for calendar, indices in closed_indices(bench, close):
+        yield from map(Outlook(bench, calendar, indices, close, calendar.next(close)).opening, indices)
 
 
 def opened(root, close):

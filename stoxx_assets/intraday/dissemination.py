@@ -97,8 +97,17 @@ class Dissemination:
         if (settles := (self._settles_from <= marks) & (marks <= self._settles_at)).any():
             self._settling.append(priced.levels[:, :, settles])
             if (values := np.concatenate(self._settling, axis=-1)).shape[-1] == SETTLEMENT_VALUES:
+                self._note_silence(priced.traded_at[settles][-1])
                 at_noon = np.array([self._settles_at])
                 yield INTRADAY_VALUES, value_rows(self.start, self._clock, SETTLEMENT, at_noon, _average(values))
+
+    def _note_silence(self, traded_at: Integers) -> None:
+        """The last price holds (4.5), but a whole index without a trade means a gap in the feed."""
+        if traded_at.max() < self._settles_from * MARK:
+            text = (
+                f"the settlement value has only old prices: no member traded from {SETTLEMENT_FROM} to {SETTLEMENT_TO}"
+            )
+            self._notes.append(Note(self.start.index.id, text))
 
     def _priced(self, block: Block) -> Priced:
         """The price hierarchy (4.5) at the rates of the hour (4.4)."""

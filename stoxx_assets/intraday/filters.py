@@ -1,8 +1,11 @@
 """Judges each tick by the earlier ones of its symbol (the data filters of Calculation Guide 4.2)."""
 
+from collections import Counter
+
 import numpy as np
 from numpy.typing import NDArray
 
+from stoxx_assets.engine.actions import WORTHLESS
 from stoxx_assets.engine.arrays import Flags, Floats, Integers
 from stoxx_assets.intraday.findings import Finding
 from stoxx_assets.intraday.marks import NEVER
@@ -25,11 +28,13 @@ class Filters:
         self._accepted[symbols.first_rate :] = [rates[currency] for currency in symbols.currencies] * 2
         is_price = np.arange(count) < symbols.first_rate
         self._limit = 1 + np.where(is_price, settings.max_price_move, settings.max_rate_move)
-        self._needed = settings.confirming_ticks
+        self._needed, self._unit_factor = settings.confirming_ticks, start.wrong_unit_factor
         self._stored = [start.stored_prices.get(security, ()) for security in symbols.securities]
         self._stored += [(start.closing_rates.get(currency, np.nan),) for currency in symbols.currencies] * 2
         self.doubted: dict[int, tuple[float, int]] = {}
         """For a symbol whose last tick was absurd: that value, and how many ticks in a row agree on it."""
+        self.in_wrong_unit: Counter[int] = Counter()
+        """For a symbol, how many of its ticks were."""
 
     def judge(self, symbol: Integers, moment: Integers, value: Floats) -> Findings:
         findings = np.zeros(len(symbol), dtype=np.int8)
@@ -59,12 +64,12 @@ class Filters:
     def _moves(self, symbol: Integers, value: Floats) -> Findings:
         """Only a symbol with a jump needs its ticks looked at one by one."""
         findings = np.zeros(len(symbol), dtype=np.int8)
-        before, limit = _previous(symbol, value, self._accepted), self._limit[symbol]
-        jumps = (value > before * limit) | (before > value * limit)
+        before, limit = _previous(symbol, value, self._accepted), self._limit.clip(max=self._unit_factor)[symbol]
+        jumps = (value >= before * limit) | (before >= value * limit)
         for one in {*np.unique(symbol[jumps]).tolist(), *self.doubted}:
             own = slice(*np.searchsorted(symbol, [one, one + 1]))
             findings[own] = self._one_by_one(one, value[own].tolist())
-        is_accepted = findings != Finding.ABSURD
+        is_accepted = findings < Finding.OTHER_DAY
         _keep_last(symbol[is_accepted], value[is_accepted], self._accepted)
         return findings
 
@@ -72,12 +77,19 @@ class Filters:
         findings = np.zeros(len(values), dtype=np.int8)
         accepted, limit = float(self._accepted[symbol]), float(self._limit[symbol])
         doubted, count = self.doubted.pop(symbol, (0.0, 0))
+        stored, factor = self._stored[symbol], self._unit_factor
         for place, value in enumerate(values):
+            # A feed repeats its unit in every tick, and no check sees the stored open. So only the close confirms.
+            is_far_off = accepted > WORTHLESS and (value >= accepted * factor or accepted >= value * factor)
+            if is_far_off and value not in stored[-1:]:
+                findings[place] = Finding.WRONG_UNIT
+                self.in_wrong_unit[symbol] += 1
+                continue
             # Nothing is far from a price of zero, such as that of worthless rights.
             if accepted > 0 and (value > accepted * limit or accepted > value * limit):
                 agrees = count and value <= doubted * limit and doubted <= value * limit
                 doubted, count = value, count + 1 if agrees else 1
-                if count < self._needed and value not in self._stored[symbol]:
+                if count < self._needed and value not in stored:
                     findings[place] = Finding.ABSURD
                     continue
                 findings[place] = Finding.LARGE_MOVE

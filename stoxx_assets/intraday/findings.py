@@ -24,7 +24,8 @@ class Finding(IntEnum):
     SUPERSEDED = 11
     DUPLICATE = 12
     ABSURD = 13
-    NOT_NEEDED = 14
+    WRONG_UNIT = 14
+    NOT_NEEDED = 15
     """A heartbeat, or a tick that no index needs. These are only counted."""
 
 
@@ -42,6 +43,7 @@ CAUSES = {
     Finding.SUPERSEDED: "arrived after a newer tick",
     Finding.DUPLICATE: "repeats the tick before it",
     Finding.ABSURD: "is too far from the last accepted value, and not confirmed",
+    Finding.WRONG_UNIT: "is so far from the last accepted value that its unit is likely wrong, as pounds for pence",
 }
 
 

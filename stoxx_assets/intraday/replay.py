@@ -50,7 +50,12 @@ class Replay:
             Note(self._symbols.names[symbol], f"its last tick, {value}, was left out as absurd and never confirmed")
             for symbol, (value, _) in sorted(self.screen.filters.doubted.items())
         ]
-        return [*(note for one in self._indices for note in one.notes()), *doubts]
+        return [*(note for one in self._indices for note in one.notes()), *doubts, *self.unit_notes()]
+
+    def unit_notes(self) -> list[Note]:
+        text = "{:,} tick(s) in a wrong unit were left out, so the values have its last accepted price or rate instead"
+        counts = sorted(self.screen.filters.in_wrong_unit.items())
+        return [Note(self._symbols.names[symbol], text.format(count)) for symbol, count in counts]
 
     def _open_mark(self) -> int:
         return -(-self.screen.now // MARK)

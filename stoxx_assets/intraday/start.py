@@ -10,6 +10,7 @@ from stoxx_assets.engine.arrays import Floats, Integers
 from stoxx_assets.engine.currencies import rates_needed
 from stoxx_assets.intraday.hours import Hours
 from stoxx_assets.intraday.marks import DayClock
+from stoxx_assets.tables.checks import HUNDREDFOLD_JUMP
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.intraday_settings import IntradaySettings
 
@@ -49,8 +50,10 @@ class DayStart:
     closing_rates: Mapping[str, float] = field(default_factory=dict)
     """The day's own, as far as the home has them."""
     stored_prices: Mapping[str, Sequence[float]] = field(default_factory=dict)
-    """The day's own opens and closes, as far as the home has them: a second source (Calculation Guide 4.2)."""
+    """The day's own open, if any, and then its close, once that is calculated: a second source (4.2)."""
     settings: IntradaySettings = field(default_factory=IntradaySettings)
+    wrong_unit_factor: float = HUNDREDFOLD_JUMP.threshold or 0
+    """The move at which a close is blocked too."""
 
 
 class Symbols:

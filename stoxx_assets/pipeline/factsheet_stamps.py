@@ -1,13 +1,13 @@
 """Digests that change when a factsheet would. They come from the store's small bookkeeping tables."""
 
-import hashlib
 from datetime import date
 
+from stoxx_assets.pipeline.stamps import stamp_of, store_origin
 from stoxx_assets.store.progress import Progress, progress_by_asset
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, SECURITIES
-from stoxx_assets.tables.operations import INPUT_CHANGES, PUBLICATIONS
+from stoxx_assets.tables.operations import INPUT_CHANGES
 from stoxx_assets.tables.points import DISTRIBUTION_POINTS, DIVIDEND_POINTS
 from stoxx_assets.tables.results import INDEX_LEVELS
 from stoxx_assets.tables.turnover import INDEX_TURNOVER
@@ -23,10 +23,9 @@ class Stamps:
         self._awaited = [progress.get(table.name, Progress()).valid_through for table in _AWAITED]
         changes = session.read(INPUT_CHANGES, columns=("stored_at", "date"))
         self._changes = sorted((stored_at, first or date.min) for stored_at, first in changes.iter_rows())
-        # A store that was built anew has no record of what changed, but it has another first publication.
-        self._origin = session.read(PUBLICATIONS, columns=("published_at",))["published_at"].min()
+        self._origin = store_origin(session)
         files = session.read(INPUT_FILES, table_name=[SECURITIES.name, INDEX_DEFINITIONS.name])
-        self.names = _digest(sorted(files.rows()))
+        self.names = stamp_of(sorted(files.rows()))
         """A new name changes no result, so it is not among the recorded changes."""
 
     @property
@@ -35,13 +34,9 @@ class Stamps:
 
     def figures(self, day: date) -> str:
         changes = [stored_at for stored_at, first in self._changes if first <= day]
-        return _digest(self._origin, changes, [day <= through for through in self._awaited])
+        return stamp_of(self._origin, changes, [day <= through for through in self._awaited])
 
     @property
     def state(self) -> str:
         """While this stays the same, no factsheet becomes due."""
-        return _digest(self._origin, self._changes, self._awaited, self.levels.valid_through, self.names)
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+        return stamp_of(self._origin, self._changes, self._awaited, self.levels.valid_through, self.names)

@@ -7,7 +7,10 @@ from typing import Any
 
 import polars as pl
 
+from stoxx_assets import clock
+from stoxx_assets.alerts import database
 from stoxx_assets.alerts.alert import Alert
+from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.intraday.replay import Output
@@ -15,6 +18,7 @@ from stoxx_assets.pipeline.intraday_start import NotYetError
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.points import DIVIDEND_POINTS_STEP
 from stoxx_assets.pipeline.product import Product, Summary
+from stoxx_assets.pipeline.stamps import stamp_of
 from stoxx_assets.pipeline.tick_ledger import TICKS_FOLDER, Bases, Ledger, file_stamps, intraday_folder
 from stoxx_assets.pipeline.tick_replay import DayReplay, day_of
 from stoxx_assets.readers.formats import FileFormat, format_from
@@ -29,6 +33,8 @@ from stoxx_assets.store.session import Session
 from stoxx_assets.tables.intraday import INTRADAY_VALUES
 
 NAME = INTRADAY_VALUES.name
+_ALERT_PREFIX = "ticks:"
+_SYMBOLS_NAMED = 10
 
 
 def is_due(home: Home, session: Session) -> bool:
@@ -53,6 +59,7 @@ def write_intraday(home: Home, observer: Observer) -> Summary:
             totals.update(_replay(home, day, ledger, at_hand, observer))
             ledger.bases[day] = bases.of(day, ledger)
         _write_problems(home, ledger)
+        _resolve_alerts(home, ledger)
         ledger.save(home)
         observer.advance(NAME, 1)
     return {**totals, "problems": len(ledger.problems)}
@@ -79,7 +86,7 @@ def _read_changed(home: Home, stamps: dict[str, str], ledger: Ledger, observer: 
     """Finds the day of each changed file. Only the last one's ticks are kept, since a day's take much memory."""
     at_hand: dict[str, Ticks] = {}
     for name in (name for name in stamps if stamps[name] != ledger.stamps.get(name)):
-        ledger.problems.pop(name, None)
+        ledger.forget_trouble(name)
         at_hand.clear()
         try:
             at_hand[name] = read_ticks(home.root / name, name, observer.warn, tick_format(home, name))
@@ -91,13 +98,14 @@ def _read_changed(home: Home, stamps: dict[str, str], ledger: Ledger, observer: 
     ledger.day_of = {name: day for name, day in ledger.day_of.items() if name in stamps}
     days = set(ledger.day_of.values())
     ledger.bases = {day: basis for day, basis in ledger.bases.items() if day in days}
-    ledger.problems = {name: text for name, text in ledger.problems.items() if name in stamps or name in days}
+    for subject in {*ledger.problems, *ledger.alerts}.difference(stamps, days):
+        ledger.forget_trouble(subject)
     return at_hand
 
 
 def _replay(home: Home, day: str, ledger: Ledger, at_hand: dict[str, Ticks], observer: Observer) -> dict[str, int]:
     folder = intraday_folder(home) / day
-    ledger.problems.pop(day, None)
+    ledger.forget_trouble(day)
     ledger.written = [other for other in ledger.written if other != day]
     try:
         replay = DayReplay(home, date.fromisoformat(day))
@@ -115,6 +123,11 @@ def _replay(home: Home, day: str, ledger: Ledger, at_hand: dict[str, Ticks], obs
         return {}
     write_day(folder, output, notes := replay.notes())
     ledger.written.append(day)
+    if symbols := replay.in_wrong_unit():
+        named = ", ".join(symbols[:_SYMBOLS_NAMED]) + (" and others" if symbols[_SYMBOLS_NAMED:] else "")
+        _alert(
+            day, f"The intraday values of {day} lack ticks of {named}, whose unit is likely wrong.", ledger, observer
+        )
     if warnings := [f"{note.subject}: {note.text}" for note in notes if note.is_warning]:
         more = f" (and {len(warnings) - 1:,} more notes)" if warnings[1:] else ""
         observer.warn(f"Intraday values of {day}, {warnings[-1]}{more}. See {home.name_of(folder)}/notes.csv.")
@@ -128,10 +141,24 @@ def _read_again(home: Home, name: str) -> Ticks:
 
 def _report(subject: str, error: StoxxError, ledger: Ledger, observer: Observer) -> None:
     ledger.problems[subject] = str(error)
-    what = f"No intraday values were calculated for {subject}. {error}"
+    _alert(subject, f"No intraday values were calculated for {subject}. {error}", ledger, observer)
+
+
+def _alert(subject: str, what: str, ledger: Ledger, observer: Observer) -> None:
     observer.warn(what)
+    ledger.alerts[subject] = key = _ALERT_PREFIX + stamp_of(subject, what)
     remedy = "Correct or remove the tick file. Closing levels are not affected."
-    observer.alert([Alert(f"ticks:{subject}:{error}", "check", "warn", what, subject, remedy)])
+    observer.alert([Alert(key, "check", "warn", what, subject, remedy)])
+
+
+def _resolve_alerts(home: Home, ledger: Ledger) -> None:
+    """One by one, since the outbox would close the alerts of all checks together."""
+    alerts = Outbox(home).read().filter(pl.col("key").str.starts_with(_ALERT_PREFIX), pl.col("resolved_at").is_null())
+    if keys := set(alerts["key"]).difference(ledger.alerts.values()):
+        now = database.stamp(clock.now())
+        with database.transaction(home.alerts) as connection:
+            statement = "UPDATE alerts SET resolved_at = ? WHERE key = ? AND resolved_at IS NULL"
+            connection.executemany(statement, [(now, key) for key in keys])
 
 
 def _write_problems(home: Home, ledger: Ledger) -> None:

@@ -20,6 +20,7 @@ from stoxx_assets.pipeline.outlook import Opening, Outlook, closed_indices
 from stoxx_assets.pipeline.workbench import Workbench, by_index
 from stoxx_assets.readers.report import suggestion
 from stoxx_assets.store.progress import read_progress
+from stoxx_assets.tables.checks import HUNDREDFOLD_JUMP
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.intraday_settings import IndexHours
@@ -68,21 +69,34 @@ def day_start(bench: Workbench, day: date, index_ids: Collection[str] = ()) -> t
     # A closed day has the rates that its close had, even those carried from an earlier day.
     fixed = [name for name in currencies if is_closed or not len(bench.market.rates.days_carried(name, today))]
     known = bench.market.securities["security_id"].to_list()
-    own_day = _rates(bench, fixed, day), _stored_prices(bench, day) if is_closed else {}
-    return DayStart(clock, starts, known, previous, *own_day, bench.settings.intraday), notes
+    rates, settings = _rates(bench, fixed, day), bench.settings
+    own_day = (rates, _stored_prices(bench, day)) if is_closed else (_plausible(bench, rates, previous, notes), {})
+    return DayStart(
+        clock, starts, known, previous, *own_day, settings.intraday, settings.threshold(HUNDREDFOLD_JUMP)
+    ), notes
+
+
+def _plausible(
+    bench: Workbench, rates: dict[str, float], previous: dict[str, dict[str, float]], notes: list[Note]
+) -> dict[str, float]:
+    """The rates of a day that is not calculated have passed no check, or have even failed one."""
+    limit = min(1 + bench.settings.intraday.max_rate_move, bench.settings.threshold(HUNDREDFOLD_JUMP))
+    before = {name: rate for own in previous.values() for name, rate in own.items()}
+    far = sorted(name for name, rate in rates.items() if max(rate / before[name], before[name] / rate) > limit)
+    text = "the day's rate in fx_rates, {} after {}, is left out as absurd"
+    notes.extend(Note(name, text.format(rates[name], before[name])) for name in far)
+    return {name: rate for name, rate in rates.items() if name not in far}
 
 
 def _openings(bench: Workbench, close: date, index_ids: list[str], notes: list[Note]) -> Iterator[Opening]:
     """An index whose inputs lack something for the day must not hold up the others."""
     for calendar, indices in closed_indices(bench, close, index_ids):
-        outlook = Outlook(bench, calendar, indices, close, day := calendar.next(close))
+        outlook = Outlook(bench, calendar, indices, close, calendar.next(close))
         for index in indices:
             try:
-                prospect = outlook.of(index)
+                yield outlook.opening(index)
             except NeedsAttentionError as error:
                 notes.append(Note(index.id, f"it cannot open: {' '.join(str(error).split())}"))
-            else:
-                yield Opening(index, close, day, prospect.valuation, prospect.divisors, outlook.adjusted_prices)
 
 
 def _require_known(bench: Workbench, index_ids: Collection[str]) -> None:

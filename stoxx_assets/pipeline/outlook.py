@@ -74,15 +74,6 @@ class Prospect:
     corrections: pl.DataFrame
 
 
-def openings(bench: Workbench, close: date, index_ids: Collection[str] | None = None) -> Iterator[Opening]:
-    """One for each index that has a level on `close`. Raises if the inputs lack what the next day needs."""
-    for calendar, indices in closed_indices(bench, close, index_ids):
-        outlook = Outlook(bench, calendar, indices, close, day := calendar.next(close))
-        for index in indices:
-            prospect = outlook.of(index)
-            yield Opening(index, close, day, prospect.valuation, prospect.divisors, outlook.adjusted_prices)
-
-
 def closed_indices(
     bench: Workbench, close: date, index_ids: Collection[str] | None = None
 ) -> Iterator[tuple[Calendar, list[IndexDefinition]]]:
@@ -134,6 +125,11 @@ class Outlook:
             return Prospect(valuation, divisors(valuation, self.last_divisors[index.id], corrections), corrections)
         except StoxxError as error:
             raise InputError(divisor_gaps(error, index, sources)) from error
+
+    def opening(self, index: IndexDefinition) -> Opening:
+        """For an outlook of one day. Raises if the inputs lack what that day needs."""
+        prospect, day = self.of(index), self.stretch.span.last
+        return Opening(index, self.close, day, prospect.valuation, prospect.divisors, self.adjusted_prices)
 
     def at_close(self, index: IndexDefinition) -> Valuation:
         """Of the close alone, which no later event can spoil."""

@@ -1,6 +1,5 @@
 """Which tick files have been replayed, and against what. It lies beside their results, so the store is unchanged."""
 
-import hashlib
 import json
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
@@ -11,13 +10,15 @@ from typing import Self
 import polars as pl
 
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline.stamps import stamp_of, store_origin
 from stoxx_assets.readers.formats import FORMATS_FILE
 from stoxx_assets.readers.settings import settings_or_defaults
 from stoxx_assets.reports.files import replacing
 from stoxx_assets.store.progress import Progress, progress_by_asset
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
-from stoxx_assets.tables.operations import INPUT_CHANGES, PUBLICATIONS, RESTATEMENTS
+from stoxx_assets.tables.checks import HUNDREDFOLD_JUMP
+from stoxx_assets.tables.operations import INPUT_CHANGES, RESTATEMENTS
 from stoxx_assets.tables.points import DIVIDEND_POINTS
 from stoxx_assets.tables.results import INDEX_LEVELS
 
@@ -51,7 +52,7 @@ def file_stamps(home: Home) -> dict[str, str]:
         # A file may be removed between the listing and the look at it.
         with suppress(FileNotFoundError):
             stat = path.stat()
-            stamps[home.name_of(path)] = _digest(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns, reading)
+            stamps[home.name_of(path)] = stamp_of(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns, reading)
     return stamps
 
 
@@ -67,6 +68,8 @@ class Ledger:
     """The days whose results are published."""
     problems: dict[str, str] = field(default_factory=dict)
     """By file or day."""
+    alerts: dict[str, str] = field(default_factory=dict)
+    """By file or day, the key of the alert whose cause still holds."""
 
     @classmethod
     def of(cls, home: Home) -> Self:
@@ -81,6 +84,10 @@ class Ledger:
         with replacing(_path(home)) as draft:
             draft.write_text(json.dumps(asdict(self), indent=1), encoding="utf-8")
 
+    def forget_trouble(self, subject: str) -> None:
+        self.problems.pop(subject, None)
+        self.alerts.pop(subject, None)
+
     def files_of(self, day: str) -> list[str]:
         return sorted(name for name, held in self.day_of.items() if held == day)
 
@@ -91,22 +98,19 @@ class Bases:
     def __init__(self, home: Home, session: Session) -> None:
         progress = progress_by_asset(session)
         self._progress = [progress.get(table.name, Progress()) for table in (INDEX_LEVELS, DIVIDEND_POINTS)]
-        self._settings = settings_or_defaults(home).intraday.model_dump_json()
+        settings = settings_or_defaults(home)
+        self._settings = settings.intraday.model_dump_json(), settings.threshold(HUNDREDFOLD_JUMP)
         self._inputs = sorted(session.read(INPUT_FILES).rows())
-        self._born = session.read(PUBLICATIONS)["published_at"].min()
+        self._born = store_origin(session)
         changes = session.read(INPUT_CHANGES, columns=("date",)), session.read(RESTATEMENTS, columns=("date",))
         self._changes = pl.concat(changes)["date"].fill_null(date.min)
 
     def of(self, day: str, ledger: Ledger) -> str:
         when, files = date.fromisoformat(day), [(name, ledger.stamps[name]) for name in ledger.files_of(day)]
         if all(when <= progress.valid_through for progress in self._progress):
-            return _digest(files, self._settings, self._born, (self._changes <= when).sum())
-        return _digest(files, self._settings, self._born, self._progress, self._inputs)
+            return stamp_of(files, self._settings, self._born, (self._changes <= when).sum())
+        return stamp_of(files, self._settings, self._born, self._progress, self._inputs)
 
 
 def _path(home: Home) -> Path:
     return intraday_folder(home) / ".ledger.json"
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]

@@ -59,6 +59,10 @@ class DayReplay:
         counts = Note("ticks", tick_counts(screen.used, screen.not_needed, self.findings), bool(self.findings))
         return [*self._notes, *self._replay.notes(), counts]
 
+    def in_wrong_unit(self) -> list[str]:
+        """The securities and currencies that had such ticks."""
+        return list(dict.fromkeys(note.subject for note in self._replay.unit_notes()))
+
     def _counted(self, output: Output) -> Output:
         if output.report.height:
             counts = output.report.group_by("finding", "used").len()
