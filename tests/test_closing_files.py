@@ -141,6 +141,18 @@ def test_files_that_no_longer_hold_are_withdrawn_aloud(published):
     assert rows_of(published, "opencomposition_two_20250603.csv")[0]["Next_Trading_Day"] == "2025-06-05"
 
 
+@pytest.mark.slow
+def test_withdrawn_files_return_with_their_day(published):
+    before, later = contents(published), "2025-06-04,A,99\n2025-06-04,B,51\n2025-06-05,A,101\n2025-06-05,B,52"
+    edit(published, "inputs/prices.csv", f"{later}\n", "")
+    run(published)
+    assert "closecomposition_two_20250604.csv" not in contents(published)
+    append(published, "inputs/prices.csv", later)
+    run(published)
+    assert levels_of(published, "closecomposition_two_20250604.csv")["price", "EUR"] == (99 + 51) * 1000 / 150
+    assert contents(published) == before
+
+
 def test_bad_input_for_the_next_day_leaves_the_close_and_no_open_file(cli, published):
     edit(published, "inputs/dividends.csv", "3.06", "306")
     _, warnings = changed_by_a_run(published)

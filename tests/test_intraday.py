@@ -183,6 +183,16 @@ def test_an_absurd_rate_of_a_day_that_no_check_has_seen_is_not_the_closing_rate(
     assert "USD: the day's rate in fx_rates, 100.0 after 1.0, is left out" in err
 
 
+@pytest.mark.slow
+def test_values_from_a_close_that_is_gone_are_withdrawn(own):
+    tick_file(own / "ticks", *FRIDAY)
+    publish(own)
+    edit(own, "inputs/prices.csv", "2025-06-05,A,101\n2025-06-05,B,52\n", "")
+    calculate(own, steps=STEPS)
+    assert "Withdrew the intraday values of 2025-06-06" in publish(own)[1].messages[-1]
+    assert not list(own.glob("published/intraday/2025-06-06/*"))
+
+
 def test_an_alert_about_ticks_is_closed_with_its_cause(own):
     def open_after_a_run():
         PRODUCT.write(home, AlertingObserver(home, Warnings()))

@@ -14,7 +14,7 @@ from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.intraday.replay import Output
-from stoxx_assets.pipeline.intraday_start import NotYetError
+from stoxx_assets.pipeline.intraday_start import NotYetError, OutdatedError
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.points import DIVIDEND_POINTS_STEP
 from stoxx_assets.pipeline.product import Product, Summary
@@ -114,12 +114,12 @@ def _replay(home: Home, day: str, ledger: Ledger, at_hand: dict[str, Ticks], obs
     except NotYetError as error:
         ledger.problems[day] = str(error)
         observer.warn(f"The ticks of {day} wait. {error}")
+        if not isinstance(error, OutdatedError):
+            _withdraw(home, day, observer)
         return {}
     except StoxxError as error:
         _report(day, error, ledger, observer)
-        # Values that can no longer be reproduced must not pass for current ones.
-        for name in FILES:
-            (folder / name).unlink(missing_ok=True)
+        _withdraw(home, day, observer)
         return {}
     write_day(folder, output, notes := replay.notes())
     ledger.written.append(day)
@@ -132,6 +132,14 @@ def _replay(home: Home, day: str, ledger: Ledger, at_hand: dict[str, Ticks], obs
         more = f" (and {len(warnings) - 1:,} more notes)" if warnings[1:] else ""
         observer.warn(f"Intraday values of {day}, {warnings[-1]}{more}. See {home.name_of(folder)}/notes.csv.")
     return {"days_replayed": 1, "values": output.values.height, "ticks_reported": output.report.height}
+
+
+def _withdraw(home: Home, day: str, observer: Observer) -> None:
+    """Values that can no longer be reproduced must not pass for current ones."""
+    if paths := [path for name in FILES if (path := intraday_folder(home) / day / name).exists()]:
+        for path in paths:
+            path.unlink()
+        observer.warn(f"Withdrew the intraday values of {day}, which can no longer be replayed.")
 
 
 def _read_again(home: Home, name: str) -> Ticks:

@@ -34,12 +34,16 @@ class NotYetError(StoxxError):
     """The day can be replayed once the store has caught up."""
 
 
+class OutdatedError(NotYetError):
+    """The close exists, but awaits its restatement."""
+
+
 def day_start(bench: Workbench, day: date, index_ids: Collection[str] = ()) -> tuple[DayStart, list[Note]]:
     """Of these indices, or of all. The notes name those that have no values that day."""
     _require_known(bench, index_ids)
     progress = read_progress(bench.session, INDEX_LEVELS.name)
     if progress.is_outdated and day > progress.valid_through:
-        raise NotYetError(f"The inputs have changed, and the levels up to {day} with them: `stoxx run` renews them.")
+        raise OutdatedError(f"The inputs have changed, and the levels up to {day} with them: `stoxx run` renews them.")
     is_closed, clock = day <= progress.valid_through, DayClock(day)
     stored = by_index(bench.session.read(INDEX_LEVELS, DateRange(day, day)))
     starts, closes, notes, is_early = [], {}, [], False

@@ -32,7 +32,9 @@ class Folder:
         self.failures: list[str] = []
 
     def daily_files(self, kinds: Collection[str]) -> list[DailyFile]:
-        return [file for path in self.path.iterdir() if (file := daily_file(path.name)) and file.kind in kinds]
+        """With the withdrawn ones, which are due again once their day is back."""
+        names = {path.name.removesuffix(WITHDRAWN) for path in self.path.iterdir()}
+        return [file for name in names if (file := daily_file(name)) and file.kind in kinds]
 
     def histories(self, owners: Collection[str]) -> list[str]:
         return sorted(path.name for path in self.path.iterdir() if history_owner(path.name) in owners)
