@@ -1,6 +1,7 @@
 """Which of a home's files differ from those that its store was loaded from."""
 
 import hashlib
+import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -83,12 +84,13 @@ def _present_digests(home: Home) -> pl.DataFrame:
 def _digest(home: Home, path: Path) -> str:
     """A process reads a file again only if it was written to. No program can set the time `st_ctime` back."""
     try:
-        status = path.stat()
-        stamp = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-        if (known := _known_digests.get(path)) and known[0] == stamp:
-            return known[1]
-        is_settled = time.time() - max(status.st_mtime, status.st_ctime) > _SETTLED_SECONDS
+        # Opened first, since a network file system may otherwise answer from its cache.
         with path.open("rb") as file:
+            status = os.fstat(file.fileno())
+            stamp = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+            if (known := _known_digests.get(path)) and known[0] == stamp:
+                return known[1]
+            is_settled = time.time() - max(status.st_mtime, status.st_ctime) > _SETTLED_SECONDS
             digest = hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError([Problem(home.name_of(path), None, f"cannot be read: {error.strerror}")]) from error
