@@ -20,7 +20,7 @@ _FEW = 3
 
 
 def cluster(lab: Lab) -> Iterator[Line]:
-    size = lab.size(2000, TWENTY_YEARS // 2, 100)
+    size = lab.size(1000, TWENTY_YEARS // 4, 40)
     size = replace(size, indices=max(size.indices, _GROUPS))
     one, two, embedded = _on_workers(lab, size, 1), _on_workers(lab, size, 2), lab.first_run(size, _FEW)
     yield Line(f"First `stoxx run` on two workers: {size}", two, "times faster", None, "one worker", one)
