@@ -1,5 +1,6 @@
 """A home's alerts, in its table and its log."""
 
+import json
 import os
 import re
 import sqlite3
@@ -44,6 +45,13 @@ class Outbox:
         if self.home.alerts.exists():
             with transaction(self.home.alerts) as connection:
                 execute(connection, "resolve", {"kind": kind, "now": stamp(clock.now())})
+
+    def resolve_others(self, prefix: str, standing: Iterable[str]) -> None:
+        """Closes the open alerts whose keys start with `prefix`, but for those whose problems still stand."""
+        if self.home.alerts.exists():
+            values = {"prefix": prefix, "standing": json.dumps(list(standing)), "now": stamp(clock.now())}
+            with transaction(self.home.alerts) as connection:
+                execute(connection, "resolve_others", values)
 
     def read(self) -> pl.DataFrame:
         if not self.home.alerts.exists():

@@ -7,8 +7,6 @@ from typing import Any
 
 import polars as pl
 
-from stoxx_assets import clock
-from stoxx_assets.alerts import database
 from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.errors import StoxxError
@@ -59,7 +57,7 @@ def write_intraday(home: Home, observer: Observer) -> Summary:
             totals.update(_replay(home, day, ledger, at_hand, observer))
             ledger.bases[day] = bases.of(day, ledger)
         _write_problems(home, ledger)
-        _resolve_alerts(home, ledger)
+        Outbox(home).resolve_others(_ALERT_PREFIX, ledger.alerts.values())
         ledger.save(home)
         observer.advance(NAME, 1)
     return {**totals, "problems": len(ledger.problems)}
@@ -157,16 +155,6 @@ def _alert(subject: str, what: str, ledger: Ledger, observer: Observer) -> None:
     ledger.alerts[subject] = key = _ALERT_PREFIX + stamp_of(subject, what)
     remedy = "Correct or remove the tick file. Closing levels are not affected."
     observer.alert([Alert(key, "check", "warn", what, subject, remedy)])
-
-
-def _resolve_alerts(home: Home, ledger: Ledger) -> None:
-    """One by one, since the outbox would close the alerts of all checks together."""
-    alerts = Outbox(home).read().filter(pl.col("key").str.starts_with(_ALERT_PREFIX), pl.col("resolved_at").is_null())
-    if keys := set(alerts["key"]).difference(ledger.alerts.values()):
-        now = database.stamp(clock.now())
-        with database.transaction(home.alerts) as connection:
-            statement = "UPDATE alerts SET resolved_at = ? WHERE key = ? AND resolved_at IS NULL"
-            connection.executemany(statement, [(now, key) for key in keys])
 
 
 def _write_problems(home: Home, ledger: Ledger) -> None:
