@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from stoxx_assets import InputError, clock
+from stoxx_assets import InputError, StoxxError, clock
 from stoxx_assets.engine.calendars import DateRange, build_calendar
 from stoxx_assets.engine.closes import last_closes
 from stoxx_assets.home import Home
@@ -70,6 +70,26 @@ def test_a_new_file_that_contradicts_a_stored_one_names_both(home):
     write(home, {"inputs/prices/late.csv": f"{HEADER}\n2025-06-03,A,103,"})
     with pytest.raises(InputError, match=r"103.0 in inputs/prices/late.csv, row 2"):
         load(home)
+
+
+def test_a_file_that_is_delivered_again_while_it_is_read_is_not_stored(home, monkeypatch):
+    path, open_file = home / "inputs/prices.csv", home_files.open_file
+    whole = path.read_bytes()
+
+    def half_written(opened, *arguments, **options):
+        if opened != path:
+            return open_file(opened, *arguments, **options)
+        path.write_bytes(whole.replace(b"B,52", b"B,5"))
+        file = open_file(opened, *arguments, **options)
+        path.with_suffix(".part").write_bytes(whole)
+        path.with_suffix(".part").replace(path)
+        return file
+
+    with monkeypatch.context() as patch, pytest.raises(StoxxError, match=r"prices\.csv changed while being read"):
+        patch.setattr(home_files, "open_file", half_written)
+        load(home)
+    load(home)
+    assert stored(home, "prices")["close"][-1] == 52
 
 
 def test_a_renamed_file_changes_no_day(home):

@@ -139,9 +139,23 @@ def test_a_group_that_runs_twice_doubles_no_row_and_one_that_is_overtaken_stores
     assert stored(root, "index_levels").height == 4 * 6
     edit(root, "inputs/prices.csv", "A,99", "A,98")
     load(root)
-    with pytest.raises(StoxxError, match="Other inputs were loaded"):
+    with pytest.raises(StoxxError, match="overtaken"):
         group_result(root, order, 2)
     assert stored(root, "holdings", index_id="TWO").is_empty()
+
+
+@pytest.mark.slow
+def test_a_group_that_ends_after_a_later_run_removes_none_of_its_days(root):
+    load(root)
+    early, steps = DateRange(june(2), june(4)), steps_of(Cadence.DAILY)
+    for step in steps[:2]:
+        materialize(Home(root), step, early, Observer())
+    # The second takes over from a first that failed, and so replaces all later days too.
+    _, order = (groups.prepare(Home(root), steps[2:], early, 3, Observer()) for _ in range(2))
+    calculate(root, steps=steps)
+    with pytest.raises(StoxxError, match="overtaken"):
+        group_result(root, order, 1)
+    assert stored(root, "index_levels").height == 4 * 9
 
 
 def test_an_index_shares_a_group_with_its_ancestors_and_the_rest_are_spread_evenly():

@@ -3,7 +3,10 @@
 import hashlib
 import os
 import time
+from collections import defaultdict
+from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,7 +14,7 @@ from typing import Self
 
 import polars as pl
 
-from stoxx_assets.errors import InputError, Problem
+from stoxx_assets.errors import InputError, Problem, StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.readers.definitions import definition_files
 from stoxx_assets.readers.formats import FORMATS_FILE
@@ -28,7 +31,9 @@ RULES_VERSION = 1
 _RULES_FILE = "(rules)"
 # File systems keep times this coarsely, so a file that is younger could change again unseen.
 _SETTLED_SECONDS = 2.0
-_known_digests: dict[Path, tuple[tuple[int, ...], str]] = {}
+
+_Stamp = tuple[int, ...]
+_known_digests: dict[Path, tuple[_Stamp, str]] = {}
 
 
 @dataclass(frozen=True)
@@ -67,13 +72,38 @@ class Digests:
         return {(name, file) for name, file, _ in set(self.stored.rows()) ^ set(self.present.rows())}
 
 
+def file_stamps(home: Home) -> dict[str, set[tuple[Path, _Stamp]]]:
+    """For each table, what any write to its files changes, even one that leaves the same bytes."""
+    stamps = defaultdict(set)
+    for name, path in _files(home):
+        with suppress(OSError):  # Reading it reports that.
+            stamps[name].add((path, _stamp(path.stat())))
+    return stamps
+
+
+def require_undisturbed(home: Home, tables: Collection[str], before: dict[str, set[tuple[Path, _Stamp]]]) -> None:
+    """A file that is delivered again while it is read would leave other rows than its digest stands for."""
+    now = file_stamps(home)
+    if disturbed := sorted({home.name_of(path) for name in tables for path, _ in before[name] ^ now[name]}):
+        raise StoxxError(f"{', '.join(disturbed[:5])} changed while being read, so nothing was stored. Run again.")
+
+
 def changed_tables(home: Home, store: Store) -> list[str]:
     return Digests.of(home, store).changed_tables
 
 
-def _present_digests(home: Home) -> pl.DataFrame:
+def _files(home: Home) -> list[tuple[str, Path]]:
     files = [(name, path) for name, table in INPUT_TABLES.items() for path in input_files(home, table)]
-    files += [(INDEX_DEFINITIONS.name, path) for path in definition_files(home)]
+    return files + [(INDEX_DEFINITIONS.name, path) for path in definition_files(home)]
+
+
+def _stamp(status: os.stat_result) -> _Stamp:
+    """No program can set the time `st_ctime` back."""
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _present_digests(home: Home) -> pl.DataFrame:
+    files = _files(home)
     with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
         digests = pool.map(partial(_digest, home), [path for _, path in files])
         rows = [(name, home.name_of(path), digest) for (name, path), digest in zip(files, digests, strict=True)]
@@ -82,12 +112,12 @@ def _present_digests(home: Home) -> pl.DataFrame:
 
 
 def _digest(home: Home, path: Path) -> str:
-    """A process reads a file again only if it was written to. No program can set the time `st_ctime` back."""
+    """A process reads a file again only if it was written to."""
     try:
         # Opened first, since a network file system may otherwise answer from its cache.
         with path.open("rb") as file:
             status = os.fstat(file.fileno())
-            stamp = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+            stamp = _stamp(status)
             if (known := _known_digests.get(path)) and known[0] == stamp:
                 return known[1]
             is_settled = time.time() - max(status.st_mtime, status.st_ctime) > _SETTLED_SECONDS

@@ -28,7 +28,7 @@ from stoxx_assets.store.history import PUBLISHED_TABLES, last_publication
 from stoxx_assets.store.progress import Progress, progress_by_asset, record_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.staging import Share
-from stoxx_assets.tables.bookkeeping import INPUT_FILES
+from stoxx_assets.tables.bookkeeping import INPUT_FILES, PROGRESS
 from stoxx_assets.tables.definition import IndexDefinition, definitions_of
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
 from stoxx_assets.tables.operations import FINDINGS
@@ -43,7 +43,8 @@ class Order:
     assignments: dict[str, Assignment]
     """By step, in their order."""
     groups: list[list[IndexDefinition]]
-    inputs: frozenset[tuple[str, ...]]
+    state: frozenset[tuple[object, ...]]
+    """The inputs' digests and the steps' progress, which hold until `gather`."""
 
 
 @dataclass
@@ -85,7 +86,7 @@ def prepare(home: Home, steps: Sequence[Step], requested: DateRange, groups: int
             if before.stored_through < assignment.reached:
                 # Some groups may come to store these days and others not, so until `gather` they are outdated.
                 record_progress(session, step.name, before._replace(stored_through=assignment.reached))
-        return Order(assignments, split(bench.indices, groups), _inputs(session))
+        return Order(assignments, split(bench.indices, groups), _state(session, assignments))
 
 
 def calculate_group(home: Home, order: Order, result: GroupResult, observer: Observer) -> None:
@@ -105,7 +106,7 @@ def calculate_group(home: Home, order: Order, result: GroupResult, observer: Obs
                 result.blocked[name] = error.findings
                 raise
             with store.applying(session) as whole:
-                _require_same_inputs(whole, order)
+                _require_same_state(whole, order)
             result.done[name] = calculated
 
 
@@ -113,7 +114,7 @@ def gather(home: Home, order: Order, results: Sequence[GroupResult]) -> list[tup
     """Each step that all groups have stored, or that a finding has blocked, and which of the two."""
     gathered = []
     with store_of(home).writing() as session:
-        _require_same_inputs(session, order)
+        _require_same_state(session, order)
         for name, assignment in order.assignments.items():
             step, done = _STEPS[name], [result.done[name] for result in results if name in result.done]
             blocked = [result.blocked[name] for result in results if name in result.blocked]
@@ -139,10 +140,11 @@ def _published_through(session: Session, step: Step) -> date:
     return max(publication.through if publication else date.min, session.extent(step.table).last or date.min)
 
 
-def _inputs(session: Session) -> frozenset[tuple[str, ...]]:
-    return frozenset(session.read(INPUT_FILES).rows())
+def _state(session: Session, steps: Collection[str]) -> frozenset[tuple[object, ...]]:
+    return frozenset([*session.read(INPUT_FILES).rows(), *session.read(PROGRESS, asset=list(steps)).rows()])
 
 
-def _require_same_inputs(session: Session, order: Order) -> None:
-    if _inputs(session) != order.inputs:
-        raise StoxxError("Other inputs were loaded while the groups were at work, so their results were not stored.")
+def _require_same_state(session: Session, order: Order) -> None:
+    """A worker that was given up for lost may still finish, after a later run has."""
+    if _state(session, order.assignments) != order.state:
+        raise StoxxError("A later run has overtaken these groups, so their results were not stored.")

@@ -14,7 +14,7 @@ from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.market import Market
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.approval import ApprovalNeededError, require_approval
-from stoxx_assets.pipeline.digests import LOADED_TABLES, Digests
+from stoxx_assets.pipeline.digests import LOADED_TABLES, Digests, file_stamps, require_undisturbed
 from stoxx_assets.pipeline.input_changes import InputChange, input_change, price_change
 from stoxx_assets.pipeline.inspection import TASK, HomeFiles, read_home
 from stoxx_assets.pipeline.observer import Observer
@@ -69,7 +69,7 @@ def awaiting_approval(home: Home, today: date) -> ApprovalNeededError | None:
 
 
 def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> None:
-    # Taken before reading: a file that changes meanwhile then looks changed to the next run.
+    stamps = file_stamps(home)
     digests = Digests.of(home, store_of(home))
     if not (changed := digests.changed_tables):
         return
@@ -80,6 +80,7 @@ def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> N
         files = read_home(home, observer, set(INPUT_TABLES) - set(changed), without=PRICES)
         with store_of(home).writing() as session:
             prices = parsing.result()
+            require_undisturbed(home, changed, stamps)
             observer.advance(TASK, 0.5)
             changes = price_change(prices.store(session))
             files.report.problems += prices.report.problems
