@@ -75,3 +75,11 @@ class CheckError(NeedsAttentionError):
         lines = (f"  {offender}" for offender in offenders)
         super().__init__("\n".join([f"{asset} failed the check {check}, so nothing was written:", *lines]))
         self.check = check
+
+
+class ClusterExtraError(StoxxError):
+    def __init__(self, missing: str | None) -> None:
+        super().__init__(
+            f"This home runs on a cluster, which needs the extra `cluster` ({missing} is not installed). "
+            "In a clone, `make install-cluster` puts it into .venv-cluster."
+        )

@@ -4,7 +4,7 @@ import tomllib
 from functools import cache
 from typing import TYPE_CHECKING
 
-from stoxx_assets.errors import StoxxError
+from stoxx_assets.errors import ClusterExtraError, StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.store.database import Store
 from stoxx_assets.store.embedded import EmbeddedStore
@@ -40,10 +40,7 @@ def lake_of(home: Home, cluster: "ClusterSettings") -> Store:
     try:
         from stoxx_assets.store.lake import LakeStore
     except ModuleNotFoundError as error:
-        raise StoxxError(
-            f"This home runs on a cluster, which needs the extra `cluster` ({error.name} is not installed). "
-            "In a clone, `make install-cluster` puts it into .venv-cluster."
-        ) from error
+        raise ClusterExtraError(error.name) from error
     return LakeStore(cluster.postgres, home.root / cluster.data_path)
 
 

@@ -25,7 +25,11 @@ def usable_version(connection: DuckDBPyConnection, store_name: str) -> int:
 
 
 def is_created(connection: DuckDBPyConnection) -> bool:
-    return ("format_version",) in connection.execute("SHOW TABLES").fetchall()
+    try:
+        connection.table("format_version")
+    except CatalogException:
+        return False
+    return True
 
 
 def create(connection: DuckDBPyConnection) -> None:

@@ -51,5 +51,7 @@ def identity_of(postgres: PostgresSettings, table: str) -> tuple[object, ...] | 
 def write_lock(postgres: PostgresSettings) -> Iterator[Callable[[], None]]:
     """Postgres frees it when its holder dies, or when it restarts itself. So call the result before committing."""
     with closing(connect(postgres)) as connection, connection.cursor() as cursor:
+        # Otherwise a machine that vanishes would hold the lock for two hours.
+        cursor.execute("SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3")
         cursor.execute("SELECT pg_advisory_lock(%s)", [_WRITE_LOCK])
         yield lambda: cursor.execute("SELECT 1")

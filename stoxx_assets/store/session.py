@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import polars as pl
 from duckdb import DuckDBPyConnection, DuckDBPyRelation, Error
+from duckdb import __version__ as duckdb_version
 
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.store.sql_files import literal, query, quoted
@@ -18,11 +19,14 @@ from stoxx_assets.tables.table import InputTable, Table
 Period = DateRange | None
 Match = str | Sequence[str]
 Check = Callable[[Table, pl.DataFrame], None]
+_Result = DuckDBPyRelation | DuckDBPyConnection
 
 T = TypeVar("T")
 
 _BATCH_ROWS = 500_000
 _WORTH_A_THREAD = 5_000
+# With parameters, DuckDB 1 takes thirty times as long for a relation's rows. DuckDB 2 copies those of `execute`.
+_RELATIONS_ARE_SLOW = duckdb_version.startswith("1.")
 
 
 class Extent(NamedTuple):
@@ -190,10 +194,10 @@ class Session:
         self.delete(table, period, **matches)
         self.append(table, rows)
 
-    def _query(
-        self, name: str, table: Table, period: Period, matches: dict[str, Match], /, **names: str
-    ) -> DuckDBPyRelation:
+    def _query(self, name: str, table: Table, period: Period, matches: dict[str, Match], /, **names: str) -> _Result:
         sql, parameters = self._statement(name, table, period, matches, **names)
+        if _RELATIONS_ARE_SLOW:
+            return self._connection.execute(sql, parameters)
         return self._connection.sql(sql, params=parameters)
 
     def _statement(
@@ -237,5 +241,5 @@ def _columns(table: Table, columns: Sequence[str] = ()) -> str:
     return quoted(columns or table.schema.names())
 
 
-def _frame(result: DuckDBPyRelation) -> pl.DataFrame:
+def _frame(result: _Result) -> pl.DataFrame:
     return pl.DataFrame(result.to_arrow_table())
