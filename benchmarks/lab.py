@@ -46,17 +46,20 @@ class Lab:
         return Size(*map(max, scaled, (5, MONTH, 1)))
 
     def repeat(self, name: str, once: Callable[[], Sample], at_most: int | None = None) -> Samples:
-        """A name is measured once, however many rows ask for it."""
-        if name not in self._samples:
-            self._samples[name] = samples = Samples()
-            try:
-                for _ in range(min(self.repeats, at_most or self.repeats)):
-                    samples.taken.append(sample := once())
-                    print(f"{name}: {sample.seconds:.3f} s, {sample.peak_bytes / 1e6:,.0f} MB", file=sys.stderr)
-            except MeasurementError as error:
-                print(f"{name}: {error}", file=sys.stderr)
-                samples.failure = str(error).splitlines()[0]
-        return self._samples[name]
+        """A name is measured no more often than one row asks for, however many do."""
+        samples = self._samples.setdefault(name, Samples())
+        try:
+            while not samples.failure and len(samples.taken) < min(self.repeats, at_most or self.repeats):
+                samples.taken.append(sample := once())
+                print(f"{name}: {sample.seconds:.3f} s, {sample.peak_bytes / 1e6:,.0f} MB", file=sys.stderr)
+        except MeasurementError as error:
+            print(f"{name}: {error}", file=sys.stderr)
+            samples.failure = str(error).splitlines()[0]
+        return samples
+
+    def in_turns(self, *measurements: Callable[[int], Samples]) -> list[Samples]:
+        """One run of each, again and again, so that a machine whose speed drifts treats all alike."""
+        return [[take(turn) for take in measurements] for turn in range(1, self.repeats + 1)][-1]
 
     def task(self, name: str, folder: Path, *numbers: int) -> Sample:
         return measure([sys.executable, "-m", "benchmarks.tasks", name, folder, *map(int, numbers)], self.limits)
@@ -67,7 +70,7 @@ class Lab:
             raise MeasurementError(f"the command did other work than was meant\n{sample.output[-2000:]}")
         return sample
 
-    def series(self, engine: str) -> Samples:
+    def series(self, engine: str, at_most: int | None = None, row: str = "api") -> Samples:
         """The one price series, by "ours" or a peer. A peer's time counts only if its levels agree."""
         folder, size = self.folder / "series", self.size(600, TWENTY_YEARS)
 
@@ -78,14 +81,14 @@ class Lab:
             return replace(self.task("calculate_series", folder), seconds=read_result(folder / "ours.json")[0])
 
         def peer() -> Sample:
-            if self.series("ours").failure:
+            if self.series("ours", 1).failure:
                 raise MeasurementError("there are no levels of ours to compare with")
             sample = measure([self.peers_python, "-m", "benchmarks.peers", engine, folder], self.limits)
             seconds, levels = read_result(folder / f"{engine}.json")
             self.differences[engine] = largest_difference(read_result(folder / "ours.json")[1], levels)
             return replace(sample, seconds=seconds)
 
-        return self.repeat(f"one series, {engine}", ours if engine == "ours" else peer)
+        return self.repeat(f"{row}, one series, {engine}", ours if engine == "ours" else peer, at_most)
 
     @contextmanager
     def new_home(self, size: Size) -> Iterator[Path]:

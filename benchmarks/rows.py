@@ -21,8 +21,10 @@ _FEW = 3
 
 def api(lab: Lab) -> Iterator[Line]:
     work = f"One price series in Python: {lab.size(600, TWENTY_YEARS)}"
-    for peer, target in {"vectorbt": Target("at least", 15), BEACON: Target("at least", 60), "bt": None}.items():
-        yield Line(work, lab.series("ours"), "times faster", target, peer, lab.series(peer))
+    targets = {"vectorbt": Target("at least", 15), BEACON: Target("at least", 60), "bt": None}
+    ours, *peers = lab.in_turns(*(partial(lab.series, engine) for engine in ("ours", *targets)))
+    for (peer, target), theirs in zip(targets.items(), peers, strict=True):
+        yield Line(work, ours, "times faster", target, peer, theirs)
 
 
 def first_run(lab: Lab) -> Iterator[Line]:
@@ -32,9 +34,13 @@ def first_run(lab: Lab) -> Iterator[Line]:
         with lab.new_home(size) as home:
             return measure([sys.executable, "-m", "benchmarks.run_directly", home], lab.limits)
 
-    peer = f"{BEACON}, one series", lab.series(BEACON)
-    yield Line(f"First `stoxx run`: {size}", lab.first_run(size), "times the time", Target("at most", 4), *peer)
-    direct = lab.repeat("first run without Dagster", without_dagster)
+    ours, theirs, direct = lab.in_turns(
+        partial(lab.first_run, size),
+        partial(lab.series, BEACON, row="first-run"),
+        partial(lab.repeat, "first run without Dagster", without_dagster),
+    )
+    peer = f"{BEACON}, one series", theirs
+    yield Line(f"First `stoxx run`: {size}", ours, "times the time", Target("at most", 4), *peer)
     yield Line("The same without Dagster", direct, "times the time", Target("at most", 1.5), *peer)
 
 

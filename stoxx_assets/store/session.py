@@ -108,12 +108,11 @@ class Session:
         order = quoted(dict.fromkeys([*table.key, *(table.schema.names() if table.repeats else ())]))
         result = self._query("select_sorted", table, period, matches, columns=_columns(table), order=order)
         yield table.empty()
-        yield from (pl.DataFrame(batch) for batch in result.to_arrow_reader(_BATCH_ROWS))
+        yield from _batches(result)
 
     def read_batches(self, table: Table) -> Iterator[pl.DataFrame]:
         """All rows, in the order in which they are stored."""
-        result = self._query("select", table, None, {}, columns=_columns(table))
-        return (pl.DataFrame(batch) for batch in result.to_arrow_reader(_BATCH_ROWS))
+        return _batches(self._query("select", table, None, {}, columns=_columns(table)))
 
     def checksum(self, table: Table) -> tuple[int, int]:
         """The number of rows, and the sum of their hashes."""
@@ -243,3 +242,8 @@ def _columns(table: Table, columns: Sequence[str] = ()) -> str:
 
 def _frame(result: _Result) -> pl.DataFrame:
     return pl.DataFrame(result.to_arrow_table())
+
+
+def _batches(result: _Result) -> Iterator[pl.DataFrame]:
+    reader: Any = result.to_arrow_reader(_BATCH_ROWS)
+    return map(pl.DataFrame, reader)
