@@ -157,7 +157,8 @@ def test_metadata_of_one_partition_is_kept(instance):
     assert [result.metadata["day"].value for result in materializations(instance, LEVELS)] == DAYS
 
 
-def test_a_batch_that_fails_part_way_leaves_no_duplicates(instance, monkeypatch):
+@pytest.fixture
+def failing_batches(monkeypatch):
     store_copies = BatchedEventLog._store_copies
 
     def fail_after_storing(self, template, partitions):
@@ -167,20 +168,13 @@ def test_a_batch_that_fails_part_way_leaves_no_duplicates(instance, monkeypatch)
 
     monkeypatch.setattr(BatchedEventLog, "_store_copies", fail_after_storing)
 
+
+def test_a_batch_that_fails_part_way_leaves_no_duplicates(instance, failing_batches):
     assert run(instance, DAYS).success
     assert [result.partition for result in materializations(instance, LEVELS)] == DAYS
 
 
-def test_a_range_that_cannot_be_stored_shows_as_failed(instance, monkeypatch):
-    store_copies = BatchedEventLog._store_copies
-
-    def fail_after_storing(self, template, partitions):
-        store_copies(self, template, partitions)
-        if template.dagster_event.is_step_materialization:
-            raise OSError("disk full")
-
-    monkeypatch.setattr(BatchedEventLog, "_store_copies", fail_after_storing)
-
+def test_a_range_that_cannot_be_stored_shows_as_failed(instance, failing_batches):
     assert not run(instance, DAYS, reporting=one_event_for_the_range).success
     assert statuses(instance, PRICES) == {"materialized": [], "failed": DAYS, "in progress": []}
 

@@ -22,7 +22,7 @@ from stoxx_assets.home import Home
 from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.step import Cadence, Rows, Step
-from stoxx_assets.pipeline.workbench import CLOSE_COLUMNS, Stretch, Workbench, by_index
+from stoxx_assets.pipeline.workbench import Stretch, Workbench, by_index
 from stoxx_assets.quality.findings import Finding, findings_frame
 from stoxx_assets.store.database import Store
 from stoxx_assets.store.progress import read_progress
@@ -36,7 +36,7 @@ from stoxx_assets.tables.points import (
     DIVIDEND_POINT_PERIODS,
     DIVIDEND_POINTS,
 )
-from stoxx_assets.tables.results import ADJUSTED_PRICES, DIVISORS, RAW_PRICES
+from stoxx_assets.tables.results import ADJUSTED_PRICES, CLOSE_COLUMNS, DIVISORS, RAW_PRICES
 from stoxx_assets.tables.table import Table
 
 # Periods are found in all of an index's days at once, so memory is bounded by indices and not by years.

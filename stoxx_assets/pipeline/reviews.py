@@ -15,7 +15,7 @@ from stoxx_assets.engine.lines import LINE_ACTIONS, temporary_lines
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.errors import NeedsAttentionError
 from stoxx_assets.pipeline.step import Rows
-from stoxx_assets.pipeline.workbench import CLOSE_COLUMNS, PER_SECURITY, Workbench
+from stoxx_assets.pipeline.workbench import PER_SECURITY, Workbench
 from stoxx_assets.reviews.evidence import Evidence
 from stoxx_assets.reviews.maintenance import Maintenance, maintain
 from stoxx_assets.reviews.records import LOOK_BACK
@@ -23,7 +23,7 @@ from stoxx_assets.reviews.selection_lists import selection_lists
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import COMPOSITIONS
-from stoxx_assets.tables.results import ADJUSTED_PRICES, RAW_PRICES, SHARE_COUNTS
+from stoxx_assets.tables.results import ADJUSTED_PRICES, CLOSE_COLUMNS, RAW_PRICES, SHARE_COUNTS
 from stoxx_assets.tables.reviews import REVIEW_CHANGES, REVIEW_COMPOSITIONS, SELECTION_LISTS
 
 _ALL_BUT_DIVIDENDS = [action for action in STEP_ORDER if action != "dividend"]

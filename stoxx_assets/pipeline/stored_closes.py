@@ -10,9 +10,7 @@ from stoxx_assets.engine.arrays import Dates
 from stoxx_assets.engine.calendars import DateRange, build_calendar
 from stoxx_assets.engine.closes import NEVER_TRADED, Closes, last_closes
 from stoxx_assets.store.session import Session
-from stoxx_assets.tables.results import RAW_PRICES
-
-_COLUMNS = ("date", "security_id", "close")
+from stoxx_assets.tables.results import CLOSE_COLUMNS, RAW_PRICES
 
 # At twelve bytes each. Beyond this, years are read again by each step.
 CELLS_KEPT = 56_000_000
@@ -63,8 +61,8 @@ class StoredCloses:
         if before := self._years.get(year - 1):
             earlier = _last_trades(before)
         else:
-            earlier = self._session.latest(RAW_PRICES, eve, ("security_id",), columns=_COLUMNS)
-        trades = self._session.read(RAW_PRICES, DateRange(eve + timedelta(days=1), days[-1].item()), _COLUMNS)
+            earlier = self._session.latest(RAW_PRICES, eve, ("security_id",), columns=CLOSE_COLUMNS)
+        trades = self._session.read(RAW_PRICES, DateRange(eve + timedelta(days=1), days[-1].item()), CLOSE_COLUMNS)
         return last_closes(pl.concat([earlier, trades]), self._securities, days)
 
 

@@ -30,7 +30,6 @@ from stoxx_assets.tables.results import ADJUSTED_PRICES, HOLDINGS, RAW_PRICES
 from stoxx_assets.tables.settings import Settings
 from stoxx_assets.tables.table import Table
 
-CLOSE_COLUMNS = ("date", "security_id", "close")
 PER_SECURITY = ("security_id",)
 PER_MEMBER = ("index_id", "security_id")
 

@@ -46,6 +46,7 @@ RAW_PRICES = Table(
     ),
     key=("date", "security_id"),
 )
+CLOSE_COLUMNS = ("date", "security_id", "close")
 
 ADJUSTED_PRICES = Table(
     "adjusted_prices",

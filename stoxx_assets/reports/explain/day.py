@@ -22,6 +22,7 @@ from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import COMPOSITIONS, INDEX_DEFINITIONS
 from stoxx_assets.tables.results import (
     ADJUSTED_PRICES,
+    CLOSE_COLUMNS,
     DIVIDEND_CORRECTIONS,
     DIVISORS,
     HOLDINGS,
@@ -38,7 +39,6 @@ EVE, TODAY = 0, 1
 _ONE_DAY = timedelta(days=1)
 _SATURDAY = 5
 _PER_SECURITY = ("security_id",)
-_CLOSE_COLUMNS = ("date", "security_id", "close")
 
 
 @dataclass(frozen=True)
@@ -164,11 +164,11 @@ def _require_level(session: Session, index: IndexDefinition, day: date, stored_d
 
 def _trades(session: Session, span: DateRange, securities: pl.Series) -> pl.DataFrame:
     """The span's closes. The history is searched only for securities that lack one on its first day."""
-    trades = session.read(RAW_PRICES, span, columns=_CLOSE_COLUMNS)
+    trades = session.read(RAW_PRICES, span, columns=CLOSE_COLUMNS)
     untraded = securities.filter(~securities.is_in(trades.filter(date=span.first)["security_id"].implode()))
     if untraded.is_empty():
         return trades
-    last = session.latest(RAW_PRICES, span.first, _PER_SECURITY, columns=_CLOSE_COLUMNS, security_id=untraded.to_list())
+    last = session.latest(RAW_PRICES, span.first, _PER_SECURITY, columns=CLOSE_COLUMNS, security_id=untraded.to_list())
     return pl.concat([last, trades])
 
 
