@@ -76,6 +76,12 @@ class EmbeddedStore(Store):
     def applying(self, session: StagingSession) -> AbstractContextManager[Session]:
         return session.applying()
 
+    def tidy(self) -> None:
+        """A killed run leaves its last commits in a log beside the file. Closing a writer moves them in."""
+        if self.path.with_name(f"{self.path.name}.wal").exists():
+            with self.writing():
+                pass
+
     @contextmanager
     def kept_open(self) -> Iterator[None]:
         """From the first write on."""

@@ -109,6 +109,19 @@ def test_the_draft_of_a_store_that_a_killed_run_left_is_removed(first: Undisturb
     assert contents(home) == contents(first.after)
 
 
+def test_the_log_of_a_run_that_was_killed_after_its_last_commit_is_moved_into_the_store(
+    first: Undisturbed, tmp_path: Path
+) -> None:
+    home = shutil.copytree(first.after, tmp_path / "home")
+    with duckdb.connect(Home(home).store) as killed:
+        killed.execute("PRAGMA disable_checkpoint_on_shutdown; CREATE TABLE late (day DATE); DROP TABLE late")
+    assert (home / "stoxx.duckdb.wal").exists()
+
+    assert "up to date" in Run(home).succeed().messages
+
+    assert contents(home) == contents(first.after)
+
+
 def test_two_runs_started_at_once_take_turns(first: Undisturbed, tmp_path: Path) -> None:
     home = shutil.copytree(first.before, tmp_path / "home")
 
