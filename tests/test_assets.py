@@ -13,8 +13,8 @@ from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.levels import LEVEL_STEPS, RAW_PRICES_STEP
 from stoxx_assets.pipeline.step import Cadence
+from stoxx_assets.tables.conditions import SCHEMA_CHECK
 from stoxx_assets.tables.inputs import INPUT_TABLES
-from stoxx_assets.tables.schemas import SCHEMA_CHECK
 from tests.homes import edit, june, stored
 
 pytestmark = pytest.mark.filterwarnings("ignore::dagster.BetaWarning")

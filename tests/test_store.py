@@ -14,6 +14,8 @@ from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.store import migrations, sql_files
 from stoxx_assets.store.embedded import EmbeddedStore
 from stoxx_assets.tables.catalog import ALL_TABLES
+from stoxx_assets.tables.conditions import satisfies_all, validate
+from stoxx_assets.tables.results import RAW_PRICES
 from tests.homes import calculate, edit, june, stored
 
 
@@ -96,3 +98,24 @@ def test_a_store_that_stays_locked_is_reported(home):
         EmbeddedStore(home / "stoxx.duckdb", patience_seconds=0.1).writing(),
     ):
         pass
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"close": float("inf")}, "close: finite: inf"),
+        ({"close": float("nan")}, "close"),
+        ({"close": 0.0}, "close: above zero: 0.0"),
+        ({"volume": -1.0}, "volume: zero or more: -1.0"),
+        ({"close": pl.lit(None, pl.Float64)}, "close: not_nullable"),
+        ({"close": 1}, "close: dtype"),
+        ({"security_id": pl.lit("A")}, "one row per date, security_id"),
+        ({"spare": 1}, "spare"),
+    ],
+)
+def test_each_kind_of_bad_row_fails_the_schema_and_is_named(change, named):
+    rows = [(june(2), name, 1.0, None, None, "EUR") for name in "AB"]
+    good = pl.DataFrame(rows, RAW_PRICES.schema, orient="row")
+    assert satisfies_all(RAW_PRICES, good)
+    with pytest.raises(CheckError, match=named):
+        validate(RAW_PRICES, good.with_columns(**change))

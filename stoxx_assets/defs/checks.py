@@ -10,8 +10,8 @@ from stoxx_assets.engine.gaps import NO_PRICE
 from stoxx_assets.errors import InputError
 from stoxx_assets.pipeline.findings import LINES_SHOWN
 from stoxx_assets.tables.checks import CHECKS, Check
+from stoxx_assets.tables.conditions import SCHEMA_CHECK
 from stoxx_assets.tables.inputs import COMPOSITIONS
-from stoxx_assets.tables.schemas import SCHEMA_CHECK
 
 MEMBER_PRICE_SPEC = dg.AssetCheckSpec(
     "every_member_has_a_price",
@@ -22,7 +22,7 @@ MEMBER_PRICE_SPEC = dg.AssetCheckSpec(
 
 
 def schema_spec(asset: str) -> dg.AssetCheckSpec:
-    description = "The rows passed their table's pandera schema before they were written."
+    description = "The rows passed their table's schema before they were written."
     return dg.AssetCheckSpec(SCHEMA_CHECK, asset=asset, description=description, blocking=True)
 
 

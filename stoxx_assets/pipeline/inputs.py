@@ -28,6 +28,7 @@ from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
+from stoxx_assets.tables.conditions import validate
 from stoxx_assets.tables.definition import definitions_frame
 from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES, PRICES
@@ -75,8 +76,6 @@ def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> N
         return
     with TemporaryFile(dir=home.root) as scratch, ThreadPoolExecutor(1) as pool:
         parsing = pool.submit(PriceDelivery, home, digests.stale_files(PRICES.name), Spool(scratch))
-        from stoxx_assets.tables.schemas import validate  # Slow to import, and a run with nothing to do can spare it.
-
         files = read_home(home, observer, set(INPUT_TABLES) - set(changed), without=PRICES)
         with store_of(home).writing() as session:
             prices = parsing.result()

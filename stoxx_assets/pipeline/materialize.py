@@ -19,6 +19,7 @@ from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import Progress, invalidate_from, progress_by_asset, record_progress
 from stoxx_assets.store.session import Session
+from stoxx_assets.tables.conditions import validate
 from stoxx_assets.tables.operations import FINDINGS
 
 _ONE_DAY = timedelta(days=1)
@@ -72,8 +73,6 @@ def calculate_rows(
     bench: Workbench, step: Step, assignment: Assignment, published_through: date, group: str = ""
 ) -> Calculated:
     """Replaces the rows, and records what that restates. Raises if a finding blocks them."""
-    from stoxx_assets.tables.schemas import validate  # Slow to import, and a run with nothing to do can spare it.
-
     session = bench.session
     restatement = Restatement(session, step.table, assignment.replaced, published_through)
     for table in step.written_tables:

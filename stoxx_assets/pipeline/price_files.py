@@ -14,6 +14,7 @@ from stoxx_assets.readers.home_files import data_files, rows_by_file
 from stoxx_assets.readers.report import Report
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import REPEATED_PRICES
+from stoxx_assets.tables.conditions import validate
 from stoxx_assets.tables.inputs import PRICES
 from stoxx_assets.tables.keys import has_unique_keys
 
@@ -32,8 +33,6 @@ class PriceDelivery:
 
     def store(self, session: Session) -> pl.DataFrame:
         """Returns the first few rows whose values came or went, as `Session.differences` does."""
-        from stoxx_assets.tables.schemas import validate  # Slow to import.
-
         had_prices = bool(session.extent(PRICES).rows)
         changed = PRICES.empty().with_columns(is_new=True)
         for period in self._periods(session):

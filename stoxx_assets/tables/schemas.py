@@ -6,10 +6,10 @@ import pandera.polars as pa
 import polars as pl
 
 from stoxx_assets.errors import CheckError
+from stoxx_assets.tables.conditions import SCHEMA_CHECK, value_conditions
 from stoxx_assets.tables.keys import has_unique_keys
-from stoxx_assets.tables.table import Column, Kind, Table
+from stoxx_assets.tables.table import Column, Table
 
-SCHEMA_CHECK = "matches_its_schema"
 FAILURES_SHOWN = 10
 
 
@@ -29,10 +29,8 @@ def pandera_schema(table: Table) -> pa.DataFrameSchema:
     )
 
 
-def validate(table: Table, frame: pl.DataFrame) -> None:
+def validate_with_pandera(table: Table, frame: pl.DataFrame) -> None:
     """Takes no LazyFrame, on which pandera would skip the value checks."""
-    if frame.is_empty() and frame.schema == table.schema:
-        return
     try:
         pandera_schema(table).validate(frame, lazy=True)
     except pa.errors.SchemaErrors as error:
@@ -42,11 +40,9 @@ def validate(table: Table, frame: pl.DataFrame) -> None:
 
 
 def _pandera_column(column: Column) -> pa.Column:
-    checks = []
-    if column.kind is Kind.NUMBER:
-        checks.append(pa.Check(lambda data: data.lazyframe.select(pl.col(data.key).is_finite()), name="finite"))
-    if column.bounds:
-        checks.append(pa.Check.in_range(column.bounds.lowest, column.bounds.highest))
-    if column.choices:
-        checks.append(pa.Check.isin(column.choices))
+    checks = [_pandera_check(name, condition) for name, condition in value_conditions(column).items()]
     return pa.Column(column.dtype, checks, nullable=not column.required, description=column.description)
+
+
+def _pandera_check(name: str, condition: pl.Expr) -> pa.Check:
+    return pa.Check(lambda data: data.lazyframe.select(condition), name=name)

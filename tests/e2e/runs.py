@@ -18,9 +18,7 @@ from stoxx_assets.store.backends import store_of
 from tests.e2e.harness import PATIENCE_SECONDS
 
 _PROCESSES = multiprocessing.get_context("forkserver")
-_PROCESSES.set_forkserver_preload(
-    ["stoxx_assets.cli.main", "stoxx_assets.defs.runner", "stoxx_assets.tables.schemas", "exchange_calendars"]
-)
+_PROCESSES.set_forkserver_preload(["stoxx_assets.cli.main", "stoxx_assets.defs.runner", "exchange_calendars"])
 
 
 class Run:
