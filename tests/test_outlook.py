@@ -21,7 +21,7 @@ LEVELS = steps_up_to("index_levels")
 
 
 def openings(bench, close):
-    for calendar, indices in closed_indices(bench, close):
+    for calendar, indices in closed_indices(bench, close, [index.id for index in bench.indices]):
         yield from map(Outlook(bench, calendar, indices, close, calendar.next(close)).opening, indices)
 
 

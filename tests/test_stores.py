@@ -15,8 +15,11 @@ from stoxx_assets.pipeline.inputs import load_inputs
 from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.plan import plan_run, steps_of
+from stoxx_assets.pipeline.products import PRODUCTS
+from stoxx_assets.pipeline.publishing import publish_days
 from stoxx_assets.pipeline.step import Cadence
 from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.reports.status import read_status
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.copying import BASE_TABLES
 from stoxx_assets.store.sql_files import scripts
@@ -33,6 +36,12 @@ TWO_INDICES = SMALL_HOME | {
     "inputs/fx_rates.csv": "date,currency,rate\n" + "\n".join(f"{june(day)},USD,1.1{day}" for day in range(2, 7)),
     "inputs/dividends.csv": "ex_date,security_id,amount\n2025-06-04,A,2",
 }
+REST_OF_JUNE = [
+    f"{june(day)},{name},{close + day / 10}"
+    for day in range(6, 31)
+    for name, close in (("A", 100), ("B", 52))
+    if june(day).weekday() < 5
+]
 
 
 @pytest.fixture
@@ -130,6 +139,81 @@ def test_a_blocked_group_holds_back_no_other_and_catches_up_without_a_restatemen
     calculate(plain)
     assert_same_results(root, plain)
     assert stored(root, "restatements").is_empty()
+
+
+def go_on_without_group(root, lost):
+    """As a run does whose group never returns from the daily steps. Returns who waited in the other cadences."""
+    daily = next(cadences := orders(root))
+    for number in {1, 2, 3} - {lost}:
+        group_result(root, daily, number)
+    waiting = set()
+    for order in cadences:
+        groups.gather(Home(root), order, [group_result(root, order, number) for number in (1, 2, 3)])
+        waiting |= {index.id for index in order.waiting}
+    publish(root)
+    return waiting
+
+
+def publish(root):
+    for product in PRODUCTS:
+        product.write(Home(root), Observer())
+
+
+def files(root, owner=""):
+    found = (
+        path for pattern in ("*.csv", "*.txt", "factsheets/f*.html") for path in (root / "published").glob(pattern)
+    )
+    return {path.name: path.read_text() for path in found if owner in path.name.lower()}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("restates", [False, True])
+def test_the_indices_of_other_groups_get_all_their_results_and_files(root, tmp_path, restates):
+    plain = write(tmp_path / "plain", TWO_INDICES)
+    calculate_in_groups(root), calculate(plain)
+    publish(root), publish(plain)
+    before = files(root, "_one")
+    for home in (root, plain):
+        append(home, "inputs/prices.csv", *REST_OF_JUNE)
+        if restates:
+            edit(home, "inputs/prices.csv", "A,99", "A,98")
+    calculate(plain), publish(plain)
+
+    assert go_on_without_group(root, 1) == {"ONE"}
+
+    assert files(root, "_two") == files(plain, "_two")
+    assert {"closecomposition_two_20250630.csv", "factsheet_TWO_20250630.html"} <= files(root).keys()
+    assert files(root, "_one") == before
+    for table in ("index_levels", "index_statistics", "index_fundamentals", "index_turnover"):
+        assert stored(root, table, index_id="TWO").equals(stored(plain, table, index_id="TWO"))
+    assert stored(root, "index_statistics", index_id="TWO").height
+    with load(root).reading() as session:
+        assert read_status(session, ()).held_back == ["ONE"]
+    assert "closecomposition_two_20250630.csv" in publish_days(Home(root), Observer(), index_ids=["TWO"]).files
+    with pytest.raises(StoxxError, match="outdated"):
+        publish_days(Home(root), Observer(), index_ids=["ONE"])
+
+    calculate_in_groups(root), publish(root)
+    assert_same_results(root, plain)
+    assert files(root) == files(plain)
+
+
+@pytest.mark.slow
+def test_an_index_whose_benchmark_is_held_back_gets_its_closing_files_and_no_statistics(root):
+    append(root, "inputs/prices.csv", *REST_OF_JUNE)
+    assert go_on_without_group(root, 2) == {"ONE", "TWO"}
+    assert "closecomposition_one_20250630.csv" in files(root)
+    assert not files(root, "_two") and not files(root, "factsheet")
+    assert stored(root, "index_statistics").is_empty()
+
+
+@pytest.mark.slow
+def test_changed_input_outdates_the_indices_that_were_ahead(root):
+    go_on_without_group(root, 1)
+    edit(root, "inputs/prices.csv", "A,99", "A,98")
+    load(root)
+    with pytest.raises(StoxxError, match="outdated"):
+        publish_days(Home(root), Observer(), index_ids=["TWO"])
 
 
 @pytest.mark.slow

@@ -85,8 +85,11 @@ def _gather_op(name: str, outputs: list[str]) -> dg.OpDefinition:
                 yield dg.MaterializeResult(asset_key=key, metadata=outcome_metadata(outcome))
             own_checks = sorted(check for check in context.selected_asset_check_keys if check.asset_key == key)
             yield from checks.results(own_checks, outcome.findings)
-        if failed := [result for result in results if result.failure]:
-            lines = [f"Group {one.number} ({listed(one.index_ids)}) failed: {one.failure}" for one in failed]
+        failed = [result for result in results if result.failure]
+        lines = [f"Group {one.number} ({listed(one.index_ids)}) failed: {one.failure}" for one in failed]
+        if order.waiting:
+            lines.append(f"{listed([index.id for index in order.waiting])} wait(s) for a group that has failed.")
+        if lines:
             with tagging_failure(context.instance, context.run.run_id):
                 raise RunFailedError("\n".join(lines), needs_person=all(one.needs_person for one in failed))
 

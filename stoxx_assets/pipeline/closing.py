@@ -33,7 +33,7 @@ def _write_day(bench: Workbench, folder: Folder, day: date, index_ids: Collectio
     if not levels:
         return
     securities = names.security_columns(bench.market.securities)
-    valid_through = read_progress(bench.session, INDEX_LEVELS.name).valid_through
+    valid_through = read_progress(bench.session, INDEX_LEVELS.name, index_ids).valid_through
     for calendar, indices in closed_indices(bench, day, index_ids):
         outlook = Outlook(bench, calendar, indices, day, next_day := calendar.next(day))
         is_calculated = next_day <= valid_through
@@ -73,8 +73,8 @@ def _next_day(
     )
 
 
-def _write_histories(bench: Workbench, folder: Folder) -> None:
-    progress_of, lagging = progress_by_asset(bench.session), []
+def _write_histories(bench: Workbench, folder: Folder, index_ids: Collection[str]) -> None:
+    indices, progress_of, lagging = bench.indices_among(index_ids), progress_by_asset(bench.session, index_ids), []
     through = progress_of[INDEX_LEVELS.name].valid_through
     for step in (INDEX_LEVELS_STEP, *_POINTS_STEPS):
         progress = progress_of.get(step.name, Progress())
@@ -84,12 +84,12 @@ def _write_histories(bench: Workbench, folder: Folder) -> None:
         days = DateRange(date.min, min(through, progress.valid_through))
         series = [name for name in step.table.key if name != "date"]
         suffix = [step.name] if step in _POINTS_STEPS else []
-        for done in range(0, len(bench.indices), _INDICES_AT_ONCE):
-            ids = [index.id for index in bench.indices[done : done + _INDICES_AT_ONCE]]
+        for done in range(0, len(indices), _INDICES_AT_ONCE):
+            ids = [index.id for index in indices[done : done + _INDICES_AT_ONCE]]
             levels = bench.session.read(step.table, days, ("date", *series, "level"), index_id=ids)
             for name, content in history_files(levels, series, *suffix):
                 folder.put(name, content, grows=True)
-    for name in folder.histories({owner_of(index) for index in bench.indices}):
+    for name in folder.histories({owner_of(index) for index in indices}):
         if name not in folder.current and not name.endswith(tuple(lagging)):
             folder.withdraw(name)
 

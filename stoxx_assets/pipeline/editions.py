@@ -21,7 +21,7 @@ from stoxx_assets.reports.closing.folder import WITHDRAWN, Folder
 from stoxx_assets.reports.closing.names import DailyFile, owner_of
 from stoxx_assets.reports.files import replacing
 from stoxx_assets.store.backends import store_of
-from stoxx_assets.store.progress import Progress, progress_by_asset, record_progress
+from stoxx_assets.store.progress import Progress, indices_ahead, progress_by_asset, record_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
 from stoxx_assets.tables.inputs import FUNDAMENTALS, FX_RATES, PRICES, REFERENCE_LEVELS, RISK_FREE_RATES
@@ -48,7 +48,8 @@ class Edition:
     """For those of the given indices that have a level on the day."""
     states_next_day: bool
     """Whether a day's files must follow a change that takes effect on the next."""
-    write_histories: Callable[[Workbench, Folder], None] | None = None
+    write_histories: Callable[[Workbench, Folder, Collection[str]], None] | None = None
+    """Of the given indices, or else of all."""
     follows: tuple[Step, ...] = ()
     """What else the histories show."""
 
@@ -64,17 +65,18 @@ class Edition:
     def write(self, home: Home, observer: Observer) -> Summary:
         with store_of(home).writing() as session:
             folder = Folder(home.published)
-            if self._is_ready(progress_by_asset(session)):
-                self.renew(Workbench(home, session, observer, self.name), folder)
+            ahead = indices_ahead(session, [step.name for step in self.needs])
+            if self._is_ready(progress_by_asset(session, ahead)):
+                self.renew(Workbench(home, session, observer, self.name), folder, ahead)
         for failure in folder.failures:
             observer.warn(failure)
         observer.advance(self.name, 1)
         counts = {"written": folder.written, "replaced": folder.replaced, "withdrawn": folder.withdrawn}
         return {f"files_{what}": len(names) for what, names in counts.items()} | {"failures": len(folder.failures)}
 
-    def renew(self, bench: Workbench, folder: Folder) -> None:
-        """All that `needs` must be up to date."""
-        session, progress = bench.session, progress_by_asset(bench.session)
+    def renew(self, bench: Workbench, folder: Folder, ahead: Collection[str] = ()) -> None:
+        """All that `needs` must be up to date: for all indices, or for those `ahead`, which leaves the files due."""
+        session, progress = bench.session, progress_by_asset(bench.session, ahead)
         through = self.valid_through(progress)
         record = {
             "stamp": self._stamp(session, progress),
@@ -88,11 +90,13 @@ class Edition:
         since = self._first_affected(bench, self._record(bench.home, progress), record)
         folder.remove_drafts()
         try:
-            self._write_days(bench, folder, since, through)
+            self._write_days(bench, folder, since, through, ahead)
             if self.write_histories:
-                self.write_histories(bench, folder)
+                self.write_histories(bench, folder, ahead)
         finally:
             self.report(folder, bench.observer)
+        if ahead:
+            return
         with replacing(self._record_path(bench.home)) as draft:
             draft.write_text(json.dumps(record), encoding="utf-8")
         record_progress(session, self.name, Progress(through, through))
@@ -104,14 +108,14 @@ class Edition:
         if folder.withdrawn:
             observer.warn(f"Withdrew {_listed(folder.withdrawn)}. They no longer hold, and now end in {WITHDRAWN}.")
 
-    def _write_days(self, bench: Workbench, folder: Folder, since: date, through: date) -> None:
-        id_of = {owner_of(index): index.id for index in bench.indices}
+    def _write_days(self, bench: Workbench, folder: Folder, since: date, through: date, ahead: Collection[str]) -> None:
+        id_of = {owner_of(index): index.id for index in bench.indices_among(ahead)}
         published: dict[date, list[DailyFile]] = defaultdict(list)
         for file in sorted(folder.daily_files(self.kinds), key=lambda file: file.name):
             # The files of an index that has left the home stay as they were.
             if file.day >= since and (file.owner is None or file.owner in id_of):
                 published[file.day].append(file)
-        latest = last_closes(bench, through)
+        latest = last_closes(bench, through, ahead)
         days = sorted({*published, *latest})
         for done, day in enumerate(days):
             bench.observer.advance(self.name, done / len(days))
@@ -159,12 +163,13 @@ class Edition:
         return home.published / f".{self.name}.json"
 
 
-def last_closes(bench: Workbench, through: date) -> dict[date, list[str]]:
-    """The indices by their last dissemination day up to a date."""
+def last_closes(bench: Workbench, through: date, index_ids: Collection[str] = ()) -> dict[date, list[str]]:
+    """These indices, or else all, by their last dissemination day up to a date."""
     ids: dict[date, list[str]] = defaultdict(list)
+    wanted = {index.id for index in bench.indices_among(index_ids)}
     for calendar, indices in bench.calendars:
         day = calendar.previous(through + _ONE_DAY)
-        if begun := [index.id for index in indices if index.base_date <= day]:
+        if begun := [index.id for index in indices if index.id in wanted and index.base_date <= day]:
             ids[day] += begun
     return dict(ids)
 

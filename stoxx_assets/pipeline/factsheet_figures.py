@@ -44,7 +44,8 @@ def read_factsheets(
 class _Batch:
     def __init__(self, bench: Workbench, stretch: Stretch) -> None:
         self._bench, self._stretch, self._day = bench, stretch, stretch.span.last
-        self._so_far, self._progress = DateRange(date.min, self._day), progress_by_asset(bench.session)
+        self._so_far = DateRange(date.min, self._day)
+        self._progress = progress_by_asset(bench.session, stretch.index_ids)
         self._levels = bench.session.read(INDEX_LEVELS, self._so_far, LEVEL_COLUMNS, index_id=stretch.index_ids)
         self._valuations = list(bench.valued(stretch).valuations)
 

@@ -1,5 +1,6 @@
 """Digests that change when a factsheet would. They come from the store's small bookkeeping tables."""
 
+from collections.abc import Collection
 from datetime import date
 
 from stoxx_assets.pipeline.stamps import stamp_of, store_origin
@@ -17,8 +18,8 @@ _AWAITED = (DIVIDEND_POINTS, DISTRIBUTION_POINTS, INDEX_TURNOVER)
 
 
 class Stamps:
-    def __init__(self, session: Session) -> None:
-        progress = progress_by_asset(session)
+    def __init__(self, session: Session, index_ids: Collection[str] = ()) -> None:
+        progress = progress_by_asset(session, index_ids)
         self.levels = progress.get(INDEX_LEVELS.name, Progress())
         self._awaited = [progress.get(table.name, Progress()).valid_through for table in _AWAITED]
         changes = session.read(INPUT_CHANGES, columns=("stored_at", "date"))

@@ -14,6 +14,7 @@ from stoxx_assets.pipeline.factsheet_figures import LEVEL_COLUMNS, read_factshee
 from stoxx_assets.pipeline.factsheet_shelf import Issue, Shelf
 from stoxx_assets.pipeline.factsheet_stamps import Stamps
 from stoxx_assets.pipeline.fundamentals import FUNDAMENTALS_STEP
+from stoxx_assets.pipeline.groups import waiting_for_others
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.points import DISTRIBUTION_POINTS_STEP, DIVIDEND_POINTS_STEP
 from stoxx_assets.pipeline.product import Markdown, Product, Summary
@@ -24,10 +25,11 @@ from stoxx_assets.reports.export import require_index
 from stoxx_assets.reports.factsheet.charts import level_chart
 from stoxx_assets.reports.factsheet.model import levels_of
 from stoxx_assets.store.backends import store_of
-from stoxx_assets.store.progress import Progress
+from stoxx_assets.store.progress import Progress, indices_ahead
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.turns import taking_turns
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.tables.definition import IndexDefinition, definitions_of
+from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
 from stoxx_assets.tables.results import INDEX_LEVELS
 
 NAME = "factsheets"
@@ -41,12 +43,13 @@ def is_due(home: Home, session: Session) -> bool:
 def write_due(home: Home, observer: Observer) -> Summary:
     """Each index's current factsheet, and the earlier ones that a restatement affects."""
     with store_of(home).reading() as session:
-        stamps, shelf = Stamps(session), _shelf(home, observer)
+        ahead = _ahead_with_benchmarks(session)
+        stamps, shelf = Stamps(session, ahead), _shelf(home, observer)
         if not stamps.are_levels_ready:
             observer.warn(f"{NAME}: the levels are missing or outdated, so none is written. `stoxx run` renews both.")
             return {"factsheets_written": 0}
         bench, through = Workbench(home, session, observer, NAME), stamps.levels.valid_through
-        indices = _indices_by_id(bench)
+        indices = _indices_by_id(bench, ahead)
         current = sorted(Issue(id_, day) for id_, one in indices.items() if (day := _current_day(*one, through)))
         has_losses = shelf.forget_deleted() | _withdraw_void(bench, shelf, through)
         kept = {issue for issue in shelf.issues() if issue.index_id in indices}
@@ -54,7 +57,7 @@ def write_due(home: Home, observer: Observer) -> Summary:
         _write(bench, shelf, stamps, due)
         if due or has_losses or not (current and shelf.overview.exists()):
             shelf.write_overview(_names(bench))
-        shelf.mark_complete(stamps.state, current)
+        shelf.mark_complete("" if ahead else stamps.state, current)
         shelf.save()
         chart = _chart(session, indices[current[0].index_id][1], current[0].day) if current else {}
     observer.advance(NAME, 1)
@@ -65,7 +68,8 @@ def write_report(home: Home, index_id: str, as_of: date | None, observer: Observ
     """Returns the page, the workbook and the overview. By default, for the latest day."""
     with taking_turns(home, observer.warn), store_of(home).reading() as session:
         require_index(session, index_id)
-        stamps, shelf, bench = Stamps(session), _shelf(home, observer), Workbench(home, session, observer, NAME)
+        shelf, bench = _shelf(home, observer), Workbench(home, session, observer, NAME)
+        stamps = Stamps(session, {index_id}.intersection(_ahead_with_benchmarks(session)))
         calendar, index = _indices_by_id(bench)[index_id]
         issue = Issue(index_id, _day_to_report(calendar, index, as_of, stamps.levels))
         if as_of and issue.day != as_of:
@@ -84,8 +88,16 @@ def _shelf(home: Home, observer: Observer) -> Shelf:
     return shelf
 
 
-def _indices_by_id(bench: Workbench) -> dict[str, tuple[Calendar, IndexDefinition]]:
-    return {index.id: (calendar, index) for calendar, indices in bench.calendars for index in indices}
+def _ahead_with_benchmarks(session: Session) -> set[str]:
+    ahead = indices_ahead(session, [INDEX_LEVELS.name])
+    indices = definitions_of(session.read(INDEX_DEFINITIONS)) if ahead else []
+    return set(ahead) - {index.id for index in waiting_for_others(indices, ahead)}
+
+
+def _indices_by_id(bench: Workbench, index_ids: Collection[str] = ()) -> dict[str, tuple[Calendar, IndexDefinition]]:
+    """These, or else all."""
+    by_id = {index.id: (calendar, index) for calendar, indices in bench.calendars for index in indices}
+    return {index.id: by_id[index.id] for index in bench.indices_among(index_ids)}
 
 
 def _names(bench: Workbench) -> dict[str, str]:

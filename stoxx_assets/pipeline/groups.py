@@ -1,7 +1,7 @@
 """On a cluster, groups of indices go through a range's steps side by side.
 
 `prepare` fixes the days, `calculate_group` stores one group's rows, and `gather` advances a step's progress once
-every group has. A group that fails or vanishes so holds back no other, and the next run takes up its days again.
+every group has. Until then the indices of the groups that are done count as ahead, and go on without the others.
 """
 
 from collections import defaultdict
@@ -25,10 +25,16 @@ from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.reviews.family import ancestry
 from stoxx_assets.store.backends import cluster_of, store_of
 from stoxx_assets.store.history import PUBLISHED_TABLES, last_publication
-from stoxx_assets.store.progress import Progress, progress_by_asset, record_progress
+from stoxx_assets.store.progress import (
+    Progress,
+    indices_ahead,
+    progress_by_asset,
+    record_index_progress,
+    record_progress,
+)
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.staging import Share
-from stoxx_assets.tables.bookkeeping import INPUT_FILES, PROGRESS
+from stoxx_assets.tables.bookkeeping import INDEX_PROGRESS, INPUT_FILES, PROGRESS
 from stoxx_assets.tables.definition import IndexDefinition, definitions_of
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
 from stoxx_assets.tables.operations import FINDINGS
@@ -43,6 +49,9 @@ class Order:
     assignments: dict[str, Assignment]
     """By step, in their order."""
     groups: list[list[IndexDefinition]]
+    """The indices that can be calculated."""
+    waiting: list[IndexDefinition]
+    """Those that an earlier failure holds back."""
     state: frozenset[tuple[object, ...]]
     """The inputs' digests and the steps' progress, which hold until `gather`."""
 
@@ -69,6 +78,14 @@ def split(indices: Collection[IndexDefinition], groups: int) -> list[list[IndexD
     return parts
 
 
+def waiting_for_others(indices: Collection[IndexDefinition], ahead: Collection[str]) -> list[IndexDefinition]:
+    """The indices that are not ahead, or whose benchmark is not, and all that derive from them."""
+    by_id = {index.id: index for index in indices}
+    behind = by_id.keys() - ahead if ahead else set()
+    behind |= {index.id for index in indices if index.benchmark in behind}
+    return [index for index in indices if behind.intersection(ancestry(index, by_id))]
+
+
 def indices_of_group(home: Home, number: int) -> list[str]:
     cluster = cluster_of(home)
     with store_of(home).reading() as session:
@@ -79,6 +96,10 @@ def indices_of_group(home: Home, number: int) -> list[str]:
 def prepare(home: Home, steps: Sequence[Step], requested: DateRange, groups: int, observer: Observer) -> Order:
     with store_of(home).writing() as session:
         bench, expected, assignments = Workbench(home, session, observer, "plan"), progress_by_asset(session), {}
+        needed = {up.name for step in steps for up in step.upstream if up not in steps}
+        ahead = indices_ahead(session, needed)
+        expected |= {name: one for name, one in progress_by_asset(session, ahead).items() if name in needed}
+        waiting = waiting_for_others(bench.indices, ahead)
         for step in steps:
             before = expected.get(step.name, Progress())
             assignments[step.name] = assignment = assign(bench, step, requested, expected)
@@ -86,7 +107,9 @@ def prepare(home: Home, steps: Sequence[Step], requested: DateRange, groups: int
             if before.stored_through < assignment.reached:
                 # Some groups may come to store these days and others not, so until `gather` they are outdated.
                 record_progress(session, step.name, before._replace(stored_through=assignment.reached))
-        return Order(assignments, split(bench.indices, groups), _state(session, assignments))
+        held = {index.id for index in waiting}
+        ready = [[index for index in group if index.id not in held] for group in split(bench.indices, groups)]
+        return Order(assignments, ready, waiting, _state(session, assignments))
 
 
 def calculate_group(home: Home, order: Order, result: GroupResult, observer: Observer) -> None:
@@ -95,7 +118,8 @@ def calculate_group(home: Home, order: Order, result: GroupResult, observer: Obs
     if not own:
         result.done = {name: Calculated(_STEPS[name].written_tables[0].empty()) for name in order.assignments}
         return
-    others = [index for group in order.groups if group is not own for index in group]
+    others = [index for group in order.groups if group is not own for index in group] + order.waiting
+    reached = {name: assignment.reached for name, assignment in order.assignments.items()}
     store = store_of(home)
     with store.staging(Share(own, others, takes_leftovers=result.number == 1)) as session:
         for name, assignment in order.assignments.items():
@@ -107,28 +131,33 @@ def calculate_group(home: Home, order: Order, result: GroupResult, observer: Obs
                 raise
             with store.applying(session) as whole:
                 _require_same_state(whole, order)
+                if len(result.done) == len(reached) - 1:
+                    record_index_progress(whole, reached, [index.id for index in own])
             result.done[name] = calculated
 
 
 def gather(home: Home, order: Order, results: Sequence[GroupResult]) -> list[tuple[Step, bool, Outcome]]:
-    """Each step that all groups have stored, or that a finding has blocked, and which of the two."""
+    """Each step that is stored for all indices, or that a finding has blocked, and which of the two."""
     gathered = []
     with store_of(home).writing() as session:
         _require_same_state(session, order)
         for name, assignment in order.assignments.items():
             step, done = _STEPS[name], [result.done[name] for result in results if name in result.done]
             blocked = [result.blocked[name] for result in results if name in result.blocked]
-            if len(done) < len(results) and not blocked:
+            if not (done or blocked):
                 continue
             findings = pl.concat([*(one.findings for one in done), *blocked]).unique().sort(FINDINGS.key)
-            if blocked:
-                store_findings(session, step.checks, assignment.replaced, findings)
-            else:
+            if is_stored := len(done) == len(results) and not order.waiting:
                 record_step(session, step, assignment, findings)
+            else:
+                store_findings(session, step.checks, assignment.replaced, findings)
+            if not (is_stored or blocked):
+                continue
             table = step.written_tables[0]
             preview = pl.concat([table.empty(), *(one.preview for one in done)]).tail(PREVIEW_ROWS)
             outcome = Outcome(session.extent(table, assignment.period), preview, unacknowledged(home, findings))
-            gathered.append((step, not blocked, outcome))
+            gathered.append((step, is_stored, outcome))
+        session.delete(INDEX_PROGRESS, asset=[step.name for step, is_stored, _ in gathered if is_stored])
     return gathered
 
 

@@ -41,7 +41,7 @@ class OutdatedError(NotYetError):
 def day_start(bench: Workbench, day: date, index_ids: Collection[str] = ()) -> tuple[DayStart, list[Note]]:
     """Of these indices, or of all. The notes name those that have no values that day."""
     _require_known(bench, index_ids)
-    progress = read_progress(bench.session, INDEX_LEVELS.name)
+    progress = read_progress(bench.session, INDEX_LEVELS.name, index_ids)
     if progress.is_outdated and day > progress.valid_through:
         raise OutdatedError(f"The inputs have changed, and the levels up to {day} with them: `stoxx run` renews them.")
     is_closed, clock = day <= progress.valid_through, DayClock(day)
@@ -162,7 +162,7 @@ def _with_holiday_closes(bench: Workbench, opening: Opening, members: pl.Series,
 def _dividend_points(bench: Workbench, calendar: Calendar, opening: Opening, notes: list[Note]) -> float | None:
     """DVP Guide 3.5: the day's ex-dividends are known before the open."""
     index, valuation = opening.index, opening.valuation
-    if read_progress(bench.session, DIVIDEND_POINTS.name).valid_through < opening.close:
+    if read_progress(bench.session, DIVIDEND_POINTS.name, [index.id]).valid_through < opening.close:
         notes.append(Note(index.id, f"no DVP opening value: the points of {opening.close} are not calculated yet"))
         return None
     before = bench.session.read(DIVIDEND_POINTS, DateRange(opening.close, opening.close), index_id=index.id)

@@ -97,7 +97,7 @@ def record_step(session: Session, step: Step, assignment: Assignment, findings: 
     store_findings(session, step.checks, assignment.replaced, findings)
     record_publication(session, step.table, assignment.reached)
     record_progress(session, step.name, Progress(assignment.reached, assignment.reached))
-    invalidate_from(session, step.copy_name, assignment.replaced.first)
+    invalidate_from(session, {step.copy_name: assignment.replaced.first})
 
 
 def _period_to_calculate(

@@ -75,14 +75,14 @@ class Prospect:
 
 
 def closed_indices(
-    bench: Workbench, close: date, index_ids: Collection[str] | None = None
+    bench: Workbench, close: date, index_ids: Collection[str]
 ) -> Iterator[tuple[Calendar, list[IndexDefinition]]]:
     """Calendar by calendar, the indices that have a level on the day."""
-    progress = read_progress(bench.session, INDEX_LEVELS.name)
-    if progress.valid_through < close <= progress.stored_through:
+    progress = read_progress(bench.session, INDEX_LEVELS.name, index_ids)
+    if index_ids and progress.valid_through < close <= progress.stored_through:
         raise StoxxError(f"The levels of {close} are outdated, since the inputs have changed: `stoxx run` renews them.")
     closed = set(bench.session.read(INDEX_LEVELS, DateRange(close, close), ("index_id",))["index_id"])
-    wanted = closed if index_ids is None else closed.intersection(index_ids)
+    wanted = closed.intersection(index_ids)
     for calendar, indices in bench.calendars:
         if found := [index for index in indices if index.id in wanted]:
             yield calendar, found

@@ -35,6 +35,7 @@ def steps_of(cadence: Cadence) -> list[Step]:
 
 def invalidate(session: Session, first_affected: Mapping[InputTable, date]) -> None:
     """Marks for recalculation all that follows from changes of these tables on these days."""
+    by_step = {}
     for step in STEPS:
         days = [
             max(day, date.min + step.foresight) - step.foresight if table in step.upstream else day
@@ -42,7 +43,8 @@ def invalidate(session: Session, first_affected: Mapping[InputTable, date]) -> N
             if step.depends_on(table)
         ]
         if days:
-            invalidate_from(session, step.name, min(days))
+            by_step[step.name] = min(days)
+    invalidate_from(session, by_step)
 
 
 def plan_run(

@@ -35,7 +35,6 @@ def publish_days(
     store = store_of(home)
     if not store.exists():
         raise StoxxError(f"{home.root} has no results yet: `stoxx run` calculates them.")
-    home.dagster.mkdir(exist_ok=True)
     with taking_turns(home, observer.warn):
         if changed := changed_tables(home, store):
             observer.warn(
@@ -43,9 +42,8 @@ def publish_days(
             )
         with store.writing() as session:
             bench = Workbench(home, session, observer, "publish")
-            return _publish(
-                bench, _wanted(bench, days, period, _known_ids(bench, index_ids)), is_latest=not (days or period)
-            )
+            wanted = _wanted(bench, days, period, _known_ids(bench, index_ids))
+            return _publish(bench, wanted, is_latest=not (days or period))
 
 
 def publish_earlier_close(home: Home, observer: Observer, last: date) -> None:
@@ -59,18 +57,20 @@ def publish_earlier_close(home: Home, observer: Observer, last: date) -> None:
 
 def _publish(bench: Workbench, wanted: dict[date, list[str]], *, is_latest: bool) -> Published:
     files, failures = list[str](), list[str]()
+    others_lag = read_progress(bench.session, INDEX_LEVELS.name).is_outdated
+    ahead = {index_id for ids in wanted.values() for index_id in ids if others_lag}
     for edition in (closing.EDITION, forecasts.EDITION):
         renewed, folder = Folder(bench.home.published), Folder(bench.home.published)
         if edition.is_due(bench.home, bench.session):
             edition.renew(bench, renewed)
-        through = edition.valid_through(progress_by_asset(bench.session))
+        through = edition.valid_through(progress_by_asset(bench.session, ahead))
         try:
             for done, (day, ids) in enumerate(sorted(wanted.items())):
                 bench.observer.advance(edition.name, done / len(wanted))
                 if day <= through:
                     edition.write_day(bench, folder, day, ids)
             if is_latest and edition.write_histories:
-                edition.write_histories(bench, folder)
+                edition.write_histories(bench, folder, ahead)
         finally:
             edition.report(folder, bench.observer)
         if through < max(wanted):
@@ -99,7 +99,7 @@ def _wanted(
     bench: Workbench, days: Collection[date], period: DateRange | None, ids: Sequence[str]
 ) -> dict[date, list[str]]:
     """The indices to publish, by day."""
-    progress = read_progress(bench.session, INDEX_LEVELS.name)
+    progress = read_progress(bench.session, INDEX_LEVELS.name, ids)
     if progress.stored_through == date.min:
         raise StoxxError("No level is calculated yet: `stoxx run` calculates them.")
     last = max([*days, *([period.last] if period else [])], default=date.max)
@@ -108,10 +108,9 @@ def _wanted(
         raise StoxxError(f"{which} are outdated, since the inputs have changed: `stoxx run` renews them.")
     through, subject = progress.valid_through, ", ".join(ids) if len(ids) < len(bench.indices) else "any index"
     if not (days or period):
-        latest = {day: [one for one in own if one in ids] for day, own in last_closes(bench, through).items()}
-        if not any(latest.values()):
+        if not (latest := last_closes(bench, through, ids)):
             raise UsageError(f"There is no level of {subject} yet.")
-        return {day: own for day, own in latest.items() if own}
+        return latest
 
     wanted: dict[date, list[str]] = {}
     for asked in [*(DateRange(day, day) for day in days), *([period] if period else [])]:

@@ -25,7 +25,7 @@ from stoxx_assets.readers.report import Report
 from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.store.backends import cluster_of, store_of
 from stoxx_assets.store.database import Store
-from stoxx_assets.store.progress import read_progress
+from stoxx_assets.store.progress import Progress, indices_ahead, progress_by_asset, read_progress
 from stoxx_assets.store.turns import taking_turns
 from stoxx_assets.tables.results import INDEX_LEVELS
 
@@ -61,11 +61,7 @@ def update(
             with store_of(home).reading() as session:
                 bench = Workbench(home, session, observer, "plan")
                 plan = _patient_plan(bench) if waits_for_late_prices else plan_run(bench, first, last)
-            with ExitStack() as meanwhile:
-                for cadence in filter(plan.__contains__, _ORDER):
-                    runner().calculate(cadence, plan[cadence])
-                    if cadence is Cadence.DAILY and not cluster_of(home):
-                        meanwhile.enter_context(copying_meanwhile(home, steps_of(cadence)))
+            _calculate(home, runner, plan)
             with store_of(home).reading() as session:
                 is_due = has_files_to_publish(home, session)
                 ends_early = last and last < read_progress(session, INDEX_LEVELS.name).valid_through
@@ -103,6 +99,37 @@ def _load(home: Home, runner: Callable[[], Runner], observer: Observer) -> None:
     for note in report.notes:
         observer.warn(str(note))
     check_arrival(home, clock.today(), observer)
+
+
+def _calculate(home: Home, runner: Callable[[], Runner], plan: Plan) -> None:
+    """If a group of indices fails, the others are taken through to their files before that is raised."""
+    failures: list[RunFailedError] = []
+    with ExitStack() as meanwhile:
+        for cadence in filter(plan.__contains__, _ORDER):
+            try:
+                runner().calculate(cadence, plan[cadence])
+            except RunFailedError as error:
+                if not (failures or _some_got_through(home, cadence, plan[cadence].last)):
+                    raise
+                failures.append(error)
+            if cadence is Cadence.DAILY and not cluster_of(home):
+                meanwhile.enter_context(copying_meanwhile(home, steps_of(cadence)))
+    if failures:
+        try:
+            runner().publish()
+        except RunFailedError as error:
+            failures.append(error)
+        lines = dict.fromkeys(map(str, failures))
+        raise RunFailedError("\n".join(lines), needs_person=all(error.needs_person for error in failures))
+
+
+def _some_got_through(home: Home, cadence: Cadence, last: date) -> bool:
+    if not cluster_of(home):
+        return False
+    names = [step.name for step in steps_of(cadence)]
+    with store_of(home).reading() as session:
+        progress = progress_by_asset(session, indices_ahead(session, names))
+    return all(progress.get(name, Progress()).valid_through >= last for name in names)
 
 
 def _patient_plan(bench: Workbench) -> Plan:

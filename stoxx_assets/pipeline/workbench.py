@@ -1,7 +1,7 @@
 """What a step works with: the store, the indices and the market, as stored."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
@@ -111,6 +111,11 @@ class Workbench:
     @cached_property
     def calendars(self) -> list[tuple[Calendar, list[IndexDefinition]]]:
         return list(by_calendar(self.market, self.indices))
+
+    def indices_among(self, index_ids: Collection[str]) -> list[IndexDefinition]:
+        """All, if none is named."""
+        named = set(index_ids)
+        return [index for index in self.indices if not named or index.id in named]
 
     def years(self, period: DateRange, cells: int | None = None) -> Iterator[DateRange]:
         """As many whole years at a time as fit a fixed budget, which keeps memory flat in the length of the history."""

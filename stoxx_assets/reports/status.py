@@ -10,7 +10,7 @@ from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar, c
 from stoxx_assets.engine.points import period_ends
 from stoxx_assets.engine.schedule import Review, quarterly_reviews
 from stoxx_assets.reports.columns import aligned
-from stoxx_assets.store.progress import progress_by_asset
+from stoxx_assets.store.progress import indices_ahead, progress_by_asset
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.definition import IndexDefinition, definitions_of
 from stoxx_assets.tables.inputs import CLOSURES, INDEX_DEFINITIONS, PRICES
@@ -68,6 +68,8 @@ class Status:
     prices_through: date | None = None
     outdated: dict[str, date] = field(default_factory=dict)
     """For each table with days that changed input affects, the first such day."""
+    held_back: list[str] = field(default_factory=list)
+    """The indices of a cluster's failed groups, while the others have gone ahead."""
     indices: list[IndexStatus] = field(default_factory=list)
     open_findings: int = 0
     blocking_findings: int = 0
@@ -93,7 +95,9 @@ def read_status(session: Session, acknowledged: Collection[str]) -> Status:
     findings = findings.sort(is_blocking, "date", "subject", "finding_id", descending=[True, True, False, False])
     listed = [Finding(**row) for row in findings.head(LISTED_FINDINGS).iter_rows(named=True)]
     blocking = findings.filter(is_blocking).height
-    return Status(not levels.is_empty(), last_price, outdated, indices, findings.height, blocking, listed)
+    ahead = indices_ahead(session, outdated)
+    held_back = sorted({index.index_id for index in indices}.difference(ahead)) if ahead else []
+    return Status(not levels.is_empty(), last_price, outdated, held_back, indices, findings.height, blocking, listed)
 
 
 def _last_levels(session: Session) -> pl.DataFrame:
@@ -153,7 +157,9 @@ def _state(status: Status) -> Iterator[str]:
         yield "This home has no results yet: `stoxx run` calculates them."
         return
     behind = [index for index in status.indices if index.days_behind]
-    if status.outdated:
+    if status.held_back:
+        yield f"Held back by a group that has not finished: {', '.join(status.held_back)}."
+    elif status.outdated:
         yield f"Outdated from {min(status.outdated.values())} by changed inputs: {', '.join(status.outdated)}."
     if behind:
         days = ", ".join(f"{one.index_id} by {one.days_behind} day{'s' * (one.days_behind > 1)}" for one in behind)

@@ -1,12 +1,15 @@
 """How far each asset's stored rows can be trusted."""
 
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
 import polars as pl
 
+from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.store.session import Session
-from stoxx_assets.tables.bookkeeping import PROGRESS
+from stoxx_assets.tables.bookkeeping import INDEX_PROGRESS, PROGRESS
 
 
 class Progress(NamedTuple):
@@ -21,12 +24,46 @@ class Progress(NamedTuple):
         return self.valid_through < self.stored_through
 
 
-def read_progress(session: Session, asset: str) -> Progress:
-    return progress_by_asset(session).get(asset, Progress())
+def read_progress(session: Session, asset: str, index_ids: Collection[str] = ()) -> Progress:
+    return progress_by_asset(session, index_ids).get(asset, Progress())
 
 
-def progress_by_asset(session: Session) -> dict[str, Progress]:
-    return {asset: Progress(valid or date.min, stored) for asset, valid, stored in session.read(PROGRESS).iter_rows()}
+def progress_by_asset(session: Session, index_ids: Collection[str] = ()) -> dict[str, Progress]:
+    """What holds for all indices, or for these. On a cluster, they can be ahead of a group that has failed."""
+    rows = session.read(PROGRESS).iter_rows()
+    progress = {asset: Progress(valid or date.min, stored) for asset, valid, stored in rows}
+    if index_ids:
+        for asset, day_of in _ahead(session, progress).items():
+            if day_of.keys() >= set(index_ids):
+                day = min(day_of[index_id] for index_id in index_ids)
+                progress[asset] = Progress(day, day)
+    return progress
+
+
+def indices_ahead(session: Session, assets: Collection[str]) -> list[str]:
+    """Those that have come furthest in all of these assets. Empty if no index is ahead of the rest."""
+    furthest = []
+    for asset, day_of in _ahead(session, progress_by_asset(session)).items():
+        if asset in assets:
+            last = max(day_of.values())
+            furthest.append({index_id for index_id, day in day_of.items() if day == last})
+    return sorted(set.intersection(*furthest)) if furthest else []
+
+
+def _ahead(session: Session, progress: Mapping[str, Progress]) -> dict[str, dict[str, date]]:
+    """By asset and index, the last valid day."""
+    ahead: defaultdict[str, dict[str, date]] = defaultdict(dict)
+    if outdated := [asset for asset, one in progress.items() if one.is_outdated]:
+        for asset, index_id, day in session.read(INDEX_PROGRESS, asset=outdated).iter_rows():
+            if day > progress[asset].valid_through:
+                ahead[asset][index_id] = day
+    return ahead
+
+
+def record_index_progress(session: Session, reached: Mapping[str, date], index_ids: Sequence[str]) -> None:
+    rows = [(asset, index_id, day) for asset, day in reached.items() for index_id in index_ids]
+    frame = pl.DataFrame(rows, INDEX_PROGRESS.schema, orient="row")
+    session.replace(INDEX_PROGRESS, frame, asset=list(reached), index_id=index_ids)
 
 
 def record_progress(session: Session, asset: str, progress: Progress) -> None:
@@ -35,9 +72,14 @@ def record_progress(session: Session, asset: str, progress: Progress) -> None:
     session.replace(PROGRESS, row, asset=asset)
 
 
-def invalidate_from(session: Session, asset: str, first_affected: date) -> None:
-    """Marks the asset's days from this one on for recalculation. Their rows stay until then."""
-    day_before = first_affected - timedelta(days=1) if first_affected > date.min else date.min
-    progress = read_progress(session, asset)
-    if progress.valid_through > day_before:
-        record_progress(session, asset, progress._replace(valid_through=day_before))
+def invalidate_from(session: Session, first_affected: Mapping[str, date]) -> None:
+    """Marks each asset's days from that one on for recalculation. Their rows stay until then."""
+    ahead = set(session.read(INDEX_PROGRESS, columns=("asset",), asset=list(first_affected))["asset"].unique())
+    for asset, progress in progress_by_asset(session).items():
+        if (day := first_affected.get(asset)) is None:
+            continue
+        day_before = day - timedelta(days=1) if day > date.min else date.min
+        if progress.valid_through > day_before:
+            record_progress(session, asset, progress._replace(valid_through=day_before))
+        if asset in ahead:
+            session.delete(INDEX_PROGRESS, DateRange(day, date.max), asset=asset)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from stoxx_assets.tables.inputs import PRICES
-from stoxx_assets.tables.table import Table, day, text
+from stoxx_assets.tables.table import INDEX_ID, Table, day, text
 
 INPUT_FILES = Table(
     "input_files",
@@ -34,4 +34,11 @@ PROGRESS = Table(
     ),
     key=("asset",),
     date_column=None,
+)
+
+INDEX_PROGRESS = Table(
+    "index_progress",
+    "The indices that are ahead of their asset's progress, since their group is done and another is not.",
+    (text("asset", "The asset"), INDEX_ID, day("date", "Every day up to this one agrees with the stored inputs")),
+    key=("asset", "index_id"),
 )

@@ -39,6 +39,17 @@ def indices_with_all_levels(root):
     return sorted(counts.filter(count=6 * MARKET.days)["index_id"])
 
 
+def assert_only_these_are_finished(root, index_ids):
+    closes = (root / "published").glob(f"closecomposition_*_{MARKET.dates[-1]:%Y%m%d}.csv")
+    factsheets = (root / "published/factsheets").glob("factsheet_*.html")
+    # I000 is the benchmark of all.
+    compared = index_ids if "I000" in index_ids else []
+    for paths, expected in ((closes, index_ids), (factsheets, compared)):
+        assert sorted(path.name.split("_")[1].upper() for path in paths) == expected
+    assert sorted(stored(root, "index_statistics")["index_id"].unique()) == compared
+    assert sorted([*cluster_status(root)[1]["held_back"], *index_ids]) == sorted([*GROUPS[1], *GROUPS[2]])
+
+
 def run_states(root):
     with instance_of(root) as instance:
         return {run.status.value for run in instance.get_runs()}
@@ -55,6 +66,7 @@ def test_a_killed_worker_fails_its_group_alone_and_a_retry_completes(market, emb
         (alert,) = alerts_of(market)
         assert ", ".join(GROUPS[lost]) in alert and ", ".join(GROUPS[lost]) in run.messages
         assert set(GROUPS[3 - lost]) <= set(indices_with_all_levels(market))
+        assert_only_these_are_finished(market, GROUPS[3 - lost])
         assert states_of_days(market, "adjusted_prices") == {"MATERIALIZED"}
         assert states_of_days(market, "index_levels") == {"FAILED"}
         stoxx("run", market)
@@ -100,6 +112,7 @@ def test_a_blocked_index_holds_back_its_group_alone(market):
         result = stoxx("run", market, check=False)
     assert result.returncode == 1 and "I001, I003" in result.stderr
     assert indices_with_all_levels(market) == GROUPS[1]
+    assert_only_these_are_finished(market, GROUPS[1])
     assert any("I001, I003 could not be calculated" in alert for alert in alerts_of(market))
 
 

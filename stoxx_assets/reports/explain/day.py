@@ -93,7 +93,7 @@ def read_day(
     is_whole = all(series_days <= set(rows.select("variant", "date").rows()) for rows in (levels, divisors))
     if eve is None or not is_whole or holdings.is_empty():
         raise StoxxError(f"{index.id} has changed since {day} was calculated. `stoxx run` renews it.")
-    if is_outdated := read_progress(session, INDEX_LEVELS.name).valid_through < day:
+    if is_outdated := read_progress(session, INDEX_LEVELS.name, [index.id]).valid_through < day:
         warn(
             f"The inputs have changed since {day} was calculated, so its figures may not add up. `stoxx run` renews it."
         )
@@ -148,7 +148,7 @@ def _require_level(session: Session, index: IndexDefinition, day: date, stored_d
         raise StoxxError(f"{index.id} has no level on {day}: its base date is {index.base_date}.")
     if day in stored_days:
         return
-    before, progress = _day_before(stored_days, day), read_progress(session, INDEX_LEVELS.name)
+    before, progress = _day_before(stored_days, day), read_progress(session, INDEX_LEVELS.name, [index.id])
     later = stored_days.filter(stored_days > day)
     if before and (
         len(later) or day <= progress.valid_through or (day.weekday() >= _SATURDAY and (day - before).days < 3)
