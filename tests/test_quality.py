@@ -1,6 +1,6 @@
 """Each fault, planted in a clean home, is found and named with its security and date."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
@@ -95,6 +95,10 @@ def findings_of(home, today=date(2025, 6, 16)):
     return inspection.findings(today)
 
 
+def corrected(*lines):
+    return replaced("dividends", "ex_date,security_id,amount,corrected_date,corrected_amount,cancelled_date", *lines)
+
+
 SPLIT = "2025-06-04,D1,split,1,2"
 FAULTS = [
     (dropped(ON & of("D1")), "every_member_has_a_close", "D1", DAY, "warn", "XETR was open"),
@@ -129,12 +133,8 @@ FAULTS = [
         ),
         *("no_dividend_is_duplicated", "D2", DAY, "warn", "is duplicated"),
     ),
-    (
-        replaced(
-            "dividends", "ex_date,security_id,amount,corrected_date,corrected_amount", f"2025-06-02,D1,2,{DAY},210"
-        ),
-        *("no_price_jumps_a_hundredfold", "D1", DAY, "block", "corrected from 2 to 210"),
-    ),
+    (corrected(f"2025-06-02,D1,2,{DAY},210,"), "no_price_jumps_a_hundredfold", "D1", DAY, "block", "from 2 to 210"),
+    (corrected(f"2025-06-02,D1,2,{DAY},0.02,"), "dividend_yields_are_plausible", "D1", DAY, "warn", "from 2 to 0.02"),
     (
         together(added("fx_rates", "2020-01-02,USD,1.1"), added("dividends", f"{DAY},D2,2,USD")),
         *("no_rate_is_stale", "USD", DAY, "warn", "that of 2020-01-02"),
@@ -161,8 +161,9 @@ def test_a_planted_fault_is_found(clean, plant, check, subject, day, severity, w
         ),
         together(dropped(FROM & of("D1")), added("corporate_actions", "2025-06-04,D1,deletion,,")),
         added("dividends", "2025-06-04,L1,0.4,GBP"),
+        corrected(f"2025-06-02,D1,2,,,{DAY}", f"2025-06-02,D2,2,{DAY},0,", f"2025-06-02,D3,2,{DAY},0.3,"),
     ],
-    ids=["a holiday", "a crash", "a write-off", "a split", "a closure", "a deletion", "pounds"],
+    ids=["a holiday", "a crash", "a write-off", "a split", "a closure", "a deletion", "pounds", "corrections"],
 )
 def test_what_really_happens_is_no_finding(clean, event):
     event(clean)
@@ -197,6 +198,26 @@ def test_findings_do_not_depend_on_where_a_run_is_cut(clean):
         calculate(clean, last=june(day), steps=steps_up_to("index_constituents"))
     assert stored(clean, "findings").height >= 6
     assert stored(clean, "findings").equals(findings_of(clean))
+
+
+@pytest.mark.parametrize("corrected_on", [DAY, date(2025, 8, 1)], ids=["soon", "two months later"])
+def test_a_correction_is_checked_if_an_index_held_the_stock_on_the_ex_date(clean, corrected_on):
+    # D1 is never held, D2 leaves before the ex-date, D3 after it, and D4 stays. L1 goes ex on the base date.
+    lists = {DAYS[0]: ["D2", "D3", "D4", "L1"], date(2025, 5, 28): ["D3", "D4", "L1"], june(3): ["D4", "L1"]}
+    rows = [f"X,{day},{name}" for day, ids in lists.items() for name in ids]
+    together(
+        replaced("compositions", "index_id,effective_date,security_id", *rows),
+        corrected(
+            *(f"{june(2)},{name},0.2,{corrected_on},20," for name in GERMAN), f"{DAYS[0]},L1,9,{corrected_on},900,"
+        ),
+        added("prices", "2025-08-01,D4,100"),
+    )(clean)
+    write(clean, {"stoxx.toml": '[checks.every_open_day_has_closes]\nseverity = "off"'})
+    calculate(clean, last=corrected_on - timedelta(days=1), steps=steps_up_to("index_constituents"))
+    with pytest.raises(BlockedError):
+        calculate(clean, steps=steps_up_to("index_constituents"))
+    for findings in (stored(clean, "findings"), findings_of(clean, today=date(2025, 8, 2))):
+        assert findings.filter(severity="block")["subject"].to_list() == ["D3", "D4"]
 
 
 def test_a_blocking_finding_stops_the_levels_until_it_is_acknowledged(clean, cli):

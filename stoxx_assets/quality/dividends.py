@@ -58,11 +58,13 @@ def suspect_dividends(seen: Observation) -> Iterator[Finding]:
 
 
 def suspect_corrections(seen: Observation) -> Iterator[Finding]:
-    """A corrected amount moves the divisors without any price to show that it is wrong."""
+    """A corrected amount moves the divisors without any price to show that it is wrong. Only a rise can block."""
     due = due_corrections(seen.market, seen.days[seen.first_day - 1 :])
     if due.is_empty():
         return
-    for row in due.filter(pl.col("new") > _OUT_OF_SCALE * pl.col("old")).iter_rows(named=True):
+    old, new = pl.col("old"), pl.col("new")
+    suspect = due.filter(new > 0, (new > _OUT_OF_SCALE * old) | (new * _OUT_OF_SCALE < old))
+    for row in seen.held_on_ex_date(suspect).iter_rows(named=True):
         day = int(np.searchsorted(seen.days, np.datetime64(row["corrected_on"])))
         is_hundredfold = 0 < row["old"] * seen.settings.threshold(HUNDREDFOLD_JUMP) <= row["new"]
         message = "its dividend of {ex_date} is corrected from {old:.6g} to {new:.6g}: check its currency and unit"

@@ -99,7 +99,10 @@ def _likely_cause(move: float) -> str:
 
 
 def stated_price_jumps(seen: Observation) -> Iterator[Finding]:
-    """A deletion's price far from the last close. A write-off to next to nothing is meant as it stands."""
+    """A deletion's price far from the last close.
+
+    Only one far too high blocks: a low one may be a write-down. A write-off to next to nothing is no finding.
+    """
     stated = seen.of_members(seen.adjusted_prices.filter(pl.col("gross_adjusted") > _WRITE_OFF, action=DELETION_PRICE))
     security, day = seen.closes.security_of(stated), seen.closes.day_of(stated)
     last_prices = seen.prices.opening(security, day)[GROSS]

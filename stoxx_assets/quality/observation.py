@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from stoxx_assets.engine.arrays import Dates, Flags, Integers
+from stoxx_assets.engine.arrays import Dates, Flags, Integers, dates
 from stoxx_assets.engine.closes import Closes
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.positions import Positions
@@ -87,6 +87,11 @@ class Observation:
         return is_held
 
     @cached_property
+    def is_member(self) -> Flags:
+        """`is_held`, on the days that are reported."""
+        return self.is_held & self.is_reported
+
+    @cached_property
     def _applies_events(self) -> Flags:
         """By security and reported day: whether an index holds it that began before that day."""
         if all(index.base_day < self.first_day for index in self.indices):
@@ -96,11 +101,6 @@ class Observation:
             after_base = slice(max(index.base_day + 1, self.first_day), None)
             applies[index.ever_held, after_base] |= holds[:, after_base]
         return applies
-
-    @cached_property
-    def is_member(self) -> Flags:
-        """The same, on the days that are reported."""
-        return self.is_held & self.is_reported
 
     @cached_property
     def follows_a_level(self) -> Flags:
@@ -124,3 +124,16 @@ class Observation:
     def of_members(self, events: pl.DataFrame) -> pl.DataFrame:
         """The events that an index applies on a reported day."""
         return events.filter(self._applies_events[self.closes.security_of(events), self.closes.day_of(events)])
+
+    def held_on_ex_date(self, events: pl.DataFrame) -> pl.DataFrame:
+        """The events that an index applied, or may have applied before the first of `days`."""
+        if events.is_empty():
+            return events
+        security, ex_date = self.closes.security_of(events), dates(events, "ex_date")
+        day, applies = np.searchsorted(self.days, ex_date), np.zeros(events.height, dtype=bool)
+        for index in self.indices:
+            # Of the time before `days`, only each holding's last change is known.
+            changed_on = np.append(dates(index.holdings), np.datetime64(date.min))[index.holding_row(security, day)]
+            is_unknown = (ex_date < self.days[0]) & (ex_date < changed_on)
+            applies |= (index.holds(security, day) | is_unknown) & (ex_date > np.datetime64(index.index.base_date))
+        return events.filter(applies)
