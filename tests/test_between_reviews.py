@@ -258,6 +258,23 @@ def test_the_four_artificial_prices_and_the_successor():
     check({"not due yet": ([paid("cash")], [("04-04", None)])}, "price", halt=("04-01", "07-31"), last="04-02")
 
 
+@pytest.mark.parametrize("kind", ["stock_then_rights", "rights_then_stock", "stock_and_rights"])
+@pytest.mark.parametrize("subscription_price", [5, 50], ids=["taken up", "lapsed"])
+def test_an_offer_follows_the_free_shares_of_a_combined_issue(kind, subscription_price):
+    issue = action("04-02", kind, held=4, received=1, rights=2, price=subscription_price)
+    bonus = action("04-02", "stock_dividend", held=4, received=1)
+    cash = offer("04-01", "unconditional", payment="cash", cash_term=3.0)
+    stock = offer("04-01", "unconditional", payment="stock", stock_term=0.25, acquirer_id="BUYER")
+    table = {
+        # The 12 EUR for four shares are now for five, or for six.
+        "target": ([cash, issue], [("04-04", pytest.approx(12 / 5))]),
+        "two issues": ([cash, issue, bonus], [("04-04", pytest.approx(12 / 6))]),
+        # Sixteen shares got four of the buyer's, and now get five, at 32 EUR each.
+        "acquirer": ([stock], [("04-04", pytest.approx(5 * 32 / 16))]),
+    }
+    check(table, "price", halt=("04-01", "07-31"), corporate_actions=[{"security_id": "BUYER", **issue[1]}])
+
+
 def test_a_successor_may_be_named_until_the_deletion_is_made():
     def named_on(day):
         return [offer("04-16", "unconditional", 0.9), offer(day, "unconditional", 0.9, successor_id="BUYER")]

@@ -1,9 +1,10 @@
 """What prices, actions and `shares` rows say about the securities that have facts."""
 
+import math
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,6 +14,7 @@ from stoxx_assets.engine.calculation import AdjustedMarket
 from stoxx_assets.engine.events import NEW_LINE
 
 _SUBDIVISIONS = ("split", "stock_dividend", "share_consolidation")
+_FREE_SHARES_WITH_RIGHTS = ("stock_then_rights", "rights_then_stock", "stock_and_rights")
 _NO_DAYS: Dates = np.array([], dtype="datetime64[D]")
 
 
@@ -26,9 +28,19 @@ class StatedCount(NamedTuple):
 
 class _CountAction(NamedTuple):
     ex_date: date
-    action: str
     ratio: float
     tendered_shares: float | None
+    free_ratio: float
+    """The part of `ratio` that is not paid for."""
+
+
+def _count_action(step: dict[str, Any], earlier: Sequence[_CountAction]) -> _CountAction:
+    free_ratio = step["share_ratio"] if step["action"] in _SUBDIVISIONS else 1.0
+    if step["action"] in _FREE_SHARES_WITH_RIGHTS:
+        # Shares issued on the same day take no part.
+        held = step["held"] * math.prod(one.free_ratio for one in earlier if one.ex_date == step["ex_date"])
+        free_ratio = (held + step["received"]) / held
+    return _CountAction(step["ex_date"], step["share_ratio"], step["tendered_shares"], free_ratio)
 
 
 class Evidence:
@@ -41,10 +53,10 @@ class Evidence:
 
         self._actions: dict[str, list[_CountAction]] = defaultdict(list)
         changing = steps.filter(pl.col("share_ratio").ne_missing(1))
-        for security_id, *action in changing.select(
-            "security_id", "ex_date", "action", "share_ratio", "tendered_shares"
-        ).iter_rows():
-            self._actions[security_id].append(_CountAction(*action))
+        terms = ("security_id", "ex_date", "action", "share_ratio", "tendered_shares", "held", "received")
+        for step in changing.select(terms).iter_rows(named=True):
+            own = self._actions[step["security_id"]]
+            own.append(_count_action(step, own))
 
         self.stated: dict[str, list[StatedCount]] = defaultdict(list)
         lines = steps.filter(action=NEW_LINE).select("security_id", "ex_date", "shares_after", "free_float_after")
@@ -69,8 +81,7 @@ class Evidence:
     def subdivision(self, security_id: str, since: date, until: date) -> float:
         """How many shares one share has become, without payment, between two days."""
         actions = self._actions.get(security_id, ())
-        ratios = [one.ratio for one in actions if since < one.ex_date <= until and one.action in _SUBDIVISIONS]
-        return float(np.prod(ratios))
+        return float(np.prod([one.free_ratio for one in actions if since < one.ex_date <= until]))
 
     def last_trade(self, security_id: str, until: date) -> date:
         """`date.min` if there is none."""
