@@ -34,8 +34,8 @@ HAS_RIGHTS_LINE = (
 )
 CREATES_LINE = (pl.col("type") == "spin_off") | HAS_RIGHTS_LINE
 
-SUCCESSORS = pl.Schema({"effective_date": pl.Date(), "security_id": pl.String(), "successor_id": pl.String()})
-SECTOR_CHANGES = pl.Schema(
+_SUCCESSOR_SCHEMA = pl.Schema({"effective_date": pl.Date(), "security_id": pl.String(), "successor_id": pl.String()})
+_SECTOR_CHANGE_SCHEMA = pl.Schema(
     {"effective_date": pl.Date(), "security_id": pl.String(), "supersector": pl.String(), "known_date": pl.Date()}
 )
 
@@ -52,9 +52,9 @@ class Market:
     rates: Rates
     history: DateRange
     """From the first day with a price to the last."""
-    successors: pl.DataFrame = field(default_factory=SUCCESSORS.to_frame)
+    successors: pl.DataFrame = field(default_factory=_SUCCESSOR_SCHEMA.to_frame)
     """The surviving stock of each takeover, with the day on which `security_id` is deleted."""
-    sector_changes: pl.DataFrame = field(default_factory=SECTOR_CHANGES.to_frame)
+    sector_changes: pl.DataFrame = field(default_factory=_SECTOR_CHANGE_SCHEMA.to_frame)
     """Supersectors that replace the one in `securities` from their effective date on."""
     scheduled_changes: pl.DataFrame = field(default_factory=SCHEDULED_CHANGES.empty)
     """What follows from the fact tables. The frames above already hold it."""
@@ -95,8 +95,8 @@ class Market:
             self,
             shares=pl.concat([self.shares, counts.join(self.shares, on=key, how="anti").select(self.shares.columns)]),
             corporate_actions=pl.concat([self.corporate_actions, actions], how="diagonal"),
-            successors=deletions.drop_nulls("successor_id").select(SUCCESSORS.names()).sort(key),
-            sector_changes=scheduled.filter(change="sector").select(SECTOR_CHANGES.names()).sort(key),
+            successors=deletions.drop_nulls("successor_id").select(_SUCCESSOR_SCHEMA.names()).sort(key),
+            sector_changes=scheduled.filter(change="sector").select(_SECTOR_CHANGE_SCHEMA.names()).sort(key),
             scheduled_changes=scheduled,
         )
 

@@ -17,8 +17,6 @@ FACTOR_STEPS = 10**7
 class CapError(StoxxError):
     """No weights satisfy the caps."""
 
-    needs_person = True
-
 
 def capped_weights(
     weights: Floats, member_cap: float | None, group_caps: Sequence[tuple[Integers, float]] = ()

@@ -1,7 +1,6 @@
 """The table of alerts. It is kept in a file of its own, so that trouble with the store can be reported."""
 
-from stoxx_assets.tables.operations import moment
-from stoxx_assets.tables.table import Table, integer, text
+from stoxx_assets.tables.table import Table, integer, moment, text
 
 ALERTS = Table(
     "alerts",

@@ -5,9 +5,9 @@ from dataclasses import replace
 from stoxx_assets.tables.table import (
     ABOVE_ZERO,
     FRACTION,
+    FREE_FLOAT,
     POSITIVE,
     SECURITY_ID,
-    Bounds,
     InputTable,
     currency,
     day,
@@ -17,7 +17,6 @@ from stoxx_assets.tables.table import (
 )
 
 _KNOWN_DATE = day("known_date", "The day on which the fact became known")
-_FREE_FLOAT = Bounds("a fraction from 0.0001 to 1", 0.00005, 1)
 
 REPORTED_SHARES = InputTable(
     "reported_shares",
@@ -26,7 +25,7 @@ REPORTED_SHARES = InputTable(
         _KNOWN_DATE,
         SECURITY_ID,
         number("shares", "Shares outstanding, after any action up to that day", POSITIVE).optional(),
-        number("free_float", "The free float factor", _FREE_FLOAT).optional(),
+        number("free_float", "The free float factor", FREE_FLOAT).optional(),
     ),
     key=("known_date", "security_id"),
     date_column="known_date",
@@ -99,7 +98,7 @@ SCHEDULED_CHANGES = InputTable(
         day("implementation_date", "The change is made at this day's close").optional(),
         day("effective_date", "It applies from this day's open").optional(),
         number("shares", "The share count from then on", ABOVE_ZERO).optional(),
-        number("free_float", "The free float factor from then on", _FREE_FLOAT).optional(),
+        number("free_float", "The free float factor from then on", FREE_FLOAT).optional(),
         number("price", "The deletion price; empty is the last close", ABOVE_ZERO).optional(),
         text("successor_id", "The surviving stock").optional(),
         text("supersector", "The supersector from then on").optional(),

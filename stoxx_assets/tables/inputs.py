@@ -5,6 +5,7 @@ from dataclasses import replace
 from stoxx_assets.tables.facts import FACT_TABLES
 from stoxx_assets.tables.table import (
     FRACTION,
+    FREE_FLOAT,
     INDEX_ID,
     NOT_NEGATIVE,
     POSITIVE,
@@ -98,7 +99,7 @@ SHARES = InputTable(
         _EFFECTIVE_DATE,
         SECURITY_ID,
         number("shares", "Shares outstanding, after any action of that day", POSITIVE),
-        number("free_float", "The free float factor", Bounds("a fraction from 0.0001 to 1", 0.00005, 1)),
+        number("free_float", "The free float factor", FREE_FLOAT),
     ),
     key=("effective_date", "security_id"),
     date_column="effective_date",

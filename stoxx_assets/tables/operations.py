@@ -1,12 +1,7 @@
 """The tables of daily operations: findings, and the record of what changed when."""
 
 from stoxx_assets.tables.results import DATE, VARIANT
-from stoxx_assets.tables.table import INDEX_ID, Column, Kind, Table, currency, day, integer, number, text
-
-
-def moment(name: str, description: str) -> Column:
-    return Column(name, Kind.TIME, f"{description}, in UTC")
-
+from stoxx_assets.tables.table import INDEX_ID, Column, Table, currency, day, integer, moment, number, text
 
 _FINDING_ID = text("finding_id", "Stands for the check, date, subject and message together")
 _TABLE_NAME = text("table_name", "The table")

@@ -83,9 +83,5 @@ class ReviewRules(BaseModel):
     def uses_yield(self) -> bool:
         return "dividend_yield" in (self.rank_by, self.weight_by)
 
-    @property
-    def uses_supersectors(self) -> bool:
-        return bool(self.supersectors or self.supersector_cap)
-
     def selects_in(self, month: int) -> bool:
         return (month - self.selection_month) % _MONTHS_BETWEEN_SELECTIONS[self.selection] == 0

@@ -48,6 +48,7 @@ ABOVE_ZERO = Bounds("above zero", 5e-324)
 POSITIVE = Bounds("above zero (at least 0.0000001)", 0.00000005)
 NOT_NEGATIVE = Bounds("zero or more", 0)
 FRACTION = Bounds("a fraction from 0 to 1", 0, 1)
+FREE_FLOAT = Bounds("a fraction from 0.0001 to 1", 0.00005, 1)
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,10 @@ def text(name: str, description: str, *choices: str) -> Column:
 
 def day(name: str, description: str) -> Column:
     return Column(name, Kind.DATE, description)
+
+
+def moment(name: str, description: str) -> Column:
+    return Column(name, Kind.TIME, f"{description}, in UTC")
 
 
 def number(name: str, description: str, bounds: Bounds | None = None) -> Column:
