@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stoxx_assets.analytics.snapshot import months_later
 from stoxx_assets.engine.arrays import Dates, Flags
 from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar
 from stoxx_assets.tables.statistics import PERIODS
@@ -51,14 +52,12 @@ def as_of_in_history(closes: Dates, day: date | None = None) -> AsOf:
 def first_dates(as_of: AsOf, base: np.datetime64) -> Dates:
     """For each day in turn, the first date of each period. A period starts at the last close on or before it."""
     month = _month(as_of.days)
-    into_month = as_of.days - month.astype("datetime64[D]")
     firsts = {
         "YTD": as_of.days.astype("datetime64[Y]").astype("datetime64[D]") - 1,
         SINCE_BASE: np.full(len(month), base),
     }
     for period, months in _MONTHS.items():
-        same_day, end = (month - months).astype("datetime64[D]") + into_month, _last_day(month - months)
-        firsts[period] = np.where(as_of.ends_month, end, np.minimum(same_day, end))
+        firsts[period] = np.where(as_of.ends_month, _last_day(month - months), months_later(as_of.days, -months))
     return np.column_stack([firsts[period] for period in PERIODS]).ravel()
 
 

@@ -52,11 +52,14 @@ def place_of_close(known: Dates, days: Dates) -> Integers:
     return np.searchsorted(known, days, side="right") - 1
 
 
-def closing_prices(prices: VariantPrices, security: Integers, day: Integers) -> Floats:
+def price_or_gross(by_variant: Floats) -> Floats:
     """The price variant's. Where that lacks a tax rate, the gross one's is the nearest there is."""
-    closing = prices.closing(security, day)
-    price: Floats = np.where(np.isnan(closing[PRICE]), closing[GROSS], closing[PRICE])
+    price: Floats = np.where(np.isnan(by_variant[PRICE]), by_variant[GROSS], by_variant[PRICE])
     return price
+
+
+def closing_prices(prices: VariantPrices, security: Integers, day: Integers) -> Floats:
+    return price_or_gross(prices.closing(security, day))
 
 
 def dated_keys(security: Integers, days: Dates) -> Integers:

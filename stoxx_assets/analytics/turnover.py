@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from stoxx_assets.engine.actions import GROSS, PRICE
+from stoxx_assets.analytics.snapshot import price_or_gross
 from stoxx_assets.engine.arrays import Floats, Integers
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.rounding import to_integers
@@ -53,9 +53,7 @@ def _weights(valuation: Valuation, review_days: Integers) -> tuple[Floats, Float
     fx = valuation.fx(security, day - 1)[valuation.main_currency]
 
     def at(prices: Floats, quantity: Floats) -> Floats:
-        # An index without a price variant may lack the tax rate for it. The gross price is then the nearest there is.
-        price = np.where(np.isnan(prices[PRICE]), prices[GROSS], prices[PRICE])
-        values = np.where(quantity == 0, 0.0, price * quantity * fx)
+        values = np.where(quantity == 0, 0.0, price_or_gross(prices) * quantity * fx)
         market_caps = to_integers(values).reshape(len(held), len(review_days)).T
         weights: Floats = market_caps / market_caps.sum(axis=1, keepdims=True)
         return weights

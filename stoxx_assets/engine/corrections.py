@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Dates, floats
+from stoxx_assets.engine.arrays import Dates
 from stoxx_assets.engine.events import IS_PAID, NEW_LINE
+from stoxx_assets.engine.holdings import quantity_ratios
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.positions import Positions
 from stoxx_assets.engine.rounding import round_half_away, with_rounded
@@ -70,7 +71,7 @@ def _corrections_of(
         pl.col("action") != NEW_LINE,
         security_id=security_id,
     ).sort("date", "step")
-    ratio = np.prod(floats(later_actions, "share_ratio" if index.weighting == "market_cap" else "factor_ratio"))
+    ratio = np.prod(quantity_ratios(later_actions, index.weighting))
     change = float((correction["new"] - correction["old"]) / ratio)
 
     after_tax = np.nan if correction["tax_rate"] is None else 1 - correction["tax_rate"]

@@ -16,6 +16,12 @@ def mid_rate(bid: Floats, ask: Floats) -> Floats:
     return round_half_away((truncate(bid, INPUT_PLACES) + truncate(ask, INPUT_PLACES)) / 2, INPUT_PLACES)
 
 
+def stated_or_mid(rows: pl.DataFrame) -> Floats:
+    """Each row's `rate`, or else the mid of its `bid` and `ask`."""
+    stated = round_half_away(floats(rows, "rate"), INPUT_PLACES)
+    return np.where(np.isnan(stated), mid_rate(floats(rows, "bid"), floats(rows, "ask")), stated)
+
+
 class Rates:
     """The closing rates. A day without one has the last known; before the first there is NaN."""
 
@@ -24,9 +30,7 @@ class Rates:
         if fx_rates.is_empty():
             return
         for (currency,), rows in fx_rates.sort("date").partition_by("currency", as_dict=True).items():
-            stated = round_half_away(floats(rows, "rate"), INPUT_PLACES)
-            rates = np.where(np.isnan(stated), mid_rate(floats(rows, "bid"), floats(rows, "ask")), stated)
-            self._history[str(currency)] = dates(rows), np.concatenate([[np.nan], rates])
+            self._history[str(currency)] = dates(rows), np.concatenate([[np.nan], stated_or_mid(rows)])
 
     def per_euro(self, currency: str, days: Dates) -> Floats:
         if currency == "EUR":

@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.arrays import Flags, Floats, Integers, floats, positions
+from stoxx_assets.engine.holdings import PARAMETERS
 from stoxx_assets.engine.series import series_array, series_labels
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.results import DIVISOR_CHANGES, SERIES_KEY
 
-_PARAMETERS = ("shares", "free_float", "weighting_factor", "cap_factor")
 _RATIO_OF = {"shares": "share_ratio", "weighting_factor": "factor_ratio"}
 _RATIO_TOLERANCE = 1e-12
 _COMINGS_AND_GOINGS = ("temporary_line_added", "addition", "temporary_line_removed", "deletion")
@@ -53,8 +53,8 @@ class Causes:
         actions = pl.concat(listed)
         distinct = actions.unique()
         self._actions = positions(actions, distinct).reshape(shape)
-        flags = product((False, True), repeat=len(_PARAMETERS))
-        restated = [list(compress(_PARAMETERS, one)) for one in flags]
+        flags = product((False, True), repeat=len(PARAMETERS))
+        restated = [list(compress(PARAMETERS, one)) for one in flags]
         worded = [", ".join(filter(None, [action, *names])) for action, names in product(distinct, restated)]
         self._wordings = pl.Series([*_COMINGS_AND_GOINGS, *worded])
 
@@ -93,7 +93,7 @@ class Causes:
 
         # Each parameter adds a binary digit: whether it differs from what the day's actions make of it.
         cause = self._actions.take(events)
-        for name in _PARAMETERS:
+        for name in PARAMETERS:
             old, new = np.append(floats(holdings, name), np.nan)[rows]
             cause = 2 * cause + _differs(new, old * self._ratios[name].take(events) if name in _RATIO_OF else old)
 

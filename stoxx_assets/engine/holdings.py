@@ -103,6 +103,11 @@ def holdings(
     return HOLDINGS.select(rows)
 
 
+def quantity_ratios(steps: pl.DataFrame, weighting: str) -> Floats:
+    """What each row of `adjusted_prices` multiplies a member's quantity by."""
+    return floats(steps, "share_ratio" if weighting == "market_cap" else "factor_ratio")
+
+
 def quantity(
     index: IndexDefinition, shares: Floats, free_float: Floats, weighting_factor: Floats, cap_factor: Floats
 ) -> Floats:

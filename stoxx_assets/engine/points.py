@@ -12,6 +12,7 @@ from stoxx_assets.engine import arrays
 from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates, floats, numbers
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.events import NEW_LINE, RIGHTS_LAPSE
+from stoxx_assets.engine.holdings import quantity_ratios
 from stoxx_assets.engine.positions import Positions
 from stoxx_assets.engine.rounding import LEVEL_PLACES, round_half_away
 from stoxx_assets.engine.schedule import Review, quarterly_reviews
@@ -42,7 +43,7 @@ def distribution_amounts(adjusted_prices: pl.DataFrame, weighting: str, raw_pric
 def _per_new_share(adjusted_prices: pl.DataFrame, column: str, weighting: str) -> pl.DataFrame:
     """Cash is counted on the shares that earned it, so the day's later actions divide it."""
     steps = adjusted_prices.sort("date", "security_id", "step")
-    ratio = floats(steps, "share_ratio" if weighting == "market_cap" else "factor_ratio")
+    ratio = quantity_ratios(steps, weighting)
     amount, step = floats(steps, column).copy(), steps["step"].to_numpy()
     for distance in range(1, step.max(initial=0)):
         later = np.flatnonzero(step > distance)

@@ -17,7 +17,7 @@ from stoxx_assets.tables.blocks import in_parallel
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.definition import IndexDefinition
 
-_LARGEST_MARKET_CAP = 2.0**62
+LARGEST_MARKET_CAP = 2.0**62
 
 
 @dataclass(frozen=True)
@@ -120,8 +120,8 @@ class Valuation(Positions):
     def _require_valid(self, market_cap: float) -> None:
         if np.isnan(market_cap):
             raise StoxxError(f"{self.index.id}: a member has no price, quantity or rate. `stoxx check` names it.")
-        if market_cap > _LARGEST_MARKET_CAP:
+        if market_cap > LARGEST_MARKET_CAP:
             raise StoxxError(
-                f"{self.index.id}: the market cap passes {_LARGEST_MARKET_CAP:.1e}, the most that is stored. "
+                f"{self.index.id}: the market cap passes {LARGEST_MARKET_CAP:.1e}, the most that is stored. "
                 "Scale the cap factors down."
             )

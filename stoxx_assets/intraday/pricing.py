@@ -6,11 +6,10 @@ import numpy as np
 
 from stoxx_assets.engine.arrays import Floats, Integers
 from stoxx_assets.engine.rounding import LEVEL_PLACES, round_half_away, to_integers
+from stoxx_assets.engine.valuation import LARGEST_MARKET_CAP
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.intraday.start import IndexStart
 from stoxx_assets.tables.codes import unit_of
-
-_LARGEST_MARKET_CAP = 2.0**62
 
 
 class Priced(NamedTuple):
@@ -40,8 +39,8 @@ class Pricing:
     def priced(self, prices: Floats, traded_at: Integers, fx: Floats) -> Priced:
         start = self._start
         values = (prices * start.quantities)[:, np.newaxis] * fx
-        if not values.sum(axis=-1).max() < _LARGEST_MARKET_CAP:
-            raise StoxxError(f"{start.index.id}: the ticks give a market cap above {_LARGEST_MARKET_CAP:.1e}.")
+        if not values.sum(axis=-1).max() < LARGEST_MARKET_CAP:
+            raise StoxxError(f"{start.index.id}: the ticks give a market cap above {LARGEST_MARKET_CAP:.1e}.")
         caps = to_integers(values)
         levels = round_half_away(caps.sum(axis=-1) / start.divisors[..., np.newaxis], LEVEL_PLACES)
         return Priced(prices, traded_at, fx, caps, levels)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.arrays import Flags, Floats, Integers, floats
-from stoxx_assets.engine.currencies import mid_rate
+from stoxx_assets.engine.currencies import stated_or_mid
 from stoxx_assets.engine.rounding import INPUT_PLACES, round_half_away
 from stoxx_assets.intraday.arrival import leaps
 from stoxx_assets.intraday.filters import Filters, Findings
@@ -105,7 +105,7 @@ class Screen:
         value = round_half_away(floats(ticks, "price"), INPUT_PLACES)
         rates, is_crossed = ticks[np.flatnonzero(is_rate)], np.zeros(len(symbol), dtype=bool)
         bid, ask, stated = (floats(rates, name) for name in ("bid", "ask", "rate"))
-        value[is_rate] = np.where(np.isnan(stated), mid_rate(bid, ask), round_half_away(stated, INPUT_PLACES))
+        value[is_rate] = stated_or_mid(rates)
         is_crossed[is_rate] = np.isnan(stated) & (bid > ask)
         place = _places(rates["currency"], self._rate, _NOT_NEEDED)
         is_closing = rates["closing"].fill_null(False).to_numpy() & (place >= 0)

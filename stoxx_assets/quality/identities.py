@@ -75,9 +75,9 @@ def _member_sums(valuation: Valuation) -> tuple[Floats, Floats]:
         opening[..., 1:] += np.einsum("sd,sd->d", quantities[:, 1:], gross[:, :-1]) * rates[:, :-1]
 
     # Then the few cells in which a variant's price is not that of the gross matrix.
-    is_ever_held = np.zeros(valuation.securities.height, dtype=bool)
-    is_ever_held[valuation.ever_held] = True
-    departing, adjusted = (own[is_ever_held[own // width]] for own in (prices.departing_cells, prices.adjusted_cells))
+    departing, adjusted = (
+        own[valuation.is_ever_held(own // width)] for own in (prices.departing_cells, prices.adjusted_cells)
+    )
     after_departing = departing[departing % width < width - 1] + 1
     reopening = np.sort(np.concatenate([adjusted, after_departing]), kind="stable")
     for sums, cells, own_prices, back in (
@@ -96,7 +96,7 @@ def _member_sums(valuation: Valuation) -> tuple[Floats, Floats]:
 def departures(
     index: IndexDefinition, levels: pl.DataFrame, reference: pl.DataFrame, limit: float
 ) -> Iterator[Finding]:
-    """The days after the first on which the gap to the reference passes the limit, or moves by more than it."""
+    """The days on which the gap to the reference is beyond the limit, and has just passed it or moved by more."""
     symbols = set(reference["symbol"].unique()) if reference.height else ()
     for (variant, currency), symbol in index.reference_symbols.items():
         if symbol not in symbols:

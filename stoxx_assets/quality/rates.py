@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Flags, positions
+from stoxx_assets.engine.arrays import Flags
 from stoxx_assets.engine.currencies import rates_needed
 from stoxx_assets.engine.events import IS_PAID
 from stoxx_assets.quality.findings import Finding
@@ -43,8 +43,7 @@ def suspect_rates(seen: Observation) -> Iterator[Finding]:
 
 def _days_in_use(seen: Observation) -> dict[str, Flags]:
     days_in_use: defaultdict[str, Flags] = defaultdict(lambda: np.zeros(len(seen.days), dtype=bool))
-    quotes = seen.market.securities["currency"].unique().sort()
-    quote_of = positions(seen.market.securities["currency"], quotes)
+    quotes, quote_of = seen.market.quote_currencies
     for index, holds in seen.held_days():
         own_quotes = quote_of[index.ever_held]
         for place in np.unique(own_quotes).tolist():

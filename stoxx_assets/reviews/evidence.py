@@ -18,8 +18,9 @@ from stoxx_assets.analytics.snapshot import (
     security_of,
     trailing_months,
 )
+from stoxx_assets.analytics.windows import DAYS_A_YEAR
 from stoxx_assets.engine.actions import GROSS
-from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dates, floats, positions
+from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dates, floats
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.closes import NEVER_TRADED
 from stoxx_assets.engine.events import NEW_LINE
@@ -27,7 +28,6 @@ from stoxx_assets.engine.market import Market
 from stoxx_assets.reviews.records import Records
 
 FEWEST_RETURNS = 20
-DAYS_A_YEAR = 260
 
 
 class Evidence:
@@ -83,12 +83,6 @@ class Evidence:
     @cached_property
     def first_trades(self) -> pl.DataFrame:
         return self.records.trades.group_by("security_id").agg(pl.col("date").min())
-
-    @cached_property
-    def quotes(self) -> tuple[pl.Series, Integers]:
-        """The quote currencies, and each security's place among them."""
-        currencies = self.market.securities["currency"]
-        return (distinct := currencies.unique().sort()), positions(currencies, distinct)
 
     @cached_property
     def _share_counts(self) -> tuple[Integers, Floats, Floats]:
@@ -163,7 +157,7 @@ class Snapshot:
         # Tomorrow's deletion may have put its own price in the place of today's close.
         leaves = evidence.retired <= np.datetime64(evidence.calendar.next(self.day))
         price = np.where(leaves, prices.closes.close[:, self._close], price)
-        (quotes, quote_of), day = evidence.quotes, np.array([self.day], dtype="datetime64[D]")
+        (quotes, quote_of), day = evidence.market.quote_currencies, np.array([self.day], dtype="datetime64[D]")
         rates = np.concatenate([evidence.market.rates.factor(quote, currency, day) for quote in quotes])
         converted: Floats = np.where(self.has_traded, price, np.nan) * rates[quote_of]
         return converted

@@ -32,7 +32,7 @@ class Universe:
         if rules.countries:
             yield "its country is outside the universe", securities["country"].is_in(rules.countries).to_numpy()
         if rules.currencies:
-            quotes, quote_of = self.evidence.quotes
+            quotes, quote_of = self.evidence.market.quote_currencies
             wanted = {unit_of(code).currency.upper() for code in rules.currencies}
             is_wanted = np.array([unit_of(quote).currency in wanted for quote in quotes])
             yield "its currency is outside the universe", is_wanted[quote_of]

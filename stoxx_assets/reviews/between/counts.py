@@ -9,7 +9,7 @@ from typing import NamedTuple
 from stoxx_assets.errors import Problem
 from stoxx_assets.reviews.between.change import Change, Fact, contradiction, without_noise
 from stoxx_assets.reviews.between.evidence import Evidence, StatedCount
-from stoxx_assets.reviews.between.timetable import Timetable
+from stoxx_assets.reviews.between.timetable import NOTICE, Timetable
 
 SHARES_THRESHOLD = 0.10
 FREE_FLOAT_THRESHOLD = 0.05
@@ -134,7 +134,7 @@ class Counts:
         earliest = self._timetable.after_notice(change.known)
         effective = self._timetable.outside_review_week(earliest)
         if effective == earliest:
-            return replace(change, effective=effective).noting("two trading days' notice")
+            return replace(change, effective=effective).noting(NOTICE)
         held_back = replace(change, effective=effective, section=review_week_section)
         return held_back.noting(f"{earliest} is in the review week, so it waits for the review")
 

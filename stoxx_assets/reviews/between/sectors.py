@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from stoxx_assets.reviews.between.change import Change, Fact
-from stoxx_assets.reviews.between.timetable import Timetable
+from stoxx_assets.reviews.between.timetable import NOTICE, Timetable
 
 
 def sector_changes(facts: Sequence[Fact], timetable: Timetable) -> Iterator[Change]:
@@ -19,7 +19,7 @@ def sector_changes(facts: Sequence[Fact], timetable: Timetable) -> Iterator[Chan
 def _dated(fact: Fact, timetable: Timetable) -> Change:
     known = fact["known_date"]
     if fact["cause"] == "corporate_action":
-        rule, effective = "a corporate action is the cause; two trading days' notice", timetable.after_notice(known)
+        rule, effective = f"a corporate action is the cause; {NOTICE}", timetable.after_notice(known)
     else:
         review = next(review for review in timetable.reviews_after(known) if known <= review.cut_off)
         rule = f"revenue is the cause; it waits for the review with the cut-off {review.cut_off}"

@@ -8,7 +8,7 @@ from itertools import pairwise
 from stoxx_assets.errors import Problem
 from stoxx_assets.reviews.between.change import Change, Fact, contradiction
 from stoxx_assets.reviews.between.evidence import Evidence
-from stoxx_assets.reviews.between.timetable import Timetable
+from stoxx_assets.reviews.between.timetable import NOTICE, Timetable
 
 SECTION = "8.6.2"
 SUSPENDED_DAYS = 10
@@ -46,7 +46,7 @@ def suspension_changes(
 def _on_tenth_day(fact: Fact, timetable: Timetable) -> Iterator[tuple[date, Change]]:
     if fact["resumption_date"] is None:
         day = max(timetable.shift(fact["event_date"], SUSPENDED_DAYS - 1), fact["known_date"])
-        rule = f"suspended for 10 trading days by {day}, with no date to resume; two trading days' notice"
+        rule = f"suspended for 10 trading days by {day}, with no date to resume; {NOTICE}"
         yield day, Change(fact, SECTION, rule, "deletion", timetable.after_notice(day))
 
 

@@ -6,7 +6,7 @@ from datetime import date
 from stoxx_assets.errors import Problem
 from stoxx_assets.reviews.between.change import Change, Fact, contradiction, without_noise
 from stoxx_assets.reviews.between.counts import Counts
-from stoxx_assets.reviews.between.timetable import Timetable
+from stoxx_assets.reviews.between.timetable import NOTICE, Timetable
 
 ACQUIRED_FOR_DELETION = 0.85
 FREE_FLOAT_FOR_DELETION = 0.10
@@ -110,7 +110,7 @@ class Takeover:
         earliest = timetable.after_notice(deletion.known)
         effective = timetable.calendar.next(completion) if completion else date.min
         if effective <= earliest:
-            return replace(deletion, effective=earliest).noting("two trading days' notice")
+            return replace(deletion, effective=earliest).noting(NOTICE)
         review = timetable.next_review(timetable.shift(effective, -DAYS_AFTER_REVIEW - 1))
         if earliest <= review.effective < effective:
             moved = replace(deletion, effective=review.effective, section="8.3.2.1")

@@ -12,6 +12,7 @@ from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.schedule import QUARTER_ENDS, Review, review_of
 
 NOTICE_DAYS = 2
+NOTICE = "two trading days' notice"
 DATA_CUT_OFF_DAYS = 5
 """Shares and free floats close this many trading days before a review's cut-off (8.2)."""
 
