@@ -322,3 +322,55 @@ def test_a_sheet_that_is_not_read_is_named(read, first, more):
 def test_a_file_that_may_be_cut_short_gets_a_warning(read, text, is_doubted):
     read(text)
     assert any("cut short" in note for note in read.notes) == is_doubted
+
+
+TAKEOVER = "known_date,security_id,status,payment,{}\n2024-01-02,A,pending,cash,{}"
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "expected"),
+    [
+        ("takeovers", TAKEOVER.format("cash_term", "45 USD"), ["USD"]),
+        ("takeovers", TAKEOVER.format("Cash term (USD)", "45"), ["USD"]),
+        ("fundamentals", "date,EPS (USD),sales\n2024-01-02,1,2\n2024-01-03,,2", ["USD", None]),
+        ("fundamentals", "date,EPS (USD),DPS (GBp)\n2024-01-02,1,\n2024-01-03,,2", ["USD", "GBp"]),
+        ("prices", "date,open,close,currency\n2024-01-02,1 GBX,2 GBp,GBX\n2024-01-03,1,2,EUR", ["GBp", "EUR"]),
+    ],
+)
+def test_a_code_at_any_sum_of_money_is_the_rows_currency(read, table, text, expected):
+    assert read(text, table, id="A")["currency"].to_list() == expected
+
+
+def test_a_currency_that_is_set_overrides_that_of_a_title(read):
+    assert read("date,Close (GBP)\n2024-01-02,150", values={"currency": "GBp"})["currency"][0] == "GBp"
+
+
+@pytest.mark.parametrize(
+    ("table", "text"),
+    [
+        ("takeovers", TAKEOVER.format("cash_term,currency", "45 USD,EUR")),
+        ("fundamentals", "date,EPS (USD),sales\n2024-01-02,1,2 EUR"),
+        ("prices", "date,Close (USD),currency\n2024-01-02,1,EUR"),
+        ("dividends", "date,amount,corrected_date,corrected_amount\n2024-01-02,1 USD,2024-01-05,2 EUR"),
+    ],
+)
+def test_a_row_in_two_currencies_is_refused(read, table, text):
+    with pytest.raises(InputError) as error:
+        read(text, table, id="A")
+    [problem] = error.value.problems
+    assert problem.row == 2
+    assert all(word in problem.cause for word in ("one currency", "USD", "EUR"))
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "row"),
+    [
+        ("corporate_actions", "date,type,price\n2024-01-02,deletion,1\n2024-01-03,deletion,1.5 USD", 3),
+        ("corporate_actions", "date,type,treatment,Amount (USD)\n2024-01-02,capital_return,special,1.5", 1),
+        ("trading_events", "known_date,type,otc_price\n2024-01-02,bankruptcy,USD 1.5", 2),
+    ],
+)
+def test_a_code_gets_a_warning_where_the_table_has_no_currency(read, table, text, row):
+    read(text, table, id="A")
+    [note] = read.notes
+    assert all(words in note for words in ("ABC.csv", f"row {row}", "USD", "quote currency"))

@@ -18,13 +18,13 @@ from stoxx_assets.readers.identifiers import (
     quoted_currency,
 )
 from stoxx_assets.readers.limits import refusal
+from stoxx_assets.readers.money import note_ignored_codes, with_written_currency, written_codes
 from stoxx_assets.readers.report import Report
 from stoxx_assets.readers.sheet import ROW, Sheet
 from stoxx_assets.readers.titles import CURRENCY_CODE, NO_SYNONYMS, Synonyms, key_of, unit_in
 from stoxx_assets.tables.table import Column, InputTable, Kind
 
 _NEIGHBOURS, _NEIGHBOUR_CELLS = 50, 2000
-_AMOUNTS = ("close", "amount")
 
 
 def conform(
@@ -61,11 +61,12 @@ def conform(
             if column.name not in places
         ),
     )
-    for amount in (name for name in _AMOUNTS if name in places and "currency" in table.names):
-        # Plain numbers, which are the bulk, have nothing beside them.
-        cells = given[amount] if parsed[amount].expected else None
-        rows = _with_written_currency(rows, cells, unit_in(sheet.titles[places[amount]]))
-    rows = good_rows(table, given, parsed, rows, report)
+    codes = written_codes(table, sheet, places, parsed)
+    rows = good_rows(table, given, parsed, rows.hstack(codes) if codes else rows, report)
+    if (written := [code.name for code in codes]) and "currency" in table.names:
+        rows = with_written_currency(rows, written, report, has_column="currency" in places)
+    else:
+        note_ignored_codes(rows, written, sheet, report)
     for column in (column for column in table.columns if column.default is not None):
         rows = rows.with_columns(pl.col(column.name).fill_null(column.default))
     if not any(column.is_encoded for column in table.columns):
@@ -166,10 +167,3 @@ def _parse_columns(
         Problem(sheet.file, None, f"{name} {result.note}") for name, result in parsed.items() if result.note
     ]
     return parsed
-
-
-def _with_written_currency(rows: pl.DataFrame, amounts: pl.Series | None, unit: str | None) -> pl.DataFrame:
-    """A code beside an amount, or in its title, is that row's currency."""
-    if amounts is not None:
-        rows = rows.with_columns(currency=pl.coalesce(amounts.str.extract(f"({CURRENCY_CODE})"), "currency"))
-    return rows.with_columns(pl.col("currency").fill_null(unit)) if unit and unit.isalpha() else rows
