@@ -374,3 +374,37 @@ def test_a_code_gets_a_warning_where_the_table_has_no_currency(read, table, text
     read(text, table, id="A")
     [note] = read.notes
     assert all(words in note for words in ("ABC.csv", f"row {row}", "USD", "quote currency"))
+
+
+@pytest.mark.parametrize(
+    ("table", "first", "second"),
+    [
+        ("prices", "date,security_id,close\n2024-01-02,A,1", "date,security_id,close,volume\n2024-01-03,A,2,5"),
+        ("prices", "Datum,Kurs\n02.01.2024,1", "date,close,volume\n2024-01-03,2,5"),
+        ("prices", "date,AA\n2024-01-02,1", "date,BB,CC\n2024-01-03,2,5"),
+        (
+            "securities",
+            "security_id,name,country,currency\nA,Alpha,DE,EUR",
+            "security_id,name,country,currency,exchange\nB,Beta,FR,EUR,XPAR",
+        ),
+    ],
+)
+def test_rows_under_an_earlier_narrower_header_are_refused(read, table, first, second):
+    text = f"Export\n{first}\n{second}\n"
+    for content in (text, workbook(Sheet1=[line.split(",") for line in text.splitlines()])):
+        with pytest.raises(InputError, match="differs from that in row 2") as error:
+            read(content, table)
+        assert [problem.row for problem in error.value.problems] == [4]
+
+
+@pytest.mark.parametrize(
+    "preamble",
+    [
+        "Name,Index\nDate,2024-01-02\nShares Outstanding,1000",
+        "Ticker,Currency\nABC,EUR",
+        "Ticker,Currency,As of\nABC,EUR,2024-01-02",
+        "date,close",
+    ],
+)
+def test_a_preamble_is_no_earlier_table(read, preamble):
+    assert read(f"{preamble}\ndate,ticker,close,currency\n2024-01-02,ABC,1,EUR\n").height == 1

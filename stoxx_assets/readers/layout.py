@@ -17,6 +17,7 @@ from stoxx_assets.tables.problems import problems_in
 MARGIN_ROWS = 60
 
 _TELLING_CELLS = 20
+_SHARED_TITLES = 0.7
 _NUMBER = re.compile(r"[-+($€£ ]*\d[\d.,' ]*[%)]?")
 _UNIT = re.compile(rf"[(\[]?(-+|%|[$€£]|{CURRENCY_CODE}|(?i:[ymd]+[-/.][ymd]+[-/.][ymd]+))[)\]]?")
 _TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|average|mean|count", re.IGNORECASE)
@@ -37,6 +38,9 @@ def find_table(grid: pl.DataFrame, file: str, stem: str, medium: Medium, known: 
     at = max(undated or range(len(head)), key=lambda at: _likeness_to_header(head[at], known))
     if _has_date(head[at]):
         raise refusal(file, "has no header: add a row that names the columns", grid[ROW][at])
+    if (earlier := _earlier_header(head, at, known)) is not None:
+        cause = f"this header differs from that in row {grid[ROW][earlier]}: put each table in a file of its own"
+        raise refusal(file, cause, grid[ROW][at])
     sheet = Sheet(file, stem, medium, head[at], grid.slice(at + 1), grid[ROW][at], head[:at])
     return _without_margin(_without_footer(_without_inserts(_with_units(sheet))))
 
@@ -53,6 +57,33 @@ def _has_date(row: Sequence[str]) -> bool:
 def _likeness_to_header(row: Sequence[str], known: Collection[str]) -> tuple[bool, int, int]:
     words = sum(1 for cell in _ends(row) if cell and not _NUMBER.fullmatch(cell))
     return any(row[1:]), known_titles(row, known), words
+
+
+def _earlier_header(head: list[list[str]], at: int, known: Collection[str]) -> int | None:
+    """Where files were joined, the place of a header with rows of its own. A preamble only describes the table."""
+    if not at:
+        return None
+    keys = [key_of(cell) for cell in _ends(head[at])]
+    is_dated = any(map(_has_date, head[at + 1 : at + 6]))
+    for place, titles in enumerate(head[:at]):
+        if not known_titles(titles, known) or _has_date(titles) or _has_figure(titles):
+            continue
+        own = [key_of(cell) for cell in _ends(titles) if cell]
+        rows = [row for row in head[place + 1 : at] if sum(map(bool, row)) > 1 and known_titles(row, known) < 2]
+        # A wide table has one known title.
+        is_header = known_titles(titles, known) > 1 or (len(own) > 1 and own[0] == keys[0])
+        if is_header and any(_has_date(row) and _has_figure(row) for row in rows):
+            return place
+        is_alike = len(own) > 1 and sum(key in keys for key in own) > len(own) * _SHARED_TITLES
+        if is_alike and any(_has_date(row) == is_dated for row in rows):
+            return place
+    return None
+
+
+def _has_figure(row: Sequence[str]) -> bool:
+    """A number besides the row's date, which may look like one."""
+    day = next(filter(looks_like_date, _ends(row)), None)
+    return any(cell != day and _NUMBER.fullmatch(cell) for cell in _ends(row))
 
 
 def _without_blank_rows(grid: pl.DataFrame) -> pl.DataFrame:
