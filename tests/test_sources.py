@@ -6,7 +6,10 @@ from datetime import date
 import pytest
 
 from stoxx_assets import InputError
+from stoxx_assets.importing.securities import listing_of
+from stoxx_assets.readers.countries import ENGLISH_NAMES
 from stoxx_assets.readers.single import open_file, read_file
+from stoxx_assets.readers.sources.listings import listing
 from stoxx_assets.tables.inputs import INPUT_TABLES
 from stoxx_assets.tables.table import SECURITY_ID, InputTable, integer, text
 from tests.homes import real
@@ -208,3 +211,10 @@ def test_a_selection_list_is_read_through_a_table_of_ones_own():
     synonyms = {"rank": ["Rank (FINAL)"], "membership": ["Index Membership"]}
     rows = read_file(table, real("selection_lists/slpublic_sxxp_20240201.csv"), pytest.fail, synonyms=synonyms)
     assert (rows["membership"].count(), rows["rank"].min()) == (600, 1)
+
+
+def test_no_holding_gets_the_suffix_of_another_country():
+    assert listing("PETR4", "XBSP", "Brazil") == ("PETR4.SA", None)
+    assert listing("ABI", "Nyse Euronext - Euronext Brussels", "Belgium") == ("ABI.BR", "XBRU")
+    for country, name in ENGLISH_NAMES.items():
+        assert listing_of(listing("ABC", "", name)[0]).country in (country, None), name

@@ -16,8 +16,9 @@ from stoxx_assets.importing.histories import History, fitted, remaining_marks
 from stoxx_assets.importing.merging import new_rows
 from stoxx_assets.importing.new_index import NewIndex, definition_files_for, indices_of
 from stoxx_assets.importing.sample import SAMPLE_FOLDER, sample_to_set_aside
-from stoxx_assets.importing.securities import UNSTATED, Listing, add_securities, with_currencies
+from stoxx_assets.importing.securities import UNSTATED, add_securities, with_currencies
 from stoxx_assets.importing.writing import write_files
+from stoxx_assets.readers.sources.listings import Listing
 from stoxx_assets.tables.inputs import INPUT_TABLES
 
 _HISTORY = ("prices", "dividends", "corporate_actions")

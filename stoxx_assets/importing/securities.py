@@ -1,7 +1,7 @@
 """Rows of `securities` for new identifiers, and the currency of a file's quotes."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import polars as pl
 
@@ -10,30 +10,12 @@ from stoxx_assets.importing.contents import Contents
 from stoxx_assets.importing.delivery import FUND, Delivery, Notes, frame, listed
 from stoxx_assets.importing.merging import new_rows
 from stoxx_assets.readers.countries import country_code
+from stoxx_assets.readers.sources.listings import LISTINGS, Listing
 from stoxx_assets.tables.codes import MINOR_UNITS, unit_of
 
-# Yahoo's and Stooq's suffixes, with the currency of the quotes, the country and the exchange.
-_SUFFIXES = """
-L GBp GB XLON; UK GBp GB XLON; PA EUR FR XPAR; AS EUR NL XAMS; BR EUR BE XBRU; LS EUR PT XLIS; IR EUR IE XDUB;
-DE EUR DE XETR; F EUR DE XFRA; SW CHF CH XSWX; MI EUR IT XMIL; MC EUR ES XMAD; CO DKK DK XCSE; HE EUR FI XHEL;
-ST SEK SE XSTO; OL NOK NO XOSL; WA PLN PL XWAR; VI EUR AT XWBO; AT EUR GR ASEX; PR CZK CZ XPRA; BD HUF HU XBUD;
-HU HUF HU XBUD; IS TRY TR XIST; TO CAD CA XTSE; V CAD CA XTSX; T JPY JP XTKS; JP JPY JP XTKS; HK HKD HK XHKG;
-AX AUD AU XASX; SI SGD SG XSES; NZ NZD NZ XNZE; TA ILA IL XTAE; JO ZAc ZA XJSE; KS KRW KR XKRX; TW TWD TW XTAI;
-NS INR IN XNSE; BO INR IN XBOM; SS CNY CN XSHG; SZ CNY CN XSHE; SA BRL BR BVMF; MX MXN MX XMEX; US USD US
-"""
 _REMEDY = "If not, correct it in inputs/securities/; {} sets it for new securities"
-
-
-@dataclass(frozen=True)
-class Listing:
-    currency: str | None = None
-    country: str | None = None
-    exchange: str | None = None
-
-
 UNSTATED = Listing()
-_LISTINGS = {suffix: Listing(*rest) for suffix, *rest in map(str.split, _SUFFIXES.split(";"))}
-_COUNTRY_OF = {unit_of(str(at.currency)).currency: at.country for at in _LISTINGS.values() if at.currency != "EUR"}
+_COUNTRY_OF = {unit_of(str(at.currency)).currency: at.country for at in LISTINGS.values() if at.currency != "EUR"}
 
 
 def stated_listing(currency: str | None, country: str | None) -> Listing:
@@ -47,8 +29,8 @@ def stated_listing(currency: str | None, country: str | None) -> Listing:
 def listing_of(ticker: str) -> Listing:
     """What the ticker's suffix says. American tickers have none."""
     if re.fullmatch(r"[A-Z]{1,5}(-[A-Z]{1,2}|\.[ABC])?", ticker):
-        return _LISTINGS["US"]
-    return _LISTINGS.get(ticker.rpartition(".")[2].upper(), UNSTATED) if "." in ticker else UNSTATED
+        return LISTINGS["US"]
+    return LISTINGS.get(ticker.rpartition(".")[2].upper(), UNSTATED) if "." in ticker else UNSTATED
 
 
 def add_securities(delivery: Delivery, contents: Contents, stated: Listing, notes: Notes) -> None:

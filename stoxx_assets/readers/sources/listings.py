@@ -1,45 +1,69 @@
 """Symbols that tell listings apart. SAN is Sanofi in Paris and Santander in Madrid."""
 
 import re
+from dataclasses import dataclass
 
 from stoxx_assets.readers.countries import country_code
 
-# Words in an exchange's name, its MIC, and the suffix that Yahoo gives its symbols. The first match counts.
-_EXCHANGES = (
-    ("london", "XLON", ".L"),
-    ("paris", "XPAR", ".PA"),
-    ("amsterdam", "XAMS", ".AS"),
-    ("brussels", "XBRU", ".BR"),
-    ("lisbon", "XLIS", ".LS"),
-    ("irish|dublin", "XDUB", ".IR"),
-    ("xetra", "XETR", ".DE"),
-    ("swiss", "XSWX", ".SW"),
-    ("italiana", "XMIL", ".MI"),
-    ("madrid", "XMAD", ".MC"),
-    ("copenhagen", "XCSE", ".CO"),
-    ("helsinki", "XHEL", ".HE"),
-    ("omx nordic|stockholm", "XSTO", ".ST"),
-    ("oslo", "XOSL", ".OL"),
-    ("warsaw", "XWAR", ".WA"),
-    ("wiener", "XWBO", ".VI"),
-    ("toronto", "XTSE", ".TO"),
-    ("tokyo", "XTKS", ".T"),
-    ("hong kong", "XHKG", ".HK"),
-    ("asx", "XASX", ".AX"),
-    ("singapore", "XSES", ".SI"),
-    ("new zealand", "XNZE", ".NZ"),
-    ("tel aviv", "XTAE", ".TA"),
-    ("^nasdaq$", "XNAS", ""),
-    ("^nyse$|new york", "XNYS", ""),
-    ("cboe bzx", "BATS", ""),
-)
+# Yahoo's and Stooq's suffixes, with the currency of the quotes, the country and the exchange.
+_SUFFIXES = """
+L GBp GB XLON; UK GBp GB XLON; PA EUR FR XPAR; AS EUR NL XAMS; BR EUR BE XBRU; LS EUR PT XLIS; IR EUR IE XDUB;
+DE EUR DE XETR; F EUR DE XFRA; SW CHF CH XSWX; MI EUR IT XMIL; MC EUR ES XMAD; CO DKK DK XCSE; HE EUR FI XHEL;
+ST SEK SE XSTO; OL NOK NO XOSL; WA PLN PL XWAR; VI EUR AT XWBO; AT EUR GR ASEX; PR CZK CZ XPRA; BD HUF HU XBUD;
+HU HUF HU XBUD; IS TRY TR XIST; TO CAD CA XTSE; V CAD CA XTSX; T JPY JP XTKS; JP JPY JP XTKS; HK HKD HK XHKG;
+AX AUD AU XASX; SI SGD SG XSES; NZ NZD NZ XNZE; TA ILA IL XTAE; JO ZAc ZA XJSE; KS KRW KR XKRX; TW TWD TW XTAI;
+NS INR IN XNSE; BO INR IN XBOM; SS CNY CN XSHG; SZ CNY CN XSHE; SA BRL BR BVMF; MX MXN MX XMEX; US USD US
+"""
+# Words in an exchange's name, and its MIC. The first match counts.
+_EXCHANGES = {
+    "london": "XLON",
+    "paris": "XPAR",
+    "amsterdam": "XAMS",
+    "brussels": "XBRU",
+    "lisbon": "XLIS",
+    "irish|dublin": "XDUB",
+    "xetra": "XETR",
+    "swiss": "XSWX",
+    "italiana": "XMIL",
+    "madrid": "XMAD",
+    "copenhagen": "XCSE",
+    "helsinki": "XHEL",
+    "omx nordic|stockholm": "XSTO",
+    "oslo": "XOSL",
+    "warsaw": "XWAR",
+    "wiener": "XWBO",
+    "toronto": "XTSE",
+    "tokyo": "XTKS",
+    "hong kong": "XHKG",
+    "asx": "XASX",
+    "singapore": "XSES",
+    "new zealand": "XNZE",
+    "tel aviv": "XTAE",
+    "^nasdaq$": "XNAS",
+    "^nyse$|new york": "XNYS",
+    "cboe bzx": "BATS",
+}
+# These countries' codes are the suffixes of exchanges elsewhere, such as BR of Brussels.
+_SUFFIX_OF_COUNTRY = {"AT": "VI", "BR": "SA", "CO": "CL", "IS": "IC", "SA": "SR"}
+
+
+@dataclass(frozen=True)
+class Listing:
+    currency: str | None = None
+    country: str | None = None
+    exchange: str | None = None
+
+
+LISTINGS = {suffix: Listing(*rest) for suffix, *rest in map(str.split, _SUFFIXES.split(";"))}
+# Of an exchange's suffixes, Yahoo's comes first. American exchanges have none.
+_SUFFIX_OF_EXCHANGE = {at.exchange: f".{suffix}" for suffix, at in reversed(LISTINGS.items())}
 
 
 def listing(ticker: str, exchange: str, location: str) -> tuple[str, str | None]:
-    """The symbol and the exchange's MIC. On other exchanges the suffix is the country's code."""
+    """The symbol and the exchange's MIC. On other exchanges the suffix follows from the country."""
     symbol = re.sub(r"[ ./]+", "-", ticker.strip(" ."))
-    for words, mic, suffix in _EXCHANGES:
+    for words, mic in _EXCHANGES.items():
         if re.search(words, exchange.lower()):
-            return (symbol.zfill(4) if mic == "XHKG" else symbol) + suffix, mic
-    country = country_code(location)
-    return symbol if country in (None, "US") else f"{symbol}.{country}", None
+            return (symbol.zfill(4) if mic == "XHKG" else symbol) + _SUFFIX_OF_EXCHANGE.get(mic, ""), mic
+    country = country_code(location) or "US"
+    return symbol if country == "US" else f"{symbol}.{_SUFFIX_OF_COUNTRY.get(country, country)}", None
