@@ -209,7 +209,8 @@ def test_a_selection_list_is_read_through_a_table_of_ones_own():
     columns = (SECURITY_ID, integer("rank", "").optional(), text("membership", "").optional())
     table = InputTable("selection_list", "", columns, key=("security_id",), date_column=None)
     synonyms = {"rank": ["Rank (FINAL)"], "membership": ["Index Membership"]}
-    rows = read_file(table, real("selection_lists/slpublic_sxxp_20240201.csv"), pytest.fail, synonyms=synonyms)
+    file = open_file(real("selection_lists/slpublic_sxxp_20240201.csv"), table=table, synonyms=synonyms)
+    rows = file.read(table, pytest.fail)
     assert (rows["membership"].count(), rows["rank"].min()) == (600, 1)
 
 

@@ -47,7 +47,7 @@ def match_columns(table: InputTable, sheet: Sheet, file_format: FileFormat, syno
 
 def _titles_for(column: Column, sheet: Sheet) -> Sheet:
     """`Dividend %` is a yield, and not an amount."""
-    if column.kind is not Kind.NUMBER or is_rate(column) or column.name.endswith("_pct"):
+    if column.kind is not Kind.NUMBER or is_rate(column):
         return sheet
     return replace(sheet, titles=["" if unit_in(title) == "%" else title for title in sheet.titles])
 

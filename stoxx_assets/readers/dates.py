@@ -71,7 +71,7 @@ def parse_times(cells: pl.Series, dialect: Dialect) -> Parsed:
         return Parsed(times, unread(cells, times))
     cells = cells.cast(pl.String)
     distinct = cells.unique().drop_nulls().sort()
-    expected = note = None
+    expected = None
     if distinct.str.contains(_ISO_STAMP).all():
         iso = distinct.str.replace(" ", "T", literal=True)
         instants = _in_utc(iso.str.to_datetime("%Y-%m-%dT%H:%M:%S%.f%#z", time_unit="us", strict=False), None)
@@ -79,11 +79,8 @@ def parse_times(cells: pl.Series, dialect: Dialect) -> Parsed:
         stamps, expected = _stamps(distinct, dialect)
         stamps = stamps.with_columns(zoned=_in_utc(stamps["local"], dialect.fixed.timezone or "UTC"))
         instants = stamps.select(pl.when("has_time").then(pl.coalesce("instant", "zoned"))).to_series()
-        is_bare = instants.is_not_null() & stamps["instant"].is_null()
-        if is_bare.any() and not dialect.fixed.timezone:
-            note = f"has no offset, and is read as UTC: otherwise {advice('timezone', 'Europe/Berlin')}"
     times = cells.replace_strict(distinct, instants, default=None, return_dtype=pl.Datetime("us"))
-    return Parsed(times, unread(cells, times), expected, note)
+    return Parsed(times, unread(cells, times), expected)
 
 
 def _in_utc(times: pl.Series, zone: str | None) -> pl.Series:

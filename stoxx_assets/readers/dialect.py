@@ -35,7 +35,6 @@ class Parsed(NamedTuple):
     """None if every cell was read or is empty."""
     expected: str | None = None
     """What the unreadable cells should be, if there is more to say than their kind."""
-    note: str | None = None
 
 
 class AmbiguityError(Exception):

@@ -83,10 +83,9 @@ def read_file(
     defaults: Mapping[str, str] = {},
     *,
     file_format: FileFormat = DETECTED,
-    synonyms: Synonyms = NO_SYNONYMS,
 ) -> pl.DataFrame:
     """The file's rows, sorted by key. `defaults` fills columns that the file lacks. Bad input raises."""
-    return open_file(path, file_format, table=table, synonyms=synonyms).read(table, warn, defaults)
+    return open_file(path, file_format, table=table).read(table, warn, defaults)
 
 
 def checked(table: InputTable, rows: pl.DataFrame, report: Report) -> pl.DataFrame:

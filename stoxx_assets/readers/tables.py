@@ -52,7 +52,7 @@ def conform(
     given = given.with_columns(source_file=pl.lit(sheet.file))
     if table.name == "fx_rates":
         given, filled = _against_the_euro(sheet, given, filled)
-    parsed = _parse_columns(table, sheet, places, given, file_format, report)
+    parsed = _parse_columns(table, sheet, places, given, file_format)
     rows = given.with_columns_seq(
         *(result.values.alias(name) for name, result in parsed.items()),
         *(
@@ -140,12 +140,7 @@ def _against_the_euro(sheet: Sheet, given: pl.DataFrame, filled: dict[str, str])
 
 
 def _parse_columns(
-    table: InputTable,
-    sheet: Sheet,
-    places: Mapping[str, int],
-    given: pl.DataFrame,
-    file_format: FileFormat,
-    report: Report,
+    table: InputTable, sheet: Sheet, places: Mapping[str, int], given: pl.DataFrame, file_format: FileFormat
 ) -> dict[str, Parsed]:
     def neighbours() -> list[pl.Series]:
         words = {str(place) for name, place in places.items() if table[name].kind is Kind.TEXT}
@@ -163,7 +158,4 @@ def _parse_columns(
             )
     if doubts:
         raise InputError(doubts)
-    report.notes += [
-        Problem(sheet.file, None, f"{name} {result.note}") for name, result in parsed.items() if result.note
-    ]
     return parsed

@@ -19,6 +19,7 @@ COLOURS = {"price": "#14304f", "net": "#1f8a9b", "gross": "#dd9a2b"}
 _INK, _MUTED, _GRID, _LOSS, _PALE = "#1c2733", "#5d6b7a", "#e3e8ed", "#b0433a", "#a9d3da"
 _FONT = "'Helvetica Neue',Helvetica,Arial,'Liberation Sans',sans-serif"
 _WIDTH, _HALF_WIDTH = 720, 348
+_DRAWDOWN_HEIGHT, _COLUMNS_HEIGHT = 105, 150
 _LEFT, _RIGHT, _BELOW = 46, 4, 18
 _BUCKETS = 340
 _CHARACTER_WIDTH = 5.7
@@ -92,20 +93,20 @@ def level_chart(levels: Mapping[Series, Levels], height: int) -> str:
     return _svg(_WIDTH, height, f"Closing levels in {lead.currency}", parts)
 
 
-def drawdown_chart(days: Dates, drawdowns: Floats, height: int = 105) -> str:
+def drawdown_chart(days: Dates, drawdowns: Floats) -> str:
     """Empty if the level never fell."""
     if not drawdowns.any():
         return ""
-    plot = _Plot(days, value_ticks(100 * float(drawdowns.min()), 0, 4), 6, height - _BELOW, "%")
+    plot = _Plot(days, value_ticks(100 * float(drawdowns.min()), 0, 4), 6, _DRAWDOWN_HEIGHT - _BELOW, "%")
     points = plot.points(100 * drawdowns)
     area = f'<polygon points="{points} {_WIDTH - _RIGHT},{plot.top}" fill="{_LOSS}" fill-opacity=".16"/>'
     line = f'<polyline points="{points}" fill="none" stroke="{_LOSS}" stroke-width=".9" stroke-linejoin="round"/>'
-    return _svg(_WIDTH, height, "The level below its highest close so far", [*plot.axes(), area, line])
+    return _svg(_WIDTH, _DRAWDOWN_HEIGHT, "The level below its highest close so far", [*plot.axes(), area, line])
 
 
-def column_chart(description: str, bars: Sequence[Bar], height: int = 150) -> str:
+def column_chart(description: str, bars: Sequence[Bar]) -> str:
     """A label's words go on lines of their own. A bar that is not final is pale."""
-    floor = height - 6 - 12 * max(len(bar.label.split()) for bar in bars)
+    floor = _COLUMNS_HEIGHT - 6 - 12 * max(len(bar.label.split()) for bar in bars)
     slot, highest = _HALF_WIDTH / len(bars), max(bar.value for bar in bars) or 1
     width, parts = min(slot * 0.66, 48), []
     for place, bar in enumerate(bars):
@@ -117,7 +118,7 @@ def column_chart(description: str, bars: Sequence[Bar], height: int = 150) -> st
         parts.append(f'<g font-size="{font_size:.1f}">{_text(x, floor - size - 4, value, colour=_INK)}</g>')
         parts += [_text(x, floor + 14 + 12 * line, word) for line, word in enumerate(bar.label.split())]
     parts.append(f'<path d="M0 {floor}H{_HALF_WIDTH}" stroke="{_MUTED}" stroke-width=".6"/>')
-    return _svg(_HALF_WIDTH, height, description, parts)
+    return _svg(_HALF_WIDTH, _COLUMNS_HEIGHT, description, parts)
 
 
 def _text(x: float, y: float, text: str, anchor: str = "middle", colour: str = _MUTED) -> str:
