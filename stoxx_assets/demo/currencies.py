@@ -20,6 +20,11 @@ RATE_DECIMALS = 5
 PENCE_PER_POUND = 100
 
 
+def bid_and_ask(mids: Floats) -> dict[str, Floats]:
+    quotes = {"bid": mids * (1 - HALF_SPREAD), "ask": mids * (1 + HALF_SPREAD)}
+    return {side: rates.round(RATE_DECIMALS) for side, rates in quotes.items()}
+
+
 @dataclass(frozen=True)
 class ExchangeRates:
     """Units of each currency for 1 EUR, from a week before the first price."""
@@ -48,10 +53,7 @@ class ExchangeRates:
     def table(self) -> pl.DataFrame:
         frames = []
         for currency, rates in self.rates.items():
-            quotes = {"rate": rates}
-            if currency in QUOTED_AS_BID_AND_ASK:
-                quotes = {"bid": rates * (1 - HALF_SPREAD), "ask": rates * (1 + HALF_SPREAD)}
-            rounded = {column: values.round(RATE_DECIMALS) for column, values in quotes.items()}
-            frames.append(pl.DataFrame({"date": self.days, "currency": currency, **rounded}))
+            quotes = bid_and_ask(rates) if currency in QUOTED_AS_BID_AND_ASK else {"rate": rates.round(RATE_DECIMALS)}
+            frames.append(pl.DataFrame({"date": self.days, "currency": currency, **quotes}))
         table = pl.concat(frames, how="diagonal")
         return table.select("date", "currency", "rate", "bid", "ask").sort("date", "currency")

@@ -6,6 +6,7 @@ from datetime import date, time
 import numpy as np
 import polars as pl
 
+from stoxx_assets.demo.currencies import bid_and_ask
 from stoxx_assets.engine.arrays import Floats, Integers
 from stoxx_assets.intraday.marks import MARK, DayClock, on_the_clock
 
@@ -14,7 +15,6 @@ SECONDS_BETWEEN_RATES = 300
 STOCK_VOLATILITY, MARKET_VOLATILITY, RATE_VOLATILITY = 0.008, 0.005, 0.002
 # A larger step from the previous close is a corporate action, which the open already shows.
 LARGEST_DRIFT = 0.05
-HALF_SPREAD = 0.0001
 _SECOND = 1_000_000
 _NEW_YORK, _TOKYO = (time(9, 30), time(16), "America/New_York"), (time(9), time(15, 30), "Asia/Tokyo")
 _SESSIONS = {"USD": _NEW_YORK, "CAD": _NEW_YORK, "JPY": _TOKYO}
@@ -55,7 +55,7 @@ def _rates(fx_rates: pl.DataFrame, clock: DayClock, random: np.random.Generator)
     mids = mids.with_columns(before=pl.col("mid").shift().over("currency")).filter(date=clock.day).sort("currency")
     for currency, mid, before in mids.select("currency", "mid", "before").iter_rows():
         rates = np.interp(seconds, [0, fixing], [before, mid]) * np.exp(_bridge(seconds, RATE_VOLATILITY, random))
-        quotes = {"bid": (rates * (1 - HALF_SPREAD)).round(5), "ask": (rates * (1 + HALF_SPREAD)).round(5)}
+        quotes = bid_and_ask(rates)
         frames.append(pl.DataFrame({"time": clock.times(seconds * _SECOND), "currency": currency, **quotes}))
     [fixed_at] = clock.times(np.array([fixing * _SECOND]))
     return [*frames, mids.select("currency", "rate", "bid", "ask", time=fixed_at, closing=True)]

@@ -8,12 +8,15 @@ import polars as pl
 
 from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.importing.delivery import DIVIDENDS, FUND, SPLITS, Delivery, Notes, frame
-from stoxx_assets.importing.kinds import HOLDINGS, is_index_name, tables_of
+from stoxx_assets.importing.kinds import is_index_name, tables_of
 from stoxx_assets.readers.files import SUFFIXES
-from stoxx_assets.readers.formats import DETECTED, FileFormat
+from stoxx_assets.readers.formats import DETECTED, FileFormat, with_options
 from stoxx_assets.readers.limits import refusal
 from stoxx_assets.readers.single import DataFile, open_file
+from stoxx_assets.readers.sources.ishares import HOLDINGS
 from stoxx_assets.tables.inputs import INPUT_TABLES
+
+_TAKEN_FOR_AN_INDEX = "taken for an index by its name. For a stock, give --table prices"
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ def read_downloads(paths: Sequence[Path], reading: Reading, notes: Notes) -> lis
         try:
             deliveries.append(read_download(path, reading, notes))
         except InputError as error:
-            problems += [replace(problem, cause=_with_options(problem.cause)) for problem in error.problems]
+            problems += [replace(problem, cause=with_options(problem.cause)) for problem in error.problems]
     if problems:
         raise InputError(problems)
     return deliveries
@@ -48,14 +51,14 @@ def read_download(path: Path, reading: Reading, notes: Notes) -> Delivery:
         # The settings speak of the file's first table.
         others = replace(file.file_format, columns={}, values={}, id=None if "compositions" in names else file_id)
         view = file if name == names[0] else replace(file, file_format=others)
-        return frame(name, view.read(INPUT_TABLES[name], lambda note: notes.add(_with_options(note)), defaults))
+        return frame(name, view.read(INPUT_TABLES[name], lambda note: notes.add(with_options(note)), defaults))
 
     file_id = file.file_format.id
     tables = {name: read(name) for name in names}
     if all(rows.is_empty() for rows in tables.values()):
         notes.add("holds no rows", str(path))
     if not reading.table and names[0] == "reference_levels" and file.source and "prices" in file.source.tables:
-        notes.add("taken for an index by its name. For a stock, give --table prices", *tables[names[0]]["symbol"][:1])
+        notes.add(_TAKEN_FOR_AN_INDEX, *tables[names[0]]["symbol"][:1])
     if not reading.table and names[0] == "prices":
         tables = _without_indices(tables, notes)
     source = file.source.name if file.source else None
@@ -81,7 +84,7 @@ def _without_indices(tables: dict[str, pl.DataFrame], notes: Notes) -> dict[str,
     indices = sorted(name for name in tables["prices"]["security_id"].unique() if is_index_name(name))
     if not indices:
         return tables
-    notes.add("taken for an index by its name. For a stock, give --table prices", *indices)
+    notes.add(_TAKEN_FOR_AN_INDEX, *indices)
     is_index = pl.col("security_id").is_in(indices)
     levels = tables["prices"].filter(is_index).select("date", symbol="security_id", level="close")
     return {**{name: rows.filter(~is_index) for name, rows in tables.items()}, "reference_levels": levels}
@@ -97,8 +100,3 @@ def _files_at(path: Path, notes: Notes) -> list[Path]:
     for entry in sorted(set(entries) - set(files)):
         notes.add("not read: of a folder, only the data files directly in it are", str(entry))
     return files
-
-
-def _with_options(text: str) -> str:
-    """A download is not under `inputs/`, so its settings are options."""
-    return text.replace(" in inputs/formats.toml (for stoxx read: ", " (with the option ")

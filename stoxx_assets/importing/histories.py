@@ -8,7 +8,7 @@ import polars as pl
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.importing import restoring
 from stoxx_assets.importing.delivery import DIVIDENDS, SPLITS, Delivery, Notes
-from stoxx_assets.importing.restoring import Split, closes_around, hides
+from stoxx_assets.importing.restoring import IS_SPLIT, Split, closes_around, hides
 
 _DIGITS = 7
 _SEAM_DAYS = 3
@@ -142,8 +142,7 @@ def _without_hidden_events(new: History, held: History, notes: Notes) -> History
     for kind, events in (("splits", hidden), ("dividends", hidden_days)):
         if events:
             notes.add(f"{kind} for which the home's closes are adjusted were left out. {_START_OVER}", new.security_id)
-    is_split = pl.col("type").is_in(["split", "stock_dividend"])
-    actions = new.actions.filter(~(is_split & pl.col("ex_date").is_in([split.day for split in hidden])))
+    actions = new.actions.filter(~(IS_SPLIT & pl.col("ex_date").is_in([split.day for split in hidden])))
     dividends = new.dividends.filter(~pl.col("ex_date").is_in(hidden_days))
     if hidden:
         dividends = dividends.with_columns(

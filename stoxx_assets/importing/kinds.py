@@ -9,11 +9,11 @@ from stoxx_assets.readers.columns import is_wide, match_columns
 from stoxx_assets.readers.identifiers import identifier_column, identifier_in_name, quoted_currency
 from stoxx_assets.readers.limits import refusal
 from stoxx_assets.readers.single import DataFile
+from stoxx_assets.readers.sources.ishares import HOLDINGS
 from stoxx_assets.readers.titles import CURRENCY_CODE, key_of, keys_for
 from stoxx_assets.tables.inputs import INPUT_TABLES, PRICES
 from stoxx_assets.tables.table import InputTable
 
-HOLDINGS = "iShares holdings"
 _EVENTS = ("dividends", "corporate_actions")
 _INDEX_NAMES = re.compile(
     r"dji|djia|dowjones.*|gspc|spx|sp500|ndx|ixic|nasdaq(100|composite)|(euro)?stoxx.*|sx5[a-z]+|sxx[a-z]+|"

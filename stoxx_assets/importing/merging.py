@@ -3,7 +3,7 @@
 import polars as pl
 
 from stoxx_assets.importing.delivery import Notes
-from stoxx_assets.importing.restoring import SAME_EVENT_DAYS
+from stoxx_assets.importing.restoring import SAME_EVENT_DAYS, SPLIT_RATIO
 from stoxx_assets.tables.inputs import INPUT_TABLES
 
 # Vendors round, and Yahoo keeps seven digits. Names, opens and volumes differ too often to be worth a word.
@@ -56,8 +56,7 @@ def _new_events(table: str, rows: pl.DataFrame, held: pl.DataFrame, origin: str,
     if table == "dividends":
         size = pl.col("amount").sum()
     else:
-        ratio = pl.col("received") / pl.col("held") + (pl.col("type") == "stock_dividend").cast(pl.Float64)
-        size = pl.coalesce(ratio, "amount", "price", 1.0).product()
+        size = pl.coalesce(SPLIT_RATIO, "amount", "price", 1.0).product()
     days, held_days = (part.group_by(key).agg(size=size).sort("ex_date") for part in (rows, held))
     both = days.join_asof(
         held_days.with_columns(held_on="ex_date"),

@@ -9,6 +9,9 @@ import polars as pl
 
 SAME_EVENT_DAYS = 4
 """Vendors differ by a trading day or two on an ex-date."""
+IS_SPLIT = pl.col("type").is_in(["split", "stock_dividend"])
+"""Vendors record stock dividends as splits."""
+SPLIT_RATIO = pl.col("received") / pl.col("held") + (pl.col("type") == "stock_dividend").cast(pl.Float64)
 
 _PLAIN_TO_SEE = log(1.4)
 _NEIGHBOURING_DAYS = 14
@@ -21,9 +24,7 @@ class Split(NamedTuple):
 
 
 def splits_in(actions: pl.DataFrame) -> list[Split]:
-    """Stock dividends too, which vendors record as splits."""
-    ratio = pl.col("received") / pl.col("held") + (pl.col("type") == "stock_dividend").cast(pl.Float64)
-    rows = actions.filter(pl.col("type").is_in(["split", "stock_dividend"])).select("ex_date", ratio).drop_nulls()
+    rows = actions.filter(IS_SPLIT).select("ex_date", SPLIT_RATIO).drop_nulls()
     return sorted(Split(*row) for row in rows.iter_rows())
 
 

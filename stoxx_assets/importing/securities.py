@@ -11,6 +11,7 @@ from stoxx_assets.importing.delivery import FUND, Delivery, Notes, frame, listed
 from stoxx_assets.importing.merging import new_rows
 from stoxx_assets.readers.countries import country_code
 from stoxx_assets.readers.sources.listings import LISTINGS, Listing
+from stoxx_assets.readers.sources.quotes import INVESTING
 from stoxx_assets.tables.codes import MINOR_UNITS, unit_of
 
 _REMEDY = "If not, correct it in inputs/securities/; {} sets it for new securities"
@@ -63,11 +64,7 @@ def _security(name: str, stated: Listing, delivery: Delivery, notes: Notes) -> d
     usual = listing_of(name)
     is_foreign = stated.currency not in (None, "USD") or stated.country not in (None, "US")
     # A bare ticker is American by custom only, and Investing.com uses it for all exchanges.
-    if (
-        usual.country == "US"
-        and not name.upper().endswith(".US")
-        and (is_foreign or delivery.source == "Investing.com")
-    ):
+    if usual.country == "US" and not name.upper().endswith(".US") and (is_foreign or delivery.source == INVESTING):
         usual = UNSTATED
     isin = name if re.fullmatch(r"[A-Z]{2}[A-Z0-9]{9}\d", name) else None
     currency = stated.currency or usual.currency

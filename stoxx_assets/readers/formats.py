@@ -6,17 +6,19 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from stoxx_assets.errors import StoxxError
+from stoxx_assets.readers.days import DAY_FIRST, MONTH_FIRST, YEAR_FIRST
 from stoxx_assets.readers.report import suggestion
 
 FORMATS_FILE = "formats.toml"
 
 CHOICES = {
-    "date_order": ("day-first", "month-first", "year-first"),
+    "date_order": (DAY_FIRST, MONTH_FIRST, YEAR_FIRST),
     "decimal": (".", ","),
     "rates": ("percent", "fraction"),
     "closes": ("as-traded",),
 }
 _TABLES = ("columns", "values")
+_IN_A_HOME = f"in inputs/{FORMATS_FILE} (for stoxx read:"
 
 
 @dataclass(frozen=True)
@@ -76,4 +78,9 @@ def advice(name: str, *examples: str) -> str:
     values = " or ".join(f'"{example}"' for example in examples or CHOICES[name])
     table, _, column = name.partition(".")
     option = f"--{table.removesuffix('s')} {column}=..." if column else f"--{name.replace('_', '-')}"
-    return f"set {name} = {values} in inputs/{FORMATS_FILE} (for stoxx read: {option})"
+    return f"set {name} = {values} {_IN_A_HOME} {option})"
+
+
+def with_options(message: str) -> str:
+    """The message with its `advice` worded for a file that is not under `inputs/`, whose settings are options."""
+    return message.replace(_IN_A_HOME, "(with the option")

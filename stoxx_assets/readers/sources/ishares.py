@@ -12,6 +12,8 @@ from stoxx_assets.readers.sheet import ROW, Sheet
 from stoxx_assets.readers.sources.listings import listing
 from stoxx_assets.readers.sources.source import Source
 
+HOLDINGS = "iShares holdings"
+
 _TICKER = ("ticker", "issuerticker", "emittententicker")
 _ASSET_CLASS = ("assetclass", "anlageklasse")
 _QUANTITY = ("shares", "quantity", "nominal", "nominale")
@@ -59,7 +61,7 @@ def holdings(sheet: Sheet) -> Source | None:
         "shares": shares,
         "prices": prices,
     }
-    return Source("iShares holdings", tuple(views), stocks, views)
+    return Source(HOLDINGS, tuple(views), stocks, views)
 
 
 def _stocks(sheet: Sheet) -> Sheet:

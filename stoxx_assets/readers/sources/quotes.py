@@ -12,6 +12,8 @@ from stoxx_assets.readers.sheet import Sheet
 from stoxx_assets.readers.sources.source import Source
 from stoxx_assets.readers.titles import KNOWN_KEYS, key_of, keys_for
 
+INVESTING = "Investing.com"
+
 _QUOTE_TABLES = ("prices", "reference_levels", "fx_rates")
 _YFINANCE_FIELDS = {"open", "high", "low", "close", "adjclose", "volume", "dividends", "stocksplits", "capitalgains"}
 _STOOQ_HEADERS = (
@@ -116,7 +118,7 @@ def investing(sheet: Sheet) -> Source | None:
     if any(cell.isalpha() for row in sheet.head(3) for cell in row[1:5]):
         return None
     titles = ["date", *_INVESTING_FIELDS, *(["volume"] if len(sheet.titles) == 7 else []), "change"]
-    return Source("Investing.com", _QUOTE_TABLES, replace(sheet, titles=titles), split_adjusted=True)
+    return Source(INVESTING, _QUOTE_TABLES, replace(sheet, titles=titles), split_adjusted=True)
 
 
 def stooq(sheet: Sheet) -> Source | None:

@@ -33,9 +33,12 @@ def levels_by_variant(sheet: Sheet) -> Source | None:
     """Index, variant and currency together name a series."""
     if not {"date", "variant", "level"} <= set(sheet.keys) or "symbol" in sheet.keys:
         return None
-    parts = (sheet.text(key) for key in ("indexid", "variant", "currency"))
-    symbol = pl.concat_str(parts, separator=" ", ignore_nulls=True)
-    return Source("levels by variant", ("reference_levels",), sheet.extended(symbol=symbol))
+    return Source("levels by variant", ("reference_levels",), sheet.extended(symbol=series_name(sheet, "indexid")))
+
+
+def series_name(sheet: Sheet, index_key: str) -> pl.Expr:
+    """Those of index, variant and currency that the file has."""
+    return pl.concat_str(map(sheet.text, (index_key, "variant", "currency")), separator=" ", ignore_nulls=True)
 
 
 def selection_list(sheet: Sheet) -> Source | None:

@@ -8,7 +8,7 @@ from stoxx_assets.engine.rounding import LEVEL_PLACES, round_half_away
 from stoxx_assets.engine.series import series_array, series_sums
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.errors import StoxxError
-from stoxx_assets.reports.closing.names import published_series, series_columns
+from stoxx_assets.reports.closing.names import series_columns, series_places
 
 WEIGHT_PLACES = 5
 
@@ -41,18 +41,13 @@ def open_composition(
     _require_sums(valuation, caps, series_array(index, divisors, "market_cap_after", days)[..., 1] - corrected)
     head = _head(valuation, levels, caps, series_array(index, divisors, "divisor", days)[..., 1])
     head.insert_column(1, pl.Series("Next_Trading_Day", [str(days[1])] * head.height))
-    head = head.hstack([pl.Series("Index_Mcap_Correction", corrected[_places(valuation)])])
+    head = head.hstack([pl.Series("Index_Mcap_Correction", corrected[series_places(valuation.index)])])
     prices = valuation.prices.opening(members, day)
     return _rows(valuation, head, _members(valuation, securities, members, day), members, "adjusted", prices, caps)
 
 
-def _places(valuation: Valuation) -> tuple[Integers, Integers]:
-    variant, currency = np.transpose([series.place for series in published_series(valuation.index)])
-    return variant, currency
-
-
 def _require_sums(valuation: Valuation, caps: Integers, expected: Integers) -> None:
-    places = _places(valuation)
+    places = series_places(valuation.index)
     if (caps.sum(axis=-1)[places] != expected[places]).any():
         raise StoxxError(
             f"the members of {valuation.index.id} do not add up to its market cap. "
@@ -62,7 +57,7 @@ def _require_sums(valuation: Valuation, caps: Integers, expected: Integers) -> N
 
 def _head(valuation: Valuation, levels: pl.DataFrame, caps: Integers, divisor: Integers) -> pl.DataFrame:
     """One row per series."""
-    index, close, places = valuation.index, valuation.days[:1], _places(valuation)
+    index, close, places = valuation.index, valuation.days[:1], series_places(valuation.index)
     level, unrounded = (
         series_array(index, levels, name, close)[..., 0][places] for name in ("level", "level_unrounded")
     )
@@ -104,7 +99,7 @@ def _rows(
     prices: Floats,
     caps: Integers,
 ) -> pl.DataFrame:
-    variant, currency = _places(valuation)
+    variant, currency = series_places(valuation.index)
     caps = caps[variant, currency]
     weights = round_half_away((100 * (caps / caps.sum(axis=1, keepdims=True))).ravel(), WEIGHT_PLACES)
     series, member = np.divmod(np.arange(caps.size), len(members))

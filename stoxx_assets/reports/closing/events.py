@@ -12,10 +12,9 @@ from stoxx_assets.engine.arrays import rows_where
 from stoxx_assets.engine.events import NEW_LINE
 from stoxx_assets.engine.rounding import FREE_FLOAT_SHARES_PLACES, WEIGHTING_FACTOR_PLACES
 from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.reports.actions import DIVIDEND_CORRECTION
 from stoxx_assets.reports.formats import inert_text
 from stoxx_assets.tables.codes import VARIANTS
-
-CORRECTION = "dividend_correction"
 
 TERMS = {
     "amount": "Gross_Amount",
@@ -94,7 +93,7 @@ def _corrections(valuation: Valuation, corrections: pl.DataFrame, last: int) -> 
     for (security, day), row in zip(places, rows.iter_rows(named=True), strict=True):
         if day <= last:
             terms = {"ex_date": row["ex_date"], "old_amount": row["old_amount"], "amount": row["new_amount"]}
-            yield Event(day, security, CORRECTION, terms | {"currency": row["paid_in"]})
+            yield Event(day, security, DIVIDEND_CORRECTION, terms | {"currency": row["paid_in"]})
 
 
 def with_dividend_currency(corrections: pl.DataFrame, due: pl.DataFrame) -> pl.DataFrame:

@@ -11,7 +11,7 @@ from stoxx_assets.engine.rounding import round_half_away
 from stoxx_assets.engine.series import series_array
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.reports.closing.events import TERMS, Event
-from stoxx_assets.reports.closing.names import published_series, series_columns, symbol
+from stoxx_assets.reports.closing.names import series_columns, series_places, symbol
 from stoxx_assets.reports.formats import inert_text
 from stoxx_assets.tables.points import DIVIDEND_POINTS
 
@@ -26,7 +26,7 @@ def forecast_file(
     corrections: pl.DataFrame,
 ) -> pl.DataFrame:
     """One row per series, day and security. `divisors` begin at the close, and `securities` are `security_columns`."""
-    index, days, series = valuation.index, valuation.days, published_series(valuation.index)
+    index, days = valuation.index, valuation.days
     cells = {cell: list(own) for cell, own in groupby(events, key=lambda event: event[:2])}
     day, security = np.array(list(cells), dtype=np.int64).reshape(-1, 2).T
     change = valuation.integers(valuation.opening_values(security, day))
@@ -41,7 +41,7 @@ def forecast_file(
                 own = change[index.calculated_variants.index(correction["variant"])]
                 own[index.currencies.index(correction["currency"]), row_of[cell]] += correction["market_cap_change"]
 
-    variant, currency = np.transpose([one.place for one in series])
+    variant, currency = series_places(index)
     change, divisor = change[variant, currency], series_array(index, divisors, "divisor", days)[variant, currency]
     effect = divisor[:, day - 1] * (change / valuation.market_caps[variant, currency][:, day - 1])
     words = {

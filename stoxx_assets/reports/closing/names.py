@@ -4,8 +4,10 @@ import re
 from datetime import date
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
+from stoxx_assets.engine.arrays import Integers
 from stoxx_assets.reports.formats import inert_text
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.definition import IndexDefinition
@@ -70,6 +72,12 @@ def published_series(index: IndexDefinition) -> list[Series]:
         for variant in index.variants
         for place, currency in enumerate(index.currencies)
     ]
+
+
+def series_places(index: IndexDefinition) -> tuple[Integers, Integers]:
+    """The variant and the currency of each of `published_series`, to index the engine's arrays with."""
+    variant, currency = np.transpose([series.place for series in published_series(index)])
+    return variant, currency
 
 
 def series_columns(index: IndexDefinition) -> pl.DataFrame:

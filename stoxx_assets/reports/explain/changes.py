@@ -8,9 +8,10 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.events import NEW_LINE
-from stoxx_assets.reports.explain.day import EVE, TODAY, IndexDay, Row
+from stoxx_assets.engine.holdings import PARAMETERS
+from stoxx_assets.reports.actions import DIVIDEND_CORRECTION
+from stoxx_assets.reports.explain.day import EVE, TODAY, IndexDay
 from stoxx_assets.reports.explain.events import (
-    DIVIDEND_CORRECTION,
     correction_causes,
     idle_rights,
     last_row,
@@ -21,8 +22,8 @@ from stoxx_assets.reports.explain.events import (
 )
 from stoxx_assets.reports.explain.model import Calculation, Cause, SecurityChange, figure, shared_calculations
 from stoxx_assets.tables.codes import VARIANTS, Variant
+from stoxx_assets.tables.problems import Row
 
-_PARAMETERS = ("shares", "free_float", "weighting_factor", "cap_factor")
 _RATIO_TOLERANCE = 1e-12
 
 
@@ -116,9 +117,7 @@ class _Holdings:
         return _by_security(valuation.holdings[valuation.holding_row(members, np.full(len(members), when))])
 
     def _arrival(self, security_id: str, holding: Row) -> Cause:
-        terms = ", ".join(
-            f"{_words(name)} {figure(holding[name])}" for name in _PARAMETERS if holding[name] is not None
-        )
+        terms = ", ".join(f"{_words(name)} {figure(holding[name])}" for name in PARAMETERS if holding[name] is not None)
         if holding["status"] == "temporary":
             section, origin = line_section(self.day, security_id), line_origin(self.day, security_id)
             return Cause("temporary_line_added", f"Joins until it has traded, with {terms}", section, source_of(origin))
@@ -148,7 +147,7 @@ class _Holdings:
             name: math.prod(step[ratio] or 1 for step in actions)
             for name, ratio in (("shares", "share_ratio"), ("weighting_factor", "factor_ratio"))
         }
-        for name in (name for name in _PARAMETERS if old[name] is not None and new[name] is not None):
+        for name in (name for name in PARAMETERS if old[name] is not None and new[name] is not None):
             expected = old[name] * carried.get(name, 1)
             if not math.isclose(new[name], expected, rel_tol=_RATIO_TOLERANCE):
                 rows, section = (self.listed, "7.2") if name.endswith("factor") else (self.shares_rows, "8.1.11")

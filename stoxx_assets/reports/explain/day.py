@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -31,8 +30,6 @@ from stoxx_assets.tables.results import (
     SHARE_COUNTS,
 )
 from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
-
-Row = dict[str, Any]
 
 EVE, TODAY = 0, 1
 

@@ -15,8 +15,9 @@ from stoxx_assets.reports.factsheet.model import VARIANT_NAMES, Levels, Series
 
 # They differ in lightness too, for printers and readers without colour.
 COLOURS = {"price": "#14304f", "net": "#1f8a9b", "gross": "#dd9a2b"}
+MUTED, GRID = "#5d6b7a", "#e3e8ed"
 
-_INK, _MUTED, _GRID, _LOSS, _PALE = "#1c2733", "#5d6b7a", "#e3e8ed", "#b0433a", "#a9d3da"
+_INK, _LOSS, _PALE = "#1c2733", "#b0433a", "#a9d3da"
 _FONT = "'Helvetica Neue',Helvetica,Arial,'Liberation Sans',sans-serif"
 _WIDTH, _HALF_WIDTH = 720, 348
 _DRAWDOWN_HEIGHT, _COLUMNS_HEIGHT = 105, 150
@@ -63,11 +64,11 @@ class _Plot:
 
     def axes(self) -> Iterable[str]:
         for label, y in zip(self.labels(), self.y(np.array(self.ticks)).tolist(), strict=True):
-            yield f'<path d="M{self.left} {y:.1f}H{_WIDTH - _RIGHT}" stroke="{_GRID}"/>'
+            yield f'<path d="M{self.left} {y:.1f}H{_WIDTH - _RIGHT}" stroke="{GRID}"/>'
             yield _text(self.left - 6, y + 3.5, label, "end")
         for day, label in date_ticks(self.days):
             x = float(self.x(np.array([day], dtype="datetime64[D]"))[0])
-            yield f'<path d="M{x:.1f} {self.bottom}v4" stroke="{_MUTED}" stroke-width=".6"/>'
+            yield f'<path d="M{x:.1f} {self.bottom}v4" stroke="{MUTED}" stroke-width=".6"/>'
             yield _text(min(x, _WIDTH - len(label) * _CHARACTER_WIDTH / 2), self.bottom + 15, label)
 
 
@@ -117,11 +118,11 @@ def column_chart(description: str, bars: Sequence[Bar]) -> str:
         parts.append(f'<rect {box} fill="{fill}"/>')
         parts.append(f'<g font-size="{font_size:.1f}">{_text(x, floor - size - 4, value, colour=_INK)}</g>')
         parts += [_text(x, floor + 14 + 12 * line, word) for line, word in enumerate(bar.label.split())]
-    parts.append(f'<path d="M0 {floor}H{_HALF_WIDTH}" stroke="{_MUTED}" stroke-width=".6"/>')
+    parts.append(f'<path d="M0 {floor}H{_HALF_WIDTH}" stroke="{MUTED}" stroke-width=".6"/>')
     return _svg(_HALF_WIDTH, _COLUMNS_HEIGHT, description, parts)
 
 
-def _text(x: float, y: float, text: str, anchor: str = "middle", colour: str = _MUTED) -> str:
+def _text(x: float, y: float, text: str, anchor: str = "middle", colour: str = MUTED) -> str:
     return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}" fill="{colour}">{escape(text)}</text>'
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from stoxx_assets.reports.factsheet import composition, performance, profile
 from stoxx_assets.reports.factsheet.cells import Cell, Section, Style, day_text
-from stoxx_assets.reports.factsheet.charts import COLOURS
+from stoxx_assets.reports.factsheet.charts import COLOURS, GRID, MUTED
 from stoxx_assets.reports.factsheet.model import Factsheet
 
-_NAVY, _MUTED = COLOURS["price"], "#5d6b7a"
+_NAVY = COLOURS["price"]
 _NARROWEST, _WIDEST = 13, 50
 _FIRST_ROW = 3
 
@@ -51,11 +51,11 @@ class _Writer:
         add = workbook.add_format
         self._name = add({"bold": True, "font_size": 15, "font_color": _NAVY})
         self._title = add({"bold": True, "font_size": 12, "font_color": _NAVY})
-        self._note = add({"font_color": _MUTED, "font_size": 9})
-        self._paragraph = add({"font_color": _MUTED, "font_size": 9, "text_wrap": True, "valign": "top"})
+        self._note = add({"font_color": MUTED, "font_size": 9})
+        self._paragraph = add({"font_color": MUTED, "font_size": 9, "text_wrap": True, "valign": "top"})
         heading, rule = (
             {"bold": True, "font_color": "white", "bg_color": _NAVY},
-            {"bottom": 1, "bottom_color": "#e3e8ed"},
+            {"bottom": 1, "bottom_color": GRID},
         )
         self._headings = {side: add({**heading, "align": side}) for side in ("left", "right")}
         self._cells = {

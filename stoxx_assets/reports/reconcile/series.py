@@ -10,6 +10,7 @@ import polars as pl
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.readers.formats import FileFormat
 from stoxx_assets.readers.single import open_file
+from stoxx_assets.readers.sources.stoxx import series_name
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.inputs import REFERENCE_LEVELS
 
@@ -22,7 +23,7 @@ def read_levels(path: Path, file_format: FileFormat, warn: Callable[[str], None]
     file = open_file(path, file_format, table=REFERENCE_LEVELS)
     sheet = file.sheet
     if file.source is None and {"date", "symbol", "variant", "level"} <= set(sheet.keys):
-        symbol = pl.concat_str(map(sheet.text, ("symbol", "variant", "currency")), separator=" ", ignore_nulls=True)
+        symbol = series_name(sheet, "symbol")
         file = replace(file, sheet=sheet.view(date=sheet.place("date"), symbol=symbol, level=sheet.place("level")))
     rows = file.read(REFERENCE_LEVELS, warn)
     if rows.is_empty():
