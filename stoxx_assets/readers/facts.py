@@ -1,4 +1,4 @@
-"""Checks the fact tables, and brings the changes that follow from them into the market."""
+"""Checks the facts against the market, and brings the changes that follow from them into it."""
 
 from collections.abc import Collection, Mapping
 from datetime import date
@@ -8,44 +8,9 @@ import polars as pl
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.raw_prices import as_raw_prices
 from stoxx_assets.readers.report import Report
-from stoxx_assets.reviews.between.deletion_prices import PAID_IN_CASH, PAID_IN_STOCK
 from stoxx_assets.reviews.between.derivation import scheduled_changes, trading_calendar
 from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.facts import FACT_TABLES, REPORTED_SHARES, TAKEOVERS, TRADING_EVENTS
-
-_TYPE, _PAYMENT = pl.col("type"), pl.col("payment")
-
-
-def _empty(name: str) -> pl.Expr:
-    return pl.col(name).is_null()
-
-
-_RULES = {
-    REPORTED_SHARES.name: [(_empty("shares") & _empty("free_float"), "a report needs shares, free_float or both")],
-    TAKEOVERS.name: [
-        (_empty("payment") & ~(_empty("cash_term") & _empty("stock_term")), "the terms need the kind of payment"),
-        (_PAYMENT.is_in(PAID_IN_CASH) & _empty("cash_term"), "a payment of {payment} needs cash_term"),
-        (
-            _PAYMENT.is_in(PAID_IN_STOCK) & (_empty("stock_term") | _empty("acquirer_id")),
-            "a payment of {payment} needs stock_term and acquirer_id",
-        ),
-        (pl.col("acquirer_id") == pl.col("security_id"), "it is named as its own acquirer"),
-        (pl.col("successor_id") == pl.col("security_id"), "it is named as its own successor"),
-    ],
-    TRADING_EVENTS.name: [
-        (_TYPE.is_in(["suspension", "china_connect"]) & _empty("event_date"), "the type {type} needs event_date"),
-        ((_TYPE != "suspension") & ~_empty("resumption_date"), "only a suspension has a resumption_date"),
-        (
-            pl.col("resumption_date") <= pl.col("event_date"),
-            "trading cannot resume on {resumption_date} from a suspension that starts on {event_date}",
-        ),
-    ],
-}
-FACT_RULES = {
-    table: [(is_bad, f"{{security_id}} on {{known_date}}: {cause}") for is_bad, cause in rules]
-    for table, rules in _RULES.items()
-}
-"""For each table, what is wrong with a row, and that in words."""
+from stoxx_assets.tables.facts import FACT_TABLES
 
 
 def with_facts(

@@ -8,9 +8,10 @@ from stoxx_assets.engine.actions import ACTIONS, HIGHLY_DILUTIVE_RATIO
 from stoxx_assets.engine.calendars import canonical_name
 from stoxx_assets.engine.corrections import IS_IN_TIME, announced_corrections
 from stoxx_assets.engine.market import HAS_RIGHTS_LINE
-from stoxx_assets.readers.facts import FACT_RULES
 from stoxx_assets.readers.report import Report
+from stoxx_assets.reviews.between.deletion_prices import PAID_IN_CASH, PAID_IN_STOCK
 from stoxx_assets.tables.codes import MINOR_UNITS
+from stoxx_assets.tables.facts import REPORTED_SHARES, TAKEOVERS, TRADING_EVENTS
 from stoxx_assets.tables.problems import problems_in
 from stoxx_assets.tables.table import InputTable
 
@@ -29,8 +30,9 @@ _TERMS = (
 
 def check_rows(table: InputTable, rows: pl.DataFrame, report: Report) -> pl.DataFrame:
     """Reports the rows that break the table's rules, and returns the others."""
-    if table.name in FACT_RULES and rows.height:
-        return _refuse_all(rows, report, FACT_RULES[table.name])
+    if table.name in _FACT_RULES and rows.height:
+        rules = [(is_bad, f"{{security_id}} on {{known_date}}: {cause}") for is_bad, cause in _FACT_RULES[table.name]]
+        return _refuse_all(rows, report, rules)
     return _RULES[table.name](rows, report) if table.name in _RULES and rows.height else rows
 
 
@@ -145,6 +147,28 @@ def _closures(rows: pl.DataFrame, report: Report) -> pl.DataFrame:
     return rows.with_columns(pl.col("calendar").replace(names))
 
 
+_TYPE, _PAYMENT = pl.col("type"), pl.col("payment")
+_FACT_RULES = {
+    REPORTED_SHARES.name: [(~_given("shares") & ~_given("free_float"), "a report needs shares, free_float or both")],
+    TAKEOVERS.name: [
+        (~_given("payment") & (_given("cash_term") | _given("stock_term")), "the terms need the kind of payment"),
+        (_PAYMENT.is_in(PAID_IN_CASH) & ~_given("cash_term"), "a payment of {payment} needs cash_term"),
+        (
+            _PAYMENT.is_in(PAID_IN_STOCK) & (~_given("stock_term") | ~_given("acquirer_id")),
+            "a payment of {payment} needs stock_term and acquirer_id",
+        ),
+        (pl.col("acquirer_id") == pl.col("security_id"), "it is named as its own acquirer"),
+        (pl.col("successor_id") == pl.col("security_id"), "it is named as its own successor"),
+    ],
+    TRADING_EVENTS.name: [
+        (_TYPE.is_in(["suspension", "china_connect"]) & ~_given("event_date"), "the type {type} needs event_date"),
+        ((_TYPE != "suspension") & _given("resumption_date"), "only a suspension has a resumption_date"),
+        (
+            pl.col("resumption_date") <= pl.col("event_date"),
+            "trading cannot resume on {resumption_date} from a suspension that starts on {event_date}",
+        ),
+    ],
+}
 _RULES: dict[str, Callable[[pl.DataFrame, Report], pl.DataFrame]] = {
     "fx_rates": _fx_rates,
     "dividends": _dividends,
