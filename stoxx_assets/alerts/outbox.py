@@ -42,16 +42,20 @@ class Outbox:
 
     def resolve(self, kind: AlertKind) -> None:
         """Closes the kind's open alerts, so that their problems can alert again. Those that wait are still sent."""
-        if self.home.alerts.exists():
-            with transaction(self.home.alerts) as connection:
-                execute(connection, "resolve", {"kind": kind, "now": stamp(clock.now())})
+        self._close("resolve", kind=kind)
 
     def resolve_others(self, prefix: str, standing: Iterable[str]) -> None:
         """Closes the open alerts whose keys start with `prefix`, but for those whose problems still stand."""
+        self._close("resolve_others", prefix=prefix, standing=json.dumps(list(standing)))
+
+    def resolve_blocking(self, standing: Iterable[str]) -> None:
+        """Closes the open blocking alerts, but for those with these keys."""
+        self._close("resolve_blocking", standing=json.dumps(list(standing)))
+
+    def _close(self, query: str, **values: str) -> None:
         if self.home.alerts.exists():
-            values = {"prefix": prefix, "standing": json.dumps(list(standing)), "now": stamp(clock.now())}
             with transaction(self.home.alerts) as connection:
-                execute(connection, "resolve_others", values)
+                execute(connection, query, {**values, "now": stamp(clock.now())})
 
     def read(self) -> pl.DataFrame:
         if not self.home.alerts.exists():

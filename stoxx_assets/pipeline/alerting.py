@@ -12,9 +12,13 @@ from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.errors import InputError, StoxxError, UsageError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.approval import ApprovalNeededError
-from stoxx_assets.pipeline.findings import BlockedError
+from stoxx_assets.pipeline.findings import BlockedError, finding_alert, unacknowledged
 from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.plan import plan_run
+from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.readers.settings import read_settings
+from stoxx_assets.store.backends import store_of
+from stoxx_assets.tables.operations import FINDINGS
 
 _LINES_IN_AN_ALERT = 12
 _IDS_LISTED = 100
@@ -52,6 +56,19 @@ class AlertingObserver(Observer):
             failures = [f"Alerts could not be sent: {error}"]
         for failure in failures:
             self.warn(failure)
+
+
+def close_mended_alerts(home: Home) -> None:
+    """After an update that succeeded. One that leaves days to calculate may have stopped short of what blocks."""
+    if not home.alerts.exists():
+        return
+    outbox = Outbox(home)
+    outbox.resolve("run_failed")
+    with store_of(home).reading() as session:
+        if plan_run(Workbench(home, session, Observer(), "plan"), None, None):
+            return
+        standing = unacknowledged(home, session.read(FINDINGS, severity="block"))
+    outbox.resolve_blocking(finding_alert(row).key for row in standing.iter_rows(named=True))
 
 
 def failure_alerts(error: Exception, where: str) -> list[Alert]:

@@ -6,11 +6,10 @@ from datetime import date
 from typing import Protocol
 
 from stoxx_assets import clock
-from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import RunFailedError
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.alerting import AlertingObserver
+from stoxx_assets.pipeline.alerting import AlertingObserver, close_mended_alerts
 from stoxx_assets.pipeline.arrival import check_arrival, last_complete_day
 from stoxx_assets.pipeline.digests import changed_tables
 from stoxx_assets.pipeline.observer import Observer
@@ -74,8 +73,7 @@ def update(
             if last and ends_early:
                 publish_earlier_close(home, observer, last)
             store_of(home).tidy()
-            if home.alerts.exists():
-                Outbox(home).resolve("run_failed")
+            close_mended_alerts(home)
             return plan
     except RunFailedError:
         raise
