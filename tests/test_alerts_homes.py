@@ -14,7 +14,7 @@ from stoxx_assets.pipeline.approval import ApprovalNeededError
 from stoxx_assets.pipeline.findings import BlockedError
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.update import update
-from tests.homes import edit, june, write
+from tests.homes import append, edit, june, write
 
 PRICES = "inputs/prices.csv"
 GOOD, BAD = "06-05,A,101", "06-05,A,10100"
@@ -83,3 +83,18 @@ def test_a_restatement_that_comes_back_asks_for_approval_again(home):
         edit(home, PRICES, "06-05,A,102", GOOD)
         run(home)
     assert are_open(home) == [False, False]
+
+
+def test_prices_that_stop_raise_a_blocking_alert_if_they_block(home, monkeypatch):
+    monkeypatch.setattr(clock, "now", lambda: datetime(2025, 6, 11, 23, tzinfo=UTC))
+    run(home)
+    assert (are_open(home, "warn"), are_open(home)) == ([True], [])
+
+    write(home, {"stoxx.toml": '[checks.prices_keep_arriving]\nseverity = "block"'})
+    blocked(home)
+    blocked(home)
+    assert Outbox(Home(home)).read()["kind", "severity"].rows() == [("late_data", "warn"), ("late_data", "block")]
+
+    append(home, PRICES, "2025-06-06,A,102", "2025-06-06,B,53")
+    run(home)
+    assert are_open(home) == [False]

@@ -1,5 +1,6 @@
 """Whether the prices that are due have arrived."""
 
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -8,7 +9,7 @@ import polars as pl
 from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.findings import BlockedError, store_findings, unacknowledged
+from stoxx_assets.pipeline.findings import BlockedError, finding_alert, store_findings, unacknowledged
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.step import weekday_on_or_before
 from stoxx_assets.pipeline.workbench import Workbench
@@ -113,9 +114,13 @@ def check_arrival(home: Home, today: date, observer: Observer) -> pl.DataFrame:
         with store_of(home).writing() as session:
             store_findings(session, [DATA_STOPPED], None, findings)
     open_findings = unacknowledged(home, findings)
-    for line, message in zip(finding_lines(open_findings), open_findings["message"], strict=True):
+    for line, row in zip(finding_lines(open_findings), open_findings.iter_rows(named=True), strict=True):
         observer.warn(line)
-        observer.alert([late_data_alert(bench.history.last, message)])
+        if row["severity"] == "block":
+            # With the finding's key, so that an open warning of the same delay does not swallow it.
+            observer.alert([replace(finding_alert(row), kind="late_data")])
+        else:
+            observer.alert([late_data_alert(bench.history.last, row["message"])])
     if "block" in open_findings["severity"]:
         raise BlockedError(findings, open_findings, bench.history)
     return open_findings
