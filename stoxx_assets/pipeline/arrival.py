@@ -12,7 +12,7 @@ from stoxx_assets.home import Home
 from stoxx_assets.pipeline.findings import BlockedError, finding_alert, store_findings, unacknowledged
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.step import weekday_on_or_before
-from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.pipeline.workbench import PER_MEMBER, Workbench
 from stoxx_assets.quality.exchanges import Exchanges
 from stoxx_assets.quality.findings import finding_lines, findings_frame
 from stoxx_assets.quality.market import stopped_prices
@@ -44,13 +44,9 @@ def late_markets(bench: Workbench, day: date) -> list[str]:
     """The members' exchanges that were open on the day, and for which most closes are not stored."""
     recent = DateRange(min(day, bench.history.last) - _RECENT, day)
     prices = bench.session.read(PRICES, recent, ("date", "security_id"))
-    members = pl.concat(
-        bench.session.latest(table, day, per=("security_id",), columns=("security_id",))
-        for table in (COMPOSITIONS, REVIEW_COMPOSITIONS)
-    ).unique()
     exchanges = Exchanges(bench.market, recent)
     markets = (
-        prices.join(members, on="security_id")
+        prices.join(_members(bench, day), on="security_id")
         .group_by("security_id")
         .agg(is_missing=pl.max("date") < day)
         .join(bench.market.securities.select("security_id", market=exchanges.names), on="security_id")
@@ -59,6 +55,16 @@ def late_markets(bench: Workbench, day: date) -> list[str]:
         .filter(pl.col("is_missing") > bench.settings.threshold(MARKET_MISSING))
     )
     return [name for name in markets["market"].sort() if exchanges.calendar(name).is_open(day)]
+
+
+def _members(bench: Workbench, day: date) -> pl.DataFrame:
+    """The securities on each index's latest list, be it the user's or a review's."""
+    ids = [index.id for index in bench.indices]
+    last_listings = pl.concat(
+        bench.session.latest(table, day, PER_MEMBER, index_id=ids).select(*PER_MEMBER, since=str(table.date_column))
+        for table in (COMPOSITIONS, REVIEW_COMPOSITIONS)
+    )
+    return last_listings.filter(pl.col("since") == pl.max("since").over("index_id")).select("security_id").unique()
 
 
 def last_complete_day(bench: Workbench, now: datetime) -> date:
