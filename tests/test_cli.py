@@ -7,6 +7,9 @@ import zipfile
 import polars as pl
 import pytest
 
+from stoxx_assets.cli.outputs import refuse_own_files
+from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import Home
 from tests.homes import append, calculate, edit, stored
 
 
@@ -81,9 +84,24 @@ def test_export_refuses_what_it_cannot_do(cli, cases, arguments, message):
     assert (code != 0, output, message in error) == (True, "", True)
 
 
-def test_export_never_writes_over_the_homes_own_files(cli, cases):
-    for target in ("stoxx.duckdb", "inputs/prices.csv"):
-        assert "home's own files" in cli("export", cases, "index_levels", "-o", cases / target)[2]
+def test_export_never_writes_over_the_homes_own_files(cli, home, tmp_path):
+    calculate(home, steps=())
+    (home / "inputs/linked.csv").symlink_to(tmp_path / "elsewhere.csv")
+    (tmp_path / "link.csv").symlink_to(home / "decisions.csv")
+    for target in (
+        *("stoxx.duckdb", "stoxx.duckdb.wal", "stoxx.toml", "decisions.csv", "alerts.sqlite", "logs/alerts.log"),
+        *("inputs/prices.csv", "indices/two.toml", "ticks/day.csv", ".dagster/dagster.yaml"),
+        *("inputs/linked.csv", "../link.csv", "inputs/../stoxx.toml"),
+    ):
+        code, _, error = cli("export", home, "prices", "-o", home / target)
+        assert (code, "home's own files" in error) == (1, True), target
+    assert cli("export", home, "prices", "-o", home / "prices.csv")[0] == 0
+
+
+def test_export_keeps_out_of_a_clusters_data(home):
+    append(home, "stoxx.toml", "[cluster]", 'data_path = "data"')
+    with pytest.raises(StoxxError, match="home's own files"):
+        refuse_own_files(Home(home), home / "data/part.parquet")
 
 
 def test_export_and_the_python_api_do_not_import_dagster(cases):

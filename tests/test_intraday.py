@@ -383,3 +383,9 @@ def test_a_bad_tick_file_does_not_stop_a_run(home):
     assert "No intraday values were calculated for ticks/bad.csv" in stoxx("run", home).stderr
     assert (home / "published/intraday/2025-06-06/levels.csv").exists()
     assert (home / "published/tables/index_levels").exists()
+
+
+@pytest.mark.parametrize("folder", ["ticks", "inputs/prices"])
+def test_the_output_keeps_out_of_the_folders_that_the_home_reads(cli, own, tmp_path, folder):
+    code, _, error = cli("intraday", own, tick_file(tmp_path, *FRIDAY), "-o", own / folder)
+    assert (code, "home's own files" in error, (own / folder).exists()) == (1, True, False)

@@ -16,6 +16,7 @@ import typer
 from stoxx_assets.cli.console import say, warn
 from stoxx_assets.cli.file_options import pairs
 from stoxx_assets.cli.options import HomeArgument, date_option
+from stoxx_assets.cli.outputs import refuse_own_files
 from stoxx_assets.errors import Problem, StoxxError, UsageError
 from stoxx_assets.home import Home
 
@@ -65,6 +66,7 @@ def intraday(
         return replace(tick_format(home, name), **{key: value for key, value in given.items() if value})  # type: ignore[arg-type]
 
     if folder:
+        refuse_own_files(home, folder)
         folder.mkdir(parents=True, exist_ok=True)
     if Path("-") in paths:
         if sort or len(paths) > 1:

@@ -13,6 +13,7 @@ import typer
 
 from stoxx_assets.cli.console import warn
 from stoxx_assets.cli.options import FromOption, HomeArgument, ToOption, moment_option
+from stoxx_assets.cli.outputs import refuse_own_files
 from stoxx_assets.cli.startup import quick_start
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
@@ -63,11 +64,8 @@ def export(
 
 
 def _require_writable(home: Home, output: Path) -> None:
+    refuse_own_files(home, output)
     target = output.resolve()
-    if target == home.store.resolve() or any(
-        map(target.is_relative_to, (home.inputs.resolve(), home.indices.resolve()))
-    ):
-        raise StoxxError(f"{output} is among the home's own files. Name another file.")
     if not target.parent.is_dir() or target.is_dir():
         raise StoxxError(f"{output} cannot be written: it must be a file in a folder that exists.")
 
