@@ -18,7 +18,7 @@ from stoxx_assets.demo.market import write_demo_home
 from stoxx_assets.home import Home
 from stoxx_assets.intraday.replay import Output
 from stoxx_assets.pipeline.alerting import AlertingObserver
-from stoxx_assets.pipeline.intraday import PRODUCT
+from stoxx_assets.pipeline.intraday import PRODUCT, tick_format
 from stoxx_assets.pipeline.tick_replay import DayReplay
 from stoxx_assets.readers.ticks import read_ticks, stream_ticks
 from stoxx_assets.store.backends import store_of
@@ -389,3 +389,19 @@ def test_a_bad_tick_file_does_not_stop_a_run(home):
 def test_the_output_keeps_out_of_the_folders_that_the_home_reads(cli, own, tmp_path, folder):
     code, _, error = cli("intraday", own, tick_file(tmp_path, *FRIDAY), "-o", own / folder)
     assert (code, "home's own files" in error, (own / folder).exists()) == (1, True, False)
+
+
+def test_the_sections_of_the_formats_file_and_the_options_add_up(cli, own, tmp_path):
+    formats = """
+        ["*.csv"]
+        separator = "|"
+        ["ticks/*.csv"]
+        columns = { time = "c1", price = "wrong" }
+        ["ticks/day[1].csv"]
+        columns = { security_id = "c2" }
+    """
+    plain = cli("intraday", own, tick_file(tmp_path, *FRIDAY))[1]
+    path = tick_file(own, *FRIDAY, header="c1,c2,c3", name="ticks/day[1].csv")
+    write(own, {"inputs/formats.toml": formats})
+    assert tick_format(Home(own), "ticks/day[1].csv").columns == {"time": "c1", "security_id": "c2", "price": "wrong"}
+    assert cli("intraday", own, path, "--column", "price=c3")[:2] == (0, plain)

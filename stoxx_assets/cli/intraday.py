@@ -49,8 +49,6 @@ def intraday(
     columns: Annotated[list[str] | None, _option("--column", "NAME=TITLE", "Read this title as that column.")] = None,
 ) -> None:
     """Print a level every 15 seconds, the open quotation and the settlement value, from a day's ticks."""
-    from dataclasses import replace
-
     from stoxx_assets.intraday.replay import Output
     from stoxx_assets.pipeline.intraday import tick_format
     from stoxx_assets.pipeline.tick_replay import DayReplay, day_of
@@ -63,7 +61,7 @@ def intraday(
 
     def format_of(path: Path) -> FileFormat:
         name = Path(os.path.relpath(path, home.root)).as_posix()
-        return replace(tick_format(home, name), **{key: value for key, value in given.items() if value})  # type: ignore[arg-type]
+        return tick_format(home, name, **{key: value for key, value in given.items() if value})
 
     if folder:
         refuse_own_files(home, folder)

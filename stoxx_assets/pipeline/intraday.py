@@ -2,8 +2,6 @@
 
 from collections import Counter
 from datetime import date
-from fnmatch import fnmatchcase
-from typing import Any
 
 import polars as pl
 
@@ -19,8 +17,8 @@ from stoxx_assets.pipeline.product import Product, Summary
 from stoxx_assets.pipeline.stamps import stamp_of
 from stoxx_assets.pipeline.tick_ledger import TICKS_FOLDER, Bases, Ledger, file_stamps, intraday_folder
 from stoxx_assets.pipeline.tick_replay import DayReplay, day_of
-from stoxx_assets.readers.formats import FileFormat, format_from
-from stoxx_assets.readers.home_formats import read_formats
+from stoxx_assets.readers.formats import FileFormat
+from stoxx_assets.readers.home_formats import format_in_folder, read_formats
 from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.readers.ticks import Ticks, read_ticks
 from stoxx_assets.reports.files import replacing
@@ -63,13 +61,9 @@ def write_intraday(home: Home, observer: Observer) -> Summary:
     return {**totals, "problems": len(ledger.problems)}
 
 
-def tick_format(home: Home, name: str) -> FileFormat:
-    """From the sections of the home's formats file whose pattern starts with `ticks/`."""
-    settings: dict[str, Any] = {}
-    for pattern, keys in read_formats(home).items():
-        if pattern.lower().startswith(f"{TICKS_FOLDER}/") and fnmatchcase(name.lower(), pattern.lower()):
-            settings |= keys
-    return format_from(settings)
+def tick_format(home: Home, name: str, **stated: object) -> FileFormat:
+    """From the sections of the home's formats file whose pattern starts with `ticks/`, and then what is stated."""
+    return format_in_folder(TICKS_FOLDER, name, read_formats(home), stated)
 
 
 def _due_days(home: Home, ledger: Ledger, bases: Bases) -> list[str]:

@@ -1,5 +1,6 @@
 """The formats that a home fixes for its files."""
 
+from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -33,15 +34,36 @@ def read_formats(home: Home) -> Sections:
 
 
 def applies(pattern: str, home: Home, path: Path) -> bool:
-    name = path.relative_to(home.inputs).as_posix().lower()
-    pattern = pattern.lower().replace("\\", "/").removeprefix("inputs/")
-    return name == pattern or fnmatchcase(name, pattern)
+    return _matches(_plain(pattern).removeprefix("inputs/"), path.relative_to(home.inputs).as_posix())
 
 
 def format_of(home: Home, path: Path, sections: Sections) -> FileFormat:
-    """Where several sections match, the later overrides the earlier."""
+    return _merged(keys for pattern, keys in sections.items() if applies(pattern, home, path))
+
+
+def format_in_folder(folder: str, name: str, sections: Sections, stated: Mapping[str, Any]) -> FileFormat:
+    """For a file beside the inputs, named from the home. Only patterns that start with its folder count."""
+    own = (
+        keys
+        for pattern, keys in sections.items()
+        if _plain(pattern).startswith(f"{folder}/") and _matches(pattern, name)
+    )
+    return _merged([*own, stated])
+
+
+def _plain(pattern: str) -> str:
+    return pattern.lower().replace("\\", "/")
+
+
+def _matches(pattern: str, name: str) -> bool:
+    """A name with brackets is no pattern for itself."""
+    return name.lower() == _plain(pattern) or fnmatchcase(name.lower(), _plain(pattern))
+
+
+def _merged(layers: Iterable[Mapping[str, Any]]) -> FileFormat:
+    """The later overrides the earlier, and in `columns` and `values` name by name."""
     settings: dict[str, Any] = {}
-    for keys in (keys for pattern, keys in sections.items() if applies(pattern, home, path)):
+    for keys in layers:
         for key, value in keys.items():
             settings[key] = {**settings.get(key, {}), **value} if isinstance(value, dict) else value
     return format_from(settings)
