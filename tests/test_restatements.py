@@ -113,3 +113,20 @@ def test_parquet_copies_follow_restatements_and_withdrawn_days(home):
     edit(home, PRICES, "06-03,A,102", "06-03,A,103")
     assert copied().equals(stored(home, "index_levels"))
     assert stored(home, "index_levels").height == 12
+
+
+def test_the_past_of_a_removed_index_is_exported_but_a_misspelt_id_is_refused(cli, home):
+    def export(index_id):
+        return cli("export", home, "index_levels", "--as-of", then, "--index", index_id)
+
+    calculate(home, steps=LEVEL_STEPS)
+    then = clock.now().isoformat()
+    published = export("TWO")[1]
+    assert "2025-06-05" in published
+    for name in ("indices/two.toml", "inputs/compositions.csv"):
+        edit(home, name, "TWO", "NEW")
+    for steps in ((), LEVEL_STEPS):
+        calculate(home, steps=steps)
+        assert export("TWO")[:2] == (0, published)
+    assert export("NEW")[0] == 0
+    assert export("TOW") == (1, "", "Error: There is no index TOW. The home has NEW.\n")

@@ -17,6 +17,8 @@ from stoxx_assets.store.session import Session
 from stoxx_assets.tables.alerts import ALERTS
 from stoxx_assets.tables.catalog import ALL_TABLES
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
+from stoxx_assets.tables.operations import RESTATEMENTS
+from stoxx_assets.tables.results import INDEX_LEVELS
 from stoxx_assets.tables.table import Table
 
 
@@ -33,6 +35,11 @@ def require_index(session: Session, index_id: str) -> None:
     known = session.read(INDEX_DEFINITIONS)["index_id"].sort()
     if index_id not in known:
         raise StoxxError(f"There is no index {index_id}. The home has {', '.join(known)}.")
+
+
+def _was_published(session: Session, index_id: str) -> bool:
+    """A removed index's levels are stored until the next calculation, and are then among the restatements."""
+    return any(session.extent(table, index_id=index_id).rows for table in (INDEX_LEVELS, RESTATEMENTS))
 
 
 def export_table(
@@ -60,13 +67,13 @@ def export_table(
             write([Outbox(home).read()], draft)
             return
         with store_of(home).reading() as session:
+            if index_id and not (as_of and _was_published(session, index_id)):
+                require_index(session, index_id)
             if as_of:
                 write(
                     [as_published_at(session, table, as_of, period or DateRange(date.min, date.max), **matches)], draft
                 )
                 return
-            if index_id:
-                require_index(session, index_id)
             if read_progress(session, table.name).is_outdated:
                 warn(
                     f"The inputs have changed since some days of {table.name} were calculated. `stoxx run` renews them."
