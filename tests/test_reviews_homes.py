@@ -110,3 +110,11 @@ def test_an_early_preview_says_that_it_is_provisional(tmp_path):
     shown = CliRunner().invoke(app, ["review", str(tmp_path), "TOP"])
     assert "the review effective 2024-09-23" in shown.stdout
     assert "provisional" in shown.stderr
+
+
+def test_a_name_in_the_previews_csv_is_never_a_formula(tmp_path):
+    tables = flat_market(A=50, B=40)
+    tables["securities"] = tables["securities"].with_columns(name=pl.lit("=1+1"))
+    write_home(tmp_path, [index(count=2)], tables)
+    shown = CliRunner().invoke(app, ["review", str(tmp_path), "X", "--format", "csv"])
+    assert pl.read_csv(shown.stdout_bytes)["name"].to_list() == ["'=1+1"] * 2

@@ -62,3 +62,8 @@ def test_it_finds_the_stoxx_europe_600(cli, review, found):
     chosen = pl.read_csv(io.StringIO(output), infer_schema=False).filter(pl.col("change") != "deleted")["security_id"]
     answer = pl.read_csv(after, separator=";", infer_schema=False).drop_nulls("Index Membership")["Internal_Key"]
     assert (len(chosen), len(set(chosen) & set(answer))) == (600, found)
+
+
+def test_an_id_is_never_a_formula(cli, tmp_path):
+    write(tmp_path, {**LISTS, "ranks.csv": LISTS["ranks.csv"].replace(";B;", ";=B1;")})
+    assert "'=B1,2,added" in select(cli, tmp_path / "ranks.csv", tmp_path / "members.csv", 3, 1, 4)[1].split()

@@ -37,6 +37,7 @@ def review(
     """Preview an index's coming review: changes, weights and turnover."""
     from stoxx_assets.pipeline.inspection import inspect_home
     from stoxx_assets.pipeline.observer import Observer
+    from stoxx_assets.reports.formats import inert_text
     from stoxx_assets.reviews.family import rules_of
     from stoxx_assets.reviews.history import ReviewHistory
     from stoxx_assets.reviews.preview import preview
@@ -58,7 +59,7 @@ def review(
     if to_come := [name for name, day in days.items() if day > coming.as_of]:
         warn(f"This is provisional: the data of {coming.as_of} stand in for those of the {' and the '.join(to_come)}.")
     if layout is Layout.CSV:
-        print(coming.members.write_csv(), end="")
+        print(inert_text(coming.members).write_csv(), end="")
     elif layout is Layout.JSON:
         head = {"index_id": index_id, **coming.review._asdict(), "as_of": coming.as_of, "turnover": coming.turnover}
         print(json.dumps({**head, "members": coming.members.to_dicts()}, indent=2, default=date.isoformat))

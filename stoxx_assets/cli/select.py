@@ -20,6 +20,7 @@ def select(
 
     from stoxx_assets.errors import StoxxError
     from stoxx_assets.readers.selection_lists import read_members, read_ranks
+    from stoxx_assets.reports.formats import inert_text
     from stoxx_assets.reviews import buffer as buffer_rule
 
     rank_of, present = read_ranks(ranks, warn), read_members(members, warn)
@@ -33,5 +34,5 @@ def select(
         if one in chosen or one in present
     ]
     changes = pl.DataFrame(rows, {"security_id": pl.String, "rank": pl.Int64, "change": pl.String}, orient="row")
-    sys.stdout.buffer.write(changes.write_csv().encode())
+    sys.stdout.buffer.write(inert_text(changes).write_csv().encode())
     sys.stdout.flush()
