@@ -15,6 +15,7 @@ from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline import review_lists
 from stoxx_assets.pipeline.levels import LEVEL_STEPS
+from stoxx_assets.pipeline.timetable import reviews_to_publish
 from stoxx_assets.store.backends import store_of
 from tests import homes
 from tests.review_markets import (
@@ -48,9 +49,9 @@ def test_cut_runs_equal_one_calculation_and_follow_changed_input(tmp_path):
     for last in (date(2024, 2, 7), date(2024, 3, 15), date(2024, 3, 18)):
         days = homes.calculate(home, last=last, steps=STEPS[:4])
     assert days == (last, last)
-    assert review_lists.reviews_to_publish(Home(home), store_of(Home(home))).last == last
+    assert reviews_to_publish(Home(home), store_of(Home(home))).last == last
     homes.calculate(home, steps=STEPS)
-    assert review_lists.reviews_to_publish(Home(home), store_of(Home(home))) is None
+    assert reviews_to_publish(Home(home), store_of(Home(home))) is None
     assert_stored_equals_memory(home, tables)
     assert set(homes.stored(home, "review_compositions")["occasion"]) == {"base", "selection", "reweighting", "interim"}
 

@@ -10,10 +10,15 @@ from stoxx_assets.errors import StoxxError
 from stoxx_assets.pipeline.alerting import AlertingObserver
 from stoxx_assets.pipeline.arrival import due_day
 from stoxx_assets.pipeline.digests import changed_tables
-from stoxx_assets.pipeline.points import periods_to_close
-from stoxx_assets.pipeline.review_lists import reviews_to_publish
 from stoxx_assets.pipeline.step import Cadence
-from stoxx_assets.pipeline.timetable import cron_lines, is_holiday, months_to_close, watch_prices
+from stoxx_assets.pipeline.timetable import (
+    cron_lines,
+    is_holiday,
+    months_to_close,
+    periods_to_close,
+    reviews_to_publish,
+    watch_prices,
+)
 from stoxx_assets.tables.settings import ScheduleSettings
 
 Tick = dg.RunRequest | dg.SkipReason

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from datetime import timedelta
 
 import polars as pl
 
@@ -12,20 +11,15 @@ from stoxx_assets.engine.points import (
     Payouts,
     distribution_amounts,
     dividend_amounts,
-    period_ends,
     reset_days,
     running_points,
     settled_periods,
 )
 from stoxx_assets.engine.positions import Positions
-from stoxx_assets.home import Home
 from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP
-from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.step import Cadence, Rows, Step
 from stoxx_assets.pipeline.workbench import Stretch, Workbench, by_index
 from stoxx_assets.quality.findings import Finding, findings_frame
-from stoxx_assets.store.database import Store
-from stoxx_assets.store.progress import read_progress
 from stoxx_assets.tables.checks import RESET
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.operations import FINDINGS
@@ -110,28 +104,6 @@ def _days_that_do_not_start_from_zero(bench: Workbench, period: DateRange, point
     for row in following.filter(pl.col("level_unrounded") != pl.col("points")).iter_rows(named=True):
         message = "its dividend points stand at {level_unrounded} after a reset, but the day's own are {points}"
         yield Finding(RESET, row["date"], row["index_id"], message.format_map(row))
-
-
-def periods_to_close(home: Home, store: Store) -> DateRange | None:
-    """The calculated days that the table of periods has not seen, if a period ends or starts on one of them."""
-    if not store.exists():
-        return None
-    with store.reading() as session:
-        closed, calculated = (
-            read_progress(session, step.name).valid_through for step in (PERIODS_STEP, DIVIDEND_POINTS_STEP)
-        )
-        if closed >= calculated:
-            return None
-        bench = Workbench(home, session, Observer(), PERIODS_STEP.name)
-        days = DateRange(max(closed + timedelta(days=1), min(index.base_date for index in bench.indices)), calculated)
-        ends = [
-            end
-            for calendar, indices in bench.calendars
-            for index in indices
-            if index.dividend_points
-            for end in period_ends(index, calendar, days)
-        ]
-    return days if any(days.holds(end.implementation) or days.holds(end.effective) for end in ends) else None
 
 
 DIVIDEND_POINTS_STEP = Step(

@@ -1,21 +1,27 @@
 """What the schedules decide at each tick. Cron knows no holidays and no late prices."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from datetime import date, datetime, timedelta
 
 from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar
+from stoxx_assets.engine.points import period_ends
 from stoxx_assets.engine.schedule import month_ends
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.arrival import deadline, due_day, late_data_alert, late_market_alert, late_markets
-from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP
+from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP, REVIEW_COMPOSITIONS_STEP
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.plan import steps_of
-from stoxx_assets.pipeline.step import Cadence
+from stoxx_assets.pipeline.points import DIVIDEND_POINTS_STEP, PERIODS_STEP
+from stoxx_assets.pipeline.review_lists import REVIEW_CHANGES_STEP
+from stoxx_assets.pipeline.step import Cadence, Step
 from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.readers.definitions import read_definitions
 from stoxx_assets.readers.report import Report
+from stoxx_assets.reviews.timetable import reviews_in
 from stoxx_assets.store.database import Store
-from stoxx_assets.store.progress import Progress, progress_by_asset
+from stoxx_assets.store.progress import Progress, progress_by_asset, read_progress
+from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.settings import ScheduleSettings
 
 _MINUTES_A_DAY = 24 * 60
@@ -78,3 +84,38 @@ def months_to_close(home: Home, store: Store, day: date) -> DateRange | None:
             for end in month_ends(calendar, DateRange(first, calculated)).tolist()
         ]
     return DateRange(min(ends), max(ends)) if ends else None
+
+
+def periods_to_close(home: Home, store: Store) -> DateRange | None:
+    """The calculated days that the table of periods has not seen, if a period ends or starts on one of them."""
+
+    def has_reset(index: IndexDefinition, calendar: Calendar, days: DateRange) -> bool:
+        ends = period_ends(index, calendar, days) if index.dividend_points else ()
+        return any(days.holds(end.implementation) or days.holds(end.effective) for end in ends)
+
+    return _unseen_days(home, store, PERIODS_STEP, DIVIDEND_POINTS_STEP, has_reset)
+
+
+def reviews_to_publish(home: Home, store: Store) -> DateRange | None:
+    """The calculated days that the table of changes has not seen, if a review takes effect on one of them."""
+
+    def has_review(index: IndexDefinition, calendar: Calendar, days: DateRange) -> bool:
+        return bool(index.review) and any(review.occasion != "base" for review in reviews_in(index, calendar, days))
+
+    return _unseen_days(home, store, REVIEW_CHANGES_STEP, REVIEW_COMPOSITIONS_STEP, has_review)
+
+
+def _unseen_days(
+    home: Home, store: Store, step: Step, upstream: Step, is_due: Callable[[IndexDefinition, Calendar, DateRange], bool]
+) -> DateRange | None:
+    """The days that `upstream` has and `step` lacks, if something is due on them for any index."""
+    if not store.exists():
+        return None
+    with store.reading() as session:
+        seen, calculated = (read_progress(session, one.name).valid_through for one in (step, upstream))
+        if seen >= calculated:
+            return None
+        bench = Workbench(home, session, Observer(), "schedule")
+        days = DateRange(max(seen + timedelta(days=1), min(index.base_date for index in bench.indices)), calculated)
+        has_work = any(is_due(index, calendar, days) for calendar, indices in bench.calendars for index in indices)
+    return days if has_work else None
