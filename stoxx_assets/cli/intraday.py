@@ -9,12 +9,12 @@ from itertools import chain
 from pathlib import Path
 from queue import Queue
 from threading import Thread
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from stoxx_assets.cli.console import say, warn
-from stoxx_assets.cli.file_options import pairs
+from stoxx_assets.cli.file_options import ColumnsOption, DateOrderOption, DecimalOption, pairs, text_option
 from stoxx_assets.cli.options import HomeArgument, date_option
 from stoxx_assets.cli.outputs import refuse_own_files
 from stoxx_assets.errors import Problem, StoxxError, UsageError
@@ -28,14 +28,10 @@ _CHUNK_BYTES, _CHUNKS_AT_ONCE = 2**16, 64
 _LISTED_PER_FINDING = 3
 
 
-def _option(name: str, metavar: str, description: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=description, show_default=False)
-
-
 def intraday(
     root: HomeArgument,
     paths: Annotated[list[Path], typer.Argument(metavar="FILE...", help="A day's ticks, or - for standard input.")],
-    indices: Annotated[list[str] | None, _option("--index", "ID", "Only this index. May be repeated.")] = None,
+    indices: Annotated[list[str] | None, text_option("--index", "ID", "Only this index. May be repeated.")] = None,
     day: Annotated[date | None, date_option("--date", "By default the ticks' own day.")] = None,
     folder: Annotated[
         Path | None,
@@ -43,10 +39,12 @@ def intraday(
     ] = None,
     sort: Annotated[bool, typer.Option("--sort", help="Put files in the order of time: no tick is late.")] = False,
     whole_day: Annotated[bool, typer.Option("--whole-day", help="Go on to the close if the ticks end early.")] = False,
-    timezone: Annotated[str | None, _option("--timezone", "ZONE", "Of times without offset; Europe/Berlin.")] = None,
-    date_order: Annotated[str | None, _option("--date-order", "ORDER", "day-first, month-first or year-first.")] = None,
-    decimal: Annotated[str | None, _option("--decimal", "MARK", "The decimal mark: . or ,")] = None,
-    columns: Annotated[list[str] | None, _option("--column", "NAME=TITLE", "Read this title as that column.")] = None,
+    timezone: Annotated[
+        str | None, text_option("--timezone", "ZONE", "Of times without offset; Europe/Berlin.")
+    ] = None,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+    columns: ColumnsOption = None,
 ) -> None:
     """Print a level every 15 seconds, the open quotation and the settlement value, from a day's ticks."""
     from stoxx_assets.intraday.replay import Output

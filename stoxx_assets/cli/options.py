@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime, time
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from stoxx_assets.errors import StoxxError
+from stoxx_assets.errors import StoxxError, UsageError
+
+if TYPE_CHECKING:
+    from stoxx_assets.engine.calendars import DateRange
 
 Choice = TypeVar("Choice", bound=str)
 
@@ -26,6 +29,15 @@ def chosen(index_id: str, kind: str, name: str, choices: Sequence[Choice]) -> Ch
         if choice.lower() == name.lower():
             return choice
     raise StoxxError(f"{index_id} has no {kind} {name}. It has {', '.join(choices)}.")
+
+
+def period_of(first: date | None, last: date | None) -> "DateRange | None":
+    """What --from and --to span. None if neither is given."""
+    from stoxx_assets.engine.calendars import DateRange
+
+    if first and last and first > last:
+        raise UsageError(f"--from {first} is after --to {last}.")
+    return DateRange(first or date.min, last or date.max) if first or last else None
 
 
 def _parse_date(text: str) -> date:

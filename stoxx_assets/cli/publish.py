@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from stoxx_assets.cli.options import FromOption, HomeArgument, ToOption
+from stoxx_assets.cli.options import FromOption, HomeArgument, ToOption, period_of
 from stoxx_assets.cli.startup import quick_start
 from stoxx_assets.errors import StoxxError, UsageError
 from stoxx_assets.home import Home
@@ -24,13 +24,10 @@ def publish(
     """Write the closing files and forecasts of calculated days, and print their paths."""
     with quick_start():
         from stoxx_assets.cli.progress import ProgressBars
-        from stoxx_assets.engine.calendars import DateRange
         from stoxx_assets.pipeline.publishing import publish_days
 
     home, chosen = Home.existing(root), {_day(text) for text in (*(days or ()), *(more_days or ()))}
-    if first and last and first > last:
-        raise UsageError(f"--from {first} is after --to {last}.")
-    period = DateRange(first or date.min, last or date.max) if first or last else None
+    period = period_of(first, last)
     with ProgressBars() as bars:
         published = publish_days(home, bars, sorted(chosen), period, index or ())
     for name in published.files:

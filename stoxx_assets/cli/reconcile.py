@@ -4,17 +4,14 @@ from dataclasses import asdict
 from datetime import date
 from math import isfinite
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from stoxx_assets.cli.console import as_json, say, warn
-from stoxx_assets.cli.options import FromOption, HomeArgument, Layout, LayoutOption, ToOption, chosen
+from stoxx_assets.cli.options import FromOption, HomeArgument, Layout, LayoutOption, ToOption, chosen, period_of
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
-
-if TYPE_CHECKING:
-    from stoxx_assets.analytics.reconciliation.comparison import OurIndex
 
 DEFAULT_TOLERANCE_BP, DEFAULT_STEP_BP = 2.0, 0.5
 
@@ -43,6 +40,7 @@ def reconcile(
 ) -> None:
     """Compare an index's levels with someone else's, and name the likely causes of the differences."""
     from stoxx_assets.analytics.reconciliation import comparison
+    from stoxx_assets.pipeline.reconciliation import stored_index
     from stoxx_assets.readers.formats import FileFormat
     from stoxx_assets.reports.reconcile import series
     from stoxx_assets.reports.reconcile.chart import chart_path, write_chart
@@ -50,19 +48,18 @@ def reconcile(
 
     if not isfinite(tolerance_bp + step_bp):
         raise StoxxError("--tolerance-bp and --step-bp must be finite numbers.")
-    if first and last and first > last:
-        raise StoxxError(f"--from {first} is after --to {last}.")
+    first, last = period_of(first, last) or (date.min, date.max)
     home = Home.existing(root)
     named_chart = chart_path(home, chart) if chart else None
     rows = series.read_levels(path, FileFormat(date_order=date_order, decimal=decimal, sheet=sheet), warn)
     rows = series.with_symbol(rows, symbol, path) if symbol else rows
-    ours = _stored_index(home, index_id, last or date.max)
+    ours = stored_index(home, index_id, last)
 
     index, stated = ours.valuation.index, series.stated_variants(rows)
     variant = variant or next((one for one in index.variants if one in stated), index.variants[0])
     variant = chosen(index_id, "variant", variant, index.variants)
     currency = chosen(index_id, "currency", currency or index.main_currency, index.currencies)
-    terms = comparison.Terms(variant, currency, tolerance_bp, step_bp, first or date.min, last or date.max, rebase)
+    terms = comparison.Terms(variant, currency, tolerance_bp, step_bp, first, last, rebase)
     result = comparison.reconcile(ours, series.matching_series(rows, index_id, variant, currency, path), terms)
 
     print(as_json(asdict(result)) if layout is Layout.JSON else as_text(result), flush=True)
@@ -75,29 +72,3 @@ def reconcile(
         warn(f"The chart is not written: {error}")
     if result.days_beyond_tolerance:
         raise typer.Exit(1)
-
-
-def _stored_index(home: Home, index_id: str, last: date) -> "OurIndex":
-    from stoxx_assets.analytics.reconciliation.comparison import OurIndex
-    from stoxx_assets.engine.calendars import DateRange
-    from stoxx_assets.pipeline.observer import Observer
-    from stoxx_assets.pipeline.workbench import Stretch, Workbench
-    from stoxx_assets.reports.export import require_index
-    from stoxx_assets.store.backends import store_of
-    from stoxx_assets.store.progress import read_progress
-    from stoxx_assets.tables.results import INDEX_LEVELS
-
-    with store_of(home).reading() as session:
-        bench = Workbench(home, session, Observer(), "reconcile")
-        require_index(session, index_id)
-        index = next(index for index in bench.indices if index.id == index_id)
-        levels = session.read(INDEX_LEVELS, index_id=index_id).sort("date")
-        if levels.is_empty():
-            raise StoxxError(f"{index_id} has no levels yet. `stoxx run` calculates them.")
-        valid_through, stored_through = read_progress(session, INDEX_LEVELS.name).valid_through, levels["date"][-1]
-        if valid_through < max(min(last, stored_through), index.base_date):
-            raise StoxxError(f"The inputs have changed since {index_id} was calculated. `stoxx run` renews it.")
-        calendar = bench.market.calendar(index)
-        days = calendar.days_from_close_before(DateRange(index.base_date, min(valid_through, stored_through)))
-        valued = bench.valued(Stretch(calendar, [index], days))
-        return OurIndex(levels, next(valued.valuations), valued.adjusted_prices, bench.market.rates)

@@ -3,7 +3,7 @@
 import shutil
 import sys
 from collections.abc import Callable
-from datetime import date, datetime
+from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from stoxx_assets.cli.console import warn
-from stoxx_assets.cli.options import FromOption, HomeArgument, ToOption, moment_option
+from stoxx_assets.cli.options import FromOption, HomeArgument, ToOption, moment_option, period_of
 from stoxx_assets.cli.outputs import refuse_own_files
 from stoxx_assets.cli.startup import quick_start
 from stoxx_assets.errors import StoxxError
@@ -38,12 +38,10 @@ def export(
 ) -> None:
     """Print a stored table, sorted by its key."""
     with quick_start():
-        from stoxx_assets.engine.calendars import DateRange
         from stoxx_assets.reports.export import export_table, table_named
 
     home, declared = Home.existing(root), table_named(table)
-    if first and last and first > last:
-        raise StoxxError(f"--from {first} is after --to {last}.")
+    period = period_of(first, last)
     if output:
         _require_writable(home, output)
     suffix = output.suffix.lower().lstrip(".") if output else ""
@@ -52,7 +50,6 @@ def export(
     chosen = file_format or (Format(suffix) if suffix in list(Format) else Format.CSV)
     if not output and chosen in (Format.PARQUET, Format.XLSX) and sys.stdout.isatty():
         raise StoxxError(f"{chosen} is not text: name a file with -o.")
-    period = DateRange(first or date.min, last or date.max) if first or last else None
 
     def write(path: Path) -> None:
         export_table(home, declared, path, chosen, index_id=index, period=period, as_of=as_of, warn=warn)

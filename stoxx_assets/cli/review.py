@@ -1,14 +1,12 @@
 """The command that previews an index's coming review. It reads the home's files, and stores nothing."""
 
-import json
-from datetime import date
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from stoxx_assets import clock
-from stoxx_assets.cli.console import print_table, warn
+from stoxx_assets.cli.console import as_json, print_table, warn
 from stoxx_assets.cli.options import HomeArgument
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
@@ -62,7 +60,7 @@ def review(
         print(inert_text(coming.members).write_csv(), end="")
     elif layout is Layout.JSON:
         head = {"index_id": index_id, **coming.review._asdict(), "as_of": coming.as_of, "turnover": coming.turnover}
-        print(json.dumps({**head, "members": coming.members.to_dicts()}, indent=2, default=date.isoformat))
+        print(as_json({**head, "members": coming.members.to_dicts()}))
     else:
         _print_text(index_id, coming)
 
