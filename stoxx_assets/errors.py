@@ -83,3 +83,8 @@ class ClusterExtraError(StoxxError):
             f"This home runs on a cluster, which needs the extra `cluster` ({missing} is not installed). "
             "In a clone, `make install-cluster` puts it into .venv-cluster."
         )
+
+
+def message_of(error: Exception) -> str:
+    """An unexpected error's text may mean nothing without its type."""
+    return str(error) if isinstance(error, StoxxError) else f"{type(error).__name__}: {error}"

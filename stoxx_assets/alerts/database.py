@@ -13,6 +13,8 @@ from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.store.sql_files import scripts
 
+TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
+
 _LOCK_SECONDS = 30
 
 
@@ -41,7 +43,7 @@ def execute(connection: sqlite3.Connection, name: str, values: Mapping[str, obje
 
 def stamp(moment: datetime) -> str:
     """Text that sorts by time."""
-    return moment.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+    return moment.astimezone(UTC).strftime(TIME_FORMAT)
 
 
 def alert_of(row: sqlite3.Row) -> Alert:

@@ -13,7 +13,7 @@ import polars as pl
 
 from stoxx_assets import clock
 from stoxx_assets.alerts.alert import Alert, AlertKind, one_line
-from stoxx_assets.alerts.database import execute, stamp, transaction
+from stoxx_assets.alerts.database import TIME_FORMAT, execute, stamp, transaction
 from stoxx_assets.home import Home
 from stoxx_assets.tables.alerts import ALERTS
 from stoxx_assets.tables.table import Kind
@@ -65,7 +65,7 @@ class Outbox:
         times = [column.name for column in ALERTS.columns if column.kind is Kind.TIME]
         columns = {name: [row[name] for row in rows] for name in ALERTS.names}
         stored = pl.DataFrame(columns, schema={**ALERTS.schema, **dict.fromkeys(times, pl.String())})
-        return stored.with_columns(pl.col(times).str.to_datetime("%Y-%m-%dT%H:%M:%SZ", time_unit="us"))
+        return stored.with_columns(pl.col(times).str.to_datetime(TIME_FORMAT, time_unit="us"))
 
     def complete_log(self) -> None:
         """Appends the alerts that the log lacks, including those of a process that died before it got to them."""

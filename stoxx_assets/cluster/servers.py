@@ -16,6 +16,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import Home
 from stoxx_assets.tables.cluster_settings import POSTGRES_PASSWORD, REDIS_PASSWORD
 
 HOST, USER = "127.0.0.1", "stoxx"
@@ -86,7 +87,7 @@ class Services:
         """Creates a database, writes `[cluster]` into the home's settings, and returns the database's name."""
         database = f"stoxx_{secrets.token_hex(4)}"
         self.run_client("createdb", database)
-        with (root / "stoxx.toml").open("a", encoding="utf-8") as settings:
+        with Home(root).settings.open("a", encoding="utf-8") as settings:
             settings.write(
                 f"\n[cluster]\ngroups = {groups}\n"
                 f'\n[cluster.postgres]\nport = {self.postgres.port}\ndatabase = "{database}"\n'

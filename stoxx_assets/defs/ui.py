@@ -14,8 +14,10 @@ from typing import IO
 
 from filelock import FileLock, Timeout
 
+from stoxx_assets.alerts.message import UI_URL_VARIABLE
 from stoxx_assets.defs.instance import fail_dead_runs, open_instance
 from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import HOME_VARIABLE
 
 HOST = "127.0.0.1"
 DEFINITIONS_MODULE = "stoxx_assets.definitions"
@@ -100,7 +102,7 @@ def _start_dagster(home_root: Path, dagster_home: Path, port: int) -> subprocess
     return subprocess.Popen(
         [*command, "--host", HOST, "--port", str(port), "--log-level", "warning"],
         env=os.environ
-        | {"STOXX_HOME": str(home_root), "DAGSTER_HOME": str(dagster_home), "STOXX_UI_URL": f"http://{HOST}:{port}"},
+        | {HOME_VARIABLE: str(home_root), "DAGSTER_HOME": str(dagster_home), UI_URL_VARIABLE: f"http://{HOST}:{port}"},
         # Dagster imports from its working folder and reads a .env file there: keep it out of the user's.
         cwd=dagster_home,
         stdin=subprocess.DEVNULL,

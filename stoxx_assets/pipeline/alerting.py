@@ -9,7 +9,7 @@ from logging import Logger
 from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.alerts.delivery import deliver
 from stoxx_assets.alerts.outbox import Outbox
-from stoxx_assets.errors import InputError, StoxxError, UsageError
+from stoxx_assets.errors import InputError, StoxxError, UsageError, message_of
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.approval import ApprovalNeededError
 from stoxx_assets.pipeline.findings import BlockedError, finding_alert, unacknowledged
@@ -79,7 +79,7 @@ def failure_alerts(error: Exception, where: str) -> list[Alert]:
         what = f"A restatement awaits approval, and no day is calculated until then. {error.summary}"
         remedy = f"Undo the change, or approve it: stoxx approve HOME {error.restatement_id} --reason TEXT"
         return [Alert(f"approval:{error.restatement_id}", "restatement", "block", what, where, remedy)]
-    message = str(error) if isinstance(error, StoxxError) else f"{type(error).__name__}: {error}"
+    message = message_of(error)
     what = "\n".join(message.splitlines()[:_LINES_IN_AN_ALERT])
     if isinstance(error, InputError):
         files = ", ".join(dict.fromkeys(problem.file for problem in error.problems))

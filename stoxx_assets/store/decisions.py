@@ -19,15 +19,15 @@ Decision = Literal["acknowledged", "approved"]
 _COLUMNS = ("decided_at", "decision", "id", "user", "reason", "about")
 
 
-def decided(home: Home, decision: Decision) -> dict[str, str]:
-    """The ids that have that decision, each with its reason."""
+def decided(home: Home, decision: Decision) -> set[str]:
+    """The ids that have that decision."""
     if not home.decisions.exists():
-        return {}
+        return set()
     with home.decisions.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         rows = csv.DictReader(file)
         if rows.fieldnames and not set(_COLUMNS) <= set(rows.fieldnames):
             raise InputError([Problem(home.decisions.name, 1, f"the header must be {','.join(_COLUMNS)}")])
-        return {row["id"]: row["reason"] for row in rows if row["decision"] == decision}
+        return {row["id"] for row in rows if row["decision"] == decision}
 
 
 def record_decision(home: Home, decision: Decision, about: Mapping[str, str], reason: str, at: datetime) -> None:

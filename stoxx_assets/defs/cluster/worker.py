@@ -22,7 +22,7 @@ from stoxx_assets.cluster.tickets import NewsKind, Ticket
 from stoxx_assets.defs.cluster.app import STEP_TASK, celery_arguments
 from stoxx_assets.defs.cluster.steps import StepExecutor, serialized
 from stoxx_assets.defs.instance import instance_folder, open_instance
-from stoxx_assets.errors import StoxxError
+from stoxx_assets.errors import StoxxError, message_of
 from stoxx_assets.home import Home
 from stoxx_assets.tables.cluster_settings import ClusterSettings
 
@@ -93,7 +93,7 @@ class _Worker:
         try:
             events = self._steps.execute(ticket, run_id, step_key, known_state)
         except Exception as error:
-            message = str(error) if isinstance(error, StoxxError) else f"{type(error).__name__}: {error}"
+            message = message_of(error)
             _log.error("Could not finish %s: %s", what, message, exc_info=not isinstance(error, StoxxError))
             news = "error", message
         else:
