@@ -1,6 +1,7 @@
 """An open, auditable index calculation platform that follows STOXX's published rule books.
 
-The names in `__all__` are public and keep working in later releases. Everything else may change.
+The names in `__all__`, and the formulas in `analytics` that docs/python.md lists or links to, are public and keep
+working in later releases. Everything else may change.
 """
 
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""The only place that asks for the time."""
+"""The time that is recorded and that decides what is due. Waits and the ages of files use `time` directly."""
 
 from datetime import UTC, date, datetime
 

@@ -35,7 +35,7 @@ class Broker:
     def __init__(self, cluster: ClusterSettings) -> None:
         self.settings = settings = cluster.redis
         self.password = os.environ.get(REDIS_PASSWORD) or None
-        # Homes that share a Redis database then never get each other's steps.
+        # Keeps apart the homes that share a Redis database, if their Postgres databases have different names.
         self.queue = f"stoxx.{cluster.postgres.database}"
         self._workers = f"{self.queue}:workers"
         self._client = redis.Redis(

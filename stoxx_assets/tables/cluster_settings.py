@@ -30,7 +30,7 @@ class RedisSettings(_Part):
     host: _Host = "127.0.0.1"
     port: _Port = 6379
     database: Annotated[int, Field(ge=0)] = 0
-    """One for each home."""
+    """Homes can share one if their Postgres databases have different names."""
 
     def __str__(self) -> str:
         return f"Redis at {self.host}:{self.port}"

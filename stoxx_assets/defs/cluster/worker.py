@@ -104,7 +104,7 @@ class _Worker:
         self._report(ticket, *news)
 
     def _report(self, ticket: Ticket, kind: NewsKind, content: object) -> None:
-        """Tries for as long as the worker counts as alive, since the run waits for just that long."""
+        """Tries until Redis takes it, or the worker is told to stop."""
         while True:
             try:
                 ticket.tell(kind, content)
