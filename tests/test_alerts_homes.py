@@ -26,8 +26,8 @@ class Unpublished(DirectRunner):
 
 
 @pytest.fixture(autouse=True)
-def thursday_night(monkeypatch):
-    monkeypatch.setattr(clock, "now", lambda: datetime(2025, 6, 5, 23, tzinfo=UTC))
+def friday_night(monkeypatch):
+    monkeypatch.setattr(clock, "now", lambda: datetime(2025, 6, 6, 23, tzinfo=UTC))
 
 
 def run(root, first=None, last=None):
@@ -53,14 +53,17 @@ def test_a_block_that_comes_back_alerts_again(home):
     assert are_open(home) == [True]
 
     edit(home, PRICES, BAD, GOOD)
-    run(home, last=june(4))
+    append(home, PRICES, "2025-06-06,A,102", "2025-06-06,B,53")
+    run(home, last=june(5))
     assert are_open(home) == [True]
     run(home)
     assert are_open(home) == [False]
 
     edit(home, PRICES, GOOD, BAD)
+    edit(home, PRICES, "06-06,A,102", "06-06,A,10200")
     blocked(home)
     assert are_open(home) == [False, True]
+    assert Outbox(Home(home)).read().filter(severity="block")["key"].n_unique() == 1
     assert all(are_open(home, "warn"))
 
 
