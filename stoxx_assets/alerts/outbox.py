@@ -13,7 +13,7 @@ import polars as pl
 
 from stoxx_assets import clock
 from stoxx_assets.alerts.alert import Alert, AlertKind, one_line
-from stoxx_assets.alerts.database import execute, stamp, transaction
+from stoxx_assets.alerts.database import TIME_FORMAT, execute, stamp, transaction
 from stoxx_assets.home import Home
 from stoxx_assets.tables.alerts import ALERTS
 from stoxx_assets.tables.table import Kind
@@ -42,16 +42,20 @@ class Outbox:
 
     def resolve(self, kind: AlertKind) -> None:
         """Closes the kind's open alerts, so that their problems can alert again. Those that wait are still sent."""
-        if self.home.alerts.exists():
-            with transaction(self.home.alerts) as connection:
-                execute(connection, "resolve", {"kind": kind, "now": stamp(clock.now())})
+        self._close("resolve", kind=kind)
 
     def resolve_others(self, prefix: str, standing: Iterable[str]) -> None:
         """Closes the open alerts whose keys start with `prefix`, but for those whose problems still stand."""
+        self._close("resolve_others", prefix=prefix, standing=json.dumps(list(standing)))
+
+    def resolve_blocking(self, standing: Iterable[str]) -> None:
+        """Closes the open blocking alerts, but for those with these keys."""
+        self._close("resolve_blocking", standing=json.dumps(list(standing)))
+
+    def _close(self, query: str, **values: str) -> None:
         if self.home.alerts.exists():
-            values = {"prefix": prefix, "standing": json.dumps(list(standing)), "now": stamp(clock.now())}
             with transaction(self.home.alerts) as connection:
-                execute(connection, "resolve_others", values)
+                execute(connection, query, {**values, "now": stamp(clock.now())})
 
     def read(self) -> pl.DataFrame:
         if not self.home.alerts.exists():
@@ -61,7 +65,7 @@ class Outbox:
         times = [column.name for column in ALERTS.columns if column.kind is Kind.TIME]
         columns = {name: [row[name] for row in rows] for name in ALERTS.names}
         stored = pl.DataFrame(columns, schema={**ALERTS.schema, **dict.fromkeys(times, pl.String())})
-        return stored.with_columns(pl.col(times).str.to_datetime("%Y-%m-%dT%H:%M:%SZ", time_unit="us"))
+        return stored.with_columns(pl.col(times).str.to_datetime(TIME_FORMAT, time_unit="us"))
 
     def complete_log(self) -> None:
         """Appends the alerts that the log lacks, including those of a process that died before it got to them."""

@@ -9,12 +9,16 @@ from logging import Logger
 from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.alerts.delivery import deliver
 from stoxx_assets.alerts.outbox import Outbox
-from stoxx_assets.errors import InputError, StoxxError, UsageError
+from stoxx_assets.errors import InputError, StoxxError, UsageError, message_of
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.approval import ApprovalNeededError
-from stoxx_assets.pipeline.findings import BlockedError
+from stoxx_assets.pipeline.findings import BlockedError, finding_alert, unacknowledged
 from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.plan import plan_run
+from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.readers.settings import read_settings
+from stoxx_assets.store.backends import store_of
+from stoxx_assets.tables.operations import FINDINGS
 
 _LINES_IN_AN_ALERT = 12
 _IDS_LISTED = 100
@@ -54,6 +58,19 @@ class AlertingObserver(Observer):
             self.warn(failure)
 
 
+def close_mended_alerts(home: Home) -> None:
+    """After an update that succeeded. One that leaves days to calculate may have stopped short of what blocks."""
+    if not home.alerts.exists():
+        return
+    outbox = Outbox(home)
+    outbox.resolve("run_failed")
+    with store_of(home).reading() as session:
+        if plan_run(Workbench(home, session, Observer(), "plan"), None, None):
+            return
+        standing = unacknowledged(home, session.read(FINDINGS, severity="block"))
+    outbox.resolve_blocking(finding_alert(row).key for row in standing.iter_rows(named=True))
+
+
 def failure_alerts(error: Exception, where: str) -> list[Alert]:
     """None for a failure that has had its alerts, or that is a slip on the command line."""
     if isinstance(error, BlockedError | UsageError):
@@ -62,7 +79,7 @@ def failure_alerts(error: Exception, where: str) -> list[Alert]:
         what = f"A restatement awaits approval, and no day is calculated until then. {error.summary}"
         remedy = f"Undo the change, or approve it: stoxx approve HOME {error.restatement_id} --reason TEXT"
         return [Alert(f"approval:{error.restatement_id}", "restatement", "block", what, where, remedy)]
-    message = str(error) if isinstance(error, StoxxError) else f"{type(error).__name__}: {error}"
+    message = message_of(error)
     what = "\n".join(message.splitlines()[:_LINES_IN_AN_ALERT])
     if isinstance(error, InputError):
         files = ", ".join(dict.fromkeys(problem.file for problem in error.problems))

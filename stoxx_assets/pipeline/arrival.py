@@ -1,5 +1,6 @@
 """Whether the prices that are due have arrived."""
 
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -8,10 +9,10 @@ import polars as pl
 from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.findings import BlockedError, store_findings, unacknowledged
+from stoxx_assets.pipeline.findings import BlockedError, finding_alert, store_findings, unacknowledged
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.step import weekday_on_or_before
-from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.pipeline.workbench import PER_MEMBER, Workbench
 from stoxx_assets.quality.exchanges import Exchanges
 from stoxx_assets.quality.findings import finding_lines, findings_frame
 from stoxx_assets.quality.market import stopped_prices
@@ -43,13 +44,9 @@ def late_markets(bench: Workbench, day: date) -> list[str]:
     """The members' exchanges that were open on the day, and for which most closes are not stored."""
     recent = DateRange(min(day, bench.history.last) - _RECENT, day)
     prices = bench.session.read(PRICES, recent, ("date", "security_id"))
-    members = pl.concat(
-        bench.session.latest(table, day, per=("security_id",), columns=("security_id",))
-        for table in (COMPOSITIONS, REVIEW_COMPOSITIONS)
-    ).unique()
     exchanges = Exchanges(bench.market, recent)
     markets = (
-        prices.join(members, on="security_id")
+        prices.join(_members(bench, day), on="security_id")
         .group_by("security_id")
         .agg(is_missing=pl.max("date") < day)
         .join(bench.market.securities.select("security_id", market=exchanges.names), on="security_id")
@@ -58,6 +55,16 @@ def late_markets(bench: Workbench, day: date) -> list[str]:
         .filter(pl.col("is_missing") > bench.settings.threshold(MARKET_MISSING))
     )
     return [name for name in markets["market"].sort() if exchanges.calendar(name).is_open(day)]
+
+
+def _members(bench: Workbench, day: date) -> pl.DataFrame:
+    """The securities on each index's latest list, be it the user's or a review's."""
+    ids = [index.id for index in bench.indices]
+    last_listings = pl.concat(
+        bench.session.latest(table, day, PER_MEMBER, index_id=ids).select(*PER_MEMBER, since=str(table.date_column))
+        for table in (COMPOSITIONS, REVIEW_COMPOSITIONS)
+    )
+    return last_listings.filter(pl.col("since") == pl.max("since").over("index_id")).select("security_id").unique()
 
 
 def last_complete_day(bench: Workbench, now: datetime) -> date:
@@ -113,9 +120,13 @@ def check_arrival(home: Home, today: date, observer: Observer) -> pl.DataFrame:
         with store_of(home).writing() as session:
             store_findings(session, [DATA_STOPPED], None, findings)
     open_findings = unacknowledged(home, findings)
-    for line, message in zip(finding_lines(open_findings), open_findings["message"], strict=True):
+    for line, row in zip(finding_lines(open_findings), open_findings.iter_rows(named=True), strict=True):
         observer.warn(line)
-        observer.alert([late_data_alert(bench.history.last, message)])
+        if row["severity"] == "block":
+            # With the finding's key, so that an open warning of the same delay does not swallow it.
+            observer.alert([replace(finding_alert(row), kind="late_data")])
+        else:
+            observer.alert([late_data_alert(bench.history.last, row["message"])])
     if "block" in open_findings["severity"]:
         raise BlockedError(findings, open_findings, bench.history)
     return open_findings
