@@ -332,6 +332,9 @@ TAKEOVER = "known_date,security_id,status,payment,{}\n2024-01-02,A,pending,cash,
     [
         ("takeovers", TAKEOVER.format("cash_term", "45 USD"), ["USD"]),
         ("takeovers", TAKEOVER.format("Cash term (USD)", "45"), ["USD"]),
+        ("takeovers", TAKEOVER.format("cash_term,currency", "45 USD,EUR"), ["USD"]),
+        ("prices", "date,Close (USD),currency\n2024-01-02,1,EUR\n2024-01-03,1,", ["EUR", "USD"]),
+        ("prices", "date,Close (USD)\n2024-01-02,1 EUR\n2024-01-03,1", ["EUR", "USD"]),
         ("fundamentals", "date,EPS (USD),sales\n2024-01-02,1,2\n2024-01-03,,2", ["USD", None]),
         ("fundamentals", "date,EPS (USD),DPS (GBp)\n2024-01-02,1,\n2024-01-03,,2", ["USD", "GBp"]),
         ("prices", "date,open,close,currency\n2024-01-02,1 GBX,2 GBp,GBX\n2024-01-03,1,2,EUR", ["GBp", "EUR"]),
@@ -348,9 +351,7 @@ def test_a_currency_that_is_set_overrides_that_of_a_title(read):
 @pytest.mark.parametrize(
     ("table", "text"),
     [
-        ("takeovers", TAKEOVER.format("cash_term,currency", "45 USD,EUR")),
         ("fundamentals", "date,EPS (USD),sales\n2024-01-02,1,2 EUR"),
-        ("prices", "date,Close (USD),currency\n2024-01-02,1,EUR"),
         ("dividends", "date,amount,corrected_date,corrected_amount\n2024-01-02,1 USD,2024-01-05,2 EUR"),
     ],
 )

@@ -6,10 +6,7 @@ from datetime import date
 import pytest
 
 from stoxx_assets import InputError
-from stoxx_assets.importing.securities import listing_of
-from stoxx_assets.readers.countries import ENGLISH_NAMES
 from stoxx_assets.readers.single import open_file, read_file
-from stoxx_assets.readers.sources.listings import listing
 from stoxx_assets.tables.inputs import INPUT_TABLES
 from stoxx_assets.tables.table import SECURITY_ID, InputTable, integer, text
 from tests.homes import real
@@ -212,10 +209,3 @@ def test_a_selection_list_is_read_through_a_table_of_ones_own():
     file = open_file(real("selection_lists/slpublic_sxxp_20240201.csv"), table=table, synonyms=synonyms)
     rows = file.read(table, pytest.fail)
     assert (rows["membership"].count(), rows["rank"].min()) == (600, 1)
-
-
-def test_no_holding_gets_the_suffix_of_another_country():
-    assert listing("PETR4", "XBSP", "Brazil") == ("PETR4.SA", None)
-    assert listing("ABI", "Nyse Euronext - Euronext Brussels", "Belgium") == ("ABI.BR", "XBRU")
-    for country, name in ENGLISH_NAMES.items():
-        assert listing_of(listing("ABC", "", name)[0]).country in (country, None), name

@@ -23,7 +23,7 @@ _MONEY = {
 }
 # GBp and GBX are one unit.
 _UNITS = {code: f"{unit.currency}/{unit.per_currency}" for code, unit in MINOR_UNITS.items()}
-_TITLE = "the title of "
+_CELL, _TITLE = "the cell of ", "the title of "
 
 
 def written_codes(
@@ -35,27 +35,29 @@ def written_codes(
         cells, values = sheet.cells[str(places[name])], parsed[name].values
         # Plain numbers, which are the bulk, have nothing beside them.
         if parsed[name].expected and (cells := cells.cast(pl.String)).str.contains("[A-Z]{2}").any():
-            in_cells.append(cells.str.extract(f"({CURRENCY_CODE})").alias(f"the cell of {name}"))
+            in_cells.append(cells.str.extract(f"({CURRENCY_CODE})").alias(_CELL + name))
         if (unit := unit_in(sheet.titles[places[name]])) and unit.isalpha():
             codes = evaluate(values, pl.when(pl.first().is_not_null()).then(pl.lit(unit)))
             in_titles.append(codes.alias(_TITLE + name))
     return [*in_cells, *in_titles]
 
 
-def with_written_currency(rows: pl.DataFrame, written: list[str], report: Report, *, has_column: bool) -> pl.DataFrame:
+def with_written_currency(rows: pl.DataFrame, written: list[str], report: Report) -> pl.DataFrame:
     """The codes in the columns `written` are the row's currency. A row whose codes disagree is refused."""
-    stated = [*written, "currency"] if has_column else written
+    # A title speaks only where neither the figure's own cell nor the row's `currency` does.
+    for title in (place for place in written if place.startswith(_TITLE)):
+        cell = title.replace(_TITLE, _CELL)
+        closer = pl.coalesce("currency", cell) if cell in written else pl.col("currency")
+        rows = rows.with_columns(pl.when(closer.is_null()).then(title).alias(title))
 
     def cause(row: Row) -> str:
-        codes = " and ".join(f"{row[place]} in {place}" for place in stated if row[place])
+        codes = " and ".join(f"{row[place]} in {place}" for place in written if row[place])
         return f"{row['security_id']}: a row has one currency, but this has {codes}"
 
     # Mostly the codes are even spelled alike, which is quicker to see.
-    if len(stated) > 1 and rows.select(_disagree([pl.col(place) for place in stated]).any()).item():
-        rows = report.refuse(rows, _disagree([pl.col(place).replace(_UNITS) for place in stated]), cause)
-    # A currency from the settings overrides a title, but not a cell.
-    in_cells = [place for place in written if not place.startswith(_TITLE)]
-    return rows.with_columns(currency=pl.coalesce(*in_cells, "currency", *written))
+    if len(written) > 1 and rows.select(_disagree([pl.col(place) for place in written]).any()).item():
+        rows = report.refuse(rows, _disagree([pl.col(place).replace(_UNITS) for place in written]), cause)
+    return rows.with_columns(currency=pl.coalesce(*written, "currency"))
 
 
 def _disagree(codes: list[pl.Expr]) -> pl.Expr:

@@ -64,7 +64,7 @@ def conform(
     codes = written_codes(table, sheet, places, parsed)
     rows = good_rows(table, given, parsed, rows.hstack(codes) if codes else rows, report)
     if (written := [code.name for code in codes]) and "currency" in table.names:
-        rows = with_written_currency(rows, written, report, has_column="currency" in places)
+        rows = with_written_currency(rows, written, report)
     else:
         note_ignored_codes(rows, written, sheet, report)
     for column in (column for column in table.columns if column.default is not None):

@@ -43,8 +43,6 @@ _EXCHANGES = {
     "^nyse$|new york": "XNYS",
     "cboe bzx": "BATS",
 }
-# These countries' codes are the suffixes of exchanges elsewhere, such as BR of Brussels.
-_SUFFIX_OF_COUNTRY = {"AT": "VI", "BR": "SA", "CO": "CL", "IS": "IC", "SA": "SR"}
 
 
 @dataclass(frozen=True)
@@ -60,10 +58,10 @@ _SUFFIX_OF_EXCHANGE = {at.exchange: f".{suffix}" for suffix, at in reversed(LIST
 
 
 def listing(ticker: str, exchange: str, location: str) -> tuple[str, str | None]:
-    """The symbol and the exchange's MIC. On other exchanges the suffix follows from the country."""
+    """The symbol and the exchange's MIC. On other exchanges the suffix is the country's code."""
     symbol = re.sub(r"[ ./]+", "-", ticker.strip(" ."))
     for words, mic in _EXCHANGES.items():
         if re.search(words, exchange.lower()):
             return (symbol.zfill(4) if mic == "XHKG" else symbol) + _SUFFIX_OF_EXCHANGE.get(mic, ""), mic
     country = country_code(location) or "US"
-    return symbol if country == "US" else f"{symbol}.{_SUFFIX_OF_COUNTRY.get(country, country)}", None
+    return symbol if country == "US" else f"{symbol}.{country}", None
