@@ -8,15 +8,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_PR_SET_THP_DISABLE = 41
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def prepare_for_calculating() -> None:
     """Before Polars is imported. Freed memory is kept for a while, since new pages take long to touch."""
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:2000,muzzy_decay_ms:0")
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if sys.platform == "linux":
+        libc = ctypes.CDLL(None)
+        # Huge pages are cleared whole, however little of them is used.
+        libc.prctl(_PR_SET_THP_DISABLE, *map(ctypes.c_ulong, (1, 0, 0, 0)))
+        if mallopt := getattr(libc, "mallopt", None):
+            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+            mallopt(_M_TRIM_THRESHOLD, 64 << 20)
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 

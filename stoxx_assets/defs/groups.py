@@ -8,7 +8,7 @@ from stoxx_assets.defs import checks
 from stoxx_assets.defs.assets import Results, check_specs, days_of_run, step_spec
 from stoxx_assets.defs.metadata import outcome_metadata
 from stoxx_assets.defs.resources import HomeResource, tagging_failure
-from stoxx_assets.errors import RunFailedError, StoxxError
+from stoxx_assets.errors import RunFailedError, StoxxError, message_of
 from stoxx_assets.pipeline.alerting import AlertingObserver, group_alerts, listed
 from stoxx_assets.pipeline.groups import GroupResult, Order, calculate_group, gather, prepare
 from stoxx_assets.pipeline.plan import steps_of
@@ -64,7 +64,7 @@ def _group_op(name: str, number: int) -> dg.OpDefinition:
             calculate_group(home.home, order, result, observer)
         except Exception as error:
             context.log.exception(f"Group {number} failed.")
-            result.failure = str(error) if isinstance(error, StoxxError) else f"{type(error).__name__}: {error}"
+            result.failure = message_of(error)
             result.needs_person = isinstance(error, StoxxError) and error.needs_person
             observer.alert(group_alerts(error, number, result.index_ids))
         return result

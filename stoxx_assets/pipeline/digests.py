@@ -89,7 +89,7 @@ def require_undisturbed(home: Home, tables: Collection[str], before: dict[str, s
 
 
 def changed_tables(home: Home, store: Store) -> list[str]:
-    return Digests.of(home, store).changed_tables
+    return Digests.of(home, store).changed_tables if store.exists() else list(LOADED_TABLES)
 
 
 def _files(home: Home) -> list[tuple[str, Path]]:
@@ -104,7 +104,7 @@ def _stamp(status: os.stat_result) -> _Stamp:
 
 def _present_digests(home: Home) -> pl.DataFrame:
     files = _files(home)
-    with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
         digests = pool.map(partial(_digest, home), [path for _, path in files])
         rows = [(name, home.name_of(path), digest) for (name, path), digest in zip(files, digests, strict=True)]
     rules = hashlib.sha256(f"{RULES_VERSION}\n{shipped_tax_rates().write_csv()}".encode()).hexdigest()

@@ -99,7 +99,7 @@ class Edition:
             return
         with replacing(self._record_path(bench.home)) as draft:
             draft.write_text(json.dumps(record), encoding="utf-8")
-        record_progress(session, self.name, Progress(through, through))
+        record_progress(session, {self.name: Progress(through, through)})
 
     def report(self, folder: Folder, observer: Observer) -> None:
         # A forecast changes as a matter of course.

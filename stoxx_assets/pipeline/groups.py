@@ -106,7 +106,7 @@ def prepare(home: Home, steps: Sequence[Step], requested: DateRange, groups: int
             expected[step.name] = Progress(assignment.reached, assignment.reached)
             if before.stored_through < assignment.reached:
                 # Some groups may come to store these days and others not, so until `gather` they are outdated.
-                record_progress(session, step.name, before._replace(stored_through=assignment.reached))
+                record_progress(session, {step.name: before._replace(stored_through=assignment.reached)})
         held = {index.id for index in waiting}
         ready = [[index for index in group if index.id not in held] for group in split(bench.indices, groups)]
         return Order(assignments, ready, waiting, _state(session, assignments))

@@ -96,8 +96,8 @@ def record_step(session: Session, step: Step, assignment: Assignment, findings: 
     """Once the rows of all indices are stored."""
     store_findings(session, step.checks, assignment.replaced, findings)
     record_publication(session, step.table, assignment.reached)
-    record_progress(session, step.name, Progress(assignment.reached, assignment.reached))
     invalidate_from(session, {step.copy_name: assignment.replaced.first})
+    record_progress(session, {step.name: Progress(assignment.reached, assignment.reached)})
 
 
 def _period_to_calculate(

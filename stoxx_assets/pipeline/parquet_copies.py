@@ -45,7 +45,8 @@ def write_copies(home: Home, observer: Observer) -> Summary:
     """One file per table and year, so that a new day rewrites little."""
     with store_of(home).writing() as session:
         session.forget()
-        written = _write(home, session, pending_copies(home, session), observer, _TABLES_AT_ONCE)
+        written = _write(home, session, pending := pending_copies(home, session), observer, _TABLES_AT_ONCE)
+        _record(session, pending)
     observer.advance(NAME, 1)
     return {"files_written": written}
 
@@ -56,15 +57,13 @@ def copying_meanwhile(home: Home, steps: Collection[Step]) -> Iterator[None]:
     with store_of(home).writing() as session:
         aside, pending = session.aside(), [one for one in pending_copies(home, session) if one[0] in steps]
 
-    def write() -> None:
-        with aside.transaction():
-            _write(home, aside, pending, Observer(), 1)
-
     with ThreadPoolExecutor(1) as pool:
-        writing = pool.submit(write)
+        writing = pool.submit(_write, home, aside, pending, Observer(), 1)
         yield
     # After a failure the copies are still pending, and their asset meets and reports it.
-    writing.exception()
+    if not writing.exception():
+        with store_of(home).writing() as session:
+            _record(session, pending)
 
 
 def _write(
@@ -76,9 +75,11 @@ def _write(
         for done, copy in enumerate(copies):
             observer.advance(NAME, done / len(copies))
             written += copy.result()
-    for step, days in pending:
-        record_progress(session, step.copy_name, Progress(days.last, days.last))
     return written
+
+
+def _record(session: Session, copied: list[tuple[Step, DateRange]]) -> None:
+    record_progress(session, {step.copy_name: Progress(days.last, days.last) for step, days in copied})
 
 
 def _folder(home: Home, table: Table) -> Path:

@@ -22,7 +22,7 @@ from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.stored_closes import StoredCloses
 from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.readers.settings import read_settings
-from stoxx_assets.store.session import Match, Session
+from stoxx_assets.store.session import Match, Session, last_rows
 from stoxx_assets.tables.catalog import ALL_TABLES
 from stoxx_assets.tables.definition import IndexDefinition, definitions_of
 from stoxx_assets.tables.inputs import CORPORATE_ACTIONS, INDEX_DEFINITIONS, PRICES, SECURITIES
@@ -83,10 +83,10 @@ class ValuedStretch:
 class Workbench:
     def __init__(self, home: Home, session: Session, observer: Observer, task: str) -> None:
         self.home, self.session, self.observer, self.task = home, session, observer, task
-        definitions = session.read(INDEX_DEFINITIONS)
+        definitions = session.remembered("definitions", [INDEX_DEFINITIONS], lambda: session.read(INDEX_DEFINITIONS))
         self.indices = definitions_of(definitions)
         self.definition_files: dict[str, str] = dict(definitions.select("index_id", "source_file").iter_rows())
-        _, first, last = session.extent(PRICES)
+        _, first, last = session.remembered("history", [PRICES], lambda: session.extent(PRICES))
         if first is None or last is None:
             raise StoxxError("The inputs are not stored yet: materialize them first.")
         self.history = DateRange(first, last)
@@ -152,8 +152,7 @@ class Workbench:
                 rows = pl.concat(
                     [rows, self.session.read(table, DateRange(period.last + _ONE_DAY, up_to), (), **matches)]
                 )
-            order = [name for name in table.key if name not in per and name not in matches]
-            state = rows.lazy().filter(pl.col("date") <= up_to).sort(order).unique(per, keep="last").collect()
+            state = last_rows(table, rows.filter(pl.col("date") <= up_to), per, matches)
         if not period.holds(up_to):
             self._recent[key] = DateRange(up_to, up_to), state
         return state

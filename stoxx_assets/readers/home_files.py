@@ -20,6 +20,7 @@ from stoxx_assets.readers.report import Report, suggestion
 from stoxx_assets.readers.sheet import Sheet
 from stoxx_assets.readers.single import DataFile, checked, open_file
 from stoxx_assets.readers.tables import conform
+from stoxx_assets.tables.blocks import in_pairs
 from stoxx_assets.tables.inputs import DIVIDENDS, INPUT_TABLES, PRICES, SECURITIES
 from stoxx_assets.tables.problems import problems_in
 from stoxx_assets.tables.table import InputTable
@@ -86,18 +87,22 @@ def rows_by_file(
         report.problems += [problem for problem in error.problems if problem not in report.problems]
         yield None
         return
-    adjusted = []
-    for path in (path for path in paths if only is None or home.name_of(path) in only):
+
+    def read(path: Path) -> tuple[pl.DataFrame | None, Report, list[Problem]]:
+        own = Report()
         try:
             file = open_file(path, format_of(home, path, formats), table=table, name=home.name_of(path))
-            rows = file.rows(table, report)
+            return file.rows(table, own), own, _adjustment_notes(table, file)
         except InputError as error:
-            report.problems += error.problems
-            yield None
-        else:
-            adjusted += _adjustment_notes(table, file)
-            del file  # Its cells take more memory than the rows.
-            yield rows
+            own.problems += error.problems
+            return None, own, []
+
+    adjusted = []
+    for rows, own, notes in in_pairs(read, [path for path in paths if only is None or home.name_of(path) in only]):
+        report.problems += own.problems
+        report.notes += own.notes
+        adjusted += notes
+        yield rows
     report.notes += _grouped(adjusted)
 
 

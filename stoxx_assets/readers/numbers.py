@@ -106,7 +106,8 @@ def _with_stored_numbers(cells: pl.Series, typed_in: pl.Series, stored: pl.Serie
 def _is_beyond_doubt(cells: pl.Series) -> bool:
     """Whether plain numbers show that their point is no thousands separator. The first few mostly do."""
     for some in (cells.head(_SAMPLE_CELLS), cells):
-        with_point = some.filter(some.str.contains(".", literal=True) & (some != "."))
+        with_point = some.filter(some.str.contains(".", literal=True))
+        with_point = with_point.filter(with_point != ".")
         if not with_point.str.contains(_EITHER_WAY).all():
             return True
     return with_point.is_empty()

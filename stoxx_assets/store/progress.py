@@ -30,7 +30,7 @@ def read_progress(session: Session, asset: str, index_ids: Collection[str] = ())
 
 def progress_by_asset(session: Session, index_ids: Collection[str] = ()) -> dict[str, Progress]:
     """What holds for all indices, or for these. On a cluster, they can be ahead of a group that has failed."""
-    rows = session.read(PROGRESS).iter_rows()
+    rows = session.remembered("progress", [PROGRESS], lambda: session.read(PROGRESS).rows())
     progress = {asset: Progress(valid or date.min, stored) for asset, valid, stored in rows}
     if index_ids:
         for asset, day_of in _ahead(session, progress).items():
@@ -66,20 +66,21 @@ def record_index_progress(session: Session, reached: Mapping[str, date], index_i
     session.replace(INDEX_PROGRESS, frame, asset=list(reached), index_id=index_ids)
 
 
-def record_progress(session: Session, asset: str, progress: Progress) -> None:
-    valid_through = None if progress.valid_through == date.min else progress.valid_through
-    row = pl.DataFrame([(asset, valid_through, progress.stored_through)], schema=PROGRESS.schema, orient="row")
-    session.replace(PROGRESS, row, asset=asset)
+def record_progress(session: Session, progress_of: Mapping[str, Progress]) -> None:
+    if rows := [
+        (asset, None if valid == date.min else valid, stored) for asset, (valid, stored) in progress_of.items()
+    ]:
+        session.replace(PROGRESS, pl.DataFrame(rows, PROGRESS.schema, orient="row"), asset=list(progress_of))
 
 
 def invalidate_from(session: Session, first_affected: Mapping[str, date]) -> None:
     """Marks each asset's days from that one on for recalculation. Their rows stay until then."""
-    ahead = set(session.read(INDEX_PROGRESS, columns=("asset",), asset=list(first_affected))["asset"].unique())
+    moved_back = {}
     for asset, progress in progress_by_asset(session).items():
-        if (day := first_affected.get(asset)) is None:
-            continue
-        day_before = day - timedelta(days=1) if day > date.min else date.min
-        if progress.valid_through > day_before:
-            record_progress(session, asset, progress._replace(valid_through=day_before))
-        if asset in ahead:
-            session.delete(INDEX_PROGRESS, DateRange(day, date.max), asset=asset)
+        day = first_affected.get(asset, date.max)
+        if progress.valid_through >= day:
+            moved_back[asset] = progress._replace(valid_through=day - timedelta(days=day > date.min))
+    record_progress(session, moved_back)
+    ahead = session.remembered("index progress", [INDEX_PROGRESS], lambda: session.read(INDEX_PROGRESS))
+    for asset in first_affected.keys() & set(ahead["asset"]):
+        session.delete(INDEX_PROGRESS, DateRange(first_affected[asset], date.max), asset=asset)

@@ -13,7 +13,9 @@ from duckdb import DuckDBPyConnection, DuckDBPyRelation, Error
 from duckdb import __version__ as duckdb_version
 
 from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.store.fresh_rows import FreshRows
 from stoxx_assets.store.sql_files import literal, query, quoted
+from stoxx_assets.tables.blocks import extremes
 from stoxx_assets.tables.table import InputTable, Table
 
 Period = DateRange | None
@@ -25,6 +27,7 @@ T = TypeVar("T")
 
 _BATCH_ROWS = 500_000
 _WORTH_A_THREAD = 5_000
+_WORTH_SORTING = 100_000
 # With parameters, DuckDB 1 takes thirty times as long for a relation's rows. DuckDB 2 copies those of `execute`.
 _RELATIONS_ARE_SLOW = duckdb_version.startswith("1.")
 
@@ -48,8 +51,8 @@ class _Loan:
 class Session:
     """Methods take an optional period, and columns that must equal a value or one of several."""
 
-    def __init__(self, connection: DuckDBPyConnection) -> None:
-        self._busy_connection = connection
+    def __init__(self, connection: DuckDBPyConnection, fresh: FreshRows | None = None) -> None:
+        self._busy_connection, self._fresh = connection, fresh or FreshRows()
         self._remembered: dict[Hashable, tuple[Collection[Table], Any]] = {}
         self._write: Future[None] | None = None
 
@@ -69,23 +72,24 @@ class Session:
         self._connection.begin()
         try:
             yield
-            self.settle()
+            self._connection.commit()
         except BaseException:
             self.forget()
+            self._fresh = FreshRows()
             wait(filter(None, [self._write]))
             self._write = None
             # The first error is the one to report. Closing the connection rolls back too.
             with suppress(Error):
                 self._connection.rollback()
             raise
-        self._connection.commit()
+        self._fresh.trim()
 
     def aside(self) -> "Session":
         """For another thread. It sees what is committed."""
         [(database,)] = self._connection.execute("SELECT current_database()").fetchall()
         cursor = self._connection.cursor()
         cursor.execute(f"USE {quoted([database])}").fetchall()
-        return Session(cursor)
+        return Session(cursor, self._fresh.copy())
 
     def remembered(self, key: Hashable, tables: Collection[Table], make: Callable[[], T]) -> T:
         """What `make` derives from these tables, until one of them is written."""
@@ -101,6 +105,8 @@ class Session:
 
     def read(self, table: Table, period: Period = None, columns: Sequence[str] = (), **matches: Match) -> pl.DataFrame:
         """The rows, in no particular order."""
+        if (rows := self._fresh_rows(table, period, columns, matches)) is not None:
+            return rows
         return _frame(self._query("select", table, period, matches, columns=_columns(table, columns)))
 
     def read_sorted(self, table: Table, period: Period = None, **matches: Match) -> Iterator[pl.DataFrame]:
@@ -127,6 +133,9 @@ class Session:
     ) -> pl.DataFrame:
         """The state at a day's close: for each value of the `per` columns, the last row up to that day."""
         order = quoted(name for name in table.key if name not in per and name not in matches)
+        rows = self._fresh_rows(table, DateRange(date.min, up_to), (), matches)
+        if rows is not None and rows.height <= _WORTH_SORTING:
+            return last_rows(table, rows, per, matches)[list(columns or table.schema.names())]
         names = {"columns": _columns(table, columns), "order": order, "group": quoted(per)}
         names["date"] = quoted([str(table.date_column)])
         return _frame(self._query("select_latest", table, DateRange(date.min, up_to), matches, **names))
@@ -140,6 +149,8 @@ class Session:
         return pl.concat([state, self.read(table, later, columns=columns, **matches)])
 
     def extent(self, table: Table, period: Period = None, **matches: Match) -> Extent:
+        if (rows := self._fresh_rows(table, period, [str(table.date_column)], matches)) is not None:
+            return Extent(rows.height, *extremes(rows.to_series()))
         day = quoted([table.date_column]) if table.date_column else "NULL"
         return Extent(*self._query("extent", table, period, matches, date=day).fetchall()[0])
 
@@ -167,6 +178,10 @@ class Session:
 
     def append(self, table: Table, rows: pl.DataFrame, check: Check | None = None) -> None:
         """`check` sees the rows first. Many rows are checked and written while the caller goes on to the next."""
+        if check and self._write and not self._write.done():
+            # The caller would only wait.
+            check(table, rows)
+            check = None
         connection, insert = self._connection, query("insert").format(table=self._target(table))
 
         def write() -> None:
@@ -178,6 +193,7 @@ class Session:
 
         if rows.height:
             self._forget_what_follows(table)
+            self._fresh.note_rows(table, rows)
         if rows.height < _WORTH_A_THREAD:
             write()
         else:
@@ -187,11 +203,18 @@ class Session:
 
     def delete(self, table: Table, period: Period = None, **matches: Match) -> None:
         self._forget_what_follows(table)
+        self._fresh.note_deletion(table, None if matches else period)
         self._connection.execute(*self._statement("delete", table, period, matches))
 
     def replace(self, table: Table, rows: pl.DataFrame, period: Period = None, **matches: Match) -> None:
         self.delete(table, period, **matches)
         self.append(table, rows)
+
+    def _fresh_rows(
+        self, table: Table, period: Period, columns: Sequence[str], matches: Mapping[str, Match]
+    ) -> pl.DataFrame | None:
+        listed = {name: _listed(values) for name, values in matches.items()}
+        return self._fresh.read(table, period, columns or table.schema.names(), listed)
 
     def _query(self, name: str, table: Table, period: Period, matches: dict[str, Match], /, **names: str) -> _Result:
         sql, parameters = self._statement(name, table, period, matches, **names)
@@ -229,11 +252,21 @@ def condition_of(table: Table, period: Period, matches: Mapping[str, Match]) -> 
         conditions.append(f'"{table.date_column}" BETWEEN ? AND ?')
         parameters += period
     for column, values in matches.items():
-        listed = [values] if isinstance(values, str) else list(values)
+        listed = _listed(values)
         assert column in table.schema
         conditions.append(f'"{column}" IN ({", ".join("?" * len(listed))})' if listed else "false")
         parameters += listed
     return " AND ".join(conditions), parameters
+
+
+def last_rows(table: Table, rows: pl.DataFrame, per: Sequence[str], fixed: Collection[str]) -> pl.DataFrame:
+    """What `Session.latest` gives, of rows in memory."""
+    order = [name for name in table.key if name not in per and name not in fixed]
+    return rows.lazy().sort(order).unique(per, keep="last").collect()
+
+
+def _listed(values: Match) -> list[str]:
+    return [values] if isinstance(values, str) else list(values)
 
 
 def _columns(table: Table, columns: Sequence[str] = ()) -> str:

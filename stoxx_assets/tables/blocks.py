@@ -2,8 +2,9 @@
 
 import os
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from itertools import accumulate, pairwise
 from math import ceil
@@ -23,7 +24,7 @@ _Result = TypeVar("_Result")
 
 def in_parallel(work: Callable[[_Part], _Result], parts: Sequence[_Part]) -> list[_Result]:
     """The result for each part. NumPy releases the GIL, but takes it too often for more than two threads."""
-    if len(parts) < _SHARED_FROM or pl.thread_pool_size() == 1:
+    if len(parts) < _SHARED_FROM or os.cpu_count() == 1:
         return [work(part) for part in parts]
     results: dict[int, _Result] = {}
     waiting = enumerate(parts)
@@ -40,6 +41,18 @@ def in_parallel(work: Callable[[_Part], _Result], parts: Sequence[_Part]) -> lis
         if not helping.cancel():
             helping.result()
     return [results[place] for place in range(len(parts))]
+
+
+def in_pairs(work: Callable[[_Part], _Result], parts: Sequence[_Part]) -> Iterator[_Result]:
+    """The results in order, of which two are under way at a time. For parts too large to hold them all."""
+    with ThreadPoolExecutor(2) as pool:
+        under_way = deque(pool.submit(work, part) for part in parts[:2])
+        for part in parts[2:]:
+            wait([under_way[0]])
+            under_way.append(pool.submit(work, part))
+            yield under_way.popleft().result()
+        while under_way:
+            yield under_way.popleft().result()
 
 
 @cache
