@@ -7,7 +7,7 @@ import polars as pl
 from dateutil.relativedelta import relativedelta
 
 from stoxx_assets.engine.actions import GROSS, PRICE
-from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates, positions
+from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.market import HAS_RIGHTS_LINE, Market
 from stoxx_assets.engine.variant_prices import VariantPrices
@@ -33,7 +33,7 @@ def months_later(days: Dates, months: int) -> Dates:
 
 
 def security_of(market: Market, rows: pl.DataFrame, column: str = "security_id") -> Integers:
-    return positions(rows[column], market.securities["security_id"])
+    return market.places.of(rows[column])
 
 
 def retired_from(market: Market) -> Dates:

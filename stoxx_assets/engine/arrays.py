@@ -13,7 +13,7 @@ import polars as pl
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from stoxx_assets.tables.texts import SHORT_COLUMN, codes_of
+from stoxx_assets.tables.texts import LONG_COLUMN, SHORT_COLUMN, ViewTable, can_look_up, codes_of
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -70,6 +70,9 @@ def runs(values: Dates | Integers) -> list[slice]:
 
 def positions(values: pl.Series, among: pl.Series) -> Integers:
     """Where each of `values` stands in `among`, which must hold them all, once each."""
+    # Polars is quicker for each value, but builds its own table on every call.
+    if len(values) > SHORT_COLUMN + len(among):
+        return codes_of(values, among).astype(np.int64)
     return Places(among).of(values)
 
 
@@ -86,12 +89,23 @@ class Places:
     def by_text(self) -> dict[str, int]:
         return {text: place for place, text in enumerate(self._among.to_list())}
 
+    @cached_property
+    def _table(self) -> ViewTable | None:
+        return ViewTable(self._among) if can_look_up(self._among) else None
+
     def of(self, values: pl.Series) -> Integers:
-        if values.is_empty():
-            return np.empty(0, dtype=np.int64)
-        # Polars is quicker for each value, but builds its own table on every call.
-        if len(values) > SHORT_COLUMN + len(self) or values.has_nulls():
+        if len(values) <= SHORT_COLUMN and not values.has_nulls():
+            return self._one_by_one(values)
+        if len(values) >= LONG_COLUMN or values.has_nulls() or values.dtype != pl.String:
             return codes_of(values, self._among).astype(np.int64)
+        if self._table is None:
+            return self._one_by_one(values)
+        codes, missed = self._table.find_texts(values)
+        places = codes.astype(np.int64)
+        places[missed] = self._one_by_one(values.gather(missed))
+        return places
+
+    def _one_by_one(self, values: pl.Series) -> Integers:
         return np.fromiter(map(self.by_text.__getitem__, values.to_list()), np.int64, len(values))
 
     def find(self, values: pl.Series) -> Integers:

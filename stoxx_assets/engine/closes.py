@@ -28,8 +28,8 @@ class Closes:
     traded_on: NDArray[np.int32]
     """The date of that close, in days since 1970."""
 
-    def security_of(self, frame: pl.DataFrame, column: str = "security_id") -> Integers:
-        return self._places.of(frame[column])
+    def security_of(self, frame: pl.DataFrame) -> Integers:
+        return self._places.of(frame["security_id"])
 
     @cached_property
     def _places(self) -> Places:

@@ -39,7 +39,7 @@ def encoded(texts: pl.Series) -> pl.Series:
         return _repeated(encoded(texts.head(period)), len(texts))
     sample = pl.concat([texts.head(_SAMPLE_HEAD), texts.gather_every(_SAMPLE_STEP)])
     known = sample.unique().drop_nulls().sort()
-    if not _can_look_up(known):
+    if not can_look_up(known):
         return _plainly_encoded(texts)
     codes, missed = _look_up(texts, known)
     if len(missed):
@@ -72,7 +72,7 @@ def codes_of(texts: pl.Series, among: pl.Series) -> Codes:
         if categories.is_in(among.implode()).all():
             places = _cast(categories, among)
             return np.concatenate(map_blocks(lambda _, codes: places.take(codes), own_codes))
-    if not (_has_views(texts) and _can_look_up(among)):
+    if not (_has_views(texts) and can_look_up(among)):
         return _cast(texts, among)
     codes, missed = _look_up(texts, among)
     if len(missed):
@@ -89,7 +89,7 @@ def _cast(texts: pl.Series, among: pl.Series) -> Codes:
     return texts.cast(pl.Enum(among)).to_physical().to_numpy()
 
 
-def _can_look_up(among: pl.Series) -> bool:
+def can_look_up(among: pl.Series) -> bool:
     """Whether that would find most."""
     return 0 < len(among) <= _MOST_TEXTS and bool(_is_inline(among).mean() >= 0.5)
 
@@ -97,7 +97,7 @@ def _can_look_up(among: pl.Series) -> bool:
 def _look_up(texts: pl.Series, among: pl.Series) -> tuple[Codes, NDArray[np.intp]]:
     """The codes, and the rows for which none was found."""
     codes = np.empty(len(texts), dtype=np.min_scalar_type(len(among)))
-    table = _ViewTable(among)
+    table = ViewTable(among)
 
     def look_up(start: int, views: _Views) -> NDArray[np.intp]:
         codes[start : start + len(views)], missed = table.find(views)
@@ -149,7 +149,7 @@ def _views(texts: pl.Series) -> _Views:
     return np.frombuffer(array.buffers()[1], np.uint64, 2 * len(array), 16 * array.offset).reshape(-1, 2)
 
 
-class _ViewTable:
+class ViewTable:
     """A hash table with one text to a slot. It misses the few that lost their slot, and is never wrong."""
 
     def __init__(self, texts: pl.Series) -> None:
@@ -157,6 +157,10 @@ class _ViewTable:
         self._bits = (len(texts) * _SLOTS_PER_TEXT).bit_length()
         self._codes = np.zeros(1 << self._bits, dtype=np.min_scalar_type(len(texts)))
         self._codes[self._slots(self._views)] = np.arange(len(texts))
+
+    def find_texts(self, texts: pl.Series) -> tuple[Codes, NDArray[np.intp]]:
+        """They may not be null."""
+        return self.find(_views(texts))
 
     def find(self, views: _Views) -> tuple[Codes, NDArray[np.intp]]:
         """The codes, and the rows at which they are wrong."""
