@@ -1,5 +1,6 @@
 """What the rows share: the working folder, the homes, and measurements that are taken once."""
 
+import os
 import re
 import shutil
 import sys
@@ -99,7 +100,9 @@ class Lab:
             self.task("write_home", original, size.stocks, size.days, size.indices, False, 0)
             self._made.add(original)
         with TemporaryDirectory(dir=self.folder) as scratch:
-            yield shutil.copytree(original, Path(scratch) / "home")
+            home = shutil.copytree(original, Path(scratch) / "home")
+            os.sync()  # Else the run's first commit would wait for the copy to reach the disk.
+            yield home
 
     def first_run(self, size: Size, at_most: int | None = None) -> Samples:
         def once() -> Sample:

@@ -184,6 +184,7 @@ def test_the_indices_of_other_groups_get_all_their_results_and_files(root, tmp_p
     assert files(root, "_two") == files(plain, "_two")
     assert {"closecomposition_two_20250630.csv", "factsheet_TWO_20250630.html"} <= files(root).keys()
     assert files(root, "_one") == before
+    assert files(root, "currencyrates").keys() == {"currencyrates_20250605.csv"}
     for table in ("index_levels", "index_statistics", "index_fundamentals", "index_turnover"):
         assert stored(root, table, index_id="TWO").equals(stored(plain, table, index_id="TWO"))
     assert stored(root, "index_statistics", index_id="TWO").height
@@ -214,6 +215,8 @@ def test_changed_input_outdates_the_indices_that_were_ahead(root):
     load(root)
     with pytest.raises(StoxxError, match="outdated"):
         publish_days(Home(root), Observer(), index_ids=["TWO"])
+    before = publish_days(Home(root), Observer(), days=[june(2)], index_ids=["TWO"])
+    assert "closecomposition_two_20250602.csv" in before.files and not before.failures
 
 
 @pytest.mark.slow

@@ -51,8 +51,10 @@ def _write_day(bench: Workbench, folder: Folder, day: date, index_ids: Collectio
             else:
                 for name, rows in zip((opening, actions), files, strict=True):
                     folder.put(name, as_csv(rows))
-    next_day = min(calendar.next(day) for calendar, _ in bench.calendars)
-    folder.put(DailyFile(names.RATES, None, day).name, rates_file(bench.market, bench.indices, day, next_day))
+    # A rate has passed the checks only once the indices that use it have.
+    if day <= read_progress(bench.session, INDEX_LEVELS.name).valid_through:
+        next_day = min(calendar.next(day) for calendar, _ in bench.calendars)
+        folder.put(DailyFile(names.RATES, None, day).name, rates_file(bench.market, bench.indices, day, next_day))
 
 
 def _next_day(

@@ -56,6 +56,9 @@ class Edition:
     def valid_through(self, progress: Mapping[str, Progress]) -> date:
         return min(progress.get(step.name, Progress()).valid_through for step in self.needs)
 
+    def indices_ahead(self, session: Session) -> list[str]:
+        return indices_ahead(session, [step.name for step in (*self.needs, *self.follows)])
+
     def is_due(self, home: Home, session: Session) -> bool:
         progress = progress_by_asset(session)
         if not self._is_ready(progress):
@@ -65,7 +68,7 @@ class Edition:
     def write(self, home: Home, observer: Observer) -> Summary:
         with store_of(home).writing() as session:
             folder = Folder(home.published)
-            ahead = indices_ahead(session, [step.name for step in self.needs])
+            ahead = self.indices_ahead(session)
             if self._is_ready(progress_by_asset(session, ahead)):
                 self.renew(Workbench(home, session, observer, self.name), folder, ahead)
         for failure in folder.failures:
@@ -113,7 +116,7 @@ class Edition:
         published: dict[date, list[DailyFile]] = defaultdict(list)
         for file in sorted(folder.daily_files(self.kinds), key=lambda file: file.name):
             # The files of an index that has left the home stay as they were.
-            if file.day >= since and (file.owner is None or file.owner in id_of):
+            if file.day >= since and (file.owner in id_of or (file.owner is None and not ahead)):
                 published[file.day].append(file)
         latest = last_closes(bench, through, ahead)
         days = sorted({*published, *latest})

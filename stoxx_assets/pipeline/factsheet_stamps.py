@@ -14,14 +14,14 @@ from stoxx_assets.tables.results import INDEX_LEVELS
 from stoxx_assets.tables.turnover import INDEX_TURNOVER
 
 # A factsheet leaves these out while they lag behind the levels.
-_AWAITED = (DIVIDEND_POINTS, DISTRIBUTION_POINTS, INDEX_TURNOVER)
+AWAITED = (DIVIDEND_POINTS, DISTRIBUTION_POINTS, INDEX_TURNOVER)
 
 
 class Stamps:
     def __init__(self, session: Session, index_ids: Collection[str] = ()) -> None:
         progress = progress_by_asset(session, index_ids)
         self.levels = progress.get(INDEX_LEVELS.name, Progress())
-        self._awaited = [progress.get(table.name, Progress()).valid_through for table in _AWAITED]
+        self._awaited = [progress.get(table.name, Progress()).valid_through for table in AWAITED]
         changes = session.read(INPUT_CHANGES, columns=("stored_at", "date"))
         self._changes = sorted((stored_at, first or date.min) for stored_at, first in changes.iter_rows())
         self._origin = store_origin(session)

@@ -12,7 +12,7 @@ from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.factsheet_figures import LEVEL_COLUMNS, read_factsheets
 from stoxx_assets.pipeline.factsheet_shelf import Issue, Shelf
-from stoxx_assets.pipeline.factsheet_stamps import Stamps
+from stoxx_assets.pipeline.factsheet_stamps import AWAITED, Stamps
 from stoxx_assets.pipeline.fundamentals import FUNDAMENTALS_STEP
 from stoxx_assets.pipeline.groups import waiting_for_others
 from stoxx_assets.pipeline.observer import Observer
@@ -51,7 +51,7 @@ def write_due(home: Home, observer: Observer) -> Summary:
         bench, through = Workbench(home, session, observer, NAME), stamps.levels.valid_through
         indices = _indices_by_id(bench, ahead)
         current = sorted(Issue(id_, day) for id_, one in indices.items() if (day := _current_day(*one, through)))
-        has_losses = shelf.forget_deleted() | _withdraw_void(bench, shelf, through)
+        has_losses = shelf.forget_deleted() | _withdraw_void(bench, shelf, through, ahead)
         kept = {issue for issue in shelf.issues() if issue.index_id in indices}
         due = [one for one in kept.union(current) if _is_stale(shelf, stamps, one, is_current=one in current)]
         _write(bench, shelf, stamps, due)
@@ -89,7 +89,7 @@ def _shelf(home: Home, observer: Observer) -> Shelf:
 
 
 def _ahead_with_benchmarks(session: Session) -> set[str]:
-    ahead = indices_ahead(session, [INDEX_LEVELS.name])
+    ahead = indices_ahead(session, [table.name for table in (INDEX_LEVELS, *AWAITED)])
     indices = definitions_of(session.read(INDEX_DEFINITIONS)) if ahead else []
     return set(ahead) - {index.id for index in waiting_for_others(indices, ahead)}
 
@@ -116,15 +116,15 @@ def _current_day(calendar: Calendar, index: IndexDefinition, through: date) -> d
     return ends[-1] if ends else _on_or_before(calendar, through)
 
 
-def _withdraw_void(bench: Workbench, shelf: Shelf, through: date) -> bool:
+def _withdraw_void(bench: Workbench, shelf: Shelf, through: date, ahead: Collection[str]) -> bool:
     """Removes the factsheets whose level no longer exists, and returns whether there were any."""
-    indices, void = _indices_by_id(bench), []
+    indices, void = _indices_by_id(bench, ahead), []
     for issue in sorted(shelf.issues()):
         if issue.index_id in indices:
             calendar, index = indices[issue.index_id]
             if not (index.base_date <= issue.day <= through and calendar.is_open(issue.day)):
                 void.append(issue)
-        elif shelf.is_recorded(issue):
+        elif shelf.is_recorded(issue) and not ahead:
             void.append(issue)
     for issue in void:
         shelf.withdraw(issue)

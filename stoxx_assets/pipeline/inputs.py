@@ -179,4 +179,5 @@ def _record(session: Session, changes: list[InputChange]) -> None:
 
 
 def _outcome(session: Session, table: InputTable) -> Outcome:
-    return Outcome(session.extent(table), session.sample(table, PREVIEW_ROWS).select(table.names))
+    extent = session.extent(table)
+    return Outcome(extent, (session.sample(table, PREVIEW_ROWS) if extent.rows else table.empty()).select(table.names))

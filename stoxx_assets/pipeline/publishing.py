@@ -57,12 +57,12 @@ def publish_earlier_close(home: Home, observer: Observer, last: date) -> None:
 
 def _publish(bench: Workbench, wanted: dict[date, list[str]], *, is_latest: bool) -> Published:
     files, failures = list[str](), list[str]()
-    others_lag = read_progress(bench.session, INDEX_LEVELS.name).is_outdated
-    ahead = {index_id for ids in wanted.values() for index_id in ids if others_lag}
     for edition in (closing.EDITION, forecasts.EDITION):
         renewed, folder = Folder(bench.home.published), Folder(bench.home.published)
         if edition.is_due(bench.home, bench.session):
             edition.renew(bench, renewed)
+        others_lag = bool(edition.indices_ahead(bench.session))
+        ahead = {index_id for ids in wanted.values() for index_id in ids if others_lag}
         through = edition.valid_through(progress_by_asset(bench.session, ahead))
         try:
             for done, (day, ids) in enumerate(sorted(wanted.items())):

@@ -126,8 +126,8 @@ def _some_got_through(home: Home, cadence: Cadence, last: date) -> bool:
         return False
     names = [step.name for step in steps_of(cadence)]
     with store_of(home).reading() as session:
-        progress = progress_by_asset(session, indices_ahead(session, names))
-    return all(progress.get(name, Progress()).valid_through >= last for name in names)
+        progress = progress_by_asset(session, ahead := indices_ahead(session, names))
+    return bool(ahead) and all(progress.get(name, Progress()).valid_through >= last for name in names)
 
 
 def _patient_plan(bench: Workbench) -> Plan:

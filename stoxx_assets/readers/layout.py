@@ -123,6 +123,8 @@ def _without_inserts(sheet: Sheet) -> Sheet:
     """Comments, and the header again where files were joined."""
     first = sheet.cells["0"]
     suspects = sheet.cells.filter(first.str.starts_with("# ") | (first == sheet.titles[0]))
+    if suspects.is_empty():
+        return sheet
     is_header = pl.all_horizontal(
         pl.col(str(place)).fill_null("").str.strip_chars() == title
         for place, title in enumerate(sheet.titles[:_TELLING_CELLS])

@@ -80,7 +80,7 @@ def _hundredths(values: pl.Series) -> pl.Series:
 def _from_text(cells: pl.Series, column: Column, dialect: Dialect) -> tuple[pl.Series, bool | None, str | None]:
     """The values, True if the cells have their own percent signs, and the column's style in words."""
     plain = cells.cast(pl.Float64, strict=False)
-    if dialect.fixed.decimal != "," and unread(cells, plain) is None and _is_beyond_doubt(cells):
+    if dialect.fixed.decimal != "," and unread(cells, plain) is None and _is_beyond_doubt(cells, plain):
         return plain, None, None
     parts = _parts(cells)
     mark = dialect.fixed.decimal or _decimal_mark(cells, parts["digits"], dialect)
@@ -103,14 +103,17 @@ def _with_stored_numbers(cells: pl.Series, typed_in: pl.Series, stored: pl.Serie
     return typed_in.fill_null(stored).set(cells.str.contains(r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$").fill_null(False), None)
 
 
-def _is_beyond_doubt(cells: pl.Series) -> bool:
+def _is_beyond_doubt(cells: pl.Series, plain: pl.Series) -> bool:
     """Whether plain numbers show that their point is no thousands separator. The first few mostly do."""
-    for some in (cells.head(_SAMPLE_CELLS), cells):
-        with_point = some.filter(some.str.contains(".", literal=True))
-        with_point = with_point.filter(with_point != ".")
-        if not with_point.str.contains(_EITHER_WAY).all():
-            return True
-    return with_point.is_empty()
+    if _has_a_telling_point(cells.head(_SAMPLE_CELLS)):
+        return True
+    # Only a small number can be read either way, and volumes seldom are.
+    return not cells.filter(plain.abs() < 1000).str.contains(_EITHER_WAY).any() or _has_a_telling_point(cells)
+
+
+def _has_a_telling_point(cells: pl.Series) -> bool:
+    with_point = cells.filter(cells.str.contains(".", literal=True))
+    return not with_point.filter(with_point != ".").str.contains(_EITHER_WAY).all()
 
 
 def _parts(cells: pl.Series) -> pl.DataFrame:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import polars as pl
 
-from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INDEX_PROGRESS, PROGRESS
 
@@ -35,8 +34,7 @@ def progress_by_asset(session: Session, index_ids: Collection[str] = ()) -> dict
     if index_ids:
         for asset, day_of in _ahead(session, progress).items():
             if day_of.keys() >= set(index_ids):
-                day = min(day_of[index_id] for index_id in index_ids)
-                progress[asset] = Progress(day, day)
+                progress[asset] = progress[asset]._replace(valid_through=min(day_of[one] for one in index_ids))
     return progress
 
 
@@ -75,12 +73,14 @@ def record_progress(session: Session, progress_of: Mapping[str, Progress]) -> No
 
 def invalidate_from(session: Session, first_affected: Mapping[str, date]) -> None:
     """Marks each asset's days from that one on for recalculation. Their rows stay until then."""
-    moved_back = {}
-    for asset, progress in progress_by_asset(session).items():
-        day = first_affected.get(asset, date.max)
-        if progress.valid_through >= day:
-            moved_back[asset] = progress._replace(valid_through=day - timedelta(days=day > date.min))
+    eve = {asset: day - timedelta(days=day > date.min) for asset, day in first_affected.items()}
+    moved_back = {
+        asset: progress._replace(valid_through=eve[asset])
+        for asset, progress in progress_by_asset(session).items()
+        if progress.valid_through > eve.get(asset, date.max)
+    }
     record_progress(session, moved_back)
     ahead = session.remembered("index progress", [INDEX_PROGRESS], lambda: session.read(INDEX_PROGRESS))
-    for asset in first_affected.keys() & set(ahead["asset"]):
-        session.delete(INDEX_PROGRESS, DateRange(first_affected[asset], date.max), asset=asset)
+    if eve.keys() & set(ahead["asset"]):
+        latest = pl.col("asset").replace_strict(eve, default=date.max, return_dtype=pl.Date)
+        session.replace(INDEX_PROGRESS, ahead.with_columns(date=pl.min_horizontal("date", latest)))
