@@ -149,9 +149,13 @@ def gather(home: Home, order: Order, results: Sequence[GroupResult]) -> list[tup
             findings = pl.concat([*(one.findings for one in done), *blocked]).unique().sort(FINDINGS.key)
             if is_stored := len(done) == len(results) and not order.waiting:
                 record_step(session, step, assignment, findings)
-            else:
+            elif blocked:
                 store_findings(session, step.checks, assignment.replaced, findings)
-            if not (is_stored or blocked):
+            else:
+                # The earlier findings of the indices that were not calculated still stand.
+                earlier = session.read(FINDINGS, assignment.replaced, check_name=[one.name for one in step.checks])
+                both = pl.concat([findings, earlier]).unique("finding_id", keep="first")
+                store_findings(session, step.checks, assignment.replaced, both)
                 continue
             table = step.written_tables[0]
             preview = pl.concat([table.empty(), *(one.preview for one in done)]).tail(PREVIEW_ROWS)
