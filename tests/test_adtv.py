@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from stoxx_assets.analytics.adtv import average_daily_traded_value, non_trading_days, security_adtv
-from stoxx_assets.tables.conditions import validate
 from stoxx_assets.tables.fundamentals import SECURITY_ADTV
+from stoxx_assets.tables.validation import validate
 from tests.test_dps import adjusted_market
 
 MONTH_END = date(2025, 5, 30)

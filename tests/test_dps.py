@@ -15,9 +15,9 @@ from stoxx_assets.pipeline.levels import LEVEL_STEPS
 from stoxx_assets.readers.home_files import read_frame, shipped_tax_rates
 from stoxx_assets.readers.report import Report
 from stoxx_assets.readers.validation import price_history
-from stoxx_assets.tables.conditions import validate
 from stoxx_assets.tables.dps import SECURITY_DPS
 from stoxx_assets.tables.inputs import INPUT_TABLES
+from stoxx_assets.tables.validation import validate
 from tests.homes import DATA, calculate, copy_home, edit, frames_of, stored
 
 CUT_OFF = date(2025, 5, 30)

@@ -13,9 +13,9 @@ from stoxx_assets.analytics.fundamentals import component_yield, index_fundament
 from stoxx_assets.demo.market import write_demo_home
 from stoxx_assets.pipeline import dps, fundamentals
 from stoxx_assets.pipeline.levels import LEVEL_STEPS
-from stoxx_assets.tables.conditions import validate
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.fundamentals import INDEX_FUNDAMENTALS
+from stoxx_assets.tables.validation import validate
 from tests.homes import calculate, definitions_of, frames_of, stored
 from tests.test_dps import adjusted_market, input_table, rows_of
 

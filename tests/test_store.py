@@ -14,8 +14,9 @@ from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.store import migrations, sql_files
 from stoxx_assets.store.embedded import EmbeddedStore
 from stoxx_assets.tables.catalog import ALL_TABLES
-from stoxx_assets.tables.conditions import satisfies_all, validate
+from stoxx_assets.tables.conditions import satisfies_all
 from stoxx_assets.tables.results import RAW_PRICES
+from stoxx_assets.tables.validation import validate
 from tests.homes import calculate, edit, june, stored
 
 

@@ -28,13 +28,13 @@ from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
-from stoxx_assets.tables.conditions import validate
 from stoxx_assets.tables.definition import definitions_frame
 from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES, PRICES
 from stoxx_assets.tables.operations import INPUT_CHANGES
 from stoxx_assets.tables.results import INDEX_LEVELS
 from stoxx_assets.tables.table import InputTable
+from stoxx_assets.tables.validation import validate
 
 STORED_TABLES = {**LOADED_TABLES, SCHEDULED_CHANGES.name: SCHEDULED_CHANGES}
 

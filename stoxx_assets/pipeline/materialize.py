@@ -19,8 +19,8 @@ from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import Progress, invalidate_from, progress_by_asset, record_progress
 from stoxx_assets.store.session import Session
-from stoxx_assets.tables.conditions import validate
 from stoxx_assets.tables.operations import FINDINGS
+from stoxx_assets.tables.validation import validate
 
 _ONE_DAY = timedelta(days=1)
 

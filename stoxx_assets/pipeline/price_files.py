@@ -14,9 +14,9 @@ from stoxx_assets.readers.home_files import data_files, rows_by_file
 from stoxx_assets.readers.report import Report
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import REPEATED_PRICES
-from stoxx_assets.tables.conditions import validate
 from stoxx_assets.tables.inputs import PRICES
 from stoxx_assets.tables.keys import has_unique_keys
+from stoxx_assets.tables.validation import validate
 
 
 class PriceDelivery:

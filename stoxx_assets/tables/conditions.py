@@ -10,14 +10,6 @@ from stoxx_assets.tables.table import Column, Kind, Table
 SCHEMA_CHECK = "matches_its_schema"
 
 
-def validate(table: Table, frame: pl.DataFrame) -> None:
-    """pandera takes a second to load and a query for each condition, so it sees only rows that fail one."""
-    if not satisfies_all(table, frame):
-        from stoxx_assets.tables.schemas import validate_with_pandera
-
-        validate_with_pandera(table, frame)
-
-
 def satisfies_all(table: Table, frame: pl.DataFrame) -> bool:
     if dict(frame.schema) != dict(table.schema):
         return False

@@ -40,7 +40,7 @@ def indices_with_all_levels(root):
 
 
 def assert_only_these_are_finished(root, index_ids):
-    closes = (root / "published").glob(f"closecomposition_*_{MARKET.dates[-1].replace('-', '')}.csv")
+    closes = (root / "published").glob(f"closecomposition_*_{MARKET.dates[-1].item():%Y%m%d}.csv")
     factsheets = (root / "published/factsheets").glob("factsheet_*.html")
     # I000 is the benchmark of all.
     compared = index_ids if "I000" in index_ids else []
