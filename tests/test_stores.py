@@ -1,6 +1,7 @@
 """What every kind of store promises. tests/cluster runs the same tests on DuckLake."""
 
 import re
+import weakref
 
 import polars as pl
 import pytest
@@ -243,6 +244,16 @@ def test_a_group_that_ends_after_a_later_run_removes_none_of_its_days(root):
     with pytest.raises(StoxxError, match="overtaken"):
         group_result(root, order, 1)
     assert stored(root, "index_levels").height == 4 * 9
+
+
+def test_a_steps_session_and_its_closes_are_freed_at_once(root):
+    load(root)
+    with store_of(Home(root)).reading() as session:
+        bench = Workbench(Home(root), session, Observer(), "plan")
+        bench.closes(next(bench.stretches(bench.history)))
+    still_there = weakref.ref(session)
+    del session, bench
+    assert still_there() is None
 
 
 def test_an_index_shares_a_group_with_its_ancestors_and_the_rest_are_spread_evenly():

@@ -1,5 +1,6 @@
 """The stored prices as matrices, which all steps and calendars of a run share."""
 
+import weakref
 from datetime import date, timedelta
 from itertools import pairwise
 
@@ -20,7 +21,9 @@ class StoredCloses:
     """Keeps a matrix of all weekdays for each year. A close does not depend on which other days are asked for."""
 
     def __init__(self, session: Session, securities: pl.DataFrame, last_day: date) -> None:
-        self._session, self._securities, self._last_day = session, securities, last_day
+        # The session holds this too. In a cycle, both would outlast their transaction until garbage is collected.
+        self._session: Session = weakref.proxy(session)
+        self._securities, self._last_day = securities, last_day
         self._years: dict[int, Closes] = {}
         self._latest: Closes | None = None
 
