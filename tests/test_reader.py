@@ -160,7 +160,8 @@ def test_another_column_can_settle_a_doubt(read):
         (zipped(a="", b=""), None, "holds 2 files"),
         (gzip.compress(b"date,close\n2024-01-02,1")[:-9], None, "cannot be read"),
     ],
-    ids=lambda value: str(value)[-20:],
+    # Archives hold the time at which they were made, and every worker must collect the same names.
+    ids=lambda value: "bytes" if isinstance(value, bytes) else str(value)[-20:],
 )
 def test_refusals_name_the_files_own_row(read, content, row, cause):
     with pytest.raises(InputError) as error:
