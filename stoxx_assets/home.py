@@ -29,6 +29,14 @@ class Home:
         return self.root / "inputs"
 
     @property
+    def ticks(self) -> Path:
+        return self.root / "ticks"
+
+    @property
+    def logs(self) -> Path:
+        return self.root / "logs"
+
+    @property
     def store(self) -> Path:
         return self.root / "stoxx.duckdb"
 

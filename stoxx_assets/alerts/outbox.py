@@ -25,7 +25,7 @@ class Outbox:
 
     @property
     def log(self) -> Path:
-        return self.home.root / "logs" / "alerts.log"
+        return self.home.logs / "alerts.log"
 
     def add(self, alerts: Iterable[Alert]) -> list[Alert]:
         """Stores, logs and returns those whose key has no open alert."""

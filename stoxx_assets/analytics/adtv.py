@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from stoxx_assets.analytics.snapshot import retired_from, security_of, trailing_months
+from stoxx_assets.analytics.snapshot import security_of, trailing_months
 from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, floats, numbers, positions
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.market import Market
@@ -27,7 +27,8 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 _EPOCH = date(1970, 1, 1)
 _MATRICES = ("local_value", "has_price", "has_volume", "has_traded")
-_PERIODS = pl.Series("period", list(MONTHS_OF_ADTV_PERIOD))
+# Sorted as text, so that the rows come in the order of their key.
+_PERIODS = pl.Series("period", sorted(MONTHS_OF_ADTV_PERIOD))
 _REASONS = pl.Series(
     "reason",
     [
@@ -127,7 +128,7 @@ class Trades:
 
     def _rows(self, calendar: Calendar, days: Dates, currency: str | None) -> pl.DataFrame:
         """Worked out in arrays by day, period and security."""
-        months = list(MONTHS_OF_ADTV_PERIOD.values())
+        months = [MONTHS_OF_ADTV_PERIOD[period] for period in _PERIODS]
         firsts = [[_number(trailing_months(calendar, day, length).first) for length in months] for day in days.tolist()]
         start = np.array(firsts) - _number(self.span.first)
         stop = np.broadcast_to(days.astype(np.int64)[:, np.newaxis] + 1 - _number(self.span.first), start.shape)
@@ -142,7 +143,7 @@ class Trades:
         is_known = has_volume | (~has_price & has_volume[:, year])
         causes = [~is_known, records == non_trading, np.isnan(average)]
 
-        day, security = np.nonzero(has_price[:, year[0]] & (retired_from(self.market) > days[:, np.newaxis]))
+        day, security = np.nonzero(has_price[:, year[0]] & (self.market.retired_from > days[:, np.newaxis]))
         cell = np.arange(average.size).reshape(average.shape)[day, :, security].ravel()
         day, security = day.repeat(len(months)), security.repeat(len(months))
         return pl.DataFrame(

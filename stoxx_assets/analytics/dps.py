@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from stoxx_assets.analytics.payment_schedule import PaymentSchedule, day_before_window, infer_frequencies
 from stoxx_assets.analytics.restatement import Restatements
-from stoxx_assets.analytics.snapshot import closing_prices, dated_keys, place_of_close, retired_from, security_of
+from stoxx_assets.analytics.snapshot import closing_prices, dated_keys, place_of_close, security_of
 from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dates, floats, positions
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.rounding import with_rounded
@@ -74,7 +74,7 @@ def security_dps(
     if not cut_offs:
         return SECURITY_DPS.empty()
     history = _DividendHistory(market, adjusted_prices, min(cut_offs), max(cut_offs))
-    retired, parts = retired_from(market), []
+    retired, parts = market.retired_from, []
     closes = place_of_close(prices.days, np.array(cut_offs, dtype="datetime64[D]"))
     for cut_off, close in zip(cut_offs, closes, strict=True):
         has_traded = prices.closes.traded_on[:, close] > day_before_window(cut_off).astype(np.int64)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from dateutil.relativedelta import relativedelta
@@ -22,6 +22,7 @@ _BORDERS_BETWEEN_FREQUENCIES = np.sqrt(_FREQUENCIES[:-1] * _FREQUENCIES[1:])
 _DAYS_A_YEAR = 365
 
 
+@cache
 def day_before_window(cut_off: date) -> np.datetime64:
     return np.datetime64(cut_off - relativedelta(years=1))
 

@@ -7,9 +7,9 @@ import polars as pl
 from dateutil.relativedelta import relativedelta
 
 from stoxx_assets.engine.actions import GROSS, PRICE
-from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates
+from stoxx_assets.engine.arrays import Dates, Floats, Integers
 from stoxx_assets.engine.calendars import Calendar, DateRange
-from stoxx_assets.engine.market import HAS_RIGHTS_LINE, Market
+from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.errors import StoxxError
 
@@ -34,15 +34,6 @@ def months_later(days: Dates, months: int) -> Dates:
 
 def security_of(market: Market, rows: pl.DataFrame, column: str = "security_id") -> Integers:
     return market.places.of(rows[column])
-
-
-def retired_from(market: Market) -> Dates:
-    """For each security, the first day on which it gets no figures: its deletion. Rights never get any."""
-    retired = np.full(market.securities.height, np.datetime64(date.max))
-    deletions = market.deletions
-    retired[security_of(market, deletions)] = dates(deletions, "ex_date")
-    retired[security_of(market, market.corporate_actions.filter(HAS_RIGHTS_LINE), "other_security_id")] = date.min
-    return retired
 
 
 def place_of_close(known: Dates, days: Dates) -> Integers:

@@ -9,9 +9,10 @@ from stoxx_assets.home import Home
 def refuse_own_files(home: Home, output: Path) -> None:
     """Raises if the file or folder is, or lies in, something that the home reads or keeps its records in."""
     from stoxx_assets.store.backends import cluster_of
+    from stoxx_assets.store.embedded import log_of
 
     own = [home.indices, home.inputs, home.settings, home.decisions, home.store, home.alerts, home.dagster]
-    own += [home.root / name for name in ("ticks", "logs", f"{home.store.name}.wal", f"{home.alerts.name}-journal")]
+    own += [home.ticks, home.logs, log_of(home.store), home.root / f"{home.alerts.name}-journal"]
     if cluster := cluster_of(home):
         own.append(home.root / cluster.data_path)
     if any(place.is_relative_to(kept) for place in _places(output) for path in own for kept in _places(path)):

@@ -12,6 +12,7 @@ from stoxx_assets.cluster.processes import local_workers
 from stoxx_assets.cluster.servers import local_services
 from stoxx_assets.demo.home import demo_home
 from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import Home
 
 _WORKERS = 2
 _STOXX = Path(sys.executable).with_name("stoxx")
@@ -38,7 +39,7 @@ def _serve(ui_options: list[str]) -> None:
         root, passwords = demo_home(folder / "home", clock.today()).root, folder / "passwords.env"
         services.add_home(root, groups=_WORKERS)
         passwords.write_text("".join(f"export {key}={value}\n" for key, value in services.passwords.items()))
-        with local_workers(root, _WORKERS, root / "logs", services.passwords):
+        with local_workers(root, _WORKERS, Home(root).logs, services.passwords):
             _stoxx("run", root, passwords=services.passwords)
             print(
                 f"\nThe market is simulated. In another shell, try: . {passwords}; {_STOXX} status {root}", flush=True

@@ -42,7 +42,7 @@ def unfilled(length: int, dtype: type[_Number]) -> NDArray[_Number]:
     return np.frombuffer(pa.allocate_buffer(length * np.dtype(dtype).itemsize), dtype)
 
 
-def rows_where(rows: pl.DataFrame, is_wanted: pl.Expr | Flags) -> pl.DataFrame:
+def rows_where(rows: pl.DataFrame, is_wanted: pl.Expr | pl.Series | Flags) -> pl.DataFrame:
     """`rows.filter`, for where mostly all or none are wanted. Polars wakes its threads even then."""
     if rows.is_empty():
         return rows

@@ -6,10 +6,11 @@ from datetime import date
 from functools import cached_property
 from typing import Self
 
+import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.actions import HIGHLY_DILUTIVE_RATIO
-from stoxx_assets.engine.arrays import Integers, Places, positions, rows_where
+from stoxx_assets.engine.arrays import Dates, Integers, Places, dates, positions, rows_where
 from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar, closure_names
 from stoxx_assets.engine.currencies import Rates
 from stoxx_assets.engine.taxes import tax_schedule
@@ -128,6 +129,15 @@ class Market:
         if deletions.height < 2:
             return deletions
         return rows_where(deletions.sort("ex_date", "security_id", "price"), pl.col("security_id").is_first_distinct())
+
+    @cached_property
+    def retired_from(self) -> Dates:
+        """For each security, the first day on which it gets no figures: its deletion. Rights never get any."""
+        retired = np.full(self.securities.height, np.datetime64(date.max))
+        retired[self.places.of(self.deletions["security_id"])] = dates(self.deletions, "ex_date")
+        retired[self.places.of(self.corporate_actions.filter(HAS_RIGHTS_LINE)["other_security_id"])] = date.min
+        retired.flags.writeable = False
+        return retired
 
 
 def _with_named_rights_lines(securities: pl.DataFrame, actions: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from stoxx_assets.alerts.alert import Alert
+from stoxx_assets.engine.arrays import rows_where
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import NeedsAttentionError
 from stoxx_assets.home import Home
@@ -38,13 +39,13 @@ def shortened_lines(findings: pl.DataFrame) -> list[str]:
 
 
 def unacknowledged(home: Home, findings: pl.DataFrame) -> pl.DataFrame:
-    return findings.filter(~pl.col("finding_id").is_in(list(decided(home, "acknowledged"))))
+    return rows_where(findings, ~pl.col("finding_id").is_in(list(decided(home, "acknowledged"))))
 
 
 def judge(home: Home, findings: pl.DataFrame, period: DateRange, observer: Observer) -> None:
     """Reports the findings that are not acknowledged. Raises if one of them blocks."""
     open_findings = unacknowledged(home, findings)
-    for line in shortened_lines(open_findings.filter(severity="warn")):
+    for line in shortened_lines(rows_where(open_findings, pl.col("severity") == "warn")):
         observer.warn(line)
     observer.alert([finding_alert(row) for row in open_findings.iter_rows(named=True)])
     if "block" in open_findings["severity"]:

@@ -16,6 +16,7 @@ from stoxx_assets.engine.schedule import Schedule, month_ends
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP, RAW_PRICES_STEP
+from stoxx_assets.pipeline.spool import ROWS_AT_ONCE
 from stoxx_assets.pipeline.step import Cadence, Rows, Step, in_batches
 from stoxx_assets.pipeline.workbench import PER_SECURITY, Stretch, Workbench
 from stoxx_assets.tables import inputs
@@ -92,9 +93,8 @@ def _security_adtv(bench: Workbench, period: DateRange) -> Rows:
 
 def _traded_values(bench: Workbench, period: DateRange) -> Iterator[pl.DataFrame]:
     session, trades = bench.session, None
-    # A year at a time. Each day is read once, and kept for as long as a period reaches it.
-    years = (year for several in bench.years(period) for year in several.years())
-    for year, stretches in _month_ends_by_year(bench, years, distinct=True):
+    # Each day is read once, and kept for as long as a period reaches it.
+    for year, stretches in _month_ends_by_year(bench, bench.years(period, cells=ROWS_AT_ONCE), distinct=True):
         span = DateRange(_reach(year.first), year.last)
         if trades is None:
             before = DateRange(span.first - _ONE_DAY, year.first - _ONE_DAY)

@@ -15,7 +15,7 @@ from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.points import DIVIDEND_POINTS_STEP
 from stoxx_assets.pipeline.product import Product, Summary
 from stoxx_assets.pipeline.stamps import stamp_of
-from stoxx_assets.pipeline.tick_ledger import TICKS_FOLDER, Bases, Ledger, file_stamps, intraday_folder
+from stoxx_assets.pipeline.tick_ledger import Bases, Ledger, file_stamps, intraday_folder
 from stoxx_assets.pipeline.tick_replay import DayReplay, day_of
 from stoxx_assets.readers.formats import FileFormat
 from stoxx_assets.readers.home_formats import format_in_folder, read_formats
@@ -63,7 +63,7 @@ def write_intraday(home: Home, observer: Observer) -> Summary:
 
 def tick_format(home: Home, name: str, **stated: object) -> FileFormat:
     """From the sections of the home's formats file whose pattern starts with `ticks/`, and then what is stated."""
-    return format_in_folder(TICKS_FOLDER, name, read_formats(home), stated)
+    return format_in_folder(home.ticks.name, name, read_formats(home), stated)
 
 
 def _due_days(home: Home, ledger: Ledger, bases: Bases) -> list[str]:

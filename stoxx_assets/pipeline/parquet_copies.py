@@ -1,11 +1,12 @@
 """Parquet copies of the result tables, which analysts can read without locking the store."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import date, timedelta
-from functools import partial
 from pathlib import Path
+
+import polars as pl
 
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
@@ -88,31 +89,41 @@ def _folder(home: Home, table: Table) -> Path:
 
 def _copy(session: Session, table: Table, days: DateRange, folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
-    written = set()
-    for year, write in _years(session, table, days):
+    written: set[Path] = set()
+
+    def draft(year: int) -> Path:
         written.add(path := folder / f"{table.name}_{year}.parquet")
-        with replacing(path) as draft:
-            write(draft)
+        return drafts.enter_context(replacing(path))
+
+    for period, fits_in_memory in _periods(session, table, days):
+        with ExitStack() as drafts:
+            if fits_in_memory:
+                years = by_year(_in_key_order(table, session.read(table, period)))
+                pl.collect_all(
+                    rows.lazy().sink_parquet(draft(year), compression="snappy", lazy=True)
+                    for year, rows in years.items()
+                )
+            elif session.extent(table, period).rows:
+                session.copy_to_parquet(table, period, draft(period.first.year))
     renewed = {path for path in folder.glob(f"{table.name}_????.parquet") if path.stem[-4:] >= f"{days.first.year:04}"}
     for path in (*(renewed - written), *folder.glob(".*.draft")):
         path.unlink()
     return len(written)
 
 
-def _years(session: Session, table: Table, days: DateRange) -> Iterator[tuple[int, Callable[[Path], None]]]:
+def _periods(session: Session, table: Table, days: DateRange) -> list[tuple[DateRange, bool]]:
     """Polars writes a file in half of DuckDB's time, but only DuckDB sorts more rows than fit in memory."""
     count, first, last = session.extent(table, days)
     if not (first and last):
-        return
-    years, order = last.year - first.year + 1, table.names if table.repeats else table.key
+        return []
+    years = last.year - first.year + 1
     at_once = min(ROWS_AT_ONCE * years // count, years)
-    for period in DateRange(first, last).years(max(at_once, 1)):
-        if at_once:
-            for year, rows in by_year(session.read(table, period)).items():
-                in_order = rows if rows.is_sorted(order) else rows.sort(order)
-                yield year, partial(in_order.write_parquet, compression="snappy")
-        elif session.extent(table, period).rows:
-            yield period.first.year, partial(session.copy_to_parquet, table, period)
+    return [(period, at_once > 0) for period in DateRange(first, last).years(max(at_once, 1))]
+
+
+def _in_key_order(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    order = table.names if table.repeats else table.key
+    return rows if rows.is_sorted(order) else rows.sort(order)
 
 
 PRODUCT = Product(

@@ -35,7 +35,8 @@ class PriceDelivery:
         """Returns the first few rows whose values came or went, as `Session.differences` does."""
         had_prices = bool(session.extent(PRICES).rows)
         changed = PRICES.empty().with_columns(is_new=True)
-        for period in self._periods(session):
+        # Planned ahead, so that a period is merged while the one before is written.
+        for period in list(self._periods(session, had_prices)):
             rows, repeated = self._merged(session, period)
             session.replace(REPEATED_PRICES, repeated, period)
             if had_prices:
@@ -46,14 +47,14 @@ class PriceDelivery:
                 more = (
                     session.differences(PRICES, rows, period, ROWS_DESCRIBED + 1)
                     if had_prices
-                    else rows.bottom_k(ROWS_DESCRIBED + 1, by="date").sort("date").with_columns(is_new=True)
+                    else _earliest(rows, ROWS_DESCRIBED + 1).with_columns(is_new=True)
                 )
                 changed = pl.concat([changed, more.select(changed.columns)])
             session.delete(PRICES, period)
             session.append(PRICES, rows, validate)
         return changed
 
-    def _periods(self, session: Session) -> Iterator[DateRange]:
+    def _periods(self, session: Session, had_prices: bool) -> Iterator[DateRange]:
         """The years in which the stale files have rows or had any, in runs of a bounded size."""
         counts, years = self._waiting.rows_by_year, set(self._waiting.rows_by_year)
         for table in (PRICES, REPEATED_PRICES):
@@ -62,7 +63,7 @@ class PriceDelivery:
         run: list[int] = []
         size = 0
         for year in sorted(years):
-            rows = max(counts[year], session.extent(PRICES, _years(year, year)).rows)
+            rows = max(counts[year], session.extent(PRICES, _years(year, year)).rows if had_prices else 0)
             if run and (size + rows > spool.ROWS_AT_ONCE or year > run[-1] + 1):
                 yield _years(run[0], run[-1])
                 run, size = [], 0
@@ -73,18 +74,27 @@ class PriceDelivery:
 
     def _merged(self, session: Session, period: DateRange) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The period's rows of all files, one to a key, and those that shared a key as their files have them."""
-        kept = [file for file in self._rank if file not in self._stale]
-        stored, repeated = session.read(PRICES, period, source_file=kept), session.read(REPEATED_PRICES, period)
-        if repeated.height:
-            unmerged = repeated.filter(pl.col("source_file").is_in(kept))
-            stored = pl.concat([stored.join(repeated, on=PRICES.key, how="anti"), unmerged])
         parsed = [part for year in range(period.first.year, period.last.year + 1) for part in self._waiting.take(year)]
-        rows = pl.concat([stored, *parsed])
+        rows = pl.concat([self._unchanged(session, period), *parsed])
         if has_unique_keys(rows, PRICES.key):
             return rows, REPEATED_PRICES.empty()
         is_repeated = rows.select(PRICES.key).is_duplicated()
         repeated = rows.filter(is_repeated).sort(pl.col("source_file").replace_strict(self._rank), "source_row")
         return pl.concat([rows.filter(~is_repeated), one_row_per_key(PRICES, repeated, self.report)]), repeated
+
+    def _unchanged(self, session: Session, period: DateRange) -> pl.DataFrame:
+        """The rows of the files that are not parsed again."""
+        if not (kept := [file for file in self._rank if file not in self._stale]):
+            return PRICES.empty()
+        stored, repeated = session.read(PRICES, period, source_file=kept), session.read(REPEATED_PRICES, period)
+        if repeated.is_empty():
+            return stored
+        unmerged = repeated.filter(pl.col("source_file").is_in(kept))
+        return pl.concat([stored.join(repeated, on=PRICES.key, how="anti"), unmerged])
+
+
+def _earliest(rows: pl.DataFrame, count: int) -> pl.DataFrame:
+    return rows.head(count) if rows["date"].is_sorted() else rows.bottom_k(count, by="date").sort("date")
 
 
 def _years(first: int, last: int) -> DateRange:

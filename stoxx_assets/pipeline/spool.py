@@ -8,6 +8,8 @@ from typing import IO
 
 import polars as pl
 
+from stoxx_assets.tables.blocks import extremes
+
 ROWS_AT_ONCE = 1_000_000
 ROWS_IN_MEMORY = 4_000_000
 
@@ -49,7 +51,7 @@ class Spool:
 def by_year(rows: pl.DataFrame) -> dict[int, pl.DataFrame]:
     if rows.is_empty():
         return {}
-    first, last = rows.select(first=pl.min("date").dt.year(), last=pl.max("date").dt.year()).row(0)
+    first, last = (day.year for day in extremes(rows["date"]))
     if first == last:
         return {first: rows}
     rows = rows if rows["date"].is_sorted() else rows.sort("date", maintain_order=True)

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Dates
+from stoxx_assets.engine.arrays import Dates, rows_where
 from stoxx_assets.engine.calendars import DateRange, build_calendar
 from stoxx_assets.engine.closes import NEVER_TRADED, Closes, last_closes
 from stoxx_assets.store.session import Session
@@ -71,5 +71,6 @@ class StoredCloses:
 
 def _last_trades(closes: Closes) -> pl.DataFrame:
     traded_on, close = closes.traded_on[:, -1], closes.close[:, -1]
-    trades = pl.DataFrame({"date": traded_on, "security_id": closes.securities["security_id"], "close": close})
-    return trades.filter(traded_on != NEVER_TRADED).cast({"date": pl.Date})
+    days = pl.Series(traded_on).cast(pl.Date)
+    trades = pl.DataFrame({"date": days, "security_id": closes.securities["security_id"], "close": close})
+    return rows_where(trades, traded_on != NEVER_TRADED)

@@ -22,7 +22,6 @@ from stoxx_assets.tables.operations import INPUT_CHANGES, RESTATEMENTS
 from stoxx_assets.tables.points import DIVIDEND_POINTS
 from stoxx_assets.tables.results import INDEX_LEVELS
 
-TICKS_FOLDER = "ticks"
 _DRAFTS = (".tmp", ".part", ".partial", ".crdownload", ".md")
 
 
@@ -32,7 +31,7 @@ def intraday_folder(home: Home) -> Path:
 
 def tick_files(home: Home) -> list[Path]:
     """Hidden files and drafts are still being written."""
-    folder = home.root / TICKS_FOLDER
+    folder = home.ticks
     return sorted(
         path
         for path in folder.rglob("*")

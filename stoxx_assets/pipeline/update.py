@@ -65,7 +65,8 @@ def update(
                 is_due = has_files_to_publish(home, session)
                 ends_early = last and last < read_progress(session, INDEX_LEVELS.name).valid_through
             if is_due:
-                runner().publish()
+                with store_of(home).tidying_meanwhile():
+                    runner().publish()
             if last and ends_early:
                 publish_earlier_close(home, observer, last)
             store_of(home).tidy()
@@ -110,7 +111,7 @@ def _calculate(home: Home, runner: Callable[[], Runner], plan: Plan) -> None:
                 if not (failures or _some_got_through(home, cadence, plan[cadence].last)):
                     raise
                 failures.append(error)
-            if cadence is Cadence.DAILY and not cluster_of(home):
+            if cadence is not _ORDER[-1] and not cluster_of(home):
                 meanwhile.enter_context(copying_meanwhile(home, steps_of(cadence)))
     if failures:
         try:

@@ -39,6 +39,8 @@ def data_files(home: Home, table: InputTable) -> list[Path]:
     """`inputs/TABLE.csv` and its like, and all such files under `inputs/TABLE/`."""
     found = []
     for entry in _entries(home):
+        if not entry.name.lower().startswith(table.name):
+            continue
         if entry.is_dir() and entry.name.lower() == table.name:
             found += [path for path in _files_under(entry) if _is_data_file(path)]
         elif _is_data_file(entry) and stem_of(entry.name).lower() == table.name:

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import polars as pl
 
+from stoxx_assets.engine.arrays import rows_where
 from stoxx_assets.errors import InputError
 from stoxx_assets.readers.days import looks_like_date
 from stoxx_assets.readers.limits import refusal
-from stoxx_assets.readers.sheet import ROW, Medium, Sheet, text_rows
+from stoxx_assets.readers.sheet import ROW, Medium, Sheet, text_rows, without
 from stoxx_assets.readers.titles import CURRENCY_CODE, key_of
 from stoxx_assets.tables.problems import problems_in
 
@@ -122,7 +123,7 @@ def _with_units(sheet: Sheet) -> Sheet:
 def _without_inserts(sheet: Sheet) -> Sheet:
     """Comments, and the header again where files were joined."""
     first = sheet.cells["0"]
-    suspects = sheet.cells.filter(first.str.starts_with("# ") | (first == sheet.titles[0]))
+    suspects = rows_where(sheet.cells, first.str.starts_with("# ") | (first == sheet.titles[0]))
     if suspects.is_empty():
         return sheet
     is_header = pl.all_horizontal(
@@ -171,4 +172,4 @@ def _without_margin(sheet: Sheet) -> Sheet:
             raise InputError(problems_in(long, f"has {{fields}} fields, but the header has {width}"))
     elif used:
         sheet = sheet.noting("the cells to the right of the header are not read")
-    return replace(sheet, titles=sheet.titles[:width], cells=sheet.cells.drop(margin))
+    return replace(sheet, titles=sheet.titles[:width], cells=without(sheet.cells, *margin))

@@ -1,6 +1,7 @@
 """A column of numbers. One decimal mark holds for all its cells."""
 
-from math import isfinite
+import re
+from math import inf, isfinite
 
 import polars as pl
 
@@ -8,6 +9,7 @@ from stoxx_assets.readers.dialect import AmbiguityError, Dialect, Parsed, evalua
 from stoxx_assets.readers.formats import advice
 from stoxx_assets.readers.sheet import Medium
 from stoxx_assets.readers.titles import CURRENCY_CODE
+from stoxx_assets.tables.blocks import all_between
 from stoxx_assets.tables.table import Column
 
 _SAMPLE_CELLS = 1000
@@ -105,15 +107,16 @@ def _with_stored_numbers(cells: pl.Series, typed_in: pl.Series, stored: pl.Serie
 
 def _is_beyond_doubt(cells: pl.Series, plain: pl.Series) -> bool:
     """Whether plain numbers show that their point is no thousands separator. The first few mostly do."""
-    if _has_a_telling_point(cells.head(_SAMPLE_CELLS)):
-        return True
     # Only a small number can be read either way, and volumes seldom are.
-    return not cells.filter(plain.abs() < 1000).str.contains(_EITHER_WAY).any() or _has_a_telling_point(cells)
+    if all_between(plain, 1000, inf) or any(map(_has_a_telling_point, cells.head(_SAMPLE_CELLS).to_list())):
+        return True
+    if not cells.filter(plain.abs() < 1000).str.contains(_EITHER_WAY).any():
+        return True
+    return any(map(_has_a_telling_point, cells.filter(~cells.str.contains(_EITHER_WAY)).unique()))
 
 
-def _has_a_telling_point(cells: pl.Series) -> bool:
-    with_point = cells.filter(cells.str.contains(".", literal=True))
-    return not with_point.filter(with_point != ".").str.contains(_EITHER_WAY).all()
+def _has_a_telling_point(cell: str | None) -> bool:
+    return cell is not None and "." in cell and cell != "." and not re.match(_EITHER_WAY, cell)
 
 
 def _parts(cells: pl.Series) -> pl.DataFrame:

@@ -14,7 +14,6 @@ from stoxx_assets.analytics.snapshot import (
     closing_prices,
     dated_keys,
     place_of_close,
-    retired_from,
     security_of,
     trailing_months,
 )
@@ -48,10 +47,6 @@ class Evidence:
 
     def eve_of(self, day: date) -> "Snapshot":
         return Snapshot(self, min(self.calendar.previous(day), self.last_close))
-
-    @cached_property
-    def retired(self) -> Dates:
-        return retired_from(self.market)
 
     def supersectors(self, day: date) -> pl.Series:
         changes = self.market.sector_changes.filter(pl.col("effective_date") <= day)
@@ -155,7 +150,7 @@ class Snapshot:
         security = np.arange(len(evidence.ids))
         price = closing_prices(prices, security, np.full(len(security), self._close))
         # Tomorrow's deletion may have put its own price in the place of today's close.
-        leaves = evidence.retired <= np.datetime64(evidence.calendar.next(self.day))
+        leaves = evidence.market.retired_from <= np.datetime64(evidence.calendar.next(self.day))
         price = np.where(leaves, prices.closes.close[:, self._close], price)
         (quotes, quote_of), day = evidence.market.quote_currencies, np.array([self.day], dtype="datetime64[D]")
         rates = np.concatenate([evidence.market.rates.factor(quote, currency, day) for quote in quotes])

@@ -135,7 +135,7 @@ class _Keeper:
             if self.index.weighting == "price":
                 is_stated = ~np.isnan(stated.weighting_factor)
                 basket.weighting_factor[is_stated] = stated.weighting_factor[is_stated]
-        live = basket.security[self.evidence.retired[basket.security] > np.datetime64(day)]
+        live = basket.security[self.evidence.market.retired_from[basket.security] > np.datetime64(day)]
         reasons = dict.fromkeys(self.basket.security.tolist(), "the compositions table omits it")
         reasons |= dict.fromkeys(live.tolist(), "the compositions table lists it")
         self._record("override", basket.carried_to(day, self.evidence).listing(live), reasons)

@@ -26,7 +26,7 @@ class Decision:
         self.vacated_by: list[int] = []
         self.upper, self.lower = self.rules.buffer or (self.rules.count or 0,) * 2
         self.inside = universe.holds(day)
-        self.is_live = self.evidence.retired > np.datetime64(day)
+        self.is_live = self.evidence.market.retired_from > np.datetime64(day)
 
     @cached_property
     def ranking(self) -> Ranking:

@@ -79,7 +79,7 @@ def ranking(
     With `newly_listed`, the screens on past trading are left out.
     """
     rules = rules_of(index)
-    is_live = snapshot.evidence.retired > np.datetime64(snapshot.day)
+    is_live = snapshot.evidence.market.retired_from > np.datetime64(snapshot.day)
     screens = [
         ("it is outside the universe", inside),
         ("it is deleted", is_live),

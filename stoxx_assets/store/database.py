@@ -44,6 +44,11 @@ class Store(ABC):
         """Housekeeping after a run, which changes no row."""
 
     @contextmanager
+    def tidying_meanwhile(self) -> Iterator[None]:
+        """Does some of that while the block runs, if that mostly reads."""
+        yield
+
+    @contextmanager
     def kept_open(self) -> Iterator[None]:
         """Transactions may share one connection meanwhile, and with it what its session has remembered."""
         yield

@@ -27,7 +27,13 @@ _SETTINGS: DuckDBSettings = {
     "max_vacuum_tasks": 1,
 }
 _LONGEST_PAUSE_SECONDS = 1.0
+_LOG_WORTH_A_THREAD = 4_000_000
 _DRAFT_PREFIX = ".new-store-"
+
+
+def log_of(store: Path) -> Path:
+    """Where DuckDB keeps the commits since its last checkpoint."""
+    return store.with_name(f"{store.name}.wal")
 
 
 class EmbeddedStore(Store):
@@ -78,9 +84,18 @@ class EmbeddedStore(Store):
 
     def tidy(self) -> None:
         """A killed run leaves its last commits in a log beside the file. Closing a writer moves them in."""
-        if self.path.with_name(f"{self.path.name}.wal").exists():
+        if log_of(self.path).exists():
             with self.writing():
                 pass
+
+    @contextmanager
+    def tidying_meanwhile(self) -> Iterator[None]:
+        log = log_of(self.path)
+        if self._kept and log.exists() and log.stat().st_size > _LOG_WORTH_A_THREAD:
+            with self._explained(), self._kept.checkpointing():
+                yield
+        else:
+            yield
 
     @contextmanager
     def kept_open(self) -> Iterator[None]:

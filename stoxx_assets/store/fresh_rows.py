@@ -5,28 +5,32 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple, Self
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from stoxx_assets.engine.calendars import DateRange
-from stoxx_assets.tables.blocks import extremes
+from stoxx_assets.tables.blocks import extremes, physical
 from stoxx_assets.tables.table import Table
 
 # Of one table, and of all at the end of a transaction. A cell takes about ten bytes.
 CELLS_KEPT = 32_000_000
+ALL_TIME = DateRange(date.min, date.max)
 
 
 class _Part(NamedTuple):
     rows: pl.DataFrame
     days: DateRange
-    is_by_date: bool
+    sorted_days: NDArray[np.int32] | None
+    """In days since 1970, if the rows are in the order of their dates."""
 
     def within(self, period: DateRange, column: str) -> pl.DataFrame:
         if period.first <= self.days.first and self.days.last <= period.last:
             return self.rows
-        if not self.is_by_date:
+        if self.sorted_days is None:
             return self.rows.filter(pl.col(column).is_between(*period))
-        days = self.rows[column]
-        return self.rows[days.search_sorted(period.first, "left") : days.search_sorted(period.last, "right")]
+        first, last = np.array(period, dtype="datetime64[D]").astype(np.int32)
+        return self.rows[self.sorted_days.searchsorted(first) : self.sorted_days.searchsorted(last, "right")]
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class FreshRows:
     def note_deletion(self, table: Table, period: DateRange | None) -> None:
         """`period` is None unless exactly its rows were deleted."""
         known = self._known.pop(table, None)
-        if period is None or self._is_too_much:
+        if period is None or table.date_column is None or self._is_too_much:
             return
         adjoins = known and (period.first - known.period.last).days == 1
         if known and adjoins and all(part.days.last < period.first for part in known.parts):
@@ -70,7 +74,7 @@ class FreshRows:
         days = rows[str(table.date_column)]
         if days.has_nulls():
             return
-        part = _Part(rows, DateRange(*extremes(days)), days.is_sorted())
+        part = _Part(rows, DateRange(*extremes(days)), physical(days).to_numpy() if days.is_sorted() else None)
         self._known[table] = known = replace(known, parts=(*known.parts, part))
         if known.cells > CELLS_KEPT:
             # A home of this size needs its memory for other things.
@@ -85,7 +89,7 @@ class FreshRows:
         self, table: Table, period: DateRange | None, columns: Sequence[str], matches: Mapping[str, Sequence[str]]
     ) -> pl.DataFrame | None:
         """None unless all of the period is known."""
-        known, period = self._known.get(table), period or DateRange(date.min, date.max)
+        known, period = self._known.get(table), period or ALL_TIME
         if known is None or period.first < known.period.first or known.period.last < period.last:
             return None
         needed = list(dict.fromkeys([*columns, *matches]))

@@ -29,8 +29,7 @@ def read_progress(session: Session, asset: str, index_ids: Collection[str] = ())
 
 def progress_by_asset(session: Session, index_ids: Collection[str] = ()) -> dict[str, Progress]:
     """What holds for all indices, or for these. On a cluster, they can be ahead of a group that has failed."""
-    rows = session.remembered("progress", [PROGRESS], lambda: session.read(PROGRESS).rows())
-    progress = {asset: Progress(valid or date.min, stored) for asset, valid, stored in rows}
+    progress = dict(_stored(session))
     if index_ids:
         for asset, day_of in _ahead(session, progress).items():
             if day_of.keys() >= set(index_ids):
@@ -51,11 +50,22 @@ def indices_ahead(session: Session, assets: Collection[str]) -> list[str]:
 def _ahead(session: Session, progress: Mapping[str, Progress]) -> dict[str, dict[str, date]]:
     """By asset and index, the last valid day."""
     ahead: defaultdict[str, dict[str, date]] = defaultdict(dict)
-    if outdated := [asset for asset, one in progress.items() if one.is_outdated]:
-        for asset, index_id, day in session.read(INDEX_PROGRESS, asset=outdated).iter_rows():
-            if day > progress[asset].valid_through:
+    if outdated := {asset for asset, one in progress.items() if one.is_outdated}:
+        for asset, index_id, day in _stored_by_index(session).iter_rows():
+            if asset in outdated and day > progress[asset].valid_through:
                 ahead[asset][index_id] = day
     return ahead
+
+
+def _stored(session: Session) -> Mapping[str, Progress]:
+    def read() -> dict[str, Progress]:
+        return {asset: Progress(valid or date.min, stored) for asset, valid, stored in session.read(PROGRESS).rows()}
+
+    return session.remembered(PROGRESS, [PROGRESS], read)
+
+
+def _stored_by_index(session: Session) -> pl.DataFrame:
+    return session.remembered(INDEX_PROGRESS, [INDEX_PROGRESS], lambda: session.read(INDEX_PROGRESS))
 
 
 def record_index_progress(session: Session, reached: Mapping[str, date], index_ids: Sequence[str]) -> None:
@@ -68,7 +78,9 @@ def record_progress(session: Session, progress_of: Mapping[str, Progress]) -> No
     if rows := [
         (asset, None if valid == date.min else valid, stored) for asset, (valid, stored) in progress_of.items()
     ]:
+        afterwards = {**_stored(session), **progress_of}
         session.replace(PROGRESS, pl.DataFrame(rows, PROGRESS.schema, orient="row"), asset=list(progress_of))
+        session.remembered(PROGRESS, [PROGRESS], lambda: afterwards)
 
 
 def invalidate_from(session: Session, first_affected: Mapping[str, date]) -> None:
@@ -80,7 +92,7 @@ def invalidate_from(session: Session, first_affected: Mapping[str, date]) -> Non
         if progress.valid_through > eve.get(asset, date.max)
     }
     record_progress(session, moved_back)
-    ahead = session.remembered("index progress", [INDEX_PROGRESS], lambda: session.read(INDEX_PROGRESS))
+    ahead = _stored_by_index(session)
     if eve.keys() & set(ahead["asset"]):
         latest = pl.col("asset").replace_strict(eve, default=date.max, return_dtype=pl.Date)
         session.replace(INDEX_PROGRESS, ahead.with_columns(date=pl.min_horizontal("date", latest)))

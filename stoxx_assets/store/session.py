@@ -1,10 +1,10 @@
 """Reads and writes declared tables on one connection."""
 
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -13,7 +13,8 @@ from duckdb import DuckDBPyConnection, DuckDBPyRelation, Error
 from duckdb import __version__ as duckdb_version
 
 from stoxx_assets.engine.calendars import DateRange
-from stoxx_assets.store.fresh_rows import FreshRows
+from stoxx_assets.store.background import Background
+from stoxx_assets.store.fresh_rows import ALL_TIME, FreshRows
 from stoxx_assets.store.sql_files import literal, query, quoted
 from stoxx_assets.tables.blocks import extremes
 from stoxx_assets.tables.table import InputTable, Table
@@ -54,18 +55,32 @@ class Session:
     def __init__(self, connection: DuckDBPyConnection, fresh: FreshRows | None = None) -> None:
         self._busy_connection, self._fresh = connection, fresh or FreshRows()
         self._remembered: dict[Hashable, tuple[Collection[Table], Any]] = {}
-        self._write: Future[None] | None = None
+        self._write, self._checkpoint = Background(), Background()
 
     @property
     def _connection(self) -> DuckDBPyConnection:
         self.settle()
         return self._busy_connection
 
+    @property
+    def _writer(self) -> DuckDBPyConnection:
+        self._checkpoint.finish()
+        return self._connection
+
     def settle(self) -> None:
         """Waits for the last write, and raises if it failed."""
-        write, self._write = self._write, None
-        if write:
-            write.result()
+        self._write.finish()
+
+    @contextmanager
+    def checkpointing(self) -> Iterator[None]:
+        """Between transactions: moves DuckDB's log into its file while the block runs. Only writes wait for that."""
+        with self._connection.cursor() as cursor:
+            self._checkpoint.start(lambda: cursor.execute("CHECKPOINT").fetchall())
+            try:
+                yield
+                self._checkpoint.finish()
+            finally:
+                self._checkpoint.abandon()
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -76,8 +91,7 @@ class Session:
         except BaseException:
             self.forget()
             self._fresh = FreshRows()
-            wait(filter(None, [self._write]))
-            self._write = None
+            self._write.abandon()
             # The first error is the one to report. Closing the connection rolls back too.
             with suppress(Error):
                 self._connection.rollback()
@@ -86,8 +100,9 @@ class Session:
 
     def aside(self) -> "Session":
         """For another thread. It sees what is committed."""
-        [(database,)] = self._connection.execute("SELECT current_database()").fetchall()
-        cursor = self._connection.cursor()
+        connection = self._connection
+        [(database,)] = self.remembered("name", [], lambda: connection.execute("SELECT current_database()").fetchall())
+        cursor = connection.cursor()
         cursor.execute(f"USE {quoted([database])}").fetchall()
         return Session(cursor, self._fresh.copy())
 
@@ -177,34 +192,32 @@ class Session:
         self._connection.execute(*self._statement("copy_to_parquet", table, period, {}, **names)).fetchall()
 
     def append(self, table: Table, rows: pl.DataFrame, check: Check | None = None) -> None:
-        """`check` sees the rows first. Many rows are checked and written while the caller goes on to the next."""
-        if check and self._write and not self._write.done():
-            # The caller would only wait.
+        """Many rows are checked and written while the caller goes on to the next. Either can fail the transaction."""
+        is_small = rows.height < _WORTH_A_THREAD
+        if check and (is_small or self._write.is_busy):
             check(table, rows)
             check = None
-        connection, insert = self._connection, query("insert").format(table=self._target(table))
+        connection, insert = self._writer, query("insert").format(table=self._target(table))
+        if rows.is_empty():
+            return
 
         def write() -> None:
-            if check:
-                check(table, rows)
-            if rows.height:
-                with _incoming(connection, rows):
-                    connection.execute(insert)
+            with _incoming(connection, rows):
+                connection.execute(insert)
 
-        if rows.height:
-            self._forget_what_follows(table)
-            self._fresh.note_rows(table, rows)
-        if rows.height < _WORTH_A_THREAD:
+        self._forget_what_follows(table)
+        self._fresh.note_rows(table, rows)
+        if is_small:
             write()
+        elif check:
+            self._write.start(partial(check, table, rows), write)
         else:
-            pool = ThreadPoolExecutor(1)
-            self._write = pool.submit(write)
-            pool.shutdown(wait=False)
+            self._write.start(write)
 
     def delete(self, table: Table, period: Period = None, **matches: Match) -> None:
         self._forget_what_follows(table)
-        self._fresh.note_deletion(table, None if matches else period)
-        self._connection.execute(*self._statement("delete", table, period, matches))
+        self._fresh.note_deletion(table, None if matches else period or ALL_TIME)
+        self._writer.execute(*self._statement("delete", table, period, matches))
 
     def replace(self, table: Table, rows: pl.DataFrame, period: Period = None, **matches: Match) -> None:
         self.delete(table, period, **matches)
@@ -262,7 +275,7 @@ def condition_of(table: Table, period: Period, matches: Mapping[str, Match]) -> 
 def last_rows(table: Table, rows: pl.DataFrame, per: Sequence[str], fixed: Collection[str]) -> pl.DataFrame:
     """What `Session.latest` gives, of rows in memory."""
     order = [name for name in table.key if name not in per and name not in fixed]
-    return rows.lazy().sort(order).unique(per, keep="last").collect()
+    return rows.sort(order).unique(per, keep="last")
 
 
 def _listed(values: Match) -> list[str]:
