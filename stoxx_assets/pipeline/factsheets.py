@@ -42,7 +42,8 @@ def is_due(home: Home, session: Session) -> bool:
 
 def write_due(home: Home, observer: Observer) -> Summary:
     """Each index's current factsheet, and the earlier ones that a restatement affects."""
-    with store_of(home).reading() as session:
+    # No other part of a run goes so long without a write.
+    with store_of(home).tidying_meanwhile(), store_of(home).reading() as session:
         ahead = _ahead_with_benchmarks(session)
         stamps, shelf = Stamps(session, ahead), _shelf(home, observer)
         if not stamps.are_levels_ready:

@@ -29,4 +29,4 @@ def stored_index(home: Home, index_id: str, last: date) -> OurIndex:
         calendar = bench.market.calendar(index)
         days = calendar.days_from_close_before(DateRange(index.base_date, min(valid_through, stored_through)))
         valued = bench.valued(Stretch(calendar, [index], days))
-        return OurIndex(levels, next(valued.valuations), valued.adjusted_prices, bench.market.rates)
+        return OurIndex(levels, next(iter(valued.valuations)), valued.adjusted_prices, bench.market.rates)

@@ -65,8 +65,7 @@ def update(
                 is_due = has_files_to_publish(home, session)
                 ends_early = last and last < read_progress(session, INDEX_LEVELS.name).valid_through
             if is_due:
-                with store_of(home).tidying_meanwhile():
-                    runner().publish()
+                runner().publish()
             if last and ends_early:
                 publish_earlier_close(home, observer, last)
             store_of(home).tidy()

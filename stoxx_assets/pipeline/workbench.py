@@ -1,7 +1,7 @@
 """What a step works with: the store, the indices and the market, as stored."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
@@ -38,7 +38,12 @@ CELLS_AT_ONCE = 4_000_000
 _CELLS_PER_INDEX = 100
 _DAYS_A_YEAR = 260
 _MOST_YEARS_AT_ONCE = 25
+_HOLDINGS_KEPT = 250_000
 _ONE_DAY = timedelta(days=1)
+
+_MARKET_SOURCES = [ALL_TABLES[name] for name in MARKET_TABLES]
+# Rights lines that corporate actions name are among the securities.
+_CLOSES_SOURCES = (PRICES, RAW_PRICES, SECURITIES, CORPORATE_ACTIONS)
 
 
 @dataclass(frozen=True)
@@ -77,7 +82,8 @@ class ValuedStretch:
     prices: VariantPrices
     adjusted_prices: pl.DataFrame
     """The rows of the period."""
-    valuations: Iterator[Valuation]
+    valuations: Iterable[Valuation]
+    """To go through once."""
 
 
 class Workbench:
@@ -99,14 +105,11 @@ class Workbench:
 
     @cached_property
     def market(self) -> Market:
-        tables = [ALL_TABLES[name] for name in MARKET_TABLES]
-
         def read() -> Market:
-            return Market.of(
-                {table.name: self.session.read(table) for table in tables}, shipped_tax_rates(), self.history
-            )
+            tables = {table.name: self.session.read(table) for table in _MARKET_SOURCES}
+            return Market.of(tables, shipped_tax_rates(), self.history)
 
-        return self.session.remembered(("market", self.history), tables, read)
+        return self.session.remembered(("market", self.history), _MARKET_SOURCES, read)
 
     @cached_property
     def calendars(self) -> list[tuple[Calendar, list[IndexDefinition]]]:
@@ -132,10 +135,8 @@ class Workbench:
                 yield Stretch(calendar, indices, days)
 
     def closes(self, stretch: Stretch) -> Closes:
-        # Rights lines that corporate actions name are among the securities.
-        sources = (PRICES, RAW_PRICES, SECURITIES, CORPORATE_ACTIONS)
         stored = self.session.remembered(
-            "closes", sources, lambda: StoredCloses(self.session, self.market.securities, self.history.last)
+            "closes", _CLOSES_SOURCES, lambda: StoredCloses(self.session, self.market.securities, self.history.last)
         )
         return stored.on(stretch.days)
 
@@ -174,11 +175,21 @@ class Workbench:
         return map(self.valued, self.begun_stretches(period))
 
     def valued(self, stretch: Stretch) -> ValuedStretch:
+        """The latest is kept if it is small, since one step after another then asks for the same."""
+        sources = (ADJUSTED_PRICES, HOLDINGS, INDEX_DEFINITIONS, *_CLOSES_SOURCES, *_MARKET_SOURCES)
+        kept: dict[Hashable, ValuedStretch] = self.session.remembered("valued", sources, dict)
+        key = stretch.calendar.name, stretch.days.tobytes(), *stretch.index_ids
+        if key in kept:
+            return kept[key]
+        kept.clear()
         span, calendar = stretch.span, stretch.calendar.name
         adjusted = self.read_with_state(ADJUSTED_PRICES, span, PER_SECURITY, calendar=calendar)
-        prices = VariantPrices(self.closes(stretch), adjusted)
-        valuations = (Valuation(index, self.market, prices, holdings) for index, holdings in self.holdings(stretch))
-        return ValuedStretch(stretch, prices, adjusted.filter(pl.col("date") > span.first), valuations)
+        prices, held = VariantPrices(self.closes(stretch), adjusted), self.holdings(stretch)
+        valuations = (Valuation(index, self.market, prices, holdings) for index, holdings in held)
+        valued = ValuedStretch(stretch, prices, adjusted.filter(pl.col("date") > span.first), valuations)
+        if sum(holdings.height for _, holdings in held) <= _HOLDINGS_KEPT:
+            kept[key] = valued = replace(valued, valuations=list(valuations))
+        return valued
 
     def holdings(self, stretch: Stretch) -> list[tuple[IndexDefinition, pl.DataFrame]]:
         """Each index with its holdings at the close before the stretch, and their changes in it."""

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 EARLIEST, LATEST = date(1900, 1, 1), date(2200, 1, 1)
@@ -61,6 +62,7 @@ def writing_of(text: str) -> Writing | None:
     return _with_named_month(text)
 
 
+@lru_cache(maxsize=1024)
 def looks_like_date(cell: str) -> bool:
     """Whether a cell is a date that cannot as well be a number."""
     if not 6 <= len(cell) <= 40 or re.fullmatch(r"\d*[.,]?\d+", cell):

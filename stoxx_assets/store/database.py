@@ -45,7 +45,7 @@ class Store(ABC):
 
     @contextmanager
     def tidying_meanwhile(self) -> Iterator[None]:
-        """Does some of that while the block runs, if that mostly reads."""
+        """Does some of that on another core, while the block only reads."""
         yield
 
     @contextmanager

@@ -3,6 +3,7 @@
 import shutil
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -92,8 +93,10 @@ class EmbeddedStore(Store):
     def tidying_meanwhile(self) -> Iterator[None]:
         log = log_of(self.path)
         if self._kept and log.exists() and log.stat().st_size > _LOG_WORTH_A_THREAD:
-            with self._explained(), self._kept.checkpointing():
+            with self._explained(), ThreadPoolExecutor(1) as pool:
+                checkpoint = pool.submit(self._kept.aside().checkpoint)
                 yield
+                checkpoint.result()
         else:
             yield
 

@@ -55,32 +55,20 @@ class Session:
     def __init__(self, connection: DuckDBPyConnection, fresh: FreshRows | None = None) -> None:
         self._busy_connection, self._fresh = connection, fresh or FreshRows()
         self._remembered: dict[Hashable, tuple[Collection[Table], Any]] = {}
-        self._write, self._checkpoint = Background(), Background()
+        self._write = Background()
 
     @property
     def _connection(self) -> DuckDBPyConnection:
         self.settle()
         return self._busy_connection
 
-    @property
-    def _writer(self) -> DuckDBPyConnection:
-        self._checkpoint.finish()
-        return self._connection
-
     def settle(self) -> None:
         """Waits for the last write, and raises if it failed."""
         self._write.finish()
 
-    @contextmanager
-    def checkpointing(self) -> Iterator[None]:
-        """Between transactions: moves DuckDB's log into its file while the block runs. Only writes wait for that."""
-        with self._connection.cursor() as cursor:
-            self._checkpoint.start(lambda: cursor.execute("CHECKPOINT").fetchall())
-            try:
-                yield
-                self._checkpoint.finish()
-            finally:
-                self._checkpoint.abandon()
+    def checkpoint(self) -> None:
+        """Moves DuckDB's log into its file."""
+        self._connection.execute("CHECKPOINT").fetchall()
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
@@ -197,7 +185,7 @@ class Session:
         if check and (is_small or self._write.is_busy):
             check(table, rows)
             check = None
-        connection, insert = self._writer, query("insert").format(table=self._target(table))
+        connection, insert = self._connection, query("insert").format(table=self._target(table))
         if rows.is_empty():
             return
 
@@ -217,7 +205,7 @@ class Session:
     def delete(self, table: Table, period: Period = None, **matches: Match) -> None:
         self._forget_what_follows(table)
         self._fresh.note_deletion(table, None if matches else period or ALL_TIME)
-        self._writer.execute(*self._statement("delete", table, period, matches))
+        self._connection.execute(*self._statement("delete", table, period, matches))
 
     def replace(self, table: Table, rows: pl.DataFrame, period: Period = None, **matches: Match) -> None:
         self.delete(table, period, **matches)
