@@ -27,8 +27,7 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 _EPOCH = date(1970, 1, 1)
 _MATRICES = ("local_value", "has_price", "has_volume", "has_traded")
-# Sorted as text, so that the rows come in the order of their key.
-_PERIODS = pl.Series("period", sorted(MONTHS_OF_ADTV_PERIOD))
+_PERIODS = tuple(MONTHS_OF_ADTV_PERIOD)
 _REASONS = pl.Series(
     "reason",
     [
@@ -113,22 +112,24 @@ class Trades:
         matrices = (np.concatenate([getattr(self, name)[kept], getattr(new, name)]) for name in _MATRICES)
         return type(self)(self.market, span, np.minimum(self.listed_from, new.listed_from), *matrices)
 
-    def adtv(self, calendar: Calendar, days: Sequence[date], currency: str | None = None) -> pl.DataFrame:
-        """The rows of days whose twelve months lie in the span.
+    def adtv(
+        self, calendar: Calendar, days: Sequence[date], currency: str | None = None, periods: Sequence[str] = _PERIODS
+    ) -> pl.DataFrame:
+        """The rows of days whose twelve months lie in the span. `periods` are all of them, in the order of the rows.
 
         Without a currency they are in EUR. On a day when no quote can be converted to that, each is in its own.
         """
         on = np.array(sorted(days), dtype="datetime64[D]")
         if currency:
-            return self._rows(calendar, on, currency)
+            return self._rows(calendar, on, currency, periods)
         rates = [self.market.rates.factor(quote, "EUR", on) for quote in self.market.securities["currency"].unique()]
         no_rate = np.isnan(rates).all(axis=0)
         parts = (on[no_rate], None), (on[~no_rate], "EUR")
-        return pl.concat(self._rows(calendar, chosen, target) for chosen, target in parts if len(chosen))
+        return pl.concat(self._rows(calendar, chosen, target, periods) for chosen, target in parts if len(chosen))
 
-    def _rows(self, calendar: Calendar, days: Dates, currency: str | None) -> pl.DataFrame:
+    def _rows(self, calendar: Calendar, days: Dates, currency: str | None, periods: Sequence[str]) -> pl.DataFrame:
         """Worked out in arrays by day, period and security."""
-        months = [MONTHS_OF_ADTV_PERIOD[period] for period in _PERIODS]
+        months = [MONTHS_OF_ADTV_PERIOD[period] for period in periods]
         firsts = [[_number(trailing_months(calendar, day, length).first) for length in months] for day in days.tolist()]
         start = np.array(firsts) - _number(self.span.first)
         stop = np.broadcast_to(days.astype(np.int64)[:, np.newaxis] + 1 - _number(self.span.first), start.shape)
@@ -150,7 +151,7 @@ class Trades:
             [
                 pl.Series("date", days).gather(day),
                 self.market.securities["security_id"].gather(security),
-                _PERIODS.gather(np.tile(np.arange(len(months)), len(cell) // len(months))),
+                pl.Series("period", periods).gather(np.tile(np.arange(len(months)), len(cell) // len(months))),
                 numbers("adtv", np.where(is_known, average, np.nan).take(cell)),
                 currencies.gather(security),
                 pl.Series("trading_days", (records - non_trading).take(cell)),

@@ -20,7 +20,7 @@ from stoxx_assets.pipeline.spool import ROWS_AT_ONCE
 from stoxx_assets.pipeline.step import Cadence, Rows, Step, in_batches
 from stoxx_assets.pipeline.workbench import PER_SECURITY, Stretch, Workbench
 from stoxx_assets.tables import inputs
-from stoxx_assets.tables.fundamentals import INDEX_FUNDAMENTALS, SECURITY_ADTV
+from stoxx_assets.tables.fundamentals import INDEX_FUNDAMENTALS, MONTHS_OF_ADTV_PERIOD, SECURITY_ADTV
 from stoxx_assets.tables.results import ADJUSTED_PRICES, INDEX_LEVELS, RAW_PRICES
 
 _ONE_DAY = timedelta(days=1)
@@ -103,7 +103,8 @@ def _traded_values(bench: Workbench, period: DateRange) -> Iterator[pl.DataFrame
         unread = DateRange(trades.span.last + _ONE_DAY, span.last)
         trades = trades.moved_to(span, session.read(RAW_PRICES, unread, columns=TRADE_COLUMNS))
         for stretch in stretches:
-            yield trades.adtv(stretch.calendar, stretch.days.tolist())
+            # In the order of the key, which spares the Parquet copy a sort.
+            yield trades.adtv(stretch.calendar, stretch.days.tolist(), periods=sorted(MONTHS_OF_ADTV_PERIOD))
 
 
 def _reach(day: date) -> date:

@@ -1,10 +1,11 @@
 """Parquet copies of the result tables, which analysts can read without locking the store."""
 
-from collections.abc import Collection, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
+from typing import ClassVar, Self
 
 import polars as pl
 
@@ -26,8 +27,10 @@ NAME = "parquet_copies"
 
 _TABLES_AT_ONCE = 2
 
+_Pending = list[tuple[Step, DateRange]]
 
-def pending_copies(home: Home, session: Session) -> list[tuple[Step, DateRange]]:
+
+def pending_copies(home: Home, session: Session) -> _Pending:
     """For each step whose copies lag, the days to copy. Days whose levels did not pass the checks are not."""
     progress_of, pending = progress_by_asset(session), []
     levels = progress_of.get(INDEX_LEVELS_STEP.name, Progress())
@@ -44,42 +47,61 @@ def pending_copies(home: Home, session: Session) -> list[tuple[Step, DateRange]]
 
 def write_copies(home: Home, observer: Observer) -> Summary:
     """One file per table and year, so that a new day rewrites little."""
+    written = head_start.finish() if (head_start := HeadStart.under_way.get(home)) else 0
     with store_of(home).writing() as session:
         session.forget()
-        written = _write(home, session, pending := pending_copies(home, session), observer, _TABLES_AT_ONCE)
+        pending = pending_copies(home, session)
+        with ThreadPoolExecutor(_TABLES_AT_ONCE) as pool:
+            copies = _submit(pool, home, session, pending)
+            for done, copy in enumerate(copies):
+                observer.advance(NAME, done / len(copies))
+                written += copy.result()
         _record(session, pending)
     observer.advance(NAME, 1)
     return {"files_written": written}
 
 
-@contextmanager
-def copying_meanwhile(home: Home, steps: Collection[Step]) -> Iterator[None]:
-    """Copies what is due of these steps while the block calculates others, which leaves a core idle."""
-    with store_of(home).writing() as session:
-        aside, pending = session.aside(), [one for one in pending_copies(home, session) if one[0] in steps]
+class HeadStart:
+    """Copies the tables that are done while an update goes on, mostly on one core. The asset writes the rest."""
 
-    with ThreadPoolExecutor(1) as pool:
-        writing = pool.submit(_write, home, aside, pending, Observer(), 1)
-        yield
-    # After a failure the copies are still pending, and their asset meets and reports it.
-    if not writing.exception():
-        with store_of(home).writing() as session:
+    under_way: ClassVar[dict[Home, "HeadStart"]] = {}
+
+    def __init__(self, home: Home) -> None:
+        self._home, self._pool = home, ThreadPoolExecutor(1)
+        self._pending: _Pending = []
+        self._copies: list[Future[int]] = []
+
+    def __enter__(self) -> Self:
+        self.under_way[self._home] = self
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        del self.under_way[self._home]
+        self._pool.shutdown(cancel_futures=True)
+
+    def add(self, steps: Collection[Step]) -> None:
+        with store_of(self._home).writing() as session:
+            pending = [one for one in pending_copies(self._home, session) if one[0] in steps]
+            self._copies += _submit(self._pool, self._home, session, pending)
+        self._pending += pending
+
+    def finish(self) -> int:
+        """The number of files written. After a failure the copies are still pending, and the asset meets it."""
+        pending, copies, self._pending, self._copies = self._pending, self._copies, [], []
+        wait(copies)
+        if any(copy.exception() for copy in copies):
+            return 0
+        with store_of(self._home).writing() as session:
             _record(session, pending)
+        return sum(copy.result() for copy in copies)
 
 
-def _write(
-    home: Home, session: Session, pending: list[tuple[Step, DateRange]], observer: Observer, at_once: int
-) -> int:
-    tables, written = [(table, days) for step, days in pending for table in step.written_tables], 0
-    with ThreadPoolExecutor(at_once) as pool:
-        copies = [pool.submit(_copy, session.aside(), table, days, _folder(home, table)) for table, days in tables]
-        for done, copy in enumerate(copies):
-            observer.advance(NAME, done / len(copies))
-            written += copy.result()
-    return written
+def _submit(pool: ThreadPoolExecutor, home: Home, session: Session, pending: _Pending) -> list[Future[int]]:
+    tables = [(table, days) for step, days in pending for table in step.written_tables]
+    return [pool.submit(_copy, session.aside(), table, days, _folder(home, table)) for table, days in tables]
 
 
-def _record(session: Session, copied: list[tuple[Step, DateRange]]) -> None:
+def _record(session: Session, copied: _Pending) -> None:
     record_progress(session, {step.copy_name: Progress(days.last, days.last) for step, days in copied})
 
 
@@ -89,41 +111,40 @@ def _folder(home: Home, table: Table) -> Path:
 
 def _copy(session: Session, table: Table, days: DateRange, folder: Path) -> int:
     folder.mkdir(parents=True, exist_ok=True)
-    written: set[Path] = set()
-
-    def draft(year: int) -> Path:
+    written = set()
+    for year, write in _years(session, table, days):
         written.add(path := folder / f"{table.name}_{year}.parquet")
-        return drafts.enter_context(replacing(path))
-
-    for period, fits_in_memory in _periods(session, table, days):
-        with ExitStack() as drafts:
-            if fits_in_memory:
-                years = by_year(_in_key_order(table, session.read(table, period)))
-                pl.collect_all(
-                    rows.lazy().sink_parquet(draft(year), compression="snappy", lazy=True)
-                    for year, rows in years.items()
-                )
-            elif session.extent(table, period).rows:
-                session.copy_to_parquet(table, period, draft(period.first.year))
+        with replacing(path) as draft:
+            write(draft)
     renewed = {path for path in folder.glob(f"{table.name}_????.parquet") if path.stem[-4:] >= f"{days.first.year:04}"}
     for path in (*(renewed - written), *folder.glob(".*.draft")):
         path.unlink()
     return len(written)
 
 
-def _periods(session: Session, table: Table, days: DateRange) -> list[tuple[DateRange, bool]]:
-    """Polars writes a file in half of DuckDB's time, but only DuckDB sorts more rows than fit in memory."""
+def _years(session: Session, table: Table, days: DateRange) -> Iterator[tuple[int, Callable[[Path], None]]]:
+    """Arrow writes a file in less time than DuckDB, but only DuckDB sorts more rows than fit in memory."""
     count, first, last = session.extent(table, days)
     if not (first and last):
-        return []
-    years = last.year - first.year + 1
+        return
+    years, order = last.year - first.year + 1, table.names if table.repeats else table.key
     at_once = min(ROWS_AT_ONCE * years // count, years)
-    return [(period, at_once > 0) for period in DateRange(first, last).years(max(at_once, 1))]
+    for period in DateRange(first, last).years(max(at_once, 1)):
+        if at_once:
+            rows = session.read(table, period)
+            for year, own in by_year(rows if rows.is_sorted(order) else rows.sort(order)).items():
+                yield year, partial(_write_file, own)
+        elif session.extent(table, period).rows:
+            yield period.first.year, partial(session.copy_to_parquet, table, period)
 
 
-def _in_key_order(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
-    order = table.names if table.repeats else table.key
-    return rows if rows.is_sorted(order) else rows.sort(order)
+def _write_file(rows: pl.DataFrame, path: Path) -> None:
+    """On the caller's thread alone. Polars would take all of its own from the steps."""
+    from pyarrow import parquet
+
+    repetitive = [name for name, dtype in rows.schema.items() if dtype != pl.Float64]
+    columns = rows.to_arrow(compat_level=pl.CompatLevel.newest())
+    parquet.write_table(columns, path, compression="snappy", use_dictionary=repetitive, store_schema=False)
 
 
 PRODUCT = Product(

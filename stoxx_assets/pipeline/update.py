@@ -1,7 +1,6 @@
 """Brings a home up to date. `stoxx run`, the schedule and the sensor all come through here."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
 from datetime import date
 from typing import Protocol
 
@@ -13,7 +12,7 @@ from stoxx_assets.pipeline.alerting import AlertingObserver, close_mended_alerts
 from stoxx_assets.pipeline.arrival import check_arrival, last_complete_day
 from stoxx_assets.pipeline.digests import changed_tables
 from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.parquet_copies import copying_meanwhile
+from stoxx_assets.pipeline.parquet_copies import HeadStart
 from stoxx_assets.pipeline.plan import plan_run, steps_of
 from stoxx_assets.pipeline.products import has_files_to_publish
 from stoxx_assets.pipeline.publishing import publish_earlier_close
@@ -55,12 +54,12 @@ def update(
 ) -> Plan:
     """Returns what it calculated. `runner` is not called if there is nothing to do."""
     try:
-        with taking_turns(home, observer.warn), store_of(home).kept_open():
+        with taking_turns(home, observer.warn), store_of(home).kept_open(), HeadStart(home) as copies:
             _load(home, runner, observer)
             with store_of(home).reading() as session:
                 bench = Workbench(home, session, observer, "plan")
                 plan = _patient_plan(bench) if waits_for_late_prices else plan_run(bench, first, last)
-            _calculate(home, runner, plan)
+            _calculate(home, runner, plan, copies)
             with store_of(home).reading() as session:
                 is_due = has_files_to_publish(home, session)
                 ends_early = last and last < read_progress(session, INDEX_LEVELS.name).valid_through
@@ -99,19 +98,18 @@ def _load(home: Home, runner: Callable[[], Runner], observer: Observer) -> None:
     check_arrival(home, clock.today(), observer)
 
 
-def _calculate(home: Home, runner: Callable[[], Runner], plan: Plan) -> None:
+def _calculate(home: Home, runner: Callable[[], Runner], plan: Plan, copies: HeadStart) -> None:
     """If a group of indices fails, the others are taken through to their files before that is raised."""
     failures: list[RunFailedError] = []
-    with ExitStack() as meanwhile:
-        for cadence in filter(plan.__contains__, _ORDER):
-            try:
-                runner().calculate(cadence, plan[cadence])
-            except RunFailedError as error:
-                if not (failures or _some_got_through(home, cadence, plan[cadence].last)):
-                    raise
-                failures.append(error)
-            if cadence is not _ORDER[-1] and not cluster_of(home):
-                meanwhile.enter_context(copying_meanwhile(home, steps_of(cadence)))
+    for cadence in filter(plan.__contains__, _ORDER):
+        try:
+            runner().calculate(cadence, plan[cadence])
+        except RunFailedError as error:
+            if not (failures or _some_got_through(home, cadence, plan[cadence].last)):
+                raise
+            failures.append(error)
+        if not cluster_of(home):
+            copies.add(steps_of(cadence))
     if failures:
         try:
             runner().publish()

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
@@ -39,14 +38,17 @@ class Extent(NamedTuple):
     last: date | None
 
 
-@dataclass
 class _Loan:
     """DuckDB holds on to what was registered until the transaction ends. The rows can be taken back from this."""
 
-    rows: pl.DataFrame
+    def __init__(self, rows: pl.DataFrame) -> None:
+        self._rows = rows.to_arrow(compat_level=pl.CompatLevel.newest())
+
+    def take_back(self) -> None:
+        del self._rows
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        return self.rows.to_arrow(compat_level=pl.CompatLevel.newest()).__arrow_c_stream__(requested_schema)
+        return self._rows.__arrow_c_stream__(requested_schema)
 
 
 class Session:
@@ -160,17 +162,17 @@ class Session:
     def differences(self, table: InputTable, rows: pl.DataFrame, period: Period, limit: int) -> pl.DataFrame:
         """The earliest rows that would go (`is_new` false) or come if `rows` replaced the table's in the period."""
         names = {"columns": quoted(table.names), "order": quoted([table.date_column or table.key[0]])}
-        with _incoming(self._connection, rows):
+        with _incoming(self._connection, _Loan(rows)):
             return _frame(self._query("differing_rows", table, period, {}, limit=str(limit), **names))
 
     def first_differing_day(self, table: Table, rows: pl.DataFrame, period: Period) -> date | None:
-        with _incoming(self._connection, rows):
+        with _incoming(self._connection, _Loan(rows)):
             [(day,)] = self._query("first_differing_day", table, period, {}, columns=_columns(table)).fetchall()
         return cast(date | None, day)
 
     def strangers(self, table: Table, known: pl.Series, period: Period, limit: int) -> pl.DataFrame:
         """The rows whose `security_id` is not known."""
-        with _incoming(self._connection, known.to_frame("security_id")):
+        with _incoming(self._connection, _Loan(known.to_frame("security_id"))):
             return _frame(self._query("select_strangers", table, period, {}, columns=_columns(table), limit=str(limit)))
 
     def copy_to_parquet(self, table: Table, period: Period, path: Path) -> None:
@@ -185,12 +187,13 @@ class Session:
         if check and (is_small or self._write.is_busy):
             check(table, rows)
             check = None
+        loan = _Loan(rows)
         connection, insert = self._connection, query("insert").format(table=self._target(table))
         if rows.is_empty():
             return
 
         def write() -> None:
-            with _incoming(connection, rows):
+            with _incoming(connection, loan):
                 connection.execute(insert)
 
         self._forget_what_follows(table)
@@ -239,11 +242,11 @@ class Session:
 
 
 @contextmanager
-def _incoming(connection: DuckDBPyConnection, rows: pl.DataFrame) -> Iterator[None]:
-    connection.register("incoming", loan := _Loan(rows))
+def _incoming(connection: DuckDBPyConnection, loan: _Loan) -> Iterator[None]:
+    connection.register("incoming", loan)
     yield
     connection.unregister("incoming")
-    loan.rows = pl.DataFrame()
+    loan.take_back()
 
 
 def condition_of(table: Table, period: Period, matches: Mapping[str, Match]) -> tuple[str, list[Any]]:
