@@ -8,11 +8,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from stoxx_assets.engine.arrays import Dates, Floats, Integers, Places, unfilled
-from stoxx_assets.tables.blocks import map_blocks
+from stoxx_assets.tables.blocks import BLOCK_SIZE, in_parallel, map_blocks, physical
 from stoxx_assets.tables.texts import Codes, codes_of
 
 NEVER_TRADED = np.iinfo(np.int32).min
-_SHORTEST_RUN = 16
 
 _DayNumbers = NDArray[np.int32]
 
@@ -43,8 +42,12 @@ class Closes:
 def last_closes(raw_prices: pl.DataFrame, securities: pl.DataFrame, days: Dates) -> Closes:
     """`raw_prices` must reach back to each security's last trade on or before the first day."""
     day_numbers, width = days.astype(np.int32), len(days) + 1
-    matrix = _Matrix(securities.height, day_numbers)
     security = codes_of(raw_prices["security_id"], securities["security_id"])
+    if _is_grid(security, physical(raw_prices["date"]), securities.height, day_numbers[1:]):
+        traded_on = np.broadcast_to(np.append(np.int32(NEVER_TRADED), day_numbers[1:]), (securities.height, len(days)))
+        return Closes(securities, days, _transposed(raw_prices["close"], security[: securities.height]), traded_on)
+
+    matrix = _Matrix(securities.height, day_numbers)
     other = _joined(map_blocks(matrix.enter, security, raw_prices["date"], raw_prices["close"]))
     close = matrix.close.ravel()
     gaps = _joined(map_blocks(lambda start, cells: np.flatnonzero(np.isnan(cells)) + start, close))
@@ -66,6 +69,35 @@ def last_closes(raw_prices: pl.DataFrame, securities: pl.DataFrame, days: Dates)
     return Closes(securities, days, close.reshape(-1, width)[:, :-1], traded_on.reshape(-1, width)[:, :-1])
 
 
+def _is_grid(security: Codes, trade_date: pl.Series, count: int, days: _DayNumbers) -> bool:
+    """Whether the rows are those of one day after another, each with all securities in the same order."""
+    if not 0 < len(security) == count * len(days) or not trade_date.is_sorted():
+        return False
+    firsts, lasts = (trade_date.gather_every(count, offset).to_numpy() for offset in (0, count - 1))
+    return (
+        np.array_equal(firsts, days)
+        and np.array_equal(lasts, days)
+        and bool(np.bincount(security[:count], minlength=count).all())
+        and np.array_equal(security[count:], security[:-count])
+    )
+
+
+def _transposed(prices: pl.Series, order: Codes) -> Floats:
+    """A grid's closes, after a first day without any."""
+    count, days = len(order), len(prices) // len(order)
+    close, at_once = unfilled(count * (days + 1), np.float64).reshape(count, -1), max(BLOCK_SIZE // count, 1)
+    rows = slice(None) if (order[1:] > order[:-1]).all() else order
+
+    def copy(day: int) -> None:
+        block = prices.slice(day * count, at_once * count).to_numpy()
+        close[rows, day + 1 : day + 1 + at_once] = block.reshape(-1, count).T
+
+    close[:, 0] = np.nan
+    in_parallel(copy, range(0, days, at_once))
+    close.flags.writeable = False
+    return close
+
+
 class _Matrix:
     """Closes by security and day. Trades on other days go to a spare last column, which spares copying the rest."""
 
@@ -79,43 +111,12 @@ class _Matrix:
 
     def enter(self, start: int, security: Codes, trade_date: _DayNumbers, price: Floats) -> Integers:
         """Returns the rows of the other days."""
-        edges = _run_edges(trade_date)
-        if edges is None:
-            return start + self._scatter(security, self._day(trade_date), price)
-        day, lengths = self._day(trade_date[edges[:-1]]), np.diff(edges)
-        # The first and the last date may have further rows in the neighbouring blocks.
-        inner = slice(edges[1], edges[-2])
-        if not self._is_grid(security[inner], day[1:-1], lengths[1:-1]):
-            return start + self._scatter(security, np.repeat(day, lengths), price)
-        self.close[security[inner][: lengths[1]], day[1] : day[-2] + 1] = price[inner].reshape(-1, lengths[1]).T
-        outer = np.r_[: inner.start, inner.stop : len(price)]
-        rows: Integers = outer[self._scatter(security[outer], self._day(trade_date[outer]), price[outer])]
-        return start + rows
-
-    def _day(self, dates: _DayNumbers) -> Integers:
-        day: Integers = self._day_of_date.take(dates - self._eve, mode="clip")
-        return day
-
-    def _is_grid(self, security: Codes, day: Integers, lengths: Integers) -> bool:
-        """Whether successive days list the same securities. Their prices can then be copied as a whole."""
-        if not len(day) or day[-1] == self._spare or (np.diff(day) != 1).any() or (lengths != lengths[0]).any():
-            return False
-        return np.array_equal(security[lengths[0] :], security[: -lengths[0]])
-
-    def _scatter(self, security: Codes, day: Integers, price: Floats) -> Integers:
+        day = self._day_of_date.take(trade_date - self._eve, mode="clip")
         cell = security.astype(np.intp)
         cell *= self.close.shape[1]
         cell += day
         self.close.ravel()[cell] = price
-        return np.flatnonzero(day == self._spare)
-
-
-def _run_edges(dates: _DayNumbers) -> Integers | None:
-    """Where each run of equal dates starts, and where the last ends. None if the runs are too short to help."""
-    is_new = dates[1:] != dates[:-1]
-    if np.count_nonzero(is_new) * _SHORTEST_RUN > len(dates):
-        return None
-    return np.concatenate([[0], np.flatnonzero(is_new) + 1, [len(dates)]])
+        return np.flatnonzero(day == self._spare) + start
 
 
 def _joined(parts: list[Integers]) -> Integers:

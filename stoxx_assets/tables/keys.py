@@ -23,7 +23,7 @@ def has_unique_keys(rows: pl.DataFrame, key: Sequence[str]) -> bool:
         return len(set(zip(*values, strict=True))) == rows.height
     if rows.height >= LONG_COLUMN and all(map(_is_countable, columns)):
         columns = [column if column.dtype == pl.Date else encoded(column) for column in columns]
-        if _ascends(columns) or _ascends(columns[::-1]):
+        if _ascends_within_days(columns) or _ascends(columns) or _ascends(columns[::-1]):
             return True
         ranges = [_range_of(column) for column in columns]
         if prod(map(len, ranges)) <= _FLAGS_PER_ROW * rows.height:
@@ -33,6 +33,15 @@ def has_unique_keys(rows: pl.DataFrame, key: Sequence[str]) -> bool:
 
 def _is_countable(column: pl.Series) -> bool:
     return column.dtype in (pl.Date, pl.String, pl.Enum) and not column.has_nulls()
+
+
+def _ascends_within_days(columns: Sequence[pl.Series]) -> bool:
+    """Whether the dates are in order, and a second column falls only where they change, as in a file of prices."""
+    if len(columns) != 2 or columns[0].dtype != pl.Date or not columns[0].is_sorted():
+        return False
+    days, values = columns[0], physical(columns[1]).to_numpy()
+    falls = np.flatnonzero(values[1:] <= values[:-1])
+    return len(falls) < len(_range_of(days)) and bool((days.gather(falls) != days.gather(falls + 1)).all())
 
 
 def _ascends(columns: Sequence[pl.Series]) -> bool:
