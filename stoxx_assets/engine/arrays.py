@@ -102,7 +102,8 @@ class Places:
             return self._one_by_one(values)
         codes, missed = self._table.find_texts(values)
         places = codes.astype(np.int64)
-        places[missed] = self._one_by_one(values.gather(missed))
+        if len(missed):
+            places[missed] = self._one_by_one(values.gather(missed))
         return places
 
     def _one_by_one(self, values: pl.Series) -> Integers:

@@ -8,8 +8,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine import arrays
-from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates, floats, numbers
+from stoxx_assets.engine.arrays import Dates, Floats, Integers, Places, dates, floats, numbers
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.events import NEW_LINE, RIGHTS_LAPSE
 from stoxx_assets.engine.holdings import quantity_ratios
@@ -66,15 +65,15 @@ def _lines_that_traded_at_once(adjusted_prices: pl.DataFrame, raw_prices: pl.Dat
 
 def contributions(positions: Positions, amounts: pl.DataFrame, divisors: pl.DataFrame) -> pl.DataFrame:
     """Each member's points: its amount at the day's quantity and the previous day's rate, over the price divisor."""
-    return Payouts(amounts, positions.securities, positions.days).contributions(positions, divisors)
+    return Payouts(amounts, positions.places, positions.days).contributions(positions, divisors)
 
 
 class Payouts:
     """The amounts of a period, for all indices with these securities and days. None may be dated after the last."""
 
-    def __init__(self, amounts: pl.DataFrame, securities: pl.DataFrame, days: Dates) -> None:
+    def __init__(self, amounts: pl.DataFrame, places: Places, days: Dates) -> None:
         self._events = amounts.select(name for name in _CONTRIBUTION_COLUMNS if name in amounts.columns)
-        self._security = arrays.positions(amounts["security_id"], securities["security_id"])
+        self._security = places.of(amounts["security_id"])
         self._day, self._amount = np.searchsorted(days, dates(amounts)), floats(amounts, "amount")
 
     def contributions(self, positions: Positions, divisors: pl.DataFrame) -> pl.DataFrame:

@@ -48,11 +48,12 @@ class Positions:
         """0 if the index began before the period, and past the last day if it begins later."""
         self.main_currency = index.currencies.index(index.main_currency)
 
-        self._places = market.places
+        self.places = market.places
         security, dated = self.security_of(holdings), dates(holdings)
         order = np.lexsort((dated, security))
         self._unordered, self._order = holdings, order
-        self._cells = security[order] * len(days) + np.searchsorted(days, dated[order])
+        self._security = security[order]
+        self._cells = self._security * len(days) + np.searchsorted(days, dated[order])
         self._is_held = (holdings["status"] != "left").to_numpy()[order]
         self._quantities = np.where(self._is_held, floats(holdings, "quantity")[order], 0.0)
 
@@ -67,14 +68,14 @@ class Positions:
         return in_order(self._unordered, self._order)
 
     def security_of(self, rows: pl.DataFrame) -> Integers:
-        return self._places.of(rows["security_id"])
+        return self.places.of(rows["security_id"])
 
     def day_of(self, rows: pl.DataFrame) -> Integers:
         return np.searchsorted(self.days, dates(rows))
 
     @cached_property
     def ever_held(self) -> Integers:
-        return sorted_distinct(self._cells[self._is_held] // len(self.days))
+        return sorted_distinct(self._security[self._is_held])
 
     def is_ever_held(self, security: Integers) -> Flags:
         flags = np.zeros(self.securities.height, dtype=bool)
@@ -85,7 +86,7 @@ class Positions:
         """The row of `holdings` in force, or -1."""
         row = np.searchsorted(self._cells, security * len(self.days) + day, side="right") - 1
         if len(self._cells):
-            row[self._cells[row] // len(self.days) != security] = -1
+            row[self._security[row] != security] = -1
         return row
 
     def holds(self, security: Integers, day: Integers) -> Flags:
@@ -121,7 +122,8 @@ class Positions:
 
     def fx(self, security: Integers, day: Integers) -> Floats:
         """From the quote currency into each of the index's."""
-        return self._fx[:, self._currency_of[security], day]
+        quote = self._currency_of[security]
+        return np.array([rates[quote, day] for rates in self._fx])
 
     def concerning(self, events: pl.DataFrame) -> pl.DataFrame:
         """The events of members, after the base date. None may be dated after the last day."""
@@ -142,7 +144,7 @@ class Positions:
     def _blocks(self) -> list[Block]:
         width, held = len(self.days), self.ever_held
         # Each security starts at zero, and each of its rows holds until the next.
-        is_relevant = self.is_ever_held(self._cells // width)
+        is_relevant = self.is_ever_held(self._security)
         starts = np.concatenate([held * width, self._cells[is_relevant]])
         currency = self._currency_of[starts // width]
         order = np.lexsort((starts, currency))

@@ -84,7 +84,9 @@ class Valuation(Positions):
         return to_integers(values)
 
     def _values(self, prices: Floats, quantity: Floats, fx: Floats) -> Floats:
-        return np.where(quantity == 0, 0.0, (prices[self.variants] * quantity)[:, np.newaxis] * fx)
+        values: Floats = (prices[self.variants] * quantity)[:, np.newaxis] * fx
+        values[..., np.flatnonzero(quantity == 0)] = 0.0
+        return values
 
     def _gross_market_caps(self) -> Integers:
         caps = np.zeros((len(self.index.currencies), len(self.days) - self.base_day), dtype=np.int64)

@@ -31,8 +31,9 @@ class _Cells:
     def override(self, prices: Floats, cells: Integers) -> Floats:
         if len(self.cells):
             nearest = np.searchsorted(self.cells, cells).clip(max=len(self.cells) - 1)
-            is_known = self.cells[nearest] == cells
-            prices[:, is_known] = self.prices[:, nearest[is_known]]
+            known = np.flatnonzero(self.cells[nearest] == cells)
+            for own, stated in zip(prices, self.prices.take(nearest[known], axis=1), strict=True):
+                own[known] = stated
         return prices
 
 

@@ -68,7 +68,7 @@ def _points(bench: Workbench, stretch: Stretch, amounts: dict[str, pl.DataFrame]
     close_before = DateRange(stretch.span.first, stretch.span.first)
     last_levels = dict(bench.session.read(table, close_before, columns=("index_id", "level_unrounded")).iter_rows())
     divisors = by_index(bench.session.read(DIVISORS, stretch.period, index_id=stretch.index_ids, variant="price"))
-    payouts = {weighting: Payouts(rows, bench.market.securities, stretch.days) for weighting, rows in amounts.items()}
+    payouts = {weighting: Payouts(rows, bench.market.places, stretch.days) for weighting, rows in amounts.items()}
     one_of_each_rhythm = {index.dividend_points: index for index in stretch.indices if table is DIVIDEND_POINTS}
     resets = {rhythm: reset_days(index, stretch.calendar, stretch.span) for rhythm, index in one_of_each_rhythm.items()}
     paid, points = [], []
