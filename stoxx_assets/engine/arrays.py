@@ -94,6 +94,8 @@ class Places:
         return ViewTable(self._among) if can_look_up(self._among) else None
 
     def of(self, values: pl.Series) -> Integers:
+        if values.is_empty():
+            return np.arange(0)
         if len(values) <= SHORT_COLUMN and not values.has_nulls():
             return self._one_by_one(values)
         if len(values) >= LONG_COLUMN or values.has_nulls() or values.dtype != pl.String:

@@ -84,8 +84,13 @@ def unit_in(title: str) -> str | None:
 
 def keys_for(column: str, table: str = "", synonyms: Synonyms = NO_SYNONYMS) -> list[str]:
     """The keys of the titles that a column goes by, best first."""
+    return list(_keys(column, table, *synonyms.get(column, ())))
+
+
+@lru_cache(maxsize=4096)
+def _keys(column: str, table: str, *synonyms: str) -> tuple[str, ...]:
     usual = f"{_SYNONYMS.get(column, '')},{_SYNONYMS.get(f'{table}.{column}', '')}".split(",")
-    return [key for key in dict.fromkeys(map(key_of, (column, *synonyms.get(column, ()), *usual))) if key]
+    return tuple(key for key in dict.fromkeys(map(key_of, (column, *synonyms, *usual))) if key)
 
 
 KNOWN_KEYS = frozenset(

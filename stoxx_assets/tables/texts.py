@@ -9,9 +9,10 @@ from typing import Any, cast
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 from numpy.typing import NDArray
 
-from stoxx_assets.tables.blocks import BLOCK_SIZE, chunks_of, map_blocks, map_chunks
+from stoxx_assets.tables.blocks import chunks_of, map_blocks, map_chunks
 
 Codes = NDArray[np.unsignedinteger[Any]]
 _Views = NDArray[np.uint64]
@@ -115,10 +116,13 @@ def _period(texts: pl.Series) -> int | None:
     first = texts.head(period)
     if not _is_inline(first).all():
         return None
-    pattern = np.tile(_views(first), (BLOCK_SIZE // period + 2, 1))
+    twice = np.tile(_views(first), (2, 1))
 
     def repeats(start: int, views: _Views) -> bool:
-        return np.array_equal(views, pattern[start % period :][: len(views)])
+        if not np.array_equal(views[:period], twice[start % period :][: min(period, len(views))]):
+            return False
+        # Arrow compares bytes without writing a flag for each.
+        return bool(pa.py_buffer(views[period:]).equals(pa.py_buffer(views[:-period])))
 
     return period if all(map_chunks(repeats, _view_chunks(texts))) else None
 
