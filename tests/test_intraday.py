@@ -235,6 +235,13 @@ def test_a_file_by_security_must_be_sorted(calculated, tmp_path, cli):
     assert set(values(cli("intraday", calculated, tick_file(tmp_path, *lines), "--sort")[1]).values()) == {1060}
 
 
+@pytest.mark.parametrize(("title", "cell"), [("price", "101.5 USD"), ("Price (USD)", "101.5")])
+def test_a_code_at_a_price_is_the_currency_of_the_trade(tmp_path, title, cell):
+    (path := tmp_path / "ticks.csv").write_text(f"time,security_id,{title}\n2025-06-06 09:00:00,A,{cell}\n")
+    for ticks in (read_ticks(path, "ticks.csv", pytest.fail), *stream_ticks([path.read_bytes()], pytest.fail)):
+        assert ticks.rows["price", "currency"].rows() == [(101.5, "USD")]
+
+
 def test_a_stream_reports_bad_lines_and_goes_on():
     text = b"Timestamp;Symbol;Last\r\n2025-06-06 09:00:00;A;1.234\r\n\r\n"
     text += b"x;A;1\r\n2025-06-06 09:00:01;A;1;2\r\n1749193202;B;2"

@@ -20,6 +20,7 @@ _MONEY = {
     "takeovers": ("cash_term",),
     "corporate_actions": ("price", "price_high", "amount", "dividend_disadvantage"),
     "trading_events": ("otc_price",),
+    "ticks": ("price",),
 }
 # GBp and GBX are one unit.
 _UNITS = {code: f"{unit.currency}/{unit.per_currency}" for code, unit in MINOR_UNITS.items()}
