@@ -39,6 +39,7 @@ LAYOUTS = {
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_SIZE", 10_000)
+    monkeypatch.setattr("stoxx_assets.engine.closes.BLOCK_SIZE", 10_000)
 
 
 def prices(ids=IDS["short"]):
@@ -81,19 +82,42 @@ def test_one_repeated_key_is_found(layout):
     for row in (1, 10_000, rows.height - 1):
         assert not has_unique_keys(pl.concat([rows[:row], rows[row - 1 :]], rechunk=False), key)
     assert not has_unique_keys(pl.concat([rows, rows[:1]]), key)
+    # With a day fewer, the ids may fall once more than the days change.
+    assert not has_unique_keys(pl.concat([rows, rows[-2:]]).filter(pl.col("date").dt.day() != 9), key)
 
 
 @pytest.mark.parametrize("days", [DAYS[np.is_busday(DAYS)][3:-3], DAYS[40:-40]], ids=["weekdays", "every day"])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_last_closes_are_those_of_a_join(layout, days):
-    rows = LAYOUTS[layout](prices())
     securities = pl.DataFrame({"security_id": sorted([*IDS["short"], "never traded"])})
+    assert_closes_are_those_of_a_join(LAYOUTS[layout](prices()), securities, days)
+
+
+def assert_closes_are_those_of_a_join(rows, securities, days):
     expected = securities.join(pl.DataFrame({"day": days}), how="cross", maintain_order="left_right").join_asof(
         rows.sort("date"), left_on="day", right_on="date", by="security_id", check_sortedness=False
     )
     closes = last_closes(rows, securities, days)
     np.testing.assert_array_equal(closes.close.ravel(), expected["close"])
     np.testing.assert_array_equal(closes.traded_on.ravel(), expected["date"].to_physical().fill_null(NEVER_TRADED))
+
+
+GRIDS = {
+    "full": lambda rows: rows,
+    "in the order of the ids": lambda rows: rows.sort("date", "security_id"),
+    "a day in another order": LAYOUTS["two swapped"],
+    "a close of another day": lambda rows: changed(rows, rows.height - 1, date=date(2021, 1, 1)),
+    "a day late": lambda rows: rows.with_columns(pl.col("date") + pl.duration(days=1)),
+    "a day early": lambda rows: rows.with_columns(pl.col("date") - pl.duration(days=1)),
+    "by id": LAYOUTS["by id"],
+    "many chunks": LAYOUTS["many chunks"],
+}
+
+
+@pytest.mark.parametrize("grid", GRIDS)
+def test_last_closes_of_a_table_with_a_row_for_each_cell(grid):
+    securities, days = pl.DataFrame({"security_id": sorted(IDS["short"])}), np.append(FIRST - 1, DAYS)
+    assert_closes_are_those_of_a_join(GRIDS[grid](prices()), securities, days)
 
 
 def outcome(rows):

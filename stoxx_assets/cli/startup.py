@@ -15,7 +15,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 def prepare_for_calculating() -> None:
     """Before Polars is imported. Freed memory is kept for a while, since new pages take long to touch."""
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:2000,muzzy_decay_ms:0")
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _without_blas_threads()
     if sys.platform == "linux":
         libc = ctypes.CDLL(None)
         # Huge pages are cleared whole, however little of them is used.
@@ -42,8 +42,13 @@ def uncollected() -> Iterator[None]:
 @contextmanager
 def quick_start() -> Iterator[None]:
     """For commands that only read results, and spend most of their time on imports."""
-    # Else NumPy starts threads for linear algebra, and pydantic searches all installed packages for plugins.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _without_blas_threads()
+    # Else pydantic searches all installed packages for plugins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     with uncollected():
         yield
+
+
+def _without_blas_threads() -> None:
+    """NumPy would start them for linear algebra that is never done."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

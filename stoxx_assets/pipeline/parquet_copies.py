@@ -19,7 +19,7 @@ from stoxx_assets.pipeline.spool import ROWS_AT_ONCE, by_year
 from stoxx_assets.pipeline.step import Step
 from stoxx_assets.reports.files import replacing
 from stoxx_assets.store.backends import store_of
-from stoxx_assets.store.progress import Progress, progress_by_asset, record_progress
+from stoxx_assets.store.progress import Progress, invalidate_from, progress_by_asset, record_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.table import Table
 
@@ -36,7 +36,7 @@ def pending_copies(home: Home, session: Session) -> _Pending:
     levels = progress_of.get(INDEX_LEVELS_STEP.name, Progress())
     for step in STEPS:
         progress, copied = (progress_of.get(name, Progress()) for name in (step.name, step.copy_name))
-        if not all(_folder(home, table).is_dir() for table in step.written_tables):
+        if _is_lost(home, step):
             copied = Progress()
         through = min(progress.valid_through, levels.valid_through)
         if not (progress.is_outdated or levels.is_outdated) and (copied.valid_through < through or copied.is_outdated):
@@ -47,9 +47,11 @@ def pending_copies(home: Home, session: Session) -> _Pending:
 
 def write_copies(home: Home, observer: Observer) -> Summary:
     """One file per table and year, so that a new day rewrites little."""
-    written = head_start.finish() if (head_start := HeadStart.under_way.get(home)) else 0
     with store_of(home).writing() as session:
         session.forget()
+        _note_lost_folders(home, session)
+    written = head_start.finish() if (head_start := HeadStart.under_way.get(home)) else 0
+    with store_of(home).writing() as session:
         pending = pending_copies(home, session)
         with ThreadPoolExecutor(_TABLES_AT_ONCE) as pool:
             copies = _submit(pool, home, session, pending)
@@ -77,9 +79,11 @@ class HeadStart:
 
     def __exit__(self, *_: object) -> None:
         del self.under_way[self._home]
-        self._pool.shutdown(cancel_futures=True)
+        self._pool.shutdown()
 
     def add(self, steps: Collection[Step]) -> None:
+        with store_of(self._home).writing() as session:
+            _note_lost_folders(self._home, session)
         with store_of(self._home).writing() as session:
             pending = [one for one in pending_copies(self._home, session) if one[0] in steps]
             self._copies += _submit(self._pool, self._home, session, pending)
@@ -89,7 +93,7 @@ class HeadStart:
         """The number of files written. After a failure the copies are still pending, and the asset meets it."""
         pending, copies, self._pending, self._copies = self._pending, self._copies, [], []
         wait(copies)
-        if any(copy.exception() for copy in copies):
+        if not copies or any(copy.exception() for copy in copies):
             return 0
         with store_of(self._home).writing() as session:
             _record(session, pending)
@@ -103,6 +107,15 @@ def _submit(pool: ThreadPoolExecutor, home: Home, session: Session, pending: _Pe
 
 def _record(session: Session, copied: _Pending) -> None:
     record_progress(session, {step.copy_name: Progress(days.last, days.last) for step, days in copied})
+
+
+def _is_lost(home: Home, step: Step) -> bool:
+    return not all(_folder(home, table).is_dir() for table in step.written_tables)
+
+
+def _note_lost_folders(home: Home, session: Session) -> None:
+    """Before any is made anew, or it would pass for whole if the copying then failed."""
+    invalidate_from(session, {step.copy_name: date.min for step in STEPS if _is_lost(home, step)})
 
 
 def _folder(home: Home, table: Table) -> Path:
