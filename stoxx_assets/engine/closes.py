@@ -40,7 +40,7 @@ class Closes:
 
 
 def last_closes(raw_prices: pl.DataFrame, securities: pl.DataFrame, days: Dates) -> Closes:
-    """`raw_prices` must reach back to each security's last trade on or before the first day."""
+    """`raw_prices` must reach back to each security's last trade on or before the first day. No close is empty."""
     day_numbers, width = days.astype(np.int32), len(days) + 1
     security = codes_of(raw_prices["security_id"], securities["security_id"])
     if _is_grid(security, physical(raw_prices["date"]), securities.height, day_numbers[1:]):

@@ -47,18 +47,13 @@ def pending_copies(home: Home, session: Session) -> _Pending:
 
 def write_copies(home: Home, observer: Observer) -> Summary:
     """One file per table and year, so that a new day rewrites little."""
-    with store_of(home).writing() as session:
+    written = head_start.finish(observer) if (head_start := HeadStart.under_way.get(home)) else 0
+    _note_lost_folders(home)
+    with store_of(home).writing() as session, ThreadPoolExecutor(_TABLES_AT_ONCE) as pool:
         session.forget()
-        _note_lost_folders(home, session)
-    written = head_start.finish() if (head_start := HeadStart.under_way.get(home)) else 0
-    with store_of(home).writing() as session:
-        pending = pending_copies(home, session)
-        with ThreadPoolExecutor(_TABLES_AT_ONCE) as pool:
-            copies = _submit(pool, home, session, pending)
-            for done, copy in enumerate(copies):
-                observer.advance(NAME, done / len(copies))
-                written += copy.result()
-        _record(session, pending)
+        copies = _submit(pool, home, session, pending := pending_copies(home, session))
+        _wait_for(copies, observer)
+        written += _record(session, pending, copies)
     observer.advance(NAME, 1)
     return {"files_written": written}
 
@@ -77,27 +72,25 @@ class HeadStart:
         self.under_way[self._home] = self
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         del self.under_way[self._home]
-        self._pool.shutdown()
+        self._pool.shutdown(cancel_futures=isinstance(error, KeyboardInterrupt))
 
     def add(self, steps: Collection[Step]) -> None:
-        with store_of(self._home).writing() as session:
-            _note_lost_folders(self._home, session)
+        _note_lost_folders(self._home)
         with store_of(self._home).writing() as session:
             pending = [one for one in pending_copies(self._home, session) if one[0] in steps]
             self._copies += _submit(self._pool, self._home, session, pending)
         self._pending += pending
 
-    def finish(self) -> int:
+    def finish(self, observer: Observer) -> int:
         """The number of files written. After a failure the copies are still pending, and the asset meets it."""
+        _wait_for(self._copies, observer)
         pending, copies, self._pending, self._copies = self._pending, self._copies, [], []
-        wait(copies)
         if not copies or any(copy.exception() for copy in copies):
             return 0
         with store_of(self._home).writing() as session:
-            _record(session, pending)
-        return sum(copy.result() for copy in copies)
+            return _record(session, pending, copies)
 
 
 def _submit(pool: ThreadPoolExecutor, home: Home, session: Session, pending: _Pending) -> list[Future[int]]:
@@ -105,17 +98,27 @@ def _submit(pool: ThreadPoolExecutor, home: Home, session: Session, pending: _Pe
     return [pool.submit(_copy, session.aside(), table, days, _folder(home, table)) for table, days in tables]
 
 
-def _record(session: Session, copied: _Pending) -> None:
+def _wait_for(copies: list[Future[int]], observer: Observer) -> None:
+    for done, copy in enumerate(copies):
+        observer.advance(NAME, done / len(copies))
+        wait([copy])
+
+
+def _record(session: Session, copied: _Pending, copies: list[Future[int]]) -> int:
+    written = sum(copy.result() for copy in copies)
     record_progress(session, {step.copy_name: Progress(days.last, days.last) for step, days in copied})
+    return written
 
 
 def _is_lost(home: Home, step: Step) -> bool:
     return not all(_folder(home, table).is_dir() for table in step.written_tables)
 
 
-def _note_lost_folders(home: Home, session: Session) -> None:
+def _note_lost_folders(home: Home) -> None:
     """Before any is made anew, or it would pass for whole if the copying then failed."""
-    invalidate_from(session, {step.copy_name: date.min for step in STEPS if _is_lost(home, step)})
+    if lost := {step.copy_name: date.min for step in STEPS if _is_lost(home, step)}:
+        with store_of(home).writing() as session:
+            invalidate_from(session, lost)
 
 
 def _folder(home: Home, table: Table) -> Path:
@@ -123,7 +126,9 @@ def _folder(home: Home, table: Table) -> Path:
 
 
 def _copy(session: Session, table: Table, days: DateRange, folder: Path) -> int:
-    folder.mkdir(parents=True, exist_ok=True)
+    # A folder that was deleted since the days were chosen must not come back with only those.
+    if days.first == date.min:
+        folder.mkdir(parents=True, exist_ok=True)
     written = set()
     for year, write in _years(session, table, days):
         written.add(path := folder / f"{table.name}_{year}.parquet")

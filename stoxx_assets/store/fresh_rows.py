@@ -13,7 +13,7 @@ from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.tables.blocks import extremes, physical
 from stoxx_assets.tables.table import Table
 
-# Of one table, and of all at the end of a transaction. A cell takes about ten bytes.
+# Of one table, and of all the others. A cell takes about ten bytes.
 CELLS_KEPT = 32_000_000
 ALL_TIME = DateRange(date.min, date.max)
 
@@ -60,6 +60,7 @@ class FreshRows:
     def note_deletion(self, table: Table, period: DateRange | None) -> None:
         """`period` is None unless exactly its rows were deleted."""
         known = self._known.pop(table, None)
+        self.trim()
         if period is None or table.date_column is None or self._is_too_much:
             return
         adjoins = known and (period.first - known.period.last).days == 1
