@@ -1,4 +1,4 @@
-"""`stoxx intraday` and the asset, on homes."""
+"""`stoxx intraday`, on homes."""
 
 import io
 import select
@@ -12,39 +12,23 @@ import duckdb
 import polars as pl
 import pytest
 
-from stoxx_assets.alerts.alert import Alert
-from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.demo.market import write_demo_home
 from stoxx_assets.home import Home
 from stoxx_assets.intraday.replay import Output
-from stoxx_assets.pipeline.alerting import AlertingObserver
-from stoxx_assets.pipeline.intraday import PRODUCT, tick_format
+from stoxx_assets.pipeline.intraday import tick_format
 from stoxx_assets.pipeline.tick_replay import DayReplay
 from stoxx_assets.readers.ticks import read_ticks, stream_ticks
-from stoxx_assets.store.backends import store_of
 from tests.homes import (
     ONLY_WARN,
     SMALL_HOME,
-    Warnings,
-    append,
     calculate,
     edit,
     june,
-    steps_up_to,
     stored,
     stoxx,
     write,
 )
-
-STEPS = steps_up_to("dividend_points")
-HEADER = "time,security_id,price"
-# A point of TWO is 0.15 EUR of either stock. Both closed at 101 and 52 on 5 June.
-FRIDAY = ["2025-06-06T09:00:05,A,104", "2025-06-06T11:55:00,B,55", "2025-06-06T17:30:00,A,107"]
-
-
-def small(root, files=None):
-    calculate(write(root, SMALL_HOME | (files or {})), steps=STEPS)
-    return root
+from tests.ticks import FRIDAY, HEADER, STEPS, publish, small, tick_file
 
 
 @pytest.fixture(scope="module")
@@ -57,24 +41,9 @@ def own(calculated, tmp_path):
     return shutil.copytree(calculated, tmp_path / "own")
 
 
-def tick_file(folder, *lines, header=HEADER, name="ticks.csv"):
-    return write(folder, {name: "\n".join([header, *lines])}) / name
-
-
 def values(text, kind="level", variant="price", currency="EUR"):
     rows = pl.read_csv(io.StringIO(text)).filter(kind=kind, variant=variant, currency=currency)
     return {moment[11:19]: level for moment, level in rows["time", "level"].rows()}
-
-
-def is_due(root):
-    with store_of(Home(root)).reading() as session:
-        return PRODUCT.is_due(Home(root), session)
-
-
-def publish(root):
-    summary = PRODUCT.write(Home(root), observer := Warnings())
-    assert not is_due(root)
-    return summary, observer
 
 
 def closing_replay(root, day, folder):
@@ -183,33 +152,6 @@ def test_an_absurd_rate_of_a_day_that_no_check_has_seen_is_not_the_closing_rate(
     assert "USD: the day's rate in fx_rates, 100.0 after 1.0, is left out" in err
 
 
-@pytest.mark.slow
-def test_values_from_a_close_that_is_gone_are_withdrawn(own):
-    tick_file(own / "ticks", *FRIDAY)
-    publish(own)
-    edit(own, "inputs/prices.csv", "2025-06-05,A,101\n2025-06-05,B,52\n", "")
-    calculate(own, steps=STEPS)
-    assert "Withdrew the intraday values of 2025-06-06" in publish(own)[1].messages[-1]
-    assert not list(own.glob("published/intraday/2025-06-06/*"))
-
-
-def test_an_alert_about_ticks_is_closed_with_its_cause(own):
-    def open_after_a_run():
-        PRODUCT.write(home, AlertingObserver(home, Warnings()))
-        return sorted(Outbox(home).read().filter(pl.col("resolved_at").is_null())["where"])
-
-    Outbox(home := Home(own)).add([Alert("other", "check", "warn", "A jump", "prices", "")])
-    write(own, {"ticks/a.csv": "a,b\n1,2", "ticks/b.csv": "a,b\n1,2"})
-    assert open_after_a_run() == ["prices", "ticks/a.csv", "ticks/b.csv"]
-    tick_file(own / "ticks", "2025-06-06T09:00:00,A,1.04", name="a.csv")
-    assert open_after_a_run() == ["2025-06-06", "prices", "ticks/b.csv"]
-    tick_file(own / "ticks", FRIDAY[0], name="a.csv")
-    (own / "ticks/b.csv").unlink()
-    assert open_after_a_run() == ["prices"]
-    write(own, {"ticks/b.csv": "a,b\n1,2"})
-    assert open_after_a_run() == ["prices", "ticks/b.csv"]
-
-
 @pytest.mark.parametrize(
     ("lines", "options", "message"),
     [
@@ -308,34 +250,6 @@ def test_asia_ends_with_one_level_at_the_closing_rates_and_a_global_index_has_no
 
 
 @pytest.mark.slow
-def test_the_asset_follows_ticks_and_restatements(own):
-    assert not is_due(own)
-    tick_file(own / "ticks", "2025-06-05T09:00:00,A,101", name="a.csv")
-    tick_file(own / "ticks", "2025-06-05T08:00:00,,", "2025-06-05T17:30:00,A,101", name="b.csv")
-    tick_file(own / "ticks", "2025-06-09T09:00:00,A,104", name="monday.csv")
-    write(own, {"ticks/bad.csv": "a,b\n1,2"})
-    assert is_due(own)
-    summary, observer = publish(own)
-    assert (summary["days_replayed"], summary["problems"], len(observer.alerts)) == (1, 2, 1)
-    assert "bad.csv, row 1: ticks need the columns" in (own / "published/intraday/problems.csv").read_text()
-    levels = own / "published/intraday/2025-06-05/levels.csv"
-    assert pl.read_csv(levels)["level"][-1] == round(152 / 0.15, 2)
-
-    (own / "ticks/bad.csv").unlink()
-    append(own, "inputs/prices.csv", "2025-06-06,A,101", "2025-06-06,B,52")
-    calculate(own, steps=STEPS)
-    assert publish(own)[0] == {"days_replayed": 1, "values": 3, "ticks_reported": 0, "problems": 0}
-
-    edit(own, "inputs/prices.csv", "2025-06-04,B,51", "2025-06-04,B,49")
-    calculate(own, steps=STEPS)
-    assert is_due(own)
-    publish(own)
-    assert pl.read_csv(levels)["level"][-1] == 1000
-    levels.unlink()
-    assert is_due(own)
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize("day", [3, 4, 5, 6])
 def test_the_last_value_is_the_stored_close_in_all_corporate_action_cases(cases, tmp_path, day):
     rows = closing_replay(cases, june(day), tmp_path)
@@ -381,15 +295,6 @@ def test_a_stream_prints_each_mark_as_it_passes_and_leaves_the_store_free(own, t
         duckdb.connect(own / "stoxx.duckdb").close()
         rest, _ = process.communicate("\n".join(lines[2:]).encode())
     assert (first + rest).decode() == stoxx("intraday", own, tick_file(tmp_path, *lines)).stdout
-
-
-@pytest.mark.slow
-def test_a_bad_tick_file_does_not_stop_a_run(home):
-    write(home, {"ticks/bad.csv": "a,b\n1,2"})
-    tick_file(home / "ticks", *FRIDAY)
-    assert "No intraday values were calculated for ticks/bad.csv" in stoxx("run", home).stderr
-    assert (home / "published/intraday/2025-06-06/levels.csv").exists()
-    assert (home / "published/tables/index_levels").exists()
 
 
 @pytest.mark.parametrize("folder", ["ticks", "inputs/prices"])

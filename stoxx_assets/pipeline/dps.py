@@ -5,8 +5,8 @@ from datetime import timedelta
 from stoxx_assets.analytics.dps import security_dps
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.schedule import cut_offs
-from stoxx_assets.pipeline.fundamentals import restating_actions, scheduled_stretches, variant_prices
 from stoxx_assets.pipeline.levels import ADJUSTED_PRICES_STEP
+from stoxx_assets.pipeline.scheduled import restating_actions, scheduled_stretches, variant_prices
 from stoxx_assets.pipeline.step import Cadence, Rows, Step
 from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.tables import inputs

@@ -13,7 +13,7 @@ from stoxx_assets.analytics.snapshot import closing_prices
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.points import period_ends, settled_periods
 from stoxx_assets.engine.valuation import Valuation
-from stoxx_assets.pipeline.fundamentals import restating_actions
+from stoxx_assets.pipeline.scheduled import restating_actions
 from stoxx_assets.pipeline.workbench import Stretch, Workbench, by_index
 from stoxx_assets.reports.factsheet.model import Factsheet, PointsPeriod, levels_of
 from stoxx_assets.store.progress import Progress, progress_by_asset
