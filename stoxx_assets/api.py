@@ -25,6 +25,7 @@ from stoxx_assets.readers.home_files import read_frame
 from stoxx_assets.readers.report import Report, suggestion
 from stoxx_assets.readers.validation import fallback_notes, validate_inputs
 from stoxx_assets.reviews.history import ReviewHistory
+from stoxx_assets.tables.blocks import in_parallel
 from stoxx_assets.tables.catalog import RESULT_TABLES
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.facts import SCHEDULED_CHANGES
@@ -218,16 +219,23 @@ def _checked(indices: Definitions, frames: Mapping[str, Frame]) -> Results:
         raise TypeError(f"{name} is not an input table{suggestion(name, INPUT_TABLES)}")
     report = Report()
     definitions = _definitions([indices] if isinstance(indices, IndexDefinition | Mapping) else indices, report)
-    tables = {
-        name: table.empty() if frames.get(name) is None else read_frame(table, _as_polars(name, frames[name]), report)
-        for name, table in _TABLES.items()
-    }
+    tables = _read({name: _as_polars(name, frames[name]) for name in _TABLES if frames.get(name) is not None}, report)
     ready = validate_inputs(definitions, tables, clock.today(), report)
     report.raise_problems()
     read = {name: rows for name, rows in tables.items() if rows is not None}
     for note in (*report.notes, *fallback_notes(ready, read["prices"])):
         warnings.warn(str(note), InputWarning, stacklevel=3)
     return Results(ready, read)
+
+
+def _read(given: Mapping[str, pl.DataFrame], report: Report) -> dict[str, pl.DataFrame | None]:
+    """The short tables are read while Polars and NumPy go through the longest."""
+    names, reports = sorted(given, key=lambda name: -given[name].height), {name: Report() for name in given}
+    read = in_parallel(lambda name: read_frame(_TABLES[name], given[name], reports[name]), names)
+    for own in reports.values():
+        report.problems += own.problems
+        report.notes += own.notes
+    return {name: table.empty() for name, table in _TABLES.items()} | dict(zip(names, read, strict=True))
 
 
 def _definitions(indices: Iterable[Any], report: Report) -> dict[str, IndexDefinition]:

@@ -39,7 +39,6 @@ LAYOUTS = {
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_SIZE", 10_000)
-    monkeypatch.setattr("stoxx_assets.engine.closes.BLOCK_SIZE", 10_000)
 
 
 def prices(ids=IDS["short"]):

@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from stoxx_assets.engine.arrays import Dates, Floats, Integers, Places, unfilled
-from stoxx_assets.tables.blocks import BLOCK_SIZE, in_parallel, map_blocks, physical
+from stoxx_assets.tables.blocks import has_period, map_blocks, physical
 from stoxx_assets.tables.texts import Codes, codes_of
 
 NEVER_TRADED = np.iinfo(np.int32).min
@@ -78,22 +78,26 @@ def _is_grid(security: Codes, trade_date: pl.Series, count: int, days: _DayNumbe
         np.array_equal(firsts, days)
         and np.array_equal(lasts, days)
         and bool(np.bincount(security[:count], minlength=count).all())
-        and np.array_equal(security[count:], security[:-count])
+        and has_period(security, count)
     )
 
 
 def _transposed(prices: pl.Series, order: Codes) -> Floats:
     """A grid's closes, after a first day without any."""
     count, days = len(order), len(prices) // len(order)
-    close, at_once = unfilled(count * (days + 1), np.float64).reshape(count, -1), max(BLOCK_SIZE // count, 1)
+    close = unfilled(count * (days + 1), np.float64).reshape(count, -1)
     rows = slice(None) if (order[1:] > order[:-1]).all() else order
 
-    def copy(day: int) -> None:
-        block = prices.slice(day * count, at_once * count).to_numpy()
-        close[rows, day + 1 : day + 1 + at_once] = block.reshape(-1, count).T
+    def copy(start: int, block: Floats) -> None:
+        """Its whole days, and the one that it ends in."""
+        first, (after, rest) = -(-start // count), divmod(start + len(block), count)
+        if first < after:
+            close[rows, first + 1 : after + 1] = block[first * count - start : len(block) - rest].reshape(-1, count).T
+        if rest:
+            close[rows, after + 1] = prices.slice(after * count, count).to_numpy()
 
     close[:, 0] = np.nan
-    in_parallel(copy, range(0, days, at_once))
+    map_blocks(copy, prices)
     close.flags.writeable = False
     return close
 

@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 from numpy.typing import NDArray
 
 BLOCK_SIZE = 1 << 17
@@ -100,6 +101,12 @@ def physical(column: pl.Series) -> pl.Series:
 
 def _chunks(column: pl.Series) -> list[NDArray[Any]]:
     return [chunk.to_numpy() for chunk in chunks_of(physical(column))]
+
+
+def has_period(values: NDArray[Any], period: int) -> bool:
+    """Whether all repeat after so many. Arrow compares bytes without writing a flag for each."""
+    values = np.ascontiguousarray(values)
+    return bool(pa.py_buffer(values[period:]).equals(pa.py_buffer(values[:-period])))
 
 
 def extremes(column: pl.Series) -> tuple[Any, Any]:

@@ -9,10 +9,9 @@ from typing import Any, cast
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 from numpy.typing import NDArray
 
-from stoxx_assets.tables.blocks import chunks_of, map_blocks, map_chunks
+from stoxx_assets.tables.blocks import chunks_of, has_period, map_blocks, map_chunks
 
 Codes = NDArray[np.unsignedinteger[Any]]
 _Views = NDArray[np.uint64]
@@ -119,10 +118,8 @@ def _period(texts: pl.Series) -> int | None:
     twice = np.tile(_views(first), (2, 1))
 
     def repeats(start: int, views: _Views) -> bool:
-        if not np.array_equal(views[:period], twice[start % period :][: min(period, len(views))]):
-            return False
-        # Arrow compares bytes without writing a flag for each.
-        return bool(pa.py_buffer(views[period:]).equals(pa.py_buffer(views[:-period])))
+        expected = twice[start % period :][: min(period, len(views))]
+        return np.array_equal(views[:period], expected) and has_period(views, period)
 
     return period if all(map_chunks(repeats, _view_chunks(texts))) else None
 
