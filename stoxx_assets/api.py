@@ -1,7 +1,7 @@
 """Results from frames in memory, without Dagster and without a store."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -25,11 +25,11 @@ from stoxx_assets.readers.home_files import read_frame
 from stoxx_assets.readers.report import Report, suggestion
 from stoxx_assets.readers.validation import fallback_notes, validate_inputs
 from stoxx_assets.reviews.history import ReviewHistory
-from stoxx_assets.tables.blocks import in_parallel
 from stoxx_assets.tables.catalog import RESULT_TABLES
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.facts import SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import INPUT_TABLES, PRICES
+from stoxx_assets.tables.texts import LONG_COLUMN, start_encoding
 
 Definitions = IndexDefinition | Mapping[str, Any] | Iterable[IndexDefinition | Mapping[str, Any]]
 Frame = Any
@@ -229,13 +229,21 @@ def _checked(indices: Definitions, frames: Mapping[str, Frame]) -> Results:
 
 
 def _read(given: Mapping[str, pl.DataFrame], report: Report) -> dict[str, pl.DataFrame | None]:
-    """The short tables are read while Polars and NumPy go through the longest."""
-    names, reports = sorted(given, key=lambda name: -given[name].height), {name: Report() for name in given}
-    read = in_parallel(lambda name: read_frame(_TABLES[name], given[name], reports[name]), names)
-    for own in reports.values():
-        report.problems += own.problems
-        report.notes += own.notes
-    return {name: table.empty() for name, table in _TABLES.items()} | dict(zip(names, read, strict=True))
+    """Encoding the ids of the prices mostly waits for memory, so the other tables are read meanwhile."""
+    tables: dict[str, pl.DataFrame | None] = {name: table.empty() for name, table in _TABLES.items()}
+    reports, encoded_prices = {name: Report() for name in given}, _start_encoding_ids(given.get(PRICES.name))
+    for name in sorted(given, key=lambda name: name == PRICES.name):
+        frame = encoded_prices() if encoded_prices and name == PRICES.name else given[name]
+        tables[name] = read_frame(_TABLES[name], frame, reports[name])
+    report.add(*reports.values())
+    return tables
+
+
+def _start_encoding_ids(prices: pl.DataFrame | None) -> Callable[[], pl.DataFrame] | None:
+    if prices is None or prices.height < LONG_COLUMN or prices.schema.get("security_id") != pl.String:
+        return None
+    ids = start_encoding(prices["security_id"])
+    return lambda: pl.DataFrame(prices.to_dict() | {"security_id": ids()})
 
 
 def _definitions(indices: Iterable[Any], report: Report) -> dict[str, IndexDefinition]:

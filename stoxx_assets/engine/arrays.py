@@ -94,8 +94,8 @@ class Places:
         return ViewTable(self._among) if can_look_up(self._among) else None
 
     def of(self, values: pl.Series) -> Integers:
-        if values.is_empty():
-            return np.arange(0)
+        if values.is_empty() or self._are_all(values):
+            return np.arange(len(values))
         if len(values) <= SHORT_COLUMN and not values.has_nulls():
             return self._one_by_one(values)
         if len(values) >= LONG_COLUMN or values.has_nulls() or values.dtype != pl.String:
@@ -108,9 +108,15 @@ class Places:
             places[missed] = self._one_by_one(values.gather(missed))
         return places
 
+    def _are_all(self, values: pl.Series) -> bool:
+        """Many tables list the securities once each, and in order."""
+        return len(values) == len(self._among) and values.dtype == self._among.dtype and values.equals(self._among)
+
     def _one_by_one(self, values: pl.Series) -> Integers:
         return np.fromiter(map(self.by_text.__getitem__, values.to_list()), np.int64, len(values))
 
     def find(self, values: pl.Series) -> Integers:
         """With -1 for those that are not among the texts."""
+        if values.is_empty() or self._are_all(values):
+            return np.arange(len(values))
         return np.fromiter(map(self.by_text.get, values.to_list(), repeat(-1)), np.int64, len(values))

@@ -8,7 +8,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from stoxx_assets.engine.arrays import Dates, Floats, Integers, Places, unfilled
-from stoxx_assets.tables.blocks import has_period, map_blocks, physical
+from stoxx_assets.tables.blocks import map_blocks
+from stoxx_assets.tables.keys import grid_days
 from stoxx_assets.tables.texts import Codes, codes_of
 
 NEVER_TRADED = np.iinfo(np.int32).min
@@ -43,7 +44,8 @@ def last_closes(raw_prices: pl.DataFrame, securities: pl.DataFrame, days: Dates)
     """`raw_prices` must reach back to each security's last trade on or before the first day. No close is empty."""
     day_numbers, width = days.astype(np.int32), len(days) + 1
     security = codes_of(raw_prices["security_id"], securities["security_id"])
-    if _is_grid(security, physical(raw_prices["date"]), securities.height, day_numbers[1:]):
+    traded = grid_days(raw_prices["date"], security, securities.height)
+    if traded is not None and np.array_equal(traded, day_numbers[1:]):
         traded_on = np.broadcast_to(np.append(np.int32(NEVER_TRADED), day_numbers[1:]), (securities.height, len(days)))
         return Closes(securities, days, _transposed(raw_prices["close"], security[: securities.height]), traded_on)
 
@@ -67,19 +69,6 @@ def last_closes(raw_prices: pl.DataFrame, securities: pl.DataFrame, days: Dates)
     # Several steps may share these.
     close.flags.writeable = traded_on.flags.writeable = False
     return Closes(securities, days, close.reshape(-1, width)[:, :-1], traded_on.reshape(-1, width)[:, :-1])
-
-
-def _is_grid(security: Codes, trade_date: pl.Series, count: int, days: _DayNumbers) -> bool:
-    """Whether the rows are those of one day after another, each with all securities in the same order."""
-    if not 0 < len(security) == count * len(days) or not trade_date.is_sorted():
-        return False
-    firsts, lasts = (trade_date.gather_every(count, offset).to_numpy() for offset in (0, count - 1))
-    return (
-        np.array_equal(firsts, days)
-        and np.array_equal(lasts, days)
-        and bool(np.bincount(security[:count], minlength=count).all())
-        and has_period(security, count)
-    )
 
 
 def _transposed(prices: pl.Series, order: Codes) -> Floats:

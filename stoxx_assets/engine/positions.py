@@ -154,7 +154,7 @@ class Positions:
 
         first_runs = np.flatnonzero(order < len(held))
         held, edges = security[first_runs], np.append(first_runs, len(order))
-        blocks, block_rows = [], max(BLOCK_SIZE // width, 1)
+        blocks, block_rows = [], max(2 * BLOCK_SIZE // width, 1)
         for quoted in runs(self._currency_of[held]):
             rates = self._fx[:, self._currency_of[held[quoted.start]]]
             for start in range(quoted.start, quoted.stop, block_rows):

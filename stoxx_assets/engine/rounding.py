@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.arrays import Floats, Integers, floats, numbers
-from stoxx_assets.tables.blocks import map_blocks
+from stoxx_assets.tables.blocks import have_same_bytes, map_blocks
 
 INPUT_PLACES = 7
 FREE_FLOAT_PLACES = 4
@@ -40,9 +40,16 @@ def to_integers(values: Floats) -> Integers:
     return corrected.astype(np.int64)
 
 
-def integer_sums(values: Floats, bound: float) -> Integers:
-    """The sum of `to_integers` for each column. `bound` is at least the largest sum, and can save work."""
-    corrected = _as_decimal(values, bound)
+def integer_sums(values: Floats, bound: float, largest: float = np.inf, scratch: Floats | None = None) -> Integers:
+    """The sum of `to_integers` for each column.
+
+    No sum is above `bound` and no value above `largest`, which can save work. `scratch` may be the values.
+    """
+    if largest * _REPRESENTATION_ERROR <= _LARGEST_CORRECTION:
+        # One pass. Its last bit can differ from that of `_as_decimal`, but only far from a tie.
+        corrected = np.multiply(values, 1 + _REPRESENTATION_ERROR, out=scratch)
+    else:
+        corrected = _as_decimal(values)
     corrected += 0.5
     # Floats hold such sums exactly, and are quicker to cut off than to convert.
     integers = np.trunc(corrected, out=corrected) if bound < _ONLY_INTEGERS_FROM else corrected.astype(np.int64)
@@ -69,14 +76,13 @@ def _is_rounded(column: pl.Series, places: int) -> bool:
         rounded = values * scale
         np.rint(rounded, out=rounded)
         rounded /= scale
-        return bool((rounded == values).all() and values.max() * scale < _EXACT_BELOW)
+        return have_same_bytes(rounded, values) and rounded.max() * scale < _EXACT_BELOW
 
     return column.null_count() == len(column) or all(map_blocks(is_rounded, column.cast(pl.Float64)))
 
 
-def _as_decimal(values: Floats, largest: float = np.inf) -> Floats:
+def _as_decimal(values: Floats) -> Floats:
     corrected = values * _REPRESENTATION_ERROR
-    if largest * _REPRESENTATION_ERROR > _LARGEST_CORRECTION:
-        np.minimum(corrected, _LARGEST_CORRECTION, out=corrected)
+    np.minimum(corrected, _LARGEST_CORRECTION, out=corrected)
     corrected += values
     return corrected

@@ -109,13 +109,13 @@ class Valuation(Positions):
         local_values = local_values[:, days]
         caps, bounds = [], []
         for fx in block.rates[:, days]:
-            values = local_values if (fx == 1).all() else local_values * fx
-            if np.isnan(bound := values.max(axis=1).sum()):
+            values = local_values if len(block.rates) == 1 and (fx == 1).all() else local_values * fx
+            if np.isnan(bound := (maxima := values.max(axis=1)).sum()):
                 # What is not held needs neither price nor rate.
-                values = np.where(block.quantities()[:, days] == 0, 0.0, values)
-                bound = values.max(axis=1).sum()
+                values[block.quantities()[:, days] == 0] = 0.0
+                bound = (maxima := values.max(axis=1)).sum()
             with np.errstate(invalid="ignore"):
-                caps.append(integer_sums(values, bound))
+                caps.append(integer_sums(values, bound, maxima.max(), scratch=values))
             bounds.append(bound)
         return caps, bounds
 

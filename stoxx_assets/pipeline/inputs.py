@@ -82,8 +82,7 @@ def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> N
             require_undisturbed(home, changed, stamps)
             observer.advance(TASK, 0.5)
             changes = price_change(prices.store(session))
-            files.report.problems += prices.report.problems
-            files.report.notes += prices.report.notes
+            files.report.add(prices.report)
             incoming = _Incoming(files, session, today, has_all_prices=prices.is_readable)
             new_rows = incoming.checked(changed, observer)
             calendars = [calendar for calendar, _ in by_calendar(incoming.market, files.definitions.values())]

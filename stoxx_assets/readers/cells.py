@@ -65,19 +65,22 @@ def _words(cells: pl.Series, column: Column) -> Parsed:
     """Works on the distinct cells, and leaves a clean column as it is."""
     if cells.dtype.is_float():
         cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-    cells = cells.cast(pl.String)
-    as_read = encoded(cells) if column.is_encoded and len(cells) >= LONG_COLUMN else cells
+    stays_encoded = column.is_encoded and len(cells) >= LONG_COLUMN
+    as_read = cells if stays_encoded and cells.dtype == pl.Enum else cells.cast(pl.String)
+    as_read = encoded(as_read) if stays_encoded else as_read
     distinct = distinct_texts(as_read)
     is_free_text = column.kind is Kind.TEXT and not column.choices
     if is_free_text:
         distinct = distinct.intersection(_NO_TEXT) | _untidy(distinct)
     meaning = _meaning(column)
     meant = {text: meaning(_tidy(text)) for text in distinct}
-    if is_free_text and (damaged := [text for text in meant if _is_damaged(_tidy(text), column)]):
+    damaged = [text for text in meant if is_free_text and _is_damaged(_tidy(text), column)]
+    if not damaged and column.dtype == pl.String and all(text == value for text, value in meant.items()):
+        return Parsed(as_read)
+    cells = cells.cast(pl.String)
+    if damaged:
         expected = "text, without a formula's error or a stray quote"
         return Parsed(cells.replace(meant | dict.fromkeys(damaged)), cells.is_in(damaged).fill_null(False), expected)
-    if column.dtype == pl.String and all(text == value for text, value in meant.items()):
-        return Parsed(as_read)
     if is_free_text:
         return Parsed(cells.replace(meant))
     values = cells.replace_strict(meant, default=None, return_dtype=column.dtype)

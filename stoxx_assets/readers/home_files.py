@@ -101,8 +101,7 @@ def rows_by_file(
 
     adjusted = []
     for rows, own, notes in in_pairs(read, [path for path in paths if only is None or home.name_of(path) in only]):
-        report.problems += own.problems
-        report.notes += own.notes
+        report.add(own)
         adjusted += notes
         yield rows
     report.notes += _grouped(adjusted)

@@ -22,6 +22,11 @@ class Report:
         self.problems += problems_in(offenders, cause)
         return rows.filter(~is_bad) if offenders.height else rows
 
+    def add(self, *others: "Report") -> None:
+        for other in others:
+            self.problems += other.problems
+            self.notes += other.notes
+
     def raise_problems(self) -> None:
         if self.problems:
             raise InputError(self.problems)

@@ -34,14 +34,18 @@ def in_parallel(work: Callable[[_Part], _Result], parts: Sequence[_Part]) -> lis
         for place, part in waiting:
             results[place] = work(part)
 
-    helping = _second_thread(os.getpid()).submit(take_turns)
+    finish = started(take_turns)
     try:
         take_turns()
     finally:
-        # If it is still busy for another caller, all is done without it.
-        if not helping.cancel():
-            helping.result()
+        finish()
     return [results[place] for place in range(len(parts))]
+
+
+def started(work: Callable[[], _Result]) -> Callable[[], _Result]:
+    """Gives the work to the second thread, and returns what waits for it. Work that has not begun is done then."""
+    job = _second_thread(os.getpid()).submit(work)
+    return lambda: work() if job.cancel() else job.result()
 
 
 def in_pairs(work: Callable[[_Part], _Result], parts: Sequence[_Part]) -> Iterator[_Result]:
@@ -87,9 +91,10 @@ def map_chunks(work: Callable[..., _Result], *columns: Sequence[NDArray[Any]]) -
     return in_parallel(lambda block: work(*block), blocks)
 
 
-def chunks_of(column: pl.Series) -> list[pl.Series]:
+def arrow_chunks(column: pl.Series) -> list[pa.Array]:
     """Copying many short chunks into one is quicker than visiting each."""
-    return column.get_chunks() if column.n_chunks() <= 1 + 4 * len(column) // BLOCK_SIZE else [column.rechunk()]
+    has_few = column.n_chunks() <= 1 + 4 * len(column) // BLOCK_SIZE
+    return [chunk for chunk in pa.chunked_array(column if has_few else column.rechunk()).chunks if len(chunk)]
 
 
 def physical(column: pl.Series) -> pl.Series:
@@ -100,13 +105,20 @@ def physical(column: pl.Series) -> pl.Series:
 
 
 def _chunks(column: pl.Series) -> list[NDArray[Any]]:
-    return [chunk.to_numpy() for chunk in chunks_of(physical(column))]
+    values = physical(column)
+    if values.has_nulls() or values.n_chunks() == 1:
+        return [values.to_numpy()]
+    return [chunk.to_numpy() for chunk in arrow_chunks(values)]
 
 
 def has_period(values: NDArray[Any], period: int) -> bool:
-    """Whether all repeat after so many. Arrow compares bytes without writing a flag for each."""
-    values = np.ascontiguousarray(values)
-    return bool(pa.py_buffer(values[period:]).equals(pa.py_buffer(values[:-period])))
+    """Whether all repeat after so many."""
+    return have_same_bytes(values[period:], values[:-period])
+
+
+def have_same_bytes(one: NDArray[Any], other: NDArray[Any]) -> bool:
+    """Arrow compares them without writing a flag for each."""
+    return bool(pa.py_buffer(np.ascontiguousarray(one)).equals(pa.py_buffer(np.ascontiguousarray(other))))
 
 
 def extremes(column: pl.Series) -> tuple[Any, Any]:

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from stoxx_assets.tables.blocks import extremes, map_blocks, physical
-from stoxx_assets.tables.texts import LONG_COLUMN, ODD_MULTIPLIER, SHORT_COLUMN, categories_of, encoded
+from stoxx_assets.tables.blocks import extremes, has_period, map_blocks, physical
+from stoxx_assets.tables.texts import LONG_COLUMN, ODD_MULTIPLIER, SHORT_COLUMN, Codes, categories_of, encoded
 
 # A flag for each possible key may take as much memory as two hashes for each row.
 _FLAGS_PER_ROW = 16
@@ -23,7 +23,7 @@ def has_unique_keys(rows: pl.DataFrame, key: Sequence[str]) -> bool:
         return len(set(zip(*values, strict=True))) == rows.height
     if rows.height >= LONG_COLUMN and all(map(_is_countable, columns)):
         columns = [column if column.dtype == pl.Date else encoded(column) for column in columns]
-        if _ascends_within_days(columns) or _ascends(columns) or _ascends(columns[::-1]):
+        if _is_grid(columns) or _ascends(columns) or _ascends(columns[::-1]):
             return True
         ranges = [_range_of(column) for column in columns]
         if prod(map(len, ranges)) <= _FLAGS_PER_ROW * rows.height:
@@ -35,13 +35,25 @@ def _is_countable(column: pl.Series) -> bool:
     return column.dtype in (pl.Date, pl.String, pl.Enum) and not column.has_nulls()
 
 
-def _ascends_within_days(columns: Sequence[pl.Series]) -> bool:
-    """Whether the dates are in order, and a second column falls only where they change, as in a file of prices."""
-    if len(columns) != 2 or columns[0].dtype != pl.Date or not columns[0].is_sorted():
+def grid_days(days: pl.Series, codes: Codes, width: int) -> NDArray[np.int32] | None:
+    """The days, if the rows are those of one after another, each with the same `width` codes in the same order."""
+    if not 0 < width <= len(codes) or len(codes) % width or not days.is_sorted():
+        return None
+    firsts, lasts = (physical(days).gather_every(width, offset).to_numpy() for offset in (0, width - 1))
+    is_grid = (
+        np.array_equal(firsts, lasts)
+        and (firsts[1:] > firsts[:-1]).all()
+        and np.bincount(codes[:width]).max() == 1
+        and has_period(codes, width)
+    )
+    return firsts if is_grid else None
+
+
+def _is_grid(columns: Sequence[pl.Series]) -> bool:
+    if [column.dtype.base_type() for column in columns] != [pl.Date, pl.Enum]:
         return False
-    days, values = columns[0], physical(columns[1]).to_numpy()
-    falls = np.flatnonzero(values[1:] <= values[:-1])
-    return len(falls) < len(_range_of(days)) and bool((days.gather(falls) != days.gather(falls + 1)).all())
+    days, ids = columns
+    return grid_days(days, physical(ids).to_numpy(), len(categories_of(ids))) is not None
 
 
 def _ascends(columns: Sequence[pl.Series]) -> bool:

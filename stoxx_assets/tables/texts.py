@@ -4,14 +4,17 @@ Arrow keeps a text of up to 12 bytes, an ISIN for instance, whole in a view of 1
 pairs of integers several times faster than Polars looks up strings. All that it does not find is left to Polars.
 """
 
+from collections.abc import Callable
+from functools import partial
 from math import isqrt
 from typing import Any, cast
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 from numpy.typing import NDArray
 
-from stoxx_assets.tables.blocks import chunks_of, has_period, map_blocks, map_chunks
+from stoxx_assets.tables.blocks import arrow_chunks, map_blocks, map_chunks, started
 
 Codes = NDArray[np.unsignedinteger[Any]]
 _Views = NDArray[np.uint64]
@@ -31,12 +34,25 @@ _SAMPLE_HEAD, _SAMPLE_STEP = 1 << 14, 251
 
 def encoded(texts: pl.Series) -> pl.Series:
     """The column as an Enum, whose categories are in no particular order and need not all occur."""
+    return start_encoding(texts)()
+
+
+def start_encoding(texts: pl.Series) -> Callable[[], pl.Series]:
+    """Returns what finishes `encoded`. Until then a second thread may be going through the column."""
     if isinstance(texts.dtype, pl.Enum):
-        return texts
+        return lambda: texts
     if not _has_views(texts):
-        return _plainly_encoded(texts)
-    if period := _period(texts):
-        return _repeated(encoded(texts.head(period)), len(texts))
+        return lambda: _plainly_encoded(texts)
+    if not (period := _likely_period(texts)):
+        return lambda: _looked_up(texts)
+    # Arrow compares all in one call, which does without the GIL.
+    words = pa.chunked_array([views.ravel() for views in _view_chunks(texts)])
+    repeats = started(partial(words[2 * period :].equals, words[: -2 * period]))
+    codes = _repeated(_plainly_encoded(texts.head(period)), len(texts))
+    return lambda: codes if repeats() else _looked_up(texts)
+
+
+def _looked_up(texts: pl.Series) -> pl.Series:
     sample = pl.concat([texts.head(_SAMPLE_HEAD), texts.gather_every(_SAMPLE_STEP)])
     known = sample.unique().drop_nulls().sort()
     if not can_look_up(known):
@@ -91,7 +107,7 @@ def _cast(texts: pl.Series, among: pl.Series) -> Codes:
 
 def can_look_up(among: pl.Series) -> bool:
     """Whether that would find most."""
-    return 0 < len(among) <= _MOST_TEXTS and bool(_is_inline(among).mean() >= 0.5)
+    return 0 < len(among) <= _MOST_TEXTS and bool(_is_inline(_views(among)).mean() >= 0.5)
 
 
 def _look_up(texts: pl.Series, among: pl.Series) -> tuple[Codes, NDArray[np.intp]]:
@@ -106,22 +122,13 @@ def _look_up(texts: pl.Series, among: pl.Series) -> tuple[Codes, NDArray[np.intp
     return codes, np.concatenate(map_chunks(look_up, _view_chunks(texts)))
 
 
-def _period(texts: pl.Series) -> int | None:
-    """After so many rows all repeat, as in a table that has every id on every day."""
+def _likely_period(texts: pl.Series) -> int | None:
+    """After so many rows all may repeat, as in a table that has every id on every day."""
     head = _views(texts.head(_SAMPLE_HEAD))
     again = np.flatnonzero((head[1:, 0] == head[0, 0]) & (head[1:, 1] == head[0, 1]))
     if not len(again) or texts[-1] != texts[(len(texts) - 1) % (period := int(again[0]) + 1)]:
         return None
-    first = texts.head(period)
-    if not _is_inline(first).all():
-        return None
-    twice = np.tile(_views(first), (2, 1))
-
-    def repeats(start: int, views: _Views) -> bool:
-        expected = twice[start % period :][: min(period, len(views))]
-        return np.array_equal(views[:period], expected) and has_period(views, period)
-
-    return period if all(map_chunks(repeats, _view_chunks(texts))) else None
+    return period if _is_inline(head[:period]).all() else None
 
 
 def _repeated(values: pl.Series, length: int) -> pl.Series:
@@ -136,17 +143,20 @@ def _has_views(texts: pl.Series) -> bool:
     return texts.dtype == pl.String and len(texts) >= LONG_COLUMN and not texts.has_nulls()
 
 
-def _is_inline(texts: pl.Series) -> NDArray[np.bool_]:
+def _is_inline(views: _Views) -> NDArray[np.bool_]:
     """The view of a longer text is an address, which means something else in another chunk."""
-    return _views(texts).view(np.uint32)[:, 0] <= _INLINE_BYTES
+    return views.view(np.uint32)[:, 0] <= _INLINE_BYTES
 
 
 def _view_chunks(texts: pl.Series) -> list[_Views]:
-    return [_views(chunk) for chunk in chunks_of(texts) if len(chunk)]
+    return [_views_of(chunk) for chunk in arrow_chunks(texts)]
 
 
 def _views(texts: pl.Series) -> _Views:
-    array = texts.rechunk().to_arrow(compat_level=pl.CompatLevel.newest())
+    return _views_of(texts.rechunk().to_arrow(compat_level=pl.CompatLevel.newest()))
+
+
+def _views_of(array: pa.StringViewArray) -> _Views:
     return np.frombuffer(array.buffers()[1], np.uint64, 2 * len(array), 16 * array.offset).reshape(-1, 2)
 
 
@@ -154,7 +164,8 @@ class ViewTable:
     """A hash table with one text to a slot. It misses the few that lost their slot, and is never wrong."""
 
     def __init__(self, texts: pl.Series) -> None:
-        self._views = np.where(_is_inline(texts)[:, np.newaxis], _views(texts), np.uint64(_NO_VIEW))
+        views = _views(texts)
+        self._views = np.where(_is_inline(views)[:, np.newaxis], views, np.uint64(_NO_VIEW))
         self._bits = (len(texts) * _SLOTS_PER_TEXT).bit_length()
         self._codes = np.zeros(1 << self._bits, dtype=np.min_scalar_type(len(texts)))
         self._codes[self._slots(self._views)] = np.arange(len(texts))
