@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from stoxx_assets.analytics.payment_schedule import PaymentSchedule, day_before_window, infer_frequencies
 from stoxx_assets.analytics.restatement import Restatements
-from stoxx_assets.analytics.snapshot import closing_prices, dated_keys, place_of_close, security_of
-from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dates, floats, positions
+from stoxx_assets.analytics.snapshot import closing_prices, place_of_close, security_of
+from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dated_keys, dates, floats, positions
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.rounding import with_rounded
 from stoxx_assets.engine.taxes import with_country_rates

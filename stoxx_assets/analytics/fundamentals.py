@@ -13,12 +13,11 @@ from stoxx_assets.analytics.restatement import Restatements
 from stoxx_assets.analytics.snapshot import (
     MONTHS_A_YEAR,
     closing_prices,
-    dated_keys,
     place_of_close,
     security_of,
     trailing_months,
 )
-from stoxx_assets.engine.arrays import Dates, Floats, dates, floats, positions
+from stoxx_assets.engine.arrays import Dates, Floats, dated_keys, dates, floats, positions
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.taxes import with_country_rates
@@ -211,8 +210,10 @@ class _Members:
     def _aggregates(self, figure: ArrayLike) -> tuple[Floats, Floats, Floats]:
         """The market value of the members that have the figure, their total of it, and their weight."""
         has_figure = self._is_held & ~np.isnan(figure)
-        covered = _sum(np.where(has_figure, self._value, 0.0))
-        coverage = np.nan_to_num(_quotient(covered, self._market_value))
+        all_have_it = np.array_equal(has_figure, self._is_held)
+        covered = self._market_value if all_have_it else _sum(np.where(has_figure, self._value, 0.0))
+        coverage = _quotient(covered, self._market_value)
+        coverage = np.where(np.isnan(coverage), 0.0, coverage)[()]
         return covered, _sum(np.where(has_figure, np.multiply(figure, self._units), 0.0)), coverage
 
 

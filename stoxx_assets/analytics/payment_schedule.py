@@ -7,8 +7,8 @@ from functools import cache, cached_property
 import numpy as np
 from dateutil.relativedelta import relativedelta
 
-from stoxx_assets.analytics.snapshot import MONTHS_A_YEAR, dated_keys, months_later
-from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers
+from stoxx_assets.analytics.snapshot import MONTHS_A_YEAR, months_later
+from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dated_keys
 
 LONGEST_SHIFT_MONTHS = 13
 

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from stoxx_assets.analytics.snapshot import dated_keys, security_of
-from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates, floats
+from stoxx_assets.analytics.snapshot import security_of
+from stoxx_assets.engine.arrays import Dates, Floats, Integers, dated_keys, dates, floats
 from stoxx_assets.engine.market import Market
 
 _BY_SHARE_COUNT = ("split", "share_consolidation", "stock_dividend", "self_tender")

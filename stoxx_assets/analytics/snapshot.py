@@ -51,9 +51,3 @@ def price_or_gross(by_variant: Floats) -> Floats:
 
 def closing_prices(prices: VariantPrices, security: Integers, day: Integers) -> Floats:
     return price_or_gross(prices.closing(security, day))
-
-
-def dated_keys(security: Integers, days: Dates) -> Integers:
-    """One number that sorts by security and then by date."""
-    keys: Integers = (security << 32) + days.astype(np.int64)
-    return keys

@@ -22,6 +22,9 @@ Dates = NDArray[np.datetime64]
 
 _Number = TypeVar("_Number", bound=np.generic)
 
+# Such as the variants. Each is simply compared with the column.
+_FEW_TEXTS = 4
+
 
 def floats(frame: pl.DataFrame, column: str) -> Floats:
     """A column of numbers, with NaN where it is empty."""
@@ -35,6 +38,16 @@ def dates(frame: pl.DataFrame, column: str = "date") -> Dates:
 def numbers(name: str, values: Floats) -> pl.Series:
     """An array as a column that is empty where the array is NaN."""
     return pl.Series(name, values, dtype=pl.Float64, nan_to_null=True)
+
+
+def date_column(name: str, days: Dates) -> pl.Series:
+    """Several times as quick as giving Polars the dates. None may be missing."""
+    return pl.Series(name, days.astype(np.int32)).cast(pl.Date)
+
+
+def picked(column: pl.Series, places: Integers) -> pl.Series:
+    """`gather`, without the query that it starts. No place may be negative."""
+    return column[places.astype(np.uint32)]
 
 
 def unfilled(length: int, dtype: type[_Number]) -> NDArray[_Number]:
@@ -56,6 +69,12 @@ def in_order(rows: pl.DataFrame, order: Integers) -> pl.DataFrame:
     return rows if (order[1:] > order[:-1]).all() else rows[order]
 
 
+def dated_keys(security: Integers, days: Dates) -> Integers:
+    """One number that sorts by security and then by date."""
+    keys: Integers = (security << 32) + days.astype(np.int64)
+    return keys
+
+
 def sorted_distinct(values: Integers) -> Integers:
     """`np.unique`, which hashes, takes many times as long for values that are almost in order."""
     values = np.sort(values, kind="stable")
@@ -70,6 +89,10 @@ def runs(values: Dates | Integers) -> list[slice]:
 
 def positions(values: pl.Series, among: pl.Series) -> Integers:
     """Where each of `values` stands in `among`, which must hold them all, once each."""
+    if len(among) <= _FEW_TEXTS and values.dtype == pl.String and not values.has_nulls():
+        matches = [(values == text).to_numpy() for text in among.to_list()]
+        if sum(map(np.count_nonzero, matches)) == len(values):
+            return sum((place * match for place, match in enumerate(matches)), np.zeros(len(values), np.int64))
     # Polars is quicker for each value, but builds its own table on every call.
     if len(values) > SHORT_COLUMN + len(among):
         return codes_of(values, among).astype(np.int64)

@@ -50,7 +50,7 @@ class AdjustedMarket:
         adjustments = adjust(market, calendar, closes, ADJUSTED_PRICES.empty(), SHARE_COUNTS.empty())
         adjusted = adjustments.adjusted_prices
         lines = temporary_lines(adjusted, trades, calendar)
-        changes = SecurityChanges(closes.days, adjusted, adjustments.share_counts, lines)
+        changes = SecurityChanges(market.places, closes.days, adjusted, adjustments.share_counts, lines)
         return cls(market, calendar, trades, adjustments, VariantPrices(closes, adjusted), changes)
 
     @cached_property

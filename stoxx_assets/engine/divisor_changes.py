@@ -5,7 +5,7 @@ from itertools import compress, product
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Flags, Floats, Integers, floats, positions
+from stoxx_assets.engine.arrays import Flags, Floats, Integers, date_column, floats, picked, positions
 from stoxx_assets.engine.holdings import PARAMETERS
 from stoxx_assets.engine.series import series_array, series_labels
 from stoxx_assets.engine.valuation import Valuation
@@ -67,10 +67,10 @@ class Causes:
         series, day = variant * len(index.currencies) + currency, moves.day[move]
         rows = pl.DataFrame(
             {
-                "date": pl.Series(valuation.days).gather(day),
+                "date": date_column("date", valuation.days[day]),
                 **series_labels(index, variant, currency),
-                "security_id": valuation.securities["security_id"].gather(moves.security[move]),
-                "cause": self._wordings.gather(self._of_moves(valuation).take(variant * len(moves.day) + move)),
+                "security_id": picked(valuation.securities["security_id"], moves.security[move]),
+                "cause": picked(self._wordings, self._of_moves(valuation).take(variant * len(moves.day) + move)),
                 "market_cap_change": change.take(series * len(moves.day) + move),
                 "divisor_before": divisor.take(series * len(valuation.days) + day - 1),
                 "divisor_after": divisor.take(series * len(valuation.days) + day),
@@ -83,22 +83,22 @@ class Causes:
 
     def _of_moves(self, valuation: Valuation) -> Integers:
         """By calculated variant and move."""
-        security, day, holdings = valuation.moves.security, valuation.moves.day, valuation.holdings
+        security, day, rows = valuation.moves.security, valuation.moves.day, valuation.moves.holding_rows
         cell = valuation.prices.cell(security, day)
         event = np.searchsorted(self._cells, cell)
         event[np.append(self._cells, -1)[event] != cell] = len(self._cells)
         events = np.add.outer(np.multiply(valuation.variants, len(self._cells) + 1), event)
-        # Row -1, for a security that was never held, is one that is appended below.
-        rows = np.stack([valuation.holding_row(security, day - 1), valuation.holding_row(security, day)])
 
         # Each parameter adds a binary digit: whether it differs from what the day's actions make of it.
         cause = self._actions.take(events)
         for name in PARAMETERS:
-            old, new = np.append(floats(holdings, name), np.nan)[rows]
+            old, new = valuation.holding_column(name)[rows]
             cause = 2 * cause + _differs(new, old * self._ratios[name].take(events) if name in _RATIO_OF else old)
 
-        was_out, is_out = np.append((holdings["status"] == "left").to_numpy(), True)[rows]
-        was_temporary, is_temporary = np.append((holdings["status"] == "temporary").to_numpy(), False)[rows]
+        # Row -1 is that of a security that was never held.
+        status = valuation.holdings["status"]
+        was_out, is_out = np.append((status == "left").to_numpy(), True)[rows]
+        was_temporary, is_temporary = np.append((status == "temporary").to_numpy(), False)[rows]
         cases = [was_out & is_temporary, was_out, is_out & was_temporary, is_out]
         return np.where(was_out | is_out, np.select(cases, range(len(cases))), len(cases) + cause)
 

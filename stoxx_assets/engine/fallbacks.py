@@ -20,6 +20,7 @@ class Fallbacks:
         self._market = market
         self._countries: set[str] = set()
         self._days_without_rate: defaultdict[str, set[date]] = defaultdict(set)
+        self._last_days: dict[str, bytes] = {}
 
     @cached_property
     def _foreign_dividends(self) -> pl.DataFrame:
@@ -76,4 +77,7 @@ class Fallbacks:
 
     def _add_conversion(self, source: str, target: str, days: Dates) -> None:
         for currency in rates_needed(source, target):
-            self._days_without_rate[currency].update(self._market.rates.days_carried(currency, days).tolist())
+            # One index after another has the same days.
+            if self._last_days.get(currency) != days.tobytes():
+                self._last_days[currency] = days.tobytes()
+                self._days_without_rate[currency].update(self._market.rates.days_carried(currency, days).tolist())

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import floats, rows_where
+from stoxx_assets.engine.arrays import rows_where
 from stoxx_assets.engine.currencies import rates_needed
 from stoxx_assets.engine.divisors import DivisorError
 from stoxx_assets.engine.events import NEW_LINE
@@ -100,19 +100,18 @@ def _event_gaps(valuation: Valuation, steps: pl.DataFrame) -> list[Problem]:
 
 def _member_gaps(valuation: Valuation, sources: Sources) -> list[Problem]:
     index, closes = valuation.index, valuation.prices.closes
-    rows = valuation.holdings
-    security, day = valuation.security_of(rows), valuation.day_of(rows).clip(valuation.base_day)
-    in_force = (valuation.holding_row(security, day) == np.arange(rows.height)) & valuation.holds(security, day)
-    security, day = security[in_force], day[in_force]
+    in_force, security, day = valuation.in_force()
     # A member is first valued at the base date's close, or at the close before it joins.
     at_base = day == valuation.base_day
     valued_on = np.where(at_base, day, day - 1)
     price = np.where(at_base, valuation.prices.closing(security, day), valuation.prices.opening(security, day))
     lacks_rate = np.asarray(np.isnan(valuation.fx(security, valued_on)).any(axis=0))
     lacks_price = np.isnan(price).all(axis=0) & np.isnan(closes.close[security, valued_on])
-    if not (lacks_price | lacks_rate | ~(floats(rows, "quantity")[in_force] > 0)).any():
+    if not (lacks_price | lacks_rate | ~(valuation.holding_column("quantity")[in_force] > 0)).any():
         return []
-    rows = rows.filter(in_force).with_columns(valued_on=pl.Series(valuation.days[valued_on]), index_id=pl.lit(index.id))
+    rows = valuation.holdings[in_force].with_columns(
+        valued_on=pl.Series(valuation.days[valued_on]), index_id=pl.lit(index.id)
+    )
 
     def no_rate(row: Row) -> str:
         day = np.array([row["valued_on"]], dtype="datetime64[D]")

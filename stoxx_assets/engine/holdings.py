@@ -15,13 +15,16 @@ from stoxx_assets.engine.arrays import (
     Floats,
     Integers,
     Places,
+    date_column,
     dates,
     floats,
     in_order,
     numbers,
+    picked,
     positions,
     rows_where,
     runs,
+    sorted_distinct,
 )
 from stoxx_assets.engine.events import NEW_LINE, effective_day, in_period
 from stoxx_assets.engine.market import Market
@@ -43,6 +46,8 @@ PARAMETERS = ("shares", "free_float", "weighting_factor", "cap_factor")
 class SecurityChanges:
     """What happens to securities over a period, whichever index holds them."""
 
+    places: Places
+    """The market's."""
     days: Dates
     """The close before the period, and its dissemination days."""
     adjusted_prices: pl.DataFrame
@@ -56,15 +61,11 @@ class SecurityChanges:
     def counts(self) -> "_ShareCounts":
         """`share_counts` by date, in the form in which each index can pick its own quickly."""
         rows = in_order(self.share_counts, np.argsort(dates(self.share_counts), kind="stable"))
-        places = Places(rows["security_id"].unique())
-        day = np.searchsorted(self.days, dates(rows))
-        return _ShareCounts(
-            places, places.of(rows["security_id"]), day, floats(rows, "shares"), floats(rows, "free_float")
-        )
+        security, day = self.places.of(rows["security_id"]), np.searchsorted(self.days, dates(rows))
+        return _ShareCounts(security, day, floats(rows, "shares"), floats(rows, "free_float"))
 
 
 class _ShareCounts(NamedTuple):
-    places: Places
     security: Integers
     day: Integers
     shares: Floats
@@ -82,22 +83,22 @@ def holdings(
     is_due = in_period(market, changes.days, "effective_date") & (pl.col("index_id") == index.id)
     compositions = rows_where(compositions, is_due)
     portfolio = _Portfolio(index, market, compositions, changes, last_holdings)
-    log = [(0, np.arange(len(portfolio.ids)), portfolio.state.copy())]
+    log = [(0, np.arange(len(portfolio.securities)), portfolio.state.copy())]
     for change in sorted(portfolio.timeline(), key=lambda change: change[:-1]):
         touched = change.apply()
         log.append((change.day, touched, portfolio.state[:, touched]))
     day, security, state = _real_changes(log)
     by_date = np.argsort(day, kind="stable")
-    ids, state = portfolio.ids.gather(security[by_date]), state[:, by_date]
+    security, state = portfolio.securities[security[by_date]], state.take(by_date, axis=1)
     rows = pl.DataFrame(
         [
-            pl.Series("date", changes.days[day[by_date]]),
-            pl.Series("index_id", [index.id]).new_from_index(0, len(ids)),
-            ids,
-            pl.Series("status", STATUSES).gather(state[0].astype(np.int64)),
+            date_column("date", changes.days[day[by_date]]),
+            pl.Series("index_id", [index.id]).new_from_index(0, len(security)),
+            picked(market.securities["security_id"], security),
+            picked(pl.Series("status", STATUSES), state[0].astype(np.int64)),
             *(numbers(name, values) for name, values in zip(PARAMETERS, state[1:], strict=True)),
             numbers("quantity", quantity(index, *state[1:])),
-            market.securities["currency"].gather(market.places.of(ids)),
+            picked(market.securities["currency"], security),
         ]
     )
     return HOLDINGS.select(rows)
@@ -124,11 +125,12 @@ def _real_changes(log: list[tuple[int, Integers, Floats]]) -> tuple[Integers, In
     state = np.concatenate([state for _, _, state in log], axis=1)
     order = np.argsort(security, kind="stable")
     order = order[(np.diff(day[order], append=-1) != 0) | (np.diff(security[order], append=-1) != 0)]
-    day, security, state = day[order], security[order], state[:, order]
+    day, security, state = day[order], security[order], state.take(order, axis=1)
     state[1:, state[0] == LEFT] = np.nan
-    comparable = np.nan_to_num(state, nan=-1)
-    changed = (day > 0) & (np.diff(comparable, prepend=-1) != 0).any(axis=0)
-    return day[changed], security[changed], state[:, changed]
+    comparable = np.where(np.isnan(state), -1, state)
+    # Each security's first state is that of day 0.
+    changed = np.flatnonzero((day[1:] > 0) & (comparable[:, 1:] != comparable[:, :-1]).any(axis=0)) + 1
+    return day[changed], security[changed], state.take(changed, axis=1)
 
 
 class _Order(IntEnum):
@@ -163,21 +165,22 @@ class _Portfolio:
     ) -> None:
         self.index, self.market, self.changes = index, market, changes
         self.compositions = with_rounded(compositions, "weighting_factor", "cap_factor")
-        self.lines = rows_where(changes.lines, pl.col("leaves") > changes.days[0].item()).sort("ex_date", "security_id")
-        held = rows_where(last_holdings, pl.col("status") != "left")
-        ids = {
-            security_id for rows in (held, compositions, self.lines) for security_id in rows["security_id"].to_list()
-        }
-        self.ids = pl.Series("security_id", sorted(ids), dtype=pl.String)
-        self.places = Places(self.ids)
-        self.place = self.places.by_text
+        self.lines = rows_where(changes.lines, dates(changes.lines, "leaves") > changes.days[0])
+        if self.lines.height > 1:
+            self.lines = self.lines.sort("ex_date", "security_id")
+        status = positions(last_holdings["status"], pl.Series(STATUSES))
+        held = np.flatnonzero(status != LEFT)
+        before, *coming = (market.places.of(rows["security_id"]) for rows in (last_holdings, compositions, self.lines))
+        self.securities = sorted_distinct(np.concatenate([before[held], *coming]))
+        """Their places in the market."""
+        self._own_place = np.full(len(market.places), -1)
+        self._own_place[self.securities] = np.arange(len(self.securities))
 
-        self.state = np.full((1 + len(PARAMETERS), len(self.ids)), np.nan)
+        self.state = np.full((1 + len(PARAMETERS), len(self.securities)), np.nan)
         self.status, self.shares, self.free_float, self.weighting_factor, self.cap_factor = self.state
         self.status[:] = LEFT
-        members = self._places(held)
-        self.status[members] = positions(held["status"], pl.Series(STATUSES))
-        self.state[1:, members] = [floats(held, name) for name in PARAMETERS]
+        members = self._own_place[before[held]]
+        self.state[:, members] = [status[held], *(floats(last_holdings, name)[held] for name in PARAMETERS)]
 
     @cached_property
     def rescalings(self) -> pl.DataFrame:
@@ -232,22 +235,20 @@ class _Portfolio:
     def _deletions(self) -> Iterator[_Change]:
         days = self.changes.days
         deletions = self._relevant(rows_where(self.market.deletions, in_period(self.market, days, "ex_date")))
-        for security_id, day in zip(
-            deletions["security_id"], effective_day(days, dates(deletions, "ex_date")).tolist(), strict=True
-        ):
-            yield _Change(day, date.max, _Order.DELETION, partial(self._remove, np.array([self.place[security_id]])))
+        leaves = effective_day(days, dates(deletions, "ex_date"))
+        for security, day in zip(self._places(deletions), leaves.tolist(), strict=True):
+            yield _Change(day, date.max, _Order.DELETION, partial(self._remove, np.array([security])))
 
     def _lines(self) -> Iterator[_Change]:
         if self.lines.is_empty():
             return
         days = self.changes.days
         deleted_on = dict(self._relevant(self.market.deletions).select("security_id", "ex_date").rows())
-        for line in self.lines.iter_rows(named=True):
-            place = self.place[line["security_id"]]
+        for line, place in zip(self.lines.iter_rows(named=True), self._places(self.lines).tolist(), strict=True):
             joins, leaves = np.searchsorted(days, np.array([line["joins"], line["leaves"]], dtype=days.dtype))
             if 0 < joins < len(days) and line["joins"] < deleted_on.get(line["security_id"], date.max):
                 # An event up to the base date is already in its prices and its composition.
-                parent = self.place.get(line["parent_id"]) if line["joins"] > self.index.base_date else None
+                parent = self._place(line["parent_id"]) if line["joins"] > self.index.base_date else None
                 join = partial(self._join_line, place, parent, self._factor_ratio(line))
                 yield _Change(int(joins), date.max, _Order.LINE_JOINS, join)
             if leaves < len(days):
@@ -279,11 +280,8 @@ class _Portfolio:
 
     def _share_counts(self) -> Iterator[_Change]:
         counts = self.changes.counts
-        # Ids without a share count go to a spare place at the end.
-        own_place = np.full(len(counts.places) + 1, -1)
-        own_place[counts.places.find(self.ids)] = np.arange(len(self.ids))
-        rows = np.flatnonzero(own_place[counts.security] >= 0)
-        security, day = own_place[counts.security[rows]], counts.day[rows]
+        rows = np.flatnonzero((self._own_place >= 0).take(counts.security))
+        security, day = self._own_place[counts.security[rows]], counts.day[rows]
         shares, free_float = counts.shares[rows], counts.free_float[rows]
         for part in runs(day):
             apply = partial(self._set_share_counts, security[part], shares[part], free_float[part])
@@ -304,7 +302,12 @@ class _Portfolio:
         return np.array([security])
 
     def _relevant(self, rows: pl.DataFrame) -> pl.DataFrame:
-        return rows_where(rows, self.places.find(rows["security_id"]) >= 0)
+        return rows_where(rows, self._places(rows) >= 0)
 
     def _places(self, rows: pl.DataFrame) -> Integers:
-        return self.places.of(rows["security_id"])
+        """Among the portfolio's securities, or -1."""
+        return self._own_place[self.market.places.of(rows["security_id"])]
+
+    def _place(self, security_id: str) -> int | None:
+        place = int(self._own_place[self.market.places.by_text[security_id]])
+        return place if place >= 0 else None

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.actions import HIGHLY_DILUTIVE_RATIO
-from stoxx_assets.engine.arrays import Dates, Integers, Places, dates, positions, rows_where
+from stoxx_assets.engine.arrays import Dates, Floats, Integers, Places, dates, positions, rows_where
 from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar, closure_names
 from stoxx_assets.engine.currencies import Rates
 from stoxx_assets.engine.taxes import tax_schedule
@@ -35,6 +35,7 @@ HAS_RIGHTS_LINE = (
 )
 CREATES_LINE = (pl.col("type") == "spin_off") | HAS_RIGHTS_LINE
 
+_RATES_KEPT = 16
 _SUCCESSOR_SCHEMA = pl.Schema({"effective_date": pl.Date(), "security_id": pl.String(), "successor_id": pl.String()})
 _SECTOR_CHANGE_SCHEMA = pl.Schema(
     {"effective_date": pl.Date(), "security_id": pl.String(), "supersector": pl.String(), "known_date": pl.Date()}
@@ -121,6 +122,19 @@ class Market:
         """The distinct ones, and each security's place among them."""
         distinct = sorted(set(self.securities["currency"].to_list()))
         return distinct, positions(self.securities["currency"], pl.Series(distinct, dtype=pl.String))
+
+    def quote_rates(self, currency: str, days: Dates) -> Floats:
+        """Into `currency`, by quote currency and day. One index after another asks for the same."""
+        if (key := (currency, days.tobytes())) not in self._quote_rates:
+            if len(self._quote_rates) >= _RATES_KEPT:
+                self._quote_rates.clear()
+            quotes, _ = self.quote_currencies
+            self._quote_rates[key] = np.array([self.rates.factor(quote, currency, days) for quote in quotes])
+        return self._quote_rates[key]
+
+    @cached_property
+    def _quote_rates(self) -> dict[tuple[str, bytes], Floats]:
+        return {}
 
     @cached_property
     def deletions(self) -> pl.DataFrame:

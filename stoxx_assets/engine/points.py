@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Dates, Floats, Integers, Places, dates, floats, numbers
+from stoxx_assets.engine.arrays import Dates, Floats, Integers, Places, date_column, dates, floats, numbers
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.events import NEW_LINE, RIGHTS_LAPSE
 from stoxx_assets.engine.holdings import quantity_ratios
@@ -82,7 +82,7 @@ class Payouts:
         series = index.calculated_variants.index("price"), positions.main_currency
         divisor = series_array(index, divisors, "divisor", positions.days)[series][day]
         quantity, fx_rate = positions.quantity(security, day), positions.fx(security, day - 1)[positions.main_currency]
-        columns = self._events[rows].to_dict() | {
+        columns = self._events[rows.astype(np.uint32)].to_dict() | {
             "index_id": _repeated(index.id, len(rows)),
             "quantity": numbers("quantity", quantity),
             "fx_rate": numbers("fx_rate", fx_rate),
@@ -92,7 +92,7 @@ class Payouts:
         return pl.DataFrame({name: columns[name] for name in _CONTRIBUTION_COLUMNS})
 
     def _of_members(self, positions: Positions) -> Integers:
-        rows = np.flatnonzero(np.isin(self._security, positions.ever_held, kind="table"))
+        rows = np.flatnonzero(positions.is_ever_held(self._security))
         day = self._day[rows]
         return rows[(day > positions.base_day) & positions.holds(self._security[rows], day)]
 
@@ -111,7 +111,7 @@ def running_points(positions: Positions, contributions: pl.DataFrame, last_level
     level: Floats = np.concatenate([part.cumsum() for part in np.split(points, np.flatnonzero(np.isin(days, resets)))])
     return pl.DataFrame(
         {
-            "date": days,
+            "date": date_column("date", days),
             "index_id": _repeated(positions.index.id, len(days)),
             "points": points,
             "level": round_half_away(level, LEVEL_PLACES),

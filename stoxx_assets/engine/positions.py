@@ -13,6 +13,7 @@ from stoxx_assets.engine.arrays import (
     Flags,
     Floats,
     Integers,
+    dated_keys,
     dates,
     floats,
     in_order,
@@ -23,6 +24,9 @@ from stoxx_assets.engine.arrays import (
 from stoxx_assets.engine.market import Market
 from stoxx_assets.tables.blocks import BLOCK_SIZE
 from stoxx_assets.tables.definition import IndexDefinition
+
+PLACE = "place"
+"""A column that holdings may bring, with each security's place in the market."""
 
 
 class Block(NamedTuple):
@@ -49,23 +53,37 @@ class Positions:
         self.main_currency = index.currencies.index(index.main_currency)
 
         self.places = market.places
-        security, dated = self.security_of(holdings), dates(holdings)
-        order = np.lexsort((dated, security))
+        security = holdings[PLACE].to_numpy() if PLACE in holdings.columns else self.security_of(holdings)
+        dated = dates(holdings)
+        order = np.argsort(dated_keys(security, dated), kind="stable")
         self._unordered, self._order = holdings, order
         self._security = security[order]
         self._cells = self._security * len(days) + np.searchsorted(days, dated[order])
-        self._is_held = (holdings["status"] != "left").to_numpy()[order]
-        self._quantities = np.where(self._is_held, floats(holdings, "quantity")[order], 0.0)
+        # Row -1 stands for a security that has none.
+        self._is_held = np.append((holdings["status"] != "left").to_numpy()[order], False)
+        self._quantities = np.where(self._is_held, np.append(floats(holdings, "quantity")[order], 0.0), 0.0)
 
-        quotes, self._currency_of = market.quote_currencies
-        self._fx = np.array(
-            [[market.rates.factor(quote, currency, days) for quote in quotes] for currency in index.currencies]
-        )
+        _, self._currency_of = market.quote_currencies
+        self._fx = np.array([market.quote_rates(currency, days) for currency in index.currencies])
 
     @cached_property
     def holdings(self) -> pl.DataFrame:
         """By security and date."""
         return in_order(self._unordered, self._order)
+
+    def holding_column(self, name: str) -> Floats:
+        """Of `holdings`, and NaN for row -1."""
+        return np.append(floats(self._unordered, name)[self._order], np.nan)
+
+    def in_force(self) -> tuple[Integers, Integers, Integers]:
+        """The rows of `holdings` by which a security is held on some day from the base date on.
+
+        Each comes with its security, and the first such day.
+        """
+        day = (self._cells - self._security * len(self.days)).clip(self.base_day)
+        row = np.arange(len(day))
+        row = row[(self.holding_row(self._security, day) == row) & self._is_held[:-1]]
+        return row, self._security[row], day[row]
 
     def security_of(self, rows: pl.DataFrame) -> Integers:
         return self.places.of(rows["security_id"])
@@ -75,12 +93,12 @@ class Positions:
 
     @cached_property
     def ever_held(self) -> Integers:
-        return sorted_distinct(self._security[self._is_held])
+        return sorted_distinct(self._security[self._is_held[:-1]])
 
     def is_ever_held(self, security: Integers) -> Flags:
         flags = np.zeros(self.securities.height, dtype=bool)
         flags[self.ever_held] = True
-        return flags[security]
+        return flags.take(security)
 
     def holding_row(self, security: Integers, day: Integers) -> Integers:
         """The row of `holdings` in force, or -1."""
@@ -90,10 +108,10 @@ class Positions:
         return row
 
     def holds(self, security: Integers, day: Integers) -> Flags:
-        return np.append(self._is_held, False)[self.holding_row(security, day)]
+        return self._is_held[self.holding_row(security, day)]
 
     def quantity(self, security: Integers, day: Integers) -> Floats:
-        return np.append(self._quantities, 0.0)[self.holding_row(security, day)]
+        return self._quantities[self.holding_row(security, day)]
 
     def members(self, day: int) -> Integers:
         return self.ever_held[self.holds(self.ever_held, np.full(len(self.ever_held), day))]
@@ -116,7 +134,8 @@ class Positions:
         """Security and day, with 1 where it joins and -1 where it leaves."""
         security, day = np.divmod(self._cells, len(self.days))
         is_first = np.diff(security, prepend=-1) != 0
-        change = np.where(is_first, self._is_held, np.diff(self._is_held.astype(np.int8), prepend=0)).astype(np.int8)
+        is_held = self._is_held[:-1].astype(np.int8)
+        change = np.where(is_first, is_held, is_held - np.roll(is_held, 1))
         moves = change != 0
         return security[moves], day[moves], change[moves]
 
@@ -148,7 +167,7 @@ class Positions:
         starts = np.concatenate([held * width, self._cells[is_relevant]])
         currency = self._currency_of[starts // width]
         order = np.lexsort((starts, currency))
-        values = np.concatenate([np.zeros(len(held)), self._quantities[is_relevant]])[order]
+        values = np.concatenate([np.zeros(len(held)), self._quantities[:-1][is_relevant]])[order]
         security, day = np.divmod(starts[order], width)
         lengths = np.where(np.diff(security, append=-1) != 0, width - day, np.diff(day, append=0))
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates, positions, rows_where
+from stoxx_assets.engine.arrays import Dates, Floats, Integers, date_column, dates, picked, positions, rows_where
 from stoxx_assets.engine.positions import Positions
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.results import SERIES_KEY
@@ -22,7 +22,7 @@ def series_frame(held: Positions, columns: Mapping[str, Integers | Floats]) -> p
     variant, currency = np.repeat(variants, len(currencies)), np.tile(currencies, len(variants))
     return pl.DataFrame(
         {
-            "date": pl.Series(np.repeat(days.astype(np.int32), len(variant))).cast(pl.Date),
+            "date": date_column("date", np.repeat(days, len(variant))),
             **series_labels(index, np.tile(variant, len(days)), np.tile(currency, len(days))),
             **{name: values[variant, currency, first:].T.ravel() for name, values in columns.items()},
         }
@@ -31,7 +31,7 @@ def series_frame(held: Positions, columns: Mapping[str, Integers | Floats]) -> p
 
 def series_labels(index: IndexDefinition, variant: Integers, currency: Integers) -> dict[str, pl.Series]:
     def labels(names: Sequence[str], places: Integers) -> pl.Series:
-        return pl.Series(names).gather(places) if len(names) > 1 else pl.Series(names).new_from_index(0, len(places))
+        return picked(pl.Series(names), places) if len(names) > 1 else pl.Series(names).new_from_index(0, len(places))
 
     return {
         "index_id": labels([index.id], variant),
@@ -47,15 +47,22 @@ def series_sums(index: IndexDefinition, rows: pl.DataFrame, column: str, days: D
 
 def series_array(index: IndexDefinition, rows: pl.DataFrame, column: str, days: Dates) -> NDArray[Any]:
     """A column of the index's rows on `days`, with zero where there is no row."""
+    return series_arrays(index, rows, [column], days)[0]
+
+
+def series_arrays(
+    index: IndexDefinition, rows: pl.DataFrame, columns: Sequence[str], days: Dates
+) -> list[NDArray[Any]]:
     dated = dates(rows)
     rows = rows_where(rows, (rows["index_id"] == index.id).to_numpy() & (days[0] <= dated) & (dated <= days[-1]))
-    stated = rows[column].to_numpy()
-    values = np.zeros((len(index.calculated_variants), len(index.currencies), len(days)), dtype=stated.dtype)
-    variant, currency = _places(rows["variant"], index.calculated_variants), _places(rows["currency"], index.currencies)
-    values[variant, currency, np.searchsorted(days, dates(rows))] = stated
-    return values
-
-
-def _places(labels: pl.Series, names: Sequence[str]) -> Integers | int:
-    """Many indices have only one variant, or one currency."""
-    return 0 if len(names) == 1 and (labels == names[0]).all() else positions(labels, pl.Series(names))
+    cells = (
+        positions(rows["variant"], pl.Series(index.calculated_variants)),
+        positions(rows["currency"], pl.Series(index.currencies)),
+        np.searchsorted(days, dates(rows)),
+    )
+    arrays = []
+    for column in columns:
+        stated = rows[column].to_numpy()
+        arrays.append(np.zeros((len(index.calculated_variants), len(index.currencies), len(days)), dtype=stated.dtype))
+        arrays[-1][cells] = stated
+    return arrays

@@ -19,6 +19,9 @@ from stoxx_assets.tables.definition import IndexDefinition
 
 LARGEST_MARKET_CAP = 2.0**62
 
+# In prices.
+_WORTH_A_THREAD = 500_000
+
 
 @dataclass(frozen=True)
 class Moves:
@@ -29,6 +32,8 @@ class Moves:
 
     security: Integers
     day: Integers
+    holding_rows: Integers
+    """Those in force before, and those after."""
     before: Floats
     after: Floats
 
@@ -50,13 +55,22 @@ class Valuation(Positions):
         return self._values(prices, self.quantity(security, day), fx)
 
     @cached_property
+    def adjusted_cells(self) -> Integers:
+        """Where a security that is ever held opens at an adjusted price."""
+        return self.prices.adjusted_cells[self.is_ever_held(self.prices.adjusted_securities)]
+
+    @cached_property
     def moves(self) -> Moves:
-        adjusted = self.prices.adjusted_cells
-        cells = np.concatenate([self._cells, adjusted[self.is_ever_held(adjusted // len(self.days))]])
-        security, day = np.divmod(sorted_distinct(cells), len(self.days))
-        counts = (day > self.base_day) & (self.holds(security, day) | self.holds(security, (day - 1).clip(0)))
-        security, day = security[counts], day[counts]
-        return Moves(security, day, self.closing_values(security, day - 1), self.opening_values(security, day))
+        cells = sorted_distinct(np.concatenate([self._cells, self.adjusted_cells]))
+        security = cells // len(self.days)
+        day = cells - security * len(self.days)
+        rows = np.stack([self.holding_row(security, day - 1), self.holding_row(security, day)])
+        counts = np.flatnonzero((day > self.base_day) & self._is_held[rows].any(axis=0))
+        security, day, rows = security[counts], day[counts], rows.take(counts, axis=1)
+        (old, new), fx = self._quantities[rows], self.fx(security, day - 1)
+        closes = self.prices.closing(security, day - 1)
+        before = self._values(closes, old, fx)
+        return Moves(security, day, rows, before, self._values(self.prices.adjusted(closes, security, day), new, fx))
 
     @cached_property
     def market_caps(self) -> Integers:
@@ -65,6 +79,8 @@ class Valuation(Positions):
         if self.base_day >= len(self.days):
             return caps
         caps[:, :, self.base_day :] = self._gross_market_caps()
+        if not len(self.prices.departing_cells):
+            return caps
         security, day = np.divmod(self.prices.departing_cells, len(self.days))
         counts = (day >= self.base_day) & self.holds(security, day)
         security, day = security[counts], day[counts]
@@ -91,7 +107,8 @@ class Valuation(Positions):
     def _gross_market_caps(self) -> Integers:
         caps = np.zeros((len(self.index.currencies), len(self.days) - self.base_day), dtype=np.int64)
         upper_bounds = np.zeros(len(self.index.currencies))
-        for block_caps, block_bounds in in_parallel(self._block_caps, self._blocks):
+        is_long = len(self.ever_held) * len(self.days) > _WORTH_A_THREAD
+        for block_caps, block_bounds in (in_parallel if is_long else map)(self._block_caps, self._blocks):
             upper_bounds += block_bounds
             for upper_bound in upper_bounds:
                 self._require_valid(upper_bound)

@@ -1,5 +1,7 @@
 """The price hierarchy (Calculation Guide 4.5): the close, else the last close or adjusted price."""
 
+from functools import cached_property
+
 import numpy as np
 import polars as pl
 
@@ -67,17 +69,26 @@ class VariantPrices:
         """Where a security opens at an adjusted price."""
         return self._opening.cells
 
+    @cached_property
+    def adjusted_securities(self) -> Integers:
+        """Of each of those cells."""
+        return self.adjusted_cells // len(self.days)
+
     @property
     def departing_cells(self) -> Integers:
         return self._departures.cells
 
     def closing(self, security: Integers, day: Integers) -> Floats:
-        common = np.tile(self.gross[security, day], (len(VARIANTS), 1))
+        common = self.gross[security, day][np.newaxis].repeat(len(VARIANTS), axis=0)
         return self._departures.override(common, self.cell(security, day))
 
     def opening(self, security: Integers, day: Integers) -> Floats:
         """The previous close, adjusted for the day's events."""
-        return self._opening.override(self.closing(security, day - 1), self.cell(security, day))
+        return self.adjusted(self.closing(security, day - 1), security, day)
+
+    def adjusted(self, previous_closes: Floats, security: Integers, day: Integers) -> Floats:
+        """Turns them into the opening prices, in place."""
+        return self._opening.override(previous_closes, self.cell(security, day))
 
     def _hold(self, cell: Integers, prices: Floats, until_trade_on: Integers) -> tuple[Floats, _Cells]:
         """Lets each adjusted price stand until the security trades or is adjusted again."""

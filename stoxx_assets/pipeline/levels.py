@@ -1,5 +1,6 @@
 """The steps from raw prices to index levels."""
 
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -21,7 +22,7 @@ from stoxx_assets.errors import InputError, Problem, StoxxError
 from stoxx_assets.pipeline.reviews import calculate_compositions, stored_lines
 from stoxx_assets.pipeline.spool import ROWS_AT_ONCE
 from stoxx_assets.pipeline.step import Rows, Step, in_batches
-from stoxx_assets.pipeline.workbench import PER_MEMBER, PER_SECURITY, Stretch, Workbench, by_index
+from stoxx_assets.pipeline.workbench import PER_SECURITY, Stretch, Workbench, by_index
 from stoxx_assets.quality.exchanges import Exchanges
 from stoxx_assets.quality.findings import Finding, findings_frame
 from stoxx_assets.quality.identities import broken_identities, departures
@@ -90,11 +91,8 @@ def _index_constituents(bench: Workbench, period: DateRange) -> Rows:
             if by_rule := [index.id for index in stretch.indices if index.review]:
                 lists = session.read(REVIEW_COMPOSITIONS, stretch.period, index_id=by_rule)
                 compositions = applied_compositions(compositions, lists, {})
-            listed, held = (
-                by_index(compositions),
-                by_index(bench.latest(HOLDINGS, span.first, PER_MEMBER, index_id=ids)),
-            )
-            changed = (holdings(index, market, listed[index.id], changes, held[index.id]) for index in stretch.indices)
+            listed, before = by_index(compositions), bench.holdings(replace(stretch, days=stretch.days[:1]))
+            changed = (holdings(index, market, listed[index.id], changes, held) for index, held in before)
             yield HOLDINGS, pl.concat(changed)
             currencies = sorted({currency for index in stretch.indices for currency in index.currencies})
             pairs = [(quote, currency) for quote in market.securities["currency"].unique() for currency in currencies]
@@ -144,6 +142,7 @@ def _market_findings(
 def _security_changes(bench: Workbench, stretch: Stretch) -> SecurityChanges:
     session, calendar = bench.session, stretch.calendar
     return SecurityChanges(
+        bench.market.places,
         stretch.days,
         session.read(ADJUSTED_PRICES, stretch.period, calendar=calendar.name),
         bench.read_with_state(SHARE_COUNTS, stretch.span, PER_SECURITY, calendar=calendar.name),
@@ -155,11 +154,11 @@ def _divisors(bench: Workbench, period: DateRange) -> Rows:
     fallbacks = Fallbacks(bench.market)
     for valued in bench.valued_stretches(period):
         close_before = valued.stretch.span.first
-        last_divisors, rows = bench.session.read(DIVISORS, DateRange(close_before, close_before)), []
+        last_divisors, rows = by_index(bench.session.read(DIVISORS, DateRange(close_before, close_before))), []
         corrections = _dividend_corrections(bench, valued.stretch)
         for valuation in valued.valuations:
             try:
-                rows.append(divisors(valuation, last_divisors, corrections))
+                rows.append(divisors(valuation, last_divisors[valuation.index.id], corrections))
             except StoxxError as error:
                 raise InputError(divisor_gaps(error, valuation.index, _sources(bench, valuation.index))) from error
             fallbacks.add(valuation, valued.adjusted_prices)

@@ -196,6 +196,7 @@ class Outlook:
         new_lines = temporary_lines(self.adjusted_prices, RAW_PRICES.empty(), self.calendar)
         lines = self._shared("lines", lambda: stored_lines(self.bench.session, self.calendar, self.close))
         return SecurityChanges(
+            self.market.places,
             self.stretch.days,
             self.adjusted_prices,
             pl.concat([self._last_share_counts, self.adjustments.share_counts]),

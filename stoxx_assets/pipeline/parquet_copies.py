@@ -1,9 +1,11 @@
 """Parquet copies of the result tables, which analysts can read without locking the store."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from datetime import date, timedelta
-from functools import partial
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import ClassVar, Self
 
@@ -130,39 +132,44 @@ def _copy(session: Session, table: Table, days: DateRange, folder: Path) -> int:
     if days.first == date.min:
         folder.mkdir(parents=True, exist_ok=True)
     written = set()
-    for year, write in _years(session, table, days):
+    for year, parts in groupby(_in_key_order(session, table, days), key=itemgetter(0)):
         written.add(path := folder / f"{table.name}_{year}.parquet")
         with replacing(path) as draft:
-            write(draft)
+            _write_file(map(itemgetter(1), parts), draft)
     renewed = {path for path in folder.glob(f"{table.name}_????.parquet") if path.stem[-4:] >= f"{days.first.year:04}"}
     for path in (*(renewed - written), *folder.glob(".*.draft")):
         path.unlink()
     return len(written)
 
 
-def _years(session: Session, table: Table, days: DateRange) -> Iterator[tuple[int, Callable[[Path], None]]]:
-    """Arrow writes a file in less time than DuckDB, but only DuckDB sorts more rows than fit in memory."""
+def _in_key_order(session: Session, table: Table, days: DateRange) -> Iterator[tuple[int, pl.DataFrame]]:
+    """The rows in parts, each with its year. The days are halved until their rows are few enough to hold."""
     count, first, last = session.extent(table, days)
     if not (first and last):
         return
-    years, order = last.year - first.year + 1, table.names if table.repeats else table.key
-    at_once = min(ROWS_AT_ONCE * years // count, years)
-    for period in DateRange(first, last).years(max(at_once, 1)):
-        if at_once:
-            rows = session.read(table, period)
-            for year, own in by_year(rows if rows.is_sorted(order) else rows.sort(order)).items():
-                yield year, partial(_write_file, own)
-        elif session.extent(table, period).rows:
-            yield period.first.year, partial(session.copy_to_parquet, table, period)
+    if count > ROWS_AT_ONCE and first < last:
+        middle = first + (last - first) // 2
+        yield from _in_key_order(session, table, DateRange(first, middle))
+        yield from _in_key_order(session, table, DateRange(middle + timedelta(days=1), last))
+        return
+    rows, order = session.read(table, DateRange(first, last)), table.names if table.repeats else table.key
+    # Steps write one index after another, each in order, so sorting the dates is mostly enough.
+    rows = rows if rows["date"].is_sorted() else rows.sort("date", maintain_order=True)
+    yield from by_year(rows if rows.is_sorted(order) else rows.sort(order)).items()
 
 
-def _write_file(rows: pl.DataFrame, path: Path) -> None:
+def _write_file(parts: Iterator[pl.DataFrame], path: Path) -> None:
     """On the caller's thread alone. Polars would take all of its own from the steps."""
     from pyarrow import parquet
 
-    repetitive = [name for name, dtype in rows.schema.items() if dtype != pl.Float64]
-    columns = rows.to_arrow(compat_level=pl.CompatLevel.newest())
-    parquet.write_table(columns, path, compression="snappy", use_dictionary=repetitive, store_schema=False)
+    with ExitStack() as stack:
+        file = None
+        for rows in parts:
+            columns = rows.to_arrow(compat_level=pl.CompatLevel.newest())
+            repetitive = [name for name, dtype in rows.schema.items() if dtype != pl.Float64]
+            options = {"compression": "snappy", "use_dictionary": repetitive, "store_schema": False}
+            file = file or stack.enter_context(parquet.ParquetWriter(path, columns.schema, **options))
+            file.write_table(columns)
 
 
 PRODUCT = Product(

@@ -17,7 +17,8 @@ Rows = Iterator[tuple[Table, pl.DataFrame]]
 
 _ONE_DAY = timedelta(days=1)
 _FRIDAY = 4
-_BATCH_ROWS = 240_000
+# DuckDB compresses whole row groups side by side, and all else on one core.
+_BATCH_ROWS = 2 * 122_880
 
 
 class Cadence(Enum):
@@ -77,9 +78,10 @@ def in_batches(table: Table, parts: Iterable[pl.DataFrame]) -> Rows:
     batch: list[pl.DataFrame] = []
     for part in parts:
         batch.append(part)
-        if sum(map(len, batch)) >= _BATCH_ROWS:
-            yield table, pl.concat(batch)
-            batch = []
+        if whole := sum(map(len, batch)) // _BATCH_ROWS * _BATCH_ROWS:
+            rows = pl.concat(batch)
+            yield table, rows[:whole]
+            batch = [rows[whole:]]
     if batch:
         yield table, pl.concat(batch)
 

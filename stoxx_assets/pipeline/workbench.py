@@ -20,6 +20,7 @@ from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.stored_closes import StoredCloses
+from stoxx_assets.pipeline.stored_holdings import StoredHoldings
 from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.store.session import Match, Session, last_rows
@@ -98,6 +99,7 @@ class Workbench:
         self.history = DateRange(first, last)
         self._recent: dict[tuple[str, ...], tuple[DateRange, pl.DataFrame]] = {}
         """What `read_with_state` has last given for a table."""
+        self._holdings: dict[tuple[str, ...], StoredHoldings] = {}
 
     @cached_property
     def settings(self) -> Settings:
@@ -193,9 +195,11 @@ class Workbench:
 
     def holdings(self, stretch: Stretch) -> list[tuple[IndexDefinition, pl.DataFrame]]:
         """Each index with its holdings at the close before the stretch, and their changes in it."""
-        rows = self.read_with_state(HOLDINGS, stretch.span, PER_MEMBER, index_id=stretch.index_ids)
-        rows_of = by_index(rows)
-        return [(index, rows_of[index.id]) for index in stretch.indices]
+        if (ids := tuple(stretch.index_ids)) not in self._holdings:
+            # Each calendar has one set of indices at a time.
+            self._holdings = {other: kept for other, kept in self._holdings.items() if set(other).isdisjoint(ids)}
+            self._holdings[ids] = StoredHoldings(self.session, self.market.places, self.history.first, ids)
+        return list(zip(stretch.indices, self._holdings[ids].over(stretch.span), strict=True))
 
 
 def by_index(rows: pl.DataFrame) -> Mapping[str, pl.DataFrame]:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.arrays import Flags, Floats, Integers, dates, floats
-from stoxx_assets.engine.series import series_array, series_sums
+from stoxx_assets.engine.series import series_arrays, series_sums
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.quality.findings import Finding
 from stoxx_assets.tables.checks import CONTINUITY, DIVISOR_CAUSE, REFERENCE, RETURNS, WEIGHTS, Check
@@ -22,9 +22,7 @@ _BASIS_POINTS = 10_000
 def broken_identities(valuation: Valuation, levels: pl.DataFrame, corrections: pl.DataFrame) -> Iterator[Finding]:
     """`levels` are the stored rows from the close before the period on."""
     index, days = valuation.index, valuation.days
-    level, market_cap, divisor = (
-        series_array(index, levels, name, days) for name in ("level_unrounded", "market_cap", "divisor")
-    )
+    level, market_cap, divisor = series_arrays(index, levels, ("level_unrounded", "market_cap", "divisor"), days)
     closing, opening = _member_sums(valuation)
     corrected = series_sums(index, corrections, "market_cap_change", days) if corrections.height else 0
     opening += corrected
@@ -70,14 +68,13 @@ def _member_sums(valuation: Valuation) -> tuple[Floats, Floats]:
     prices, width = valuation.prices, len(valuation.days)
     closing, opening = np.zeros((2, len(valuation.variants), len(valuation.index.currencies), width))
     for block, quantities, rates in valuation.blocks():
-        gross, rates = np.nan_to_num(prices.gross[block], copy=False), np.nan_to_num(rates)
+        gross, rates = _or_zero(prices.gross[block]), _or_zero(rates)
         closing += np.einsum("sd,sd->d", quantities, gross) * rates
         opening[..., 1:] += np.einsum("sd,sd->d", quantities[:, 1:], gross[:, :-1]) * rates[:, :-1]
 
     # Then the few cells in which a variant's price is not that of the gross matrix.
-    departing, adjusted = (
-        own[valuation.is_ever_held(own // width)] for own in (prices.departing_cells, prices.adjusted_cells)
-    )
+    departing = prices.departing_cells[valuation.is_ever_held(prices.departing_cells // width)]
+    adjusted = valuation.adjusted_cells
     after_departing = departing[departing % width < width - 1] + 1
     reopening = np.sort(np.concatenate([adjusted, after_departing]), kind="stable")
     for sums, cells, own_prices, back in (
@@ -86,11 +83,15 @@ def _member_sums(valuation: Valuation) -> tuple[Floats, Floats]:
     ):
         security, day = np.divmod(cells, width)
         security, day = security[held := valuation.holds(security, day)], day[held]
-        difference = own_prices(security, day)[valuation.variants] - np.nan_to_num(prices.gross[security, day - back])
+        difference = own_prices(security, day)[valuation.variants] - _or_zero(prices.gross[security, day - back])
         values = (difference * valuation.quantity(security, day))[:, np.newaxis] * valuation.fx(security, day - back)
         for series in np.ndindex(sums.shape[:2]):
             sums[series] += np.bincount(day, values[series], width)
     return closing, opening
+
+
+def _or_zero(values: Floats) -> Floats:
+    return np.nan_to_num(values) if np.isnan(values.max(initial=0)) else values
 
 
 def departures(

@@ -12,14 +12,13 @@ from stoxx_assets.analytics.dps import security_dps
 from stoxx_assets.analytics.restatement import RESTATING_ACTIONS, Restatements
 from stoxx_assets.analytics.snapshot import (
     closing_prices,
-    dated_keys,
     place_of_close,
     security_of,
     trailing_months,
 )
 from stoxx_assets.analytics.windows import DAYS_A_YEAR
 from stoxx_assets.engine.actions import GROSS
-from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dates, floats
+from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dated_keys, dates, floats
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.closes import NEVER_TRADED
 from stoxx_assets.engine.events import NEW_LINE

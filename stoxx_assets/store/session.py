@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, S
 from contextlib import contextmanager, suppress
 from datetime import date, timedelta
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
 import polars as pl
@@ -14,7 +13,7 @@ from duckdb import __version__ as duckdb_version
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.store.background import Background
 from stoxx_assets.store.fresh_rows import ALL_TIME, FreshRows
-from stoxx_assets.store.sql_files import literal, query, quoted
+from stoxx_assets.store.sql_files import query, quoted
 from stoxx_assets.tables.blocks import extremes
 from stoxx_assets.tables.table import InputTable, Table
 
@@ -28,6 +27,7 @@ T = TypeVar("T")
 _BATCH_ROWS = 500_000
 _WORTH_A_THREAD = 5_000
 _WORTH_SORTING = 100_000
+_SHORT_CHUNK = 100_000
 # With parameters, DuckDB 1 takes thirty times as long for a relation's rows. DuckDB 2 copies those of `execute`.
 _RELATIONS_ARE_SLOW = duckdb_version.startswith("1.")
 
@@ -42,6 +42,8 @@ class _Loan:
     """DuckDB holds on to what was registered until the transaction ends. The rows can be taken back from this."""
 
     def __init__(self, rows: pl.DataFrame) -> None:
+        # DuckDB takes half as long again for many short chunks.
+        rows = rows.rechunk() if rows.n_chunks() * _SHORT_CHUNK > rows.height else rows
         self._rows = rows.to_arrow(compat_level=pl.CompatLevel.newest())
 
     def take_back(self) -> None:
@@ -174,12 +176,6 @@ class Session:
         """The rows whose `security_id` is not known."""
         with _incoming(self._connection, _Loan(known.to_frame("security_id"))):
             return _frame(self._query("select_strangers", table, period, {}, columns=_columns(table), limit=str(limit)))
-
-    def copy_to_parquet(self, table: Table, period: Period, path: Path) -> None:
-        """Sorted by key."""
-        order = ", ".join(f"{quoted([name])} NULLS FIRST" for name in (table.names if table.repeats else table.key))
-        names = {"columns": _columns(table), "order": order, "path": literal(str(path))}
-        self._connection.execute(*self._statement("copy_to_parquet", table, period, {}, **names)).fetchall()
 
     def append(self, table: Table, rows: pl.DataFrame, check: Check | None = None) -> None:
         """Many rows are checked and written while the caller goes on to the next. Either can fail the transaction."""

@@ -21,7 +21,8 @@ def has_unique_keys(rows: pl.DataFrame, key: Sequence[str]) -> bool:
     if rows.height <= SHORT_COLUMN and all(map(_is_countable, columns)):
         values = ((physical(column) if column.dtype == pl.Date else column).to_list() for column in columns)
         return len(set(zip(*values, strict=True))) == rows.height
-    if rows.height >= LONG_COLUMN and all(map(_is_countable, columns)):
+    # Encoding more than two columns takes longer than hashing them.
+    if rows.height >= LONG_COLUMN and len(key) <= 2 and all(map(_is_countable, columns)):
         columns = [column if column.dtype == pl.Date else encoded(column) for column in columns]
         if _is_grid(columns) or _ascends(columns) or _ascends(columns[::-1]):
             return True
