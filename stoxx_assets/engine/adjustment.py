@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.actions import ACTIONS, GROSS, Action, Effect, Terms
-from stoxx_assets.engine.arrays import Flags, Floats, Integers, floats, in_order, numbers, rows_where
+from stoxx_assets.engine.arrays import Flags, Floats, Integers, date_column, floats, numbers, picked, rows_where
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.closes import NEVER_TRADED, Closes
 from stoxx_assets.engine.events import (
@@ -27,6 +27,7 @@ from stoxx_assets.engine.variant_prices import adjusted_of, superseded_from
 from stoxx_assets.tables.blocks import physical
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.results import ADJUSTED_PRICES, SHARE_COUNTS
+from stoxx_assets.tables.texts import own_codes
 
 _STATED_TERMS = [field.name for field in fields(Terms) if field.name not in ("p", "shares", "is_special")]
 _RESULTS = (
@@ -59,8 +60,8 @@ def adjust(
     """Applies the events of the days in `closes`. The `last_` frames hold each security's latest earlier row."""
     steps = steps_of_period(market, calendar, closes.days)
     steps = steps.with_columns_seq(
-        date=pl.Series(closes.days[steps["day"].to_numpy()]),
-        security=pl.Series(closes.security_of(steps)),
+        date_column("date", closes.days[steps["day"].to_numpy()]),
+        pl.Series("security", closes.security_of(steps)),
         calendar=pl.lit(calendar.name),
         at_close=(pl.col("action") == DELETION_PRICE) | (pl.col("action") == RIGHTS_LAPSE),
     )
@@ -75,24 +76,33 @@ def adjust(
 
 
 def _price_steps(applied: pl.DataFrame) -> pl.DataFrame:
-    steps = rows_where(applied, pl.col("action") != SHARES_ROW)
-    step = pl.Series(_place_in_run(_starts_day(steps)) + 1)
-    return steps.with_columns_seq(pl.col("action").cast(pl.String), step=step).sort(ADJUSTED_PRICES.key)
+    steps = rows_where(applied, ~_is_action(applied, SHARES_ROW))
+    step = _place_in_run(_starts_day(steps["security"].to_numpy(), steps["day"].to_numpy())) + 1
+    steps = steps.hstack([pl.Series("step", step)])
+    steps.replace_column(steps.get_column_index("action"), steps["action"].cast(pl.String))
+    return steps.sort(ADJUSTED_PRICES.key) if steps.height else steps
 
 
 def _share_counts(applied: pl.DataFrame) -> pl.DataFrame:
-    sets_count = (pl.col("action") == SHARES_ROW) | (pl.col("action") == NEW_LINE) | pl.col("share_ratio").ne_missing(1)
-    counts = applied.with_columns_seq(shares="shares_after", free_float="free_float_after")
-    counts = rows_where(counts[[*SHARE_COUNTS.names, "action", "share_ratio", "security", "day"]], sets_count)
-    counts = rows_where(counts, np.roll(_starts_day(counts), -1))
+    sets_count = _is_action(applied, SHARES_ROW) | _is_action(applied, NEW_LINE) | (floats(applied, "share_ratio") != 1)
+    rows, security, day = np.flatnonzero(sets_count), applied["security"].to_numpy(), applied["day"].to_numpy()
+    rows = rows[np.roll(_starts_day(security[rows], day[rows]), -1)]
+    counts = [applied[f"{name}_after"].alias(name) for name in ("shares", "free_float")]
     # The steps are in the order of their securities.
-    return in_order(SHARE_COUNTS.select(counts), np.argsort(counts["day"].to_numpy(), kind="stable"))
+    return picked(
+        pl.DataFrame([*(applied[name] for name in SHARE_COUNTS.key), *counts]), rows[day[rows].argsort(kind="stable")]
+    )
 
 
-def _starts_day(steps: pl.DataFrame) -> Flags:
+def _is_action(steps: pl.DataFrame, action: str) -> Flags:
+    is_action: Flags = own_codes(steps["action"]) == STEP_ORDER.index(action)
+    return is_action
+
+
+def _starts_day(security: Integers, day: Integers) -> Flags:
     """Whether each step is its security's first of the day."""
-    security, day = (np.diff(steps[name].to_numpy(), prepend=-1) for name in ("security", "day"))
-    starts: Flags = (security != 0) | (day != 0)
+    starts = np.ones(len(day), dtype=bool)
+    starts[1:] = (security[1:] != security[:-1]) | (day[1:] != day[:-1])
     return starts
 
 
@@ -142,7 +152,7 @@ class _Ledger:
         for row in sorted(self.parent, key=lambda row: self.ex_date[row]):
             wait = round_of[self._last_of_day(self.parent[row])] + 1 - round_of[row]
             round_of[row : np.searchsorted(self.security, self.security[row], side="right")] += max(wait, 0)
-        batch = round_of * len(STEP_ORDER) + self.steps["action"].to_physical().to_numpy()
+        batch = round_of * len(STEP_ORDER) + own_codes(self.steps["action"])
         order = np.argsort(batch, kind="stable")
         batches, starts = np.unique(batch[order], return_index=True)
         for number, rows in zip(batches, np.split(order, starts)[1:], strict=True):

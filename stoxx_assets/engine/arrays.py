@@ -20,6 +20,7 @@ Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Dates = NDArray[np.datetime64]
 
+_Rows = TypeVar("_Rows", pl.Series, pl.DataFrame)
 _Number = TypeVar("_Number", bound=np.generic)
 
 # Such as the variants. Each is simply compared with the column.
@@ -45,9 +46,13 @@ def date_column(name: str, days: Dates) -> pl.Series:
     return pl.Series(name, days.astype(np.int32)).cast(pl.Date)
 
 
-def picked(column: pl.Series, places: Integers) -> pl.Series:
+def repeated(name: str, text: str, times: int) -> pl.Series:
+    return pl.Series(name, [text], pl.String).new_from_index(0, times)
+
+
+def picked(rows: _Rows, places: Integers) -> _Rows:
     """`gather`, without the query that it starts. No place may be negative."""
-    return column[places.astype(np.uint32)]
+    return rows[places.astype(np.uint32)]
 
 
 def unfilled(length: int, dtype: type[_Number]) -> NDArray[_Number]:
@@ -59,14 +64,14 @@ def rows_where(rows: pl.DataFrame, is_wanted: pl.Expr | pl.Series | Flags) -> pl
     """`rows.filter`, for where mostly all or none are wanted. Polars wakes its threads even then."""
     if rows.is_empty():
         return rows
-    flags = rows.with_columns(_wanted=is_wanted)["_wanted"] if isinstance(is_wanted, pl.Expr) else pl.Series(is_wanted)
+    flags = rows.with_columns(_wanted=is_wanted)["_wanted"] if isinstance(is_wanted, pl.Expr) else is_wanted
     count = flags.sum()
     return rows if count == rows.height else rows.filter(flags) if count else rows.clear()
 
 
 def in_order(rows: pl.DataFrame, order: Integers) -> pl.DataFrame:
     """All the rows, rearranged."""
-    return rows if (order[1:] > order[:-1]).all() else rows[order]
+    return rows if (order[1:] > order[:-1]).all() else picked(rows, order)
 
 
 def dated_keys(security: Integers, days: Dates) -> Integers:

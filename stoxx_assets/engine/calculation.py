@@ -12,9 +12,9 @@ from stoxx_assets.engine.adjustment import Adjustments, adjust
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.closes import last_closes
 from stoxx_assets.engine.corrections import dividend_corrections, due_corrections
-from stoxx_assets.engine.divisors import divisors
+from stoxx_assets.engine.divisors import DivisorPaths, divisor_paths, divisor_rows
 from stoxx_assets.engine.holdings import SecurityChanges, holdings
-from stoxx_assets.engine.levels import index_levels
+from stoxx_assets.engine.levels import levels_at
 from stoxx_assets.engine.lines import temporary_lines
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.raw_prices import as_raw_prices
@@ -90,9 +90,13 @@ class IndexHistory:
         )
 
     @cached_property
+    def divisor_paths(self) -> DivisorPaths:
+        return divisor_paths(self.valuation, DIVISORS.empty(), self.corrections)
+
+    @cached_property
     def divisors(self) -> pl.DataFrame:
-        return divisors(self.valuation, DIVISORS.empty(), self.corrections)
+        return divisor_rows(self.valuation, self.divisor_paths)
 
     @cached_property
     def levels(self) -> pl.DataFrame:
-        return index_levels(self.valuation, self.divisors)
+        return levels_at(self.valuation, self.divisor_paths.divisor)

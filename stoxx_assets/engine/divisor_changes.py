@@ -56,7 +56,7 @@ class Causes:
         flags = product((False, True), repeat=len(PARAMETERS))
         restated = [list(compress(PARAMETERS, one)) for one in flags]
         worded = [", ".join(filter(None, [action, *names])) for action, names in product(distinct, restated)]
-        self._wordings = pl.Series([*_COMINGS_AND_GOINGS, *worded])
+        self._wordings = pl.Series("cause", [*_COMINGS_AND_GOINGS, *worded])
 
     def divisor_changes(self, valuation: Valuation, divisors: pl.DataFrame, corrections: pl.DataFrame) -> pl.DataFrame:
         """One row per move and security, in key order. `divisors` must begin at the close before the period."""
@@ -65,16 +65,17 @@ class Causes:
         change = valuation.integers(moves.after) - valuation.integers(moves.before)
         variant, currency, move = _in_key_order(valuation, (change != 0) & (np.diff(divisor) != 0)[..., moves.day - 1])
         series, day = variant * len(index.currencies) + currency, moves.day[move]
+        cause = self._of_moves(valuation).take(variant * len(moves.day) + move)
         rows = pl.DataFrame(
-            {
-                "date": date_column("date", valuation.days[day]),
-                **series_labels(index, variant, currency),
-                "security_id": picked(valuation.securities["security_id"], moves.security[move]),
-                "cause": picked(self._wordings, self._of_moves(valuation).take(variant * len(moves.day) + move)),
-                "market_cap_change": change.take(series * len(moves.day) + move),
-                "divisor_before": divisor.take(series * len(valuation.days) + day - 1),
-                "divisor_after": divisor.take(series * len(valuation.days) + day),
-            }
+            [
+                date_column("date", valuation.days[day]),
+                *series_labels(index, variant, currency),
+                picked(valuation.securities["security_id"], moves.security[move]),
+                picked(self._wordings, cause),
+                pl.Series("market_cap_change", change.take(series * len(moves.day) + move)),
+                pl.Series("divisor_before", divisor.take(series * len(valuation.days) + day - 1)),
+                pl.Series("divisor_after", divisor.take(series * len(valuation.days) + day)),
+            ]
         )
         if corrections.height and (corrections := corrections.filter(index_id=index.id)).height:
             published = corrections.filter(pl.col("variant").is_in(index.variants))

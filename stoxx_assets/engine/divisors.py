@@ -1,6 +1,7 @@
 """Divisors (Calculation Guide 7.2)."""
 
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,6 @@ from stoxx_assets.engine.series import series_array, series_frame, series_sums
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.results import DIVISORS
 
 _HALF_A_DECIMAL = 0.5 / 10**LEVEL_PLACES
 _TOLERATED_SHRINKAGE = 10
@@ -26,12 +26,33 @@ class DivisorError(StoxxError):
         self.day = day
 
 
+class DivisorPaths(NamedTuple):
+    """By calculated variant, currency and day. The fields are columns of `divisors`."""
+
+    divisor: Integers
+    market_cap_before: Integers
+    market_cap_after: Integers
+
+
 def divisors(valuation: Valuation, last_divisors: pl.DataFrame, corrections: pl.DataFrame) -> pl.DataFrame:
     """Each series' divisor on each day of the period. `last_divisors` are those of the close before it."""
+    return divisor_rows(valuation, divisor_paths(valuation, last_divisors, corrections))
+
+
+def divisor_rows(valuation: Valuation, paths: DivisorPaths) -> pl.DataFrame:
+    rows, base_date = series_frame(valuation, paths._asdict()), valuation.index.base_date
+    if base_date < valuation.days[0].item():
+        return rows
+    return rows.with_columns_seq(
+        pl.when(pl.col("date") != base_date).then(pl.col("market_cap_before", "market_cap_after"))
+    )
+
+
+def divisor_paths(valuation: Valuation, last_divisors: pl.DataFrame, corrections: pl.DataFrame) -> DivisorPaths:
     index, days, base_day, moves = valuation.index, valuation.days, valuation.base_day, valuation.moves
-    if base_day >= len(days):
-        return DIVISORS.empty()
     caps = valuation.market_caps
+    if base_day >= len(days):
+        return DivisorPaths(caps, caps, caps)  # All zero.
     before = np.roll(caps, 1, axis=-1)
     after = before + valuation.sum_by_day(valuation.integers(moves.after) - valuation.integers(moves.before), moves.day)
     if corrections.height:
@@ -48,14 +69,7 @@ def divisors(valuation: Valuation, last_divisors: pl.DataFrame, corrections: pl.
     for series in np.ndindex(opening.shape):
         path[series][base_day:] = _divisor_path(int(opening[series]), before[series][later], after[series][later])
     _require_continuity(index, days[base_day:], path[..., base_day:], before[..., later], after[..., later])
-
-    columns = {"divisor": path, "market_cap_before": before, "market_cap_after": after}
-    rows = series_frame(valuation, columns)
-    if index.base_date < days[0].item():
-        return rows
-    return rows.with_columns_seq(
-        pl.when(pl.col("date") != index.base_date).then(pl.col("market_cap_before", "market_cap_after"))
-    )
+    return DivisorPaths(path, before, after)
 
 
 def _smallest_base_divisor(index: IndexDefinition) -> float:

@@ -7,7 +7,17 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.actions import ACTIONS, WORTHLESS
-from stoxx_assets.engine.arrays import Dates, Integers, dates, floats, in_order, numbers, rows_where
+from stoxx_assets.engine.arrays import (
+    Dates,
+    Integers,
+    date_column,
+    dates,
+    floats,
+    in_order,
+    numbers,
+    repeated,
+    rows_where,
+)
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.market import HAS_RIGHTS_LINE, Market
 from stoxx_assets.engine.rounding import FREE_FLOAT_PLACES, with_rounded
@@ -76,12 +86,12 @@ def effective_day(days: Dates, own_dates: Dates) -> Integers:
 
 
 def with_effective_day(rows: pl.DataFrame, days: Dates, column: str) -> pl.DataFrame:
-    return rows.with_columns(day=pl.Series(effective_day(days, dates(rows, column))))
+    return rows.hstack([pl.Series("day", effective_day(days, dates(rows, column)))])
 
 
 def steps_of_period(market: Market, calendar: Calendar, days: Dates) -> pl.DataFrame:
     """One row per step, sorted by security and then by order. `days[0]` is the close before the period."""
-    deletions = market.deletions.hstack([pl.Series("last_day", calendar.before(dates(market.deletions, "ex_date")))])
+    deletions = market.deletions.hstack([date_column("last_day", calendar.before(dates(market.deletions, "ex_date")))])
     due = in_period(market, days, "ex_date")
     parts = [_NO_STEPS, _until_deletion(_shares_rows(market, due), deletions, days)]
     events = [*_dividends(market, due), *_actions(market, due), *_deletion_prices(deletions, due)]
@@ -163,12 +173,15 @@ def _actions(market: Market, due: pl.Expr) -> Iterator[pl.DataFrame]:
 
 def _shares_rows(market: Market, due: pl.Expr) -> pl.DataFrame:
     rows = rows_where(market.shares.rename({"effective_date": "ex_date"}), due)
-    rows = rows_where(rows, market.places.find(rows["security_id"]) >= 0).with_columns(action=pl.lit(SHARES_ROW))
+    rows = rows_where(rows, market.places.find(rows["security_id"]) >= 0)
+    rows = rows.hstack([repeated("action", SHARES_ROW, rows.height)])
     return with_rounded(with_rounded(rows, "shares"), "free_float", places=FREE_FLOAT_PLACES)
 
 
 def _deletion_prices(deletions: pl.DataFrame, due: pl.Expr) -> Iterator[pl.DataFrame]:
     """A deletion's price replaces the close of the last day in the index."""
+    if deletions.is_empty():
+        return
     if (priced := rows_where(deletions.with_columns(ex_date="last_day"), due & pl.col("price").is_not_null())).height:
         yield priced.select(
             "security_id", "price", "source_file", "source_row", "ex_date", action=pl.lit(DELETION_PRICE)

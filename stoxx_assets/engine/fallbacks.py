@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Dates, dates, rows_where
+from stoxx_assets.engine.arrays import Dates, dates, picked, rows_where
 from stoxx_assets.engine.currencies import rates_needed
 from stoxx_assets.engine.events import IS_PAID
 from stoxx_assets.engine.market import Market
@@ -42,19 +42,16 @@ class Fallbacks:
             self._add_conversions(converted, dates(converted))
 
     def add(self, valuation: Valuation, adjusted_prices: pl.DataFrame) -> None:
-        index, days, securities = valuation.index, valuation.days, valuation.securities
-        is_taxed = pl.col("tax_source") == "indicative"
-        if "net" not in index.variants:
-            is_taxed &= pl.col("treatment").ne_missing("regular") & ("price" in index.calculated_variants)
-        if (taxed := valuation.concerning(rows_where(adjusted_prices, is_taxed)[["date", "security_id"]])).height:
-            self._countries.update(securities["country"].gather(valuation.security_of(taxed)).to_list())
-
+        index, days = valuation.index, valuation.days
+        if adjusted_prices["tax_source"].eq("indicative").any():
+            self._add_taxes(valuation, adjusted_prices)
         quote_currencies, currency_of = self._market.quote_currencies
         for quote in np.unique(currency_of[valuation.ever_held]):
             for currency in index.currencies:
                 self._add_conversion(quote_currencies[quote], currency, days[max(valuation.base_day, 1) :])
-        paid = valuation.concerning(rows_where(self._foreign_dividends, pl.col("date") <= days[-1].item()))
-        self._add_conversions(paid, days[valuation.day_of(paid) - 1])
+        if self._market.dividends.height:
+            paid = valuation.concerning(rows_where(self._foreign_dividends, dates(self._foreign_dividends) <= days[-1]))
+            self._add_conversions(paid, days[valuation.day_of(paid) - 1])
 
     def notes(self) -> list[str]:
         notes = []
@@ -68,6 +65,13 @@ class Fallbacks:
                 when = f"on {min(days)}" if len(days) == 1 else f"on {len(days)} days from {min(days)} to {max(days)}"
                 notes.append(f"The {currency} rate is missing {when}, so the last known rate was used.")
         return notes
+
+    def _add_taxes(self, valuation: Valuation, adjusted_prices: pl.DataFrame) -> None:
+        index, is_taxed = valuation.index, pl.col("tax_source") == "indicative"
+        if "net" not in index.variants:
+            is_taxed &= pl.col("treatment").ne_missing("regular") & ("price" in index.calculated_variants)
+        taxed = valuation.concerning(rows_where(adjusted_prices, is_taxed)[["date", "security_id"]])
+        self._countries.update(picked(valuation.securities["country"], valuation.security_of(taxed)).to_list())
 
     def _add_conversions(self, rows: pl.DataFrame, days: Dates) -> None:
         if rows.height:

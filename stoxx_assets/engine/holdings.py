@@ -22,6 +22,7 @@ from stoxx_assets.engine.arrays import (
     numbers,
     picked,
     positions,
+    repeated,
     rows_where,
     runs,
     sorted_distinct,
@@ -93,7 +94,7 @@ def holdings(
     rows = pl.DataFrame(
         [
             date_column("date", changes.days[day[by_date]]),
-            pl.Series("index_id", [index.id]).new_from_index(0, len(security)),
+            repeated("index_id", index.id, len(security)),
             picked(market.securities["security_id"], security),
             picked(pl.Series("status", STATUSES), state[0].astype(np.int64)),
             *(numbers(name, values) for name, values in zip(PARAMETERS, state[1:], strict=True)),

@@ -8,7 +8,18 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Dates, Floats, Integers, Places, date_column, dates, floats, numbers
+from stoxx_assets.engine.arrays import (
+    Dates,
+    Floats,
+    Integers,
+    Places,
+    date_column,
+    dates,
+    floats,
+    numbers,
+    picked,
+    repeated,
+)
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.events import NEW_LINE, RIGHTS_LAPSE
 from stoxx_assets.engine.holdings import quantity_ratios
@@ -82,8 +93,8 @@ class Payouts:
         series = index.calculated_variants.index("price"), positions.main_currency
         divisor = series_array(index, divisors, "divisor", positions.days)[series][day]
         quantity, fx_rate = positions.quantity(security, day), positions.fx(security, day - 1)[positions.main_currency]
-        columns = self._events[rows.astype(np.uint32)].to_dict() | {
-            "index_id": _repeated(index.id, len(rows)),
+        columns = picked(self._events, rows).to_dict() | {
+            "index_id": repeated("index_id", index.id, len(rows)),
             "quantity": numbers("quantity", quantity),
             "fx_rate": numbers("fx_rate", fx_rate),
             "divisor": pl.Series(divisor),
@@ -97,10 +108,6 @@ class Payouts:
         return rows[(day > positions.base_day) & positions.holds(self._security[rows], day)]
 
 
-def _repeated(text: str, times: int) -> pl.Series:
-    return pl.Series([text]).new_from_index(0, times)
-
-
 def running_points(positions: Positions, contributions: pl.DataFrame, last_level: float, resets: Dates) -> pl.DataFrame:
     """The day's points and their running sum, which starts again on each of `resets`."""
     days, first = positions.days, max(positions.base_day, 1)
@@ -112,7 +119,7 @@ def running_points(positions: Positions, contributions: pl.DataFrame, last_level
     return pl.DataFrame(
         {
             "date": date_column("date", days),
-            "index_id": _repeated(positions.index.id, len(days)),
+            "index_id": repeated("index_id", positions.index.id, len(days)),
             "points": points,
             "level": round_half_away(level, LEVEL_PLACES),
             "level_unrounded": level,

@@ -7,7 +7,17 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from stoxx_assets.engine.arrays import Dates, Floats, Integers, date_column, dates, picked, positions, rows_where
+from stoxx_assets.engine.arrays import (
+    Dates,
+    Floats,
+    Integers,
+    date_column,
+    dates,
+    picked,
+    positions,
+    repeated,
+    rows_where,
+)
 from stoxx_assets.engine.positions import Positions
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.results import SERIES_KEY
@@ -21,23 +31,23 @@ def series_frame(held: Positions, columns: Mapping[str, Integers | Floats]) -> p
     variants, currencies = np.argsort(index.calculated_variants), np.argsort(index.currencies)
     variant, currency = np.repeat(variants, len(currencies)), np.tile(currencies, len(variants))
     return pl.DataFrame(
-        {
-            "date": date_column("date", np.repeat(days, len(variant))),
-            **series_labels(index, np.tile(variant, len(days)), np.tile(currency, len(days))),
-            **{name: values[variant, currency, first:].T.ravel() for name, values in columns.items()},
-        }
+        [
+            date_column("date", np.repeat(days, len(variant))),
+            *series_labels(index, np.tile(variant, len(days)), np.tile(currency, len(days))),
+            *(pl.Series(name, values[variant, currency, first:].T.ravel()) for name, values in columns.items()),
+        ]
     )
 
 
-def series_labels(index: IndexDefinition, variant: Integers, currency: Integers) -> dict[str, pl.Series]:
-    def labels(names: Sequence[str], places: Integers) -> pl.Series:
-        return picked(pl.Series(names), places) if len(names) > 1 else pl.Series(names).new_from_index(0, len(places))
+def series_labels(index: IndexDefinition, variant: Integers, currency: Integers) -> list[pl.Series]:
+    def labels(column: str, names: Sequence[str], places: Integers) -> pl.Series:
+        return picked(pl.Series(column, names), places) if len(names) > 1 else repeated(column, names[0], len(places))
 
-    return {
-        "index_id": labels([index.id], variant),
-        "variant": labels(index.calculated_variants, variant),
-        "currency": labels(index.currencies, currency),
-    }
+    return [
+        labels("index_id", [index.id], variant),
+        labels("variant", index.calculated_variants, variant),
+        labels("currency", index.currencies, currency),
+    ]
 
 
 def series_sums(index: IndexDefinition, rows: pl.DataFrame, column: str, days: Dates) -> Integers:

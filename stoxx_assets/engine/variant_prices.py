@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.actions import GROSS
-from stoxx_assets.engine.arrays import Flags, Floats, Integers, dates, floats
+from stoxx_assets.engine.arrays import Flags, Floats, Integers, dates, floats, in_order
 from stoxx_assets.engine.closes import Closes
 from stoxx_assets.tables.codes import VARIANTS
 
@@ -49,7 +49,7 @@ class VariantPrices:
     def __init__(self, closes: Closes, adjusted_prices: pl.DataFrame) -> None:
         """`adjusted_prices` must reach back to each security's last row on or before the first day."""
         self.closes, self.days = closes, closes.days
-        steps = adjusted_prices.sort("date", "step")
+        steps = in_order(adjusted_prices, np.lexsort((adjusted_prices["step"].to_numpy(), dates(adjusted_prices))))
         cell = self.cell(closes.security_of(steps), closes.day_of(steps))
         order = np.argsort(cell, kind="stable")
         cell, prices = cell[order], adjusted_of(steps)[:, order]

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Places, dated_keys, dates
+from stoxx_assets.engine.arrays import Places, dated_keys, dates, picked
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.positions import PLACE
 from stoxx_assets.store.session import Session
@@ -36,7 +36,7 @@ class StoredHoldings:
         order = order[np.argsort(dated_keys(member[order], dated[order]), kind="stable")]
         is_superseded = (member[order[1:]] == member[order[:-1]]) & (dated[order[1:]] <= first)
         order = np.delete(order, np.flatnonzero(is_superseded))
-        rows = rows[order.astype(np.uint32)]
+        rows = picked(rows, order)
         if not (self._span.holds(span.first) and self._span.holds(span.last)):
             self._span, self._rows = span, rows
         edges = np.searchsorted(owner[order], np.arange(len(self._ids) + 1)).tolist()

@@ -47,9 +47,11 @@ def match_columns(table: InputTable, sheet: Sheet, file_format: FileFormat, syno
 
 def _titles_for(column: Column, sheet: Sheet) -> Sheet:
     """`Dividend %` is a yield, and not an amount."""
-    if column.kind is not Kind.NUMBER or is_rate(column):
+    if column.kind is not Kind.NUMBER or is_rate(column) or "%" not in sheet.units:
         return sheet
-    return replace(sheet, titles=["" if unit_in(title) == "%" else title for title in sheet.titles])
+    return replace(
+        sheet, titles=["" if unit == "%" else title for title, unit in zip(sheet.titles, sheet.units, strict=True)]
+    )
 
 
 def _mapped(table: InputTable, sheet: Sheet, file_format: FileFormat) -> dict[str, int]:

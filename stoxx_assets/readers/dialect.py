@@ -35,6 +35,8 @@ class Parsed(NamedTuple):
     """None if every cell was read or is empty."""
     expected: str | None = None
     """What the unreadable cells should be, if there is more to say than their kind."""
+    least: float | None = None
+    """No value is below this, if the parser has looked."""
 
 
 class AmbiguityError(Exception):

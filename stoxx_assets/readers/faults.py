@@ -56,7 +56,7 @@ def _is_faultless(column: Column, parsed: Parsed) -> bool:
     values, bounds = parsed.values, column.bounds
     if values.has_nulls() or parsed.is_unreadable is not None:
         return False
-    return bounds is None or all_between(values, bounds.lowest, bounds.highest)
+    return bounds is None or all_between(values, bounds.lowest, bounds.highest, parsed.least)
 
 
 def _all(masks: list[pl.Series], nowhere: pl.Series) -> pl.Series:

@@ -8,7 +8,7 @@ from stoxx_assets.errors import Problem
 from stoxx_assets.readers.dialect import Parsed, evaluate
 from stoxx_assets.readers.report import Report
 from stoxx_assets.readers.sheet import Sheet
-from stoxx_assets.readers.titles import CURRENCY_CODE, unit_in
+from stoxx_assets.readers.titles import CURRENCY_CODE
 from stoxx_assets.tables.codes import MINOR_UNITS
 from stoxx_assets.tables.problems import Row, problems_in
 from stoxx_assets.tables.table import InputTable
@@ -37,7 +37,7 @@ def written_codes(
         # Plain numbers, which are the bulk, have nothing beside them.
         if parsed[name].expected and (cells := cells.cast(pl.String)).str.contains("[A-Z]{2}").any():
             in_cells.append(cells.str.extract(f"({CURRENCY_CODE})").alias(_CELL + name))
-        if (unit := unit_in(sheet.titles[places[name]])) and unit.isalpha():
+        if (unit := sheet.units[places[name]]) and unit.isalpha():
             codes = evaluate(values, pl.when(pl.first().is_not_null()).then(pl.lit(unit)))
             in_titles.append(codes.alias(_TITLE + name))
     return [*in_cells, *in_titles]

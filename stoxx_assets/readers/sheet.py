@@ -8,7 +8,7 @@ from typing import Self
 
 import polars as pl
 
-from stoxx_assets.readers.titles import key_of
+from stoxx_assets.readers.titles import key_of, unit_in
 
 ROW = "source_row"
 
@@ -53,6 +53,10 @@ class Sheet:
     @cached_property
     def keys(self) -> list[str]:
         return [key_of(title) for title in self.titles]
+
+    @cached_property
+    def units(self) -> list[str | None]:
+        return [unit_in(title) for title in self.titles]
 
     def place(self, *keys: str) -> int | None:
         """Of the first of these keys that is among the titles."""

@@ -21,7 +21,7 @@ from stoxx_assets.readers.limits import refusal
 from stoxx_assets.readers.money import note_ignored_codes, with_written_currency, written_codes
 from stoxx_assets.readers.report import Report
 from stoxx_assets.readers.sheet import ROW, Sheet
-from stoxx_assets.readers.titles import CURRENCY_CODE, NO_SYNONYMS, Synonyms, key_of, unit_in
+from stoxx_assets.readers.titles import CURRENCY_CODE, NO_SYNONYMS, Synonyms, key_of
 from stoxx_assets.tables.table import Column, InputTable, Kind
 
 _NEIGHBOURS, _NEIGHBOUR_CELLS = 50, 2000
@@ -150,7 +150,7 @@ def _parse_columns(
     dialect, parsed, doubts = Dialect(file_format, sheet.usual, sheet.medium, neighbours), {}, []
     for name, place in places.items():
         try:
-            parsed[name] = parse(given[name], table[name], dialect, unit_in(sheet.titles[place]))
+            parsed[name] = parse(given[name], table[name], dialect, sheet.units[place])
         except AmbiguityError as error:
             row = given.filter(given[name] == error.cell)[ROW].min()
             doubts.append(

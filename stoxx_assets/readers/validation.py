@@ -129,7 +129,7 @@ def _report_gaps(
         gaps = index_gaps(history.valuation, history.adjusted.adjustments.steps, sources)
         if not gaps and not refused:
             try:
-                _ = history.divisors
+                _ = history.divisor_paths
             except StoxxError as error:
                 gaps = divisor_gaps(error, history.index, sources)
         report.problems += [gap for gap in gaps if gap.security_id not in explained]

@@ -104,6 +104,16 @@ def physical(column: pl.Series) -> pl.Series:
     return column if column.dtype.is_numeric() else column.to_physical()
 
 
+def every_nth(column: pl.Series, step: int, *offsets: int) -> list[NDArray[Any]]:
+    """`gather_every` for each offset, with dates as days since 1970."""
+    chunks = _chunks(column)
+    starts = list(accumulate(map(len, chunks), initial=0))
+    return [
+        np.concatenate([chunk[(offset - start) % step :: step] for chunk, start in zip(chunks, starts, strict=False)])
+        for offset in offsets
+    ]
+
+
 def _chunks(column: pl.Series) -> list[NDArray[Any]]:
     values = physical(column)
     if values.has_nulls() or values.n_chunks() == 1:
@@ -126,7 +136,7 @@ def extremes(column: pl.Series) -> tuple[Any, Any]:
     return cast(Any, column.min()), cast(Any, column.max())
 
 
-def all_between(column: pl.Series, lowest: float, highest: float) -> bool:
+def all_between(column: pl.Series, lowest: float, highest: float, least: float | None = None) -> bool:
     """Whether no number is outside the bounds. This writes no flag for each row."""
-    least = cast(float | None, column.min())
+    least = cast(float | None, column.min()) if least is None else least
     return least is None or (least >= lowest and (highest == np.inf or cast(float, column.max()) <= highest))

@@ -9,8 +9,16 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from stoxx_assets.tables.blocks import extremes, has_period, map_blocks, physical
-from stoxx_assets.tables.texts import LONG_COLUMN, ODD_MULTIPLIER, SHORT_COLUMN, Codes, categories_of, encoded
+from stoxx_assets.tables.blocks import every_nth, extremes, has_period, map_blocks, physical
+from stoxx_assets.tables.texts import (
+    LONG_COLUMN,
+    ODD_MULTIPLIER,
+    SHORT_COLUMN,
+    Codes,
+    categories_of,
+    encoded,
+    own_codes,
+)
 
 # A flag for each possible key may take as much memory as two hashes for each row.
 _FLAGS_PER_ROW = 16
@@ -40,7 +48,7 @@ def grid_days(days: pl.Series, codes: Codes, width: int) -> NDArray[np.int32] | 
     """The days, if the rows are those of one after another, each with the same `width` codes in the same order."""
     if not 0 < width <= len(codes) or len(codes) % width or not days.is_sorted():
         return None
-    firsts, lasts = (physical(days).gather_every(width, offset).to_numpy() for offset in (0, width - 1))
+    firsts, lasts = every_nth(days, width, 0, width - 1)
     is_grid = (
         np.array_equal(firsts, lasts)
         and (firsts[1:] > firsts[:-1]).all()
@@ -54,7 +62,7 @@ def _is_grid(columns: Sequence[pl.Series]) -> bool:
     if [column.dtype.base_type() for column in columns] != [pl.Date, pl.Enum]:
         return False
     days, ids = columns
-    return grid_days(days, physical(ids).to_numpy(), len(categories_of(ids))) is not None
+    return grid_days(days, own_codes(ids), len(categories_of(ids))) is not None
 
 
 def _ascends(columns: Sequence[pl.Series]) -> bool:

@@ -70,6 +70,11 @@ def categories_of(column: pl.Series) -> pl.Series:
     return cast(pl.Enum, column.dtype).categories
 
 
+def own_codes(column: pl.Series) -> Codes:
+    """Of an Enum without nulls. `to_physical` would start a query."""
+    return cast(Codes, column.rechunk().to_arrow(compat_level=pl.CompatLevel.newest()).indices.to_numpy())
+
+
 def distinct_texts(texts: pl.Series) -> set[str]:
     """Without null. Of an Enum, all its categories."""
     if isinstance(texts.dtype, pl.Enum) or _has_views(texts):
@@ -82,12 +87,11 @@ def distinct_texts(texts: pl.Series) -> set[str]:
 def codes_of(texts: pl.Series, among: pl.Series) -> Codes:
     """Where each text stands in `among`, which must hold them all, once each."""
     if isinstance(texts.dtype, pl.Enum) and len(texts) and not texts.has_nulls():
-        own_codes, categories = texts.to_physical().to_numpy(), categories_of(texts)
-        if categories.equals(among):
-            return own_codes
+        if (categories := categories_of(texts)).equals(among):
+            return own_codes(texts)
         if categories.is_in(among.implode()).all():
             places = _cast(categories, among)
-            return np.concatenate(map_blocks(lambda _, codes: places.take(codes), own_codes))
+            return np.concatenate(map_blocks(lambda _, codes: places.take(codes), own_codes(texts)))
     if not (_has_views(texts) and can_look_up(among)):
         return _cast(texts, among)
     codes, missed = _look_up(texts, among)

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import picked
+from stoxx_assets.engine.arrays import picked, repeated
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.rounding import INPUT_PLACES, LEVEL_PLACES
 from stoxx_assets.reports.closing.folder import as_csv
@@ -25,7 +25,7 @@ def history_files(levels: pl.DataFrame, series: Sequence[str], *suffix: str) -> 
         order = np.argsort(day, kind="stable")
         columns = {
             "Date": picked(written, day[order]),
-            "Symbol": pl.Series([name]).new_from_index(0, rows.height),
+            "Symbol": repeated("Symbol", name, rows.height),
             "Indexvalue": picked(rows["level"], order),
         }
         yield history_name(name), as_csv(pl.DataFrame(columns), LEVEL_PLACES)
