@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import polars as pl
 import pyarrow as pa
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 BLOCK_SIZE = 1 << 17
 # Fewer blocks are done before a thread has started.
@@ -97,6 +97,11 @@ def arrow_chunks(column: pl.Series) -> list[pa.Array]:
     return [chunk for chunk in pa.chunked_array(column if has_few else column.rechunk()).chunks if len(chunk)]
 
 
+def values_of(array: pa.Array, dtype: DTypeLike) -> NDArray[Any]:
+    """Of an array without nulls. Arrow's own `to_numpy` would import pandas, which takes a fifth of a second."""
+    return np.frombuffer(array.buffers()[1], dtype, len(array), np.dtype(dtype).itemsize * array.offset)
+
+
 def physical(column: pl.Series) -> pl.Series:
     """`to_physical` starts a query even where there is nothing to do."""
     if column.dtype == pl.Date:
@@ -118,7 +123,8 @@ def _chunks(column: pl.Series) -> list[NDArray[Any]]:
     values = physical(column)
     if values.has_nulls() or values.n_chunks() == 1:
         return [values.to_numpy()]
-    return [chunk.to_numpy() for chunk in arrow_chunks(values)]
+    dtype = values.head(0).to_numpy().dtype
+    return [values_of(chunk, dtype) for chunk in arrow_chunks(values)]
 
 
 def has_period(values: NDArray[Any], period: int) -> bool:

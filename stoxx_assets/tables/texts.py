@@ -14,7 +14,7 @@ import polars as pl
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from stoxx_assets.tables.blocks import arrow_chunks, map_blocks, map_chunks, started
+from stoxx_assets.tables.blocks import arrow_chunks, map_blocks, map_chunks, started, values_of
 
 Codes = NDArray[np.unsignedinteger[Any]]
 _Views = NDArray[np.uint64]
@@ -24,6 +24,7 @@ LONG_COLUMN = 1 << 16
 # Up to here, Python is done before Polars has begun.
 SHORT_COLUMN = 1000
 
+_VIEW = np.dtype((np.uint64, 2))
 _INLINE_BYTES = 12
 _NO_VIEW = np.iinfo(np.uint64).max
 _SLOTS_PER_TEXT = 256
@@ -46,7 +47,9 @@ def start_encoding(texts: pl.Series) -> Callable[[], pl.Series]:
     if not (period := _likely_period(texts)):
         return lambda: _looked_up(texts)
     # Arrow compares all in one call, which does without the GIL.
-    words = pa.chunked_array([views.ravel() for views in _view_chunks(texts)])
+    words = pa.chunked_array(
+        [pa.Array.from_buffers(pa.uint64(), views.size, [None, pa.py_buffer(views)]) for views in _view_chunks(texts)]
+    )
     repeats = started(partial(words[2 * period :].equals, words[: -2 * period]))
     codes = _repeated(_plainly_encoded(texts.head(period)), len(texts))
     return lambda: codes if repeats() else _looked_up(texts)
@@ -72,7 +75,8 @@ def categories_of(column: pl.Series) -> pl.Series:
 
 def own_codes(column: pl.Series) -> Codes:
     """Of an Enum without nulls. `to_physical` would start a query."""
-    return cast(Codes, column.rechunk().to_arrow(compat_level=pl.CompatLevel.newest()).indices.to_numpy())
+    codes = column.rechunk().to_arrow(compat_level=pl.CompatLevel.newest()).indices
+    return values_of(codes, f"u{codes.type.byte_width}")
 
 
 def distinct_texts(texts: pl.Series) -> set[str]:
@@ -153,15 +157,11 @@ def _is_inline(views: _Views) -> NDArray[np.bool_]:
 
 
 def _view_chunks(texts: pl.Series) -> list[_Views]:
-    return [_views_of(chunk) for chunk in arrow_chunks(texts)]
+    return [values_of(chunk, _VIEW) for chunk in arrow_chunks(texts)]
 
 
 def _views(texts: pl.Series) -> _Views:
-    return _views_of(texts.rechunk().to_arrow(compat_level=pl.CompatLevel.newest()))
-
-
-def _views_of(array: pa.StringViewArray) -> _Views:
-    return np.frombuffer(array.buffers()[1], np.uint64, 2 * len(array), 16 * array.offset).reshape(-1, 2)
+    return values_of(texts.rechunk().to_arrow(compat_level=pl.CompatLevel.newest()), _VIEW)
 
 
 class ViewTable:
