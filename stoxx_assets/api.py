@@ -230,20 +230,24 @@ def _checked(indices: Definitions, frames: Mapping[str, Frame]) -> Results:
 
 def _read(given: Mapping[str, pl.DataFrame], report: Report) -> dict[str, pl.DataFrame | None]:
     """Encoding the ids of the prices mostly waits for memory, so the other tables are read meanwhile."""
-    tables: dict[str, pl.DataFrame | None] = {name: table.empty() for name, table in _TABLES.items()}
-    reports, encoded_prices = {name: Report() for name in given}, _start_encoding_ids(given.get(PRICES.name))
-    for name in sorted(given, key=lambda name: name == PRICES.name):
-        frame = encoded_prices() if encoded_prices and name == PRICES.name else given[name]
-        tables[name] = read_frame(_TABLES[name], frame, reports[name])
+    reports = {name: Report() for name in given}
+
+    def read(name: str, frame: pl.DataFrame) -> pl.DataFrame | None:
+        return read_frame(_TABLES[name], frame, reports[name])
+
+    encoded_prices = _start_encoding_ids(given.get(PRICES.name, PRICES.empty()))
+    tables = {name: read(name, frame) for name, frame in given.items() if name != PRICES.name}
+    if PRICES.name in given:
+        tables[PRICES.name] = read(PRICES.name, encoded_prices())
     report.add(*reports.values())
-    return tables
+    return {name: table.empty() for name, table in _TABLES.items()} | tables
 
 
-def _start_encoding_ids(prices: pl.DataFrame | None) -> Callable[[], pl.DataFrame] | None:
-    if prices is None or prices.height < LONG_COLUMN or prices.schema.get("security_id") != pl.String:
-        return None
+def _start_encoding_ids(prices: pl.DataFrame) -> Callable[[], pl.DataFrame]:
+    if prices.height < LONG_COLUMN or prices.schema.get("security_id") != pl.String:
+        return lambda: prices
     ids = start_encoding(prices["security_id"])
-    return lambda: pl.DataFrame(prices.to_dict() | {"security_id": ids()})
+    return lambda: pl.DataFrame([ids() if column.name == "security_id" else column for column in prices])
 
 
 def _definitions(indices: Iterable[Any], report: Report) -> dict[str, IndexDefinition]:

@@ -1,7 +1,10 @@
 """What is done differently for long columns, against the plain way."""
 
+import subprocess
+import sys
 import warnings
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -12,6 +15,7 @@ from stoxx_assets import InputError, api, calculate
 from stoxx_assets.engine.arrays import positions
 from stoxx_assets.engine.closes import NEVER_TRADED, last_closes
 from stoxx_assets.engine.rounding import integer_sums, to_integers
+from stoxx_assets.readers import numbers
 from stoxx_assets.tables import blocks
 from stoxx_assets.tables.inputs import INPUT_TABLES
 from stoxx_assets.tables.keys import has_unique_keys
@@ -39,6 +43,7 @@ LAYOUTS = {
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_SIZE", 10_000)
+    monkeypatch.setattr(numbers, "_WORTH_A_THREAD", 10_000)
 
 
 def prices(ids=IDS["short"]):
@@ -85,6 +90,21 @@ def test_one_repeated_key_is_found(layout):
     assert not has_unique_keys(pl.concat([rows, rows[-2:]]).filter(pl.col("date").dt.day() != 9), key)
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda rows: rows.with_columns(pl.col("date").replace(date(2020, 3, 3), date(2020, 3, 2))),
+        lambda rows: changed(rows, 60 * STOCKS, date=DAYS[59].item()),
+        lambda rows: changed(rows, 60 * STOCKS - 1, date=DAYS[60].item()),
+        lambda rows: changed(rows, 60 * STOCKS + 8, security_id="S7"),
+        lambda rows: as_enum(rows.with_columns(pl.col("security_id").replace("S8", "S7"))),
+    ],
+    ids=["a day twice", "a day ends late", "a day starts early", "an id twice", "an id twice on every day"],
+)
+def test_a_repeated_key_is_found_in_what_looks_like_a_row_for_each_cell(change):
+    assert not has_unique_keys(change(prices()), ("date", "security_id"))
+
+
 @pytest.mark.parametrize("days", [DAYS[np.is_busday(DAYS)][3:-3], DAYS[40:-40]], ids=["weekdays", "every day"])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_last_closes_are_those_of_a_join(layout, days):
@@ -117,6 +137,10 @@ GRIDS = {
 def test_last_closes_of_a_table_with_a_row_for_each_cell(grid):
     securities, days = pl.DataFrame({"security_id": sorted(IDS["short"])}), np.append(FIRST - 1, DAYS)
     assert_closes_are_those_of_a_join(GRIDS[grid](prices()), securities, days)
+
+
+def as_enum(rows, *more):
+    return rows.with_columns(pl.col("security_id").cast(pl.Enum([*more, *reversed(IDS["short"])])))
 
 
 def outcome(rows):
@@ -154,6 +178,12 @@ def outcome(rows):
         (lambda rows: changed(rows, 89_999, date=date(2199, 1, 1)), "in the future"),
         (lambda rows: changed(rows, 0, date=date(1800, 1, 1)), "must be a date"),
         (lambda rows: pl.concat([rows, rows[:9]]), None),
+        (lambda rows: as_enum(rows), None),
+        (lambda rows: as_enum(rows, "unknown", " S1", "#REF!", ""), None),
+        (lambda rows: as_enum(changed(rows, 70_000, security_id=" S100"), " S100"), None),
+        (lambda rows: as_enum(changed(rows, 70_000, security_id="S1000"), "S1000"), "unknown security S1000"),
+        (lambda rows: as_enum(changed(rows, 70_000, security_id="#REF!"), "#REF!"), "a formula's error"),
+        (lambda rows: as_enum(changed(rows, 70_000, security_id=None)), "security_id is empty"),
         (lambda rows: rows.with_columns(currency=pl.lit("USD")), "USD rate is missing"),
         (lambda rows: rows.with_columns(currency=pl.lit("CHF")), "cannot convert CHF"),
     ],
@@ -162,6 +192,7 @@ def test_encoded_ids_change_neither_results_nor_messages(change, message, monkey
     messages, tables = outcome(change(prices()))
     assert message in messages[0] if message else not messages
     monkeypatch.setattr(api, "_TABLES", INPUT_TABLES)
+    monkeypatch.setattr(api, "LONG_COLUMN", np.inf)
     plain_messages, plain_tables = outcome(change(prices()))
     assert messages == plain_messages
     for table, plain in zip(tables, plain_tables, strict=True):
@@ -180,3 +211,17 @@ def test_shared_work_keeps_its_order_and_its_errors():
 def test_sums_of_rounded_values_are_exact(size):
     values = (np.random.default_rng(3).uniform(0, size, (20, 500)) * 2).round() / 2
     np.testing.assert_array_equal(integer_sums(values, values.max(axis=1).sum()), to_integers(values).sum(axis=0))
+
+
+def test_small_values_are_rounded_alike_in_one_pass():
+    """Around each tie, and where three times the mantissa is so near a half that its own rounding could matter."""
+    ties = np.floor(np.geomspace(1, 1.4e13, 5_000)) - 0.5
+    doubtful = np.outer([1, 7 / 6, 3 / 2, 11 / 6], 2.0 ** np.arange(-3, 43)).ravel()
+    neighbours = np.add.outer(np.arange(-12, 13), np.concatenate([ties, doubtful]).view(np.int64))
+    values = neighbours.view(np.float64).reshape(1, -1)
+    np.testing.assert_array_equal(integer_sums(values, values.max(), values.max()), to_integers(values[0]))
+
+
+def test_a_long_table_is_read_without_importing_pandas():
+    script = "import sys; from tests.test_long_columns import *; outcome(prices()); sys.exit('pandas' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[1]).returncode == 0

@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.direct import DirectRunner, update_directly
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline import parquet_copies
+from stoxx_assets.pipeline import parquet_copies, step
 from stoxx_assets.pipeline.levels import LEVEL_STEPS
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.step import Cadence
@@ -92,6 +92,23 @@ def test_the_asset_writes_the_copies_that_the_head_start_did_not(home, monkeypat
     failing(monkeypatch, failures)
     update_directly(home)
     assert_all_are_copied(home)
+
+
+@pytest.mark.parametrize("rows_at_once", [1, 7])
+def test_a_year_of_too_many_rows_is_copied_in_parts(home, monkeypatch, rows_at_once):
+    monkeypatch.setattr(parquet_copies, "ROWS_AT_ONCE", rows_at_once)
+    update_directly(home)
+    assert_all_are_copied(home)
+
+
+@pytest.mark.parametrize("sizes", [[], [0], [3, 0, 4], [10], [9, 9, 9], [35, 1]])
+def test_batches_keep_every_row_in_its_place(sizes, monkeypatch):
+    monkeypatch.setattr(step, "_BATCH_ROWS", 10)
+    rows = many_prices().head(sum(sizes))
+    parts = (rows[end - size : end] for size, end in zip(sizes, np.cumsum(sizes), strict=True))
+    batches = [batch for _, batch in step.in_batches(RAW_PRICES, parts)]
+    assert pl.concat([RAW_PRICES.empty(), *batches]).equals(rows)
+    assert not any(batch.height % 10 for batch in batches[:-1])
 
 
 def test_a_deleted_folder_stays_due_until_it_is_whole(home, monkeypatch):
