@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import threading
 import warnings
 from datetime import date
 from pathlib import Path
@@ -205,6 +206,17 @@ def test_shared_work_keeps_its_order_and_its_errors():
     ]
     with pytest.raises(ZeroDivisionError):
         blocks.in_parallel(lambda part: 1 / (part - 30), range(50))
+
+
+def test_shared_work_ends_with_its_first_error_while_the_second_thread_is_busy():
+    done, is_released = [], threading.Event()
+    finish = blocks.started(is_released.wait)
+    with pytest.raises(ZeroDivisionError):
+        blocks.in_parallel(lambda part: done.append(1 / (part - 1)), range(8))
+    assert blocks.started(lambda: "by the caller")() == "by the caller"
+    is_released.set()
+    assert finish()
+    assert done == [-1]
 
 
 @pytest.mark.parametrize("size", [1e3, 1e12, 1e14, 1e17])

@@ -101,14 +101,10 @@ def test_a_year_of_too_many_rows_is_copied_in_parts(home, monkeypatch, rows_at_o
     assert_all_are_copied(home)
 
 
-@pytest.mark.parametrize("sizes", [[], [0], [3, 0, 4], [10], [9, 9, 9], [35, 1]])
-def test_batches_keep_every_row_in_its_place(sizes, monkeypatch):
+def test_batches_are_of_whole_parts(monkeypatch):
     monkeypatch.setattr(step, "_BATCH_ROWS", 10)
-    rows = many_prices().head(sum(sizes))
-    parts = (rows[end - size : end] for size, end in zip(sizes, np.cumsum(sizes), strict=True))
-    batches = [batch for _, batch in step.in_batches(RAW_PRICES, parts)]
-    assert pl.concat([RAW_PRICES.empty(), *batches]).equals(rows)
-    assert not any(batch.height % 10 for batch in batches[:-1])
+    parts = (many_prices().head(size) for size in (3, 0, 4, 9, 35, 1))
+    assert [batch.height for _, batch in step.in_batches(RAW_PRICES, parts)] == [16, 35, 1]
 
 
 def test_a_deleted_folder_stays_due_until_it_is_whole(home, monkeypatch):

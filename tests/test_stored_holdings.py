@@ -8,6 +8,7 @@ import pytest
 
 from stoxx_assets.engine.arrays import Places
 from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.engine.positions import PLACE
 from stoxx_assets.pipeline.stored_holdings import StoredHoldings
 from stoxx_assets.store.embedded import EmbeddedStore
 from stoxx_assets.tables.results import HOLDINGS
@@ -42,5 +43,5 @@ def test_spans_in_any_order(tmp_path, seed):
             span = DateRange(day(start), day(start + draw.choice([0, 1, 8])))
             for index_id, held in zip(INDICES, stored.over(span), strict=True):
                 assert HOLDINGS.select(held).rows() == expected(rows, index_id, span)
-                assert [SECURITIES[place] for place in held["place"]] == held["security_id"].to_list()
+                assert [SECURITIES[place] for place in held[PLACE]] == held["security_id"].to_list()
             start = start + draw.randint(-4, 9) if start < 42 else -3

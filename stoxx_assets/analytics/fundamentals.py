@@ -212,8 +212,7 @@ class _Members:
         has_figure = self._is_held & ~np.isnan(figure)
         all_have_it = np.array_equal(has_figure, self._is_held)
         covered = self._market_value if all_have_it else _sum(np.where(has_figure, self._value, 0.0))
-        coverage = _quotient(covered, self._market_value)
-        coverage = np.where(np.isnan(coverage), 0.0, coverage)[()]
+        coverage = np.nan_to_num(_quotient(covered, self._market_value))
         return covered, _sum(np.where(has_figure, np.multiply(figure, self._units), 0.0)), coverage
 
 

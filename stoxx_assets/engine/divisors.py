@@ -52,7 +52,7 @@ def divisor_paths(valuation: Valuation, last_divisors: pl.DataFrame, corrections
     index, days, base_day, moves = valuation.index, valuation.days, valuation.base_day, valuation.moves
     caps = valuation.market_caps
     if base_day >= len(days):
-        return DivisorPaths(caps, caps, caps)  # All zero.
+        return DivisorPaths(*np.zeros((3, *caps.shape), np.int64))
     before = np.roll(caps, 1, axis=-1)
     after = before + valuation.sum_by_day(valuation.integers(moves.after) - valuation.integers(moves.before), moves.day)
     if corrections.height:

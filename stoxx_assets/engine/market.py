@@ -125,12 +125,12 @@ class Market:
 
     def quote_rates(self, currency: str, days: Dates) -> Floats:
         """Into `currency`, by quote currency and day. One index after another asks for the same."""
-        if (key := (currency, days.tobytes())) not in self._quote_rates:
+        if (rates := self._quote_rates.get(key := (currency, days.tobytes()))) is None:
             if len(self._quote_rates) >= _RATES_KEPT:
                 self._quote_rates.clear()
             quotes, _ = self.quote_currencies
-            self._quote_rates[key] = np.array([self.rates.factor(quote, currency, days) for quote in quotes])
-        return self._quote_rates[key]
+            rates = self._quote_rates[key] = np.array([self.rates.factor(quote, currency, days) for quote in quotes])
+        return rates
 
     @cached_property
     def _quote_rates(self) -> dict[tuple[str, bytes], Floats]:

@@ -25,7 +25,7 @@ from stoxx_assets.engine.market import Market
 from stoxx_assets.tables.blocks import BLOCK_SIZE
 from stoxx_assets.tables.definition import IndexDefinition
 
-PLACE = "place"
+PLACE = "_place_in_market"
 """A column that holdings may bring, with each security's place in the market."""
 
 

@@ -19,8 +19,7 @@ from stoxx_assets.tables.definition import IndexDefinition
 
 LARGEST_MARKET_CAP = 2.0**62
 
-# In prices.
-_WORTH_A_THREAD = 500_000
+_PRICES_WORTH_A_THREAD = 500_000
 
 
 @dataclass(frozen=True)
@@ -67,6 +66,7 @@ class Valuation(Positions):
         rows = np.stack([self.holding_row(security, day - 1), self.holding_row(security, day)])
         counts = np.flatnonzero((day > self.base_day) & self._is_held[rows].any(axis=0))
         security, day, rows = security[counts], day[counts], rows.take(counts, axis=1)
+        # As `closing_values` and `opening_values`, which would look up all they share twice.
         (old, new), fx = self._quantities[rows], self.fx(security, day - 1)
         closes = self.prices.closing(security, day - 1)
         before = self._values(closes, old, fx)
@@ -107,7 +107,7 @@ class Valuation(Positions):
     def _gross_market_caps(self) -> Integers:
         caps = np.zeros((len(self.index.currencies), len(self.days) - self.base_day), dtype=np.int64)
         upper_bounds = np.zeros(len(self.index.currencies))
-        is_long = len(self.ever_held) * len(self.days) > _WORTH_A_THREAD
+        is_long = len(self.ever_held) * len(self.days) > _PRICES_WORTH_A_THREAD
         for block_caps, block_bounds in (in_parallel if is_long else map)(self._block_caps, self._blocks):
             upper_bounds += block_bounds
             for upper_bound in upper_bounds:

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
 from datetime import date, timedelta
+from functools import partial
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -162,14 +162,14 @@ def _write_file(parts: Iterator[pl.DataFrame], path: Path) -> None:
     """On the caller's thread alone. Polars would take all of its own from the steps."""
     from pyarrow import parquet
 
-    with ExitStack() as stack:
-        file = None
+    as_arrow = partial(pl.DataFrame.to_arrow, compat_level=pl.CompatLevel.newest())
+    rows = next(parts)
+    repetitive = [name for name, dtype in rows.schema.items() if dtype != pl.Float64]
+    options = {"compression": "snappy", "use_dictionary": repetitive, "store_schema": False}
+    with parquet.ParquetWriter(path, as_arrow(rows.clear()).schema, **options) as file:
+        file.write_table(as_arrow(rows))
         for rows in parts:
-            columns = rows.to_arrow(compat_level=pl.CompatLevel.newest())
-            repetitive = [name for name, dtype in rows.schema.items() if dtype != pl.Float64]
-            options = {"compression": "snappy", "use_dictionary": repetitive, "store_schema": False}
-            file = file or stack.enter_context(parquet.ParquetWriter(path, columns.schema, **options))
-            file.write_table(columns)
+            file.write_table(as_arrow(rows))
 
 
 PRODUCT = Product(

@@ -17,8 +17,9 @@ Rows = Iterator[tuple[Table, pl.DataFrame]]
 
 _ONE_DAY = timedelta(days=1)
 _FRIDAY = 4
-# DuckDB compresses whole row groups side by side, and all else on one core.
-_BATCH_ROWS = 2 * 122_880
+# DuckDB writes on both cores once a batch fills two of its row groups.
+_ROW_GROUP = 122_880
+_BATCH_ROWS = 2 * _ROW_GROUP
 
 
 class Cadence(Enum):
@@ -74,14 +75,16 @@ class Step:
 
 
 def in_batches(table: Table, parts: Iterable[pl.DataFrame]) -> Rows:
-    """Frames that are large enough to be worth a write, without holding all of them."""
+    """Frames that are large enough to be worth a write, without holding all of them.
+
+    No part is cut, since keys are checked batch by batch.
+    """
     batch: list[pl.DataFrame] = []
     for part in parts:
         batch.append(part)
-        if whole := sum(map(len, batch)) // _BATCH_ROWS * _BATCH_ROWS:
-            rows = pl.concat(batch)
-            yield table, rows[:whole]
-            batch = [rows[whole:]]
+        if sum(map(len, batch)) >= _BATCH_ROWS:
+            yield table, pl.concat(batch)
+            batch = []
     if batch:
         yield table, pl.concat(batch)
 

@@ -13,7 +13,7 @@ from stoxx_assets.engine.positions import PLACE
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.results import HOLDINGS
 
-_OWNER = "owner"
+_OWNER = "_place_of_index"
 _ONE_DAY = timedelta(days=1)
 
 

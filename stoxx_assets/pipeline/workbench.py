@@ -100,6 +100,7 @@ class Workbench:
         self._recent: dict[tuple[str, ...], tuple[DateRange, pl.DataFrame]] = {}
         """What `read_with_state` has last given for a table."""
         self._holdings: dict[tuple[str, ...], StoredHoldings] = {}
+        """By the ids of their indices. The latest in use is last."""
 
     @cached_property
     def settings(self) -> Settings:
@@ -195,11 +196,15 @@ class Workbench:
 
     def holdings(self, stretch: Stretch) -> list[tuple[IndexDefinition, pl.DataFrame]]:
         """Each index with its holdings at the close before the stretch, and their changes in it."""
-        if (ids := tuple(stretch.index_ids)) not in self._holdings:
-            # Each calendar has one set of indices at a time.
-            self._holdings = {other: kept for other, kept in self._holdings.items() if set(other).isdisjoint(ids)}
-            self._holdings[ids] = StoredHoldings(self.session, self.market.places, self.history.first, ids)
-        return list(zip(stretch.indices, self._holdings[ids].over(stretch.span), strict=True))
+        ids = tuple(stretch.index_ids)
+        stored = self._holdings.pop(ids, None) or StoredHoldings(
+            self.session, self.market.places, self.history.first, ids
+        )
+        self._holdings[ids] = stored
+        # A step asks for each calendar's indices, and for those of them that have begun.
+        while len(self._holdings) > 2 * len(self.calendars):
+            del self._holdings[next(iter(self._holdings))]
+        return list(zip(stretch.indices, stored.over(stretch.span), strict=True))
 
 
 def by_index(rows: pl.DataFrame) -> Mapping[str, pl.DataFrame]:

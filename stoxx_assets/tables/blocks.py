@@ -34,11 +34,13 @@ def in_parallel(work: Callable[[_Part], _Result], parts: Sequence[_Part]) -> lis
         for place, part in waiting:
             results[place] = work(part)
 
-    finish = started(take_turns)
+    helping = _second_thread(os.getpid()).submit(take_turns)
     try:
         take_turns()
     finally:
-        finish()
+        # If it is still busy for another caller, all is done without it.
+        if not helping.cancel():
+            helping.result()
     return [results[place] for place in range(len(parts))]
 
 
@@ -121,7 +123,7 @@ def every_nth(column: pl.Series, step: int, *offsets: int) -> list[NDArray[Any]]
 
 def _chunks(column: pl.Series) -> list[NDArray[Any]]:
     values = physical(column)
-    if values.has_nulls() or values.n_chunks() == 1:
+    if values.has_nulls() or values.n_chunks() == 1 or not values.dtype.is_numeric():
         return [values.to_numpy()]
     dtype = values.head(0).to_numpy().dtype
     return [values_of(chunk, dtype) for chunk in arrow_chunks(values)]
