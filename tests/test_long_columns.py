@@ -15,6 +15,7 @@ from polars.testing import assert_frame_equal
 from stoxx_assets import InputError, api, calculate
 from stoxx_assets.engine.arrays import positions
 from stoxx_assets.engine.closes import NEVER_TRADED, last_closes
+from stoxx_assets.engine.positions import Block
 from stoxx_assets.engine.rounding import integer_sums, to_integers
 from stoxx_assets.readers import numbers
 from stoxx_assets.tables import blocks
@@ -138,6 +139,31 @@ GRIDS = {
 def test_last_closes_of_a_table_with_a_row_for_each_cell(grid):
     securities, days = pl.DataFrame({"security_id": sorted(IDS["short"])}), np.append(FIRST - 1, DAYS)
     assert_closes_are_those_of_a_join(GRIDS[grid](prices()), securities, days)
+
+
+@pytest.mark.parametrize("days", [np.append(FIRST - 1, DAYS), DAYS[np.is_busday(DAYS)]], ids=["all days", "weekdays"])
+@pytest.mark.parametrize("layout", ["by date", "by id", "gaps", "many chunks"])
+@pytest.mark.parametrize("step", [1, 29_999], ids=["every close", "a few closes"])
+def test_closes_are_rounded_on_their_way_into_the_matrix(step, layout, days):
+    """Half a unit of the seventh place goes up, as 50.12000005 does to 50.1200001."""
+    securities, rows = pl.DataFrame({"security_id": sorted(IDS["short"])}), prices()
+
+    def with_digits(digits):
+        closes = [f"{close:.2f}{digits * (row % step == 0)}" for row, close in enumerate(rows["close"])]
+        return LAYOUTS[layout](rows.with_columns(close=pl.Series(closes).cast(pl.Float64)))
+
+    closes = last_closes(with_digits("000005"), securities, days, rounds=True)
+    np.testing.assert_array_equal(closes.close, last_closes(with_digits("00001"), securities, days).close)
+
+
+@pytest.mark.parametrize(
+    ("first_day", "expected"),
+    [(1, [[0, 50, 60], [14, 21, 28]]), (2, [[50, 60], [21, 28]]), (3, [[60], [28]])],
+)
+def test_a_block_is_valued_alike_before_and_after_its_last_change(first_day, expected):
+    """The first security is held from day 2. The second has two rows on day 0, of which the later counts."""
+    block = Block(np.arange(2), np.array([0.0, 10, 0, 3, 7]), np.array([2, 2, 0, 0, 4]), np.ones((1, 4)))
+    assert block.times(np.array([[3.0, 4, 5, 6], [1, 2, 3, 4]]), first_day).tolist() == expected
 
 
 def as_enum(rows, *more):

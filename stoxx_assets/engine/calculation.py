@@ -10,14 +10,13 @@ import polars as pl
 
 from stoxx_assets.engine.adjustment import Adjustments, adjust
 from stoxx_assets.engine.calendars import Calendar
-from stoxx_assets.engine.closes import last_closes
 from stoxx_assets.engine.corrections import dividend_corrections, due_corrections
 from stoxx_assets.engine.divisors import DivisorPaths, divisor_paths, divisor_rows
 from stoxx_assets.engine.holdings import SecurityChanges, holdings
 from stoxx_assets.engine.levels import levels_at
 from stoxx_assets.engine.lines import temporary_lines
 from stoxx_assets.engine.market import Market
-from stoxx_assets.engine.raw_prices import as_raw_prices
+from stoxx_assets.engine.raw_prices import Trades
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.tables.definition import IndexDefinition
@@ -38,24 +37,23 @@ class AdjustedMarket:
 
     market: Market
     calendar: Calendar
-    _trades: pl.DataFrame
+    _trades: Trades
     adjustments: Adjustments
     prices: VariantPrices
     changes: SecurityChanges
 
     @classmethod
-    def of(cls, market: Market, calendar: Calendar, trades: pl.DataFrame) -> Self:
-        """`trades` are raw prices, or just restated ones."""
-        closes = last_closes(trades, market.securities, calendar.days_from_close_before(market.history))
+    def of(cls, market: Market, calendar: Calendar, trades: Trades) -> Self:
+        closes = trades.closes(market.securities, calendar.days_from_close_before(market.history))
         adjustments = adjust(market, calendar, closes, ADJUSTED_PRICES.empty(), SHARE_COUNTS.empty())
         adjusted = adjustments.adjusted_prices
-        lines = temporary_lines(adjusted, trades, calendar)
+        lines = temporary_lines(adjusted, trades.keys, calendar)
         changes = SecurityChanges(market.places, closes.days, adjusted, adjustments.share_counts, lines)
         return cls(market, calendar, trades, adjustments, VariantPrices(closes, adjusted), changes)
 
     @cached_property
     def raw_prices(self) -> pl.DataFrame:
-        return as_raw_prices(self._trades, self.market.securities)
+        return self._trades.raw_prices(self.market.securities)
 
     @cached_property
     def corrections(self) -> pl.DataFrame:

@@ -41,6 +41,17 @@ class Block(NamedTuple):
     def quantities(self) -> Floats:
         return np.repeat(self.run_quantities, self.run_lengths).reshape(len(self.securities), -1)
 
+    def times(self, prices: Floats, first_day: int) -> Floats:
+        """Quantity times price, from that day on."""
+        starts = (self.run_lengths.cumsum() - self.run_lengths) % prices.shape[1]
+        is_last = (starts + self.run_lengths == prices.shape[1]) & (self.run_lengths > 0)
+        if (starts[is_last] <= first_day).all():
+            # No quantity changes, so none need be written out for each day.
+            return self.run_quantities[is_last, np.newaxis] * prices[:, first_day:]
+        values = self.quantities()
+        values *= prices
+        return values[:, first_day:]
+
 
 class Positions:
     """One index over a period. Securities and days are given by their place in `securities` and `days`."""

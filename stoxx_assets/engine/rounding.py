@@ -68,17 +68,24 @@ def with_rounded(frame: pl.DataFrame, *columns: str, places: int = INPUT_PLACES)
     return frame.with_columns(rounded) if rounded else frame
 
 
+def rounded_input(values: Floats) -> Floats:
+    """`with_rounded` for one block of a column. The result may be the very same array."""
+    return values if _are_rounded(values, INPUT_PLACES) else round_half_away(values, INPUT_PLACES)
+
+
 def _is_rounded(column: pl.Series, places: int) -> bool:
+    if column.null_count() == len(column):
+        return True
+    return all(map_blocks(lambda _, values: _are_rounded(values, places), column.cast(pl.Float64)))
+
+
+def _are_rounded(values: Floats, places: int) -> bool:
     """Most input is, and looking is much quicker than rounding."""
     scale = 10.0**places
-
-    def is_rounded(_: int, values: Floats) -> bool:
-        rounded = values * scale
-        np.rint(rounded, out=rounded)
-        rounded /= scale
-        return have_same_bytes(rounded, values) and rounded.max() * scale < _EXACT_BELOW
-
-    return column.null_count() == len(column) or all(map_blocks(is_rounded, column.cast(pl.Float64)))
+    rounded = values * scale
+    np.rint(rounded, out=rounded)
+    rounded /= scale
+    return have_same_bytes(rounded, values) and rounded.max() * scale < _EXACT_BELOW
 
 
 def _as_decimal(values: Floats) -> Floats:

@@ -121,9 +121,7 @@ class Valuation(Positions):
         first, last = block.securities[[0, -1]]
         # Neighbours can be read without a copy.
         rows = slice(first, last + 1) if last - first < len(block.securities) else block.securities
-        local_values = block.quantities()
-        local_values *= self.prices.gross[rows]
-        local_values = local_values[:, days]
+        local_values = block.times(self.prices.gross[rows], self.base_day)
         caps, bounds = [], []
         for fx in block.rates[:, days]:
             values = local_values if len(block.rates) == 1 and (fx == 1).all() else local_values * fx

@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from stoxx_assets.engine.market import Market
-from stoxx_assets.engine.raw_prices import as_raw_prices
+from stoxx_assets.engine.raw_prices import Trades
 from stoxx_assets.readers.report import Report
 from stoxx_assets.reviews.between.derivation import scheduled_changes, trading_calendar
 from stoxx_assets.tables.definition import IndexDefinition
@@ -17,7 +17,7 @@ def with_facts(
     market: Market,
     tables: Mapping[str, pl.DataFrame],
     indices: Collection[IndexDefinition],
-    trades: pl.DataFrame,
+    trades: Trades,
     today: date,
     report: Report,
 ) -> Market:
@@ -28,7 +28,7 @@ def with_facts(
     facts = {
         table.name: report.refuse(tables[table.name], pl.col("known_date") > today, cause) for table in FACT_TABLES
     }
-    raw_prices = as_raw_prices(trades, market.securities)
+    raw_prices = trades.raw_prices(market.securities)
     changes, problems = scheduled_changes(facts, market, trading_calendar(market, indices), raw_prices)
     report.problems += problems
     deletions = changes.filter(change="deletion").select(
