@@ -20,11 +20,14 @@ from stoxx_assets.engine.calculation import AdjustedMarket, IndexHistory
 from stoxx_assets.engine.divisor_changes import divisor_changes
 from stoxx_assets.engine.schedule import Schedule, cut_offs, month_ends
 from stoxx_assets.errors import InputError, InputWarning, Problem
+from stoxx_assets.readers.dates import with_known_order
 from stoxx_assets.readers.definitions import parse_definition, with_distinct_ids
 from stoxx_assets.readers.home_files import read_frame
 from stoxx_assets.readers.report import Report, suggestion
+from stoxx_assets.readers.sheet import Sheet
 from stoxx_assets.readers.validation import fallback_notes, validate_inputs
 from stoxx_assets.reviews.history import ReviewHistory
+from stoxx_assets.tables.blocks import started
 from stoxx_assets.tables.catalog import RESULT_TABLES
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.facts import SCHEDULED_CHANGES
@@ -229,25 +232,27 @@ def _checked(indices: Definitions, frames: Mapping[str, Frame]) -> Results:
 
 
 def _read(given: Mapping[str, pl.DataFrame], report: Report) -> dict[str, pl.DataFrame | None]:
-    """Encoding the ids of the prices mostly waits for memory, so the other tables are read meanwhile."""
+    """The first passes over the prices mostly wait for memory, so the other tables are read meanwhile."""
     reports = {name: Report() for name in given}
 
-    def read(name: str, frame: pl.DataFrame) -> pl.DataFrame | None:
+    def read(name: str, frame: pl.DataFrame | Sheet) -> pl.DataFrame | None:
         return read_frame(_TABLES[name], frame, reports[name])
 
-    encoded_prices = _start_encoding_ids(given.get(PRICES.name, PRICES.empty()))
+    prices = _start_sheet(given[PRICES.name]) if PRICES.name in given else None
     tables = {name: read(name, frame) for name, frame in given.items() if name != PRICES.name}
-    if PRICES.name in given:
-        tables[PRICES.name] = read(PRICES.name, encoded_prices())
+    if prices:
+        tables[PRICES.name] = read(PRICES.name, prices())
     report.add(*reports.values())
     return {name: table.empty() for name, table in _TABLES.items()} | tables
 
 
-def _start_encoding_ids(prices: pl.DataFrame) -> Callable[[], pl.DataFrame]:
+def _start_sheet(prices: pl.DataFrame) -> Callable[[], Sheet]:
+    """The second thread goes through the ids of a long table, numbers its rows, and sees if the dates are in order."""
     if prices.height < LONG_COLUMN or prices.schema.get("security_id") != pl.String:
-        return lambda: prices
+        return lambda: Sheet.of_frame(prices, PRICES.name)
     ids = start_encoding(prices["security_id"])
-    return lambda: pl.DataFrame([ids() if column.name == "security_id" else column for column in prices])
+    sheet = started(lambda: Sheet.of_frame(pl.DataFrame([*map(with_known_order, prices)]), PRICES.name))
+    return lambda: sheet().replacing("security_id", ids())
 
 
 def _definitions(indices: Iterable[Any], report: Report) -> dict[str, IndexDefinition]:

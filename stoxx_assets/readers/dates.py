@@ -55,12 +55,16 @@ def parse_dates(cells: pl.Series, dialect: Dialect) -> Parsed:
         else:
             stamps, expected = _stamps(distinct, dialect)
             days = cells.replace_strict(distinct, _trading_days(stamps, dialect), default=None, return_dtype=pl.Date)
-    if len(days) >= LONG_COLUMN and not days.has_nulls() and days.is_sorted():
-        # Then Polars knows the first and the last day without looking, here and later.
-        days = days.set_sorted()
+    days = with_known_order(days)
     if not all_between(physical(days), *_POSSIBLE_DAYS):
         days = evaluate(days, pl.when(pl.first().is_between(EARLIEST, LATEST)).then(pl.first()))
     return Parsed(days, unread(cells, days), expected)
+
+
+def with_known_order(cells: pl.Series) -> pl.Series:
+    """Marks a long column of dates that is sorted. Polars then knows its first and last day without looking."""
+    is_sorted = cells.dtype == pl.Date and len(cells) >= LONG_COLUMN and not cells.has_nulls() and cells.is_sorted()
+    return cells.set_sorted() if is_sorted else cells
 
 
 def parse_times(cells: pl.Series, dialect: Dialect) -> Parsed:

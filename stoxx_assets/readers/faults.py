@@ -24,10 +24,11 @@ _Fault = tuple[pl.Series, Callable[[Row], str]]
 
 
 def good_rows(
-    table: InputTable, given: pl.DataFrame, parsed: Mapping[str, Parsed], rows: pl.DataFrame, report: Report
+    table: InputTable, file: str, given: pl.DataFrame, parsed: Mapping[str, Parsed], rows: pl.DataFrame, report: Report
 ) -> pl.DataFrame:
     if parsed and all(_is_faultless(table[name], result) for name, result in parsed.items()):
         return rows
+    given = given.with_columns(source_file=pl.lit(file))
     nowhere = pl.repeat(False, given.height, eager=True)
     is_empty = {
         name: result.values.is_null() & ~(nowhere if result.is_unreadable is None else result.is_unreadable)
@@ -37,7 +38,7 @@ def good_rows(
     is_skipped = is_blank | _all([is_empty[name] for name in table.observation if name in parsed], nowhere)
     if skipped := (is_skipped & ~is_blank).sum():
         cause = f"skipped {skipped:,} row(s) without a {table.observation[0]}"
-        report.notes.append(Problem(given["source_file"][0], None, cause))
+        report.notes.append(Problem(file, None, cause))
 
     is_unwanted = is_skipped
     for name, result in parsed.items():

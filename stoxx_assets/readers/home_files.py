@@ -107,10 +107,11 @@ def rows_by_file(
     report.notes += _grouped(adjusted)
 
 
-def read_frame(table: InputTable, frame: pl.DataFrame, report: Report) -> pl.DataFrame | None:
-    """The same for a frame in memory. Problems name the table, and count its rows from 1."""
+def read_frame(table: InputTable, frame: pl.DataFrame | Sheet, report: Report) -> pl.DataFrame | None:
+    """The same for a frame in memory, or its sheet. Problems name the table, and count its rows from 1."""
+    sheet = frame if isinstance(frame, Sheet) else Sheet.of_frame(frame, table.name)
     try:
-        rows = conform(table, Sheet.of_frame(frame, table.name), report)
+        rows = conform(table, sheet, report)
     except InputError as error:
         report.problems += error.problems
         return None

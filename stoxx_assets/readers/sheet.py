@@ -88,6 +88,11 @@ class Sheet:
         cells = self.cells.with_columns(added).select(pl.exclude(ROW), ROW)
         return replace(self, titles=[*self.titles, *columns], cells=cells)
 
+    def replacing(self, title: str, column: pl.Series) -> Self:
+        name = str(self.titles.index(title))
+        columns = [column.alias(name) if own.name == name else own for own in self.cells]
+        return replace(self, cells=pl.DataFrame(columns))
+
     def stating(self, **values: str | None) -> Self:
         return replace(self, stated={**self.stated, **{name: value for name, value in values.items() if value}})
 

@@ -49,12 +49,14 @@ def conform(
     _note_unused(table, sheet, places, report)
 
     given = pl.DataFrame([sheet.cells[ROW], *(sheet.cells[str(place)].alias(name) for name, place in places.items())])
-    given = given.with_columns(source_file=pl.lit(sheet.file))
     if table.name == "fx_rates":
         given, filled = _against_the_euro(sheet, given, filled)
     parsed = _parse_columns(table, sheet, places, given, file_format)
-    rows = given.with_columns_seq(
-        *(result.values.alias(name) for name, result in parsed.items()),
+    is_narrow = any(column.is_encoded for column in table.columns)
+    row_numbers = given[ROW] if is_narrow else given[ROW].cast(pl.Int64)
+    rows = pl.DataFrame([row_numbers, *(result.values.alias(name) for name, result in parsed.items())])
+    rows = rows.with_columns_seq(
+        pl.lit(sheet.file).alias("source_file"),
         *(
             _constant(column, filled.get(column.name), sheet, file_format)
             for column in table.columns
@@ -62,15 +64,13 @@ def conform(
         ),
     )
     codes = written_codes(table, sheet, places, parsed)
-    rows = good_rows(table, given, parsed, rows.hstack(codes) if codes else rows, report)
+    rows = good_rows(table, sheet.file, given, parsed, rows.hstack(codes) if codes else rows, report)
     if (written := [code.name for code in codes]) and "currency" in table.names:
         rows = with_written_currency(rows, written, report)
     else:
         note_ignored_codes(rows, written, sheet, report)
     for column in (column for column in table.columns if column.default is not None):
         rows = rows.with_columns(pl.col(column.name).fill_null(column.default))
-    if not any(column.is_encoded for column in table.columns):
-        rows = rows.with_columns(rows[ROW].cast(pl.Int64))
     return table.select(rows)
 
 
