@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -218,7 +219,7 @@ def _series_table(name: str, by_index: Mapping[str, pl.DataFrame]) -> pl.DataFra
 
 
 def _checked(indices: Definitions, frames: Mapping[str, Frame]) -> Results:
-    for name in frames.keys() - INPUT_TABLES.keys():
+    for name in sorted(frames.keys() - INPUT_TABLES.keys()):
         raise TypeError(f"{name} is not an input table{suggestion(name, INPUT_TABLES)}")
     report = Report()
     definitions = _definitions([indices] if isinstance(indices, IndexDefinition | Mapping) else indices, report)
@@ -250,8 +251,13 @@ def _start_sheet(prices: pl.DataFrame) -> Callable[[], Sheet]:
     """The second thread goes through the ids of a long table, numbers its rows, and sees if the dates are in order."""
     if prices.height < LONG_COLUMN or prices.schema.get("security_id") != pl.String:
         return lambda: Sheet.of_frame(prices, PRICES.name)
+
+    def numbered() -> Sheet:
+        sheet = Sheet.of_frame(prices, PRICES.name)
+        return replace(sheet, cells=pl.DataFrame([*map(with_known_order, sheet.cells)]))
+
     ids = start_encoding(prices["security_id"])
-    sheet = started(lambda: Sheet.of_frame(pl.DataFrame([*map(with_known_order, prices)]), PRICES.name))
+    sheet = started(numbered)
     return lambda: sheet().replacing("security_id", ids())
 
 

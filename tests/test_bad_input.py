@@ -134,6 +134,12 @@ def test_all_problems_are_listed_at_once_and_the_store_stays_as_it_was(home):
     assert (home / "stoxx.duckdb").read_bytes() == before
 
 
+def test_of_two_unknown_securities_in_a_row_its_own_is_named(home):
+    action("held,received,price,other_security_id", "spin_off,1,1,5,Y")(home)
+    edit(home, ACTIONS, ",A,", ",X,")
+    assert ["unknown security X" in problem.cause for problem in report_of(home).problems] == [True]
+
+
 def test_a_refused_row_causes_no_second_problem(home):
     edit(home, "inputs/shares.csv", "0.5", "50")
     edit(home, SECURITIES, "DE,EUR", "DE,euros")

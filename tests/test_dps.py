@@ -9,7 +9,7 @@ from stoxx_assets.analytics.payment_schedule import infer_frequencies
 from stoxx_assets.engine.calculation import AdjustedMarket
 from stoxx_assets.engine.calendars import build_calendar
 from stoxx_assets.engine.market import Market
-from stoxx_assets.engine.raw_prices import Trades, raw_prices
+from stoxx_assets.engine.raw_prices import RestatedPrices, raw_prices
 from stoxx_assets.pipeline.dps import DPS_STEP
 from stoxx_assets.pipeline.levels import LEVEL_STEPS
 from stoxx_assets.readers.home_files import read_frame, shipped_tax_rates
@@ -42,7 +42,7 @@ def adjusted_market(frames):
     tables = {name: input_table(name, frames.get(name)) for name in INPUT_TABLES}
     market = Market.of(tables, shipped_tax_rates(), price_history(tables["prices"]))
     prices = raw_prices(tables["prices"], market.securities, market.rates)
-    return AdjustedMarket.of(market, build_calendar("europe", market.history), Trades(prices))
+    return AdjustedMarket.of(market, build_calendar("europe", market.history), RestatedPrices(prices))
 
 
 def dps_of(frames, cut_offs=(CUT_OFF,)):

@@ -205,6 +205,8 @@ def outcome(rows):
         (lambda rows: changed(rows, 89_999, date=date(2199, 1, 1)), "in the future"),
         (lambda rows: changed(rows, 0, date=date(1800, 1, 1)), "must be a date"),
         (lambda rows: pl.concat([rows, rows[:9]]), None),
+        (lambda rows: rows.rename({"date": ""}), None),
+        (lambda rows: rows.with_columns(pl.lit(1).alias(""), column_3=2), "no use for the columns column 4, column_3"),
         (lambda rows: as_enum(rows), None),
         (lambda rows: as_enum(rows, "unknown", " S1", "#REF!", ""), None),
         (lambda rows: as_enum(changed(rows, 70_000, security_id=" S100"), " S100"), None),

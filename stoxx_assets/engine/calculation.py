@@ -16,7 +16,7 @@ from stoxx_assets.engine.holdings import SecurityChanges, holdings
 from stoxx_assets.engine.levels import levels_at
 from stoxx_assets.engine.lines import temporary_lines
 from stoxx_assets.engine.market import Market
-from stoxx_assets.engine.raw_prices import Trades
+from stoxx_assets.engine.raw_prices import RestatedPrices
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.tables.definition import IndexDefinition
@@ -37,13 +37,13 @@ class AdjustedMarket:
 
     market: Market
     calendar: Calendar
-    _trades: Trades
+    _trades: RestatedPrices
     adjustments: Adjustments
     prices: VariantPrices
     changes: SecurityChanges
 
     @classmethod
-    def of(cls, market: Market, calendar: Calendar, trades: Trades) -> Self:
+    def of(cls, market: Market, calendar: Calendar, trades: RestatedPrices) -> Self:
         closes = trades.closes(market.securities, calendar.days_from_close_before(market.history))
         adjustments = adjust(market, calendar, closes, ADJUSTED_PRICES.empty(), SHARE_COUNTS.empty())
         adjusted = adjustments.adjusted_prices

@@ -17,7 +17,7 @@ from stoxx_assets.tables.texts import Codes, codes_of
 NEVER_TRADED = np.iinfo(np.int32).min
 
 _DayNumbers = NDArray[np.int32]
-_Taking = Callable[[Floats], Floats]
+_Rounding = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -46,18 +46,18 @@ class Closes:
 def last_closes(raw_prices: pl.DataFrame, securities: pl.DataFrame, days: Dates, *, rounds: bool = False) -> Closes:
     """`raw_prices` must reach back to each security's last trade on or before the first day. No close is empty.
 
-    With `rounds`, the closes are still as they were read.
+    With `rounds`, the closes are rounded to seven places as they are entered.
     """
-    taken: _Taking = rounded_input if rounds else np.asarray
+    rounded: _Rounding = rounded_input if rounds else np.asarray
     day_numbers, width = days.astype(np.int32), len(days) + 1
     security = codes_of(raw_prices["security_id"], securities["security_id"])
     traded = grid_days(raw_prices["date"], security, securities.height)
     if traded is not None and np.array_equal(traded, day_numbers[1:]):
         traded_on = np.broadcast_to(np.append(np.int32(NEVER_TRADED), day_numbers[1:]), (securities.height, len(days)))
-        close = _transposed(raw_prices["close"], security[: securities.height], taken)
+        close = _transposed(raw_prices["close"], security[: securities.height], rounded)
         return Closes(securities, days, close, traded_on)
 
-    matrix = _Matrix(securities.height, day_numbers, taken)
+    matrix = _Matrix(securities.height, day_numbers, rounded)
     other = _joined(map_blocks(matrix.enter, security, raw_prices["date"], raw_prices["close"]))
     close = matrix.close.ravel()
     gaps = _joined(map_blocks(lambda start, cells: np.flatnonzero(np.isnan(cells)) + start, close))
@@ -71,7 +71,7 @@ def last_closes(raw_prices: pl.DataFrame, securities: pl.DataFrame, days: Dates,
         cell = security[other].astype(np.intp) * width + np.searchsorted(day_numbers, trade_date)
         np.maximum.at(traded_on, cell, trade_date)
         is_latest = traded_on[cell] == trade_date
-        close[cell[is_latest]] = taken(price)[is_latest]
+        close[cell[is_latest]] = rounded(price)[is_latest]
 
     _carry_forward(close, traded_on, gaps[(traded_on[gaps] == NEVER_TRADED) & (gaps % width > 0)])
     # Several steps may share these.
@@ -79,7 +79,7 @@ def last_closes(raw_prices: pl.DataFrame, securities: pl.DataFrame, days: Dates,
     return Closes(securities, days, close.reshape(-1, width)[:, :-1], traded_on.reshape(-1, width)[:, :-1])
 
 
-def _transposed(prices: pl.Series, order: Codes, taken: _Taking) -> Floats:
+def _transposed(prices: pl.Series, order: Codes, rounded: _Rounding) -> Floats:
     """A grid's closes, after a first day without any."""
     count, days = len(order), len(prices) // len(order)
     close = unfilled(count * (days + 1), np.float64).reshape(count, -1)
@@ -88,7 +88,7 @@ def _transposed(prices: pl.Series, order: Codes, taken: _Taking) -> Floats:
     def copy(start: int, block: Floats) -> None:
         """The rest of the day that it begins in, its whole days, and the start of the next."""
         day, place = divmod(start, count)
-        head, block = np.split(taken(block), [count - place])
+        head, block = np.split(rounded(block), [count - place])
         close[order[place : place + len(head)], day + 1] = head
         whole, rest = divmod(len(block), count)
         close[rows, day + 2 : day + 2 + whole] = block[: whole * count].reshape(whole, count).T
@@ -104,8 +104,8 @@ def _transposed(prices: pl.Series, order: Codes, taken: _Taking) -> Floats:
 class _Matrix:
     """Closes by security and day. Trades on other days go to a spare last column, which spares copying the rest."""
 
-    def __init__(self, securities: int, days: _DayNumbers, taken: _Taking) -> None:
-        self._spare, self._eve, self._taken = len(days), days[0] - 1, taken
+    def __init__(self, securities: int, days: _DayNumbers, rounded: _Rounding) -> None:
+        self._spare, self._eve, self._rounded = len(days), days[0] - 1, rounded
         self._day_of_date = np.full(days[-1] - self._eve + 2, self._spare)
         self._day_of_date[days - self._eve] = np.arange(len(days))
         cells = unfilled(securities * (len(days) + 1), np.float64)
@@ -118,7 +118,7 @@ class _Matrix:
         cell = security.astype(np.intp)
         cell *= self.close.shape[1]
         cell += day
-        self.close.ravel()[cell] = self._taken(price)
+        self.close.ravel()[cell] = self._rounded(price)
         return np.flatnonzero(day == self._spare) + start
 
 

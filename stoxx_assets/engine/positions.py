@@ -46,7 +46,7 @@ class Block(NamedTuple):
         starts = (self.run_lengths.cumsum() - self.run_lengths) % prices.shape[1]
         is_last = (starts + self.run_lengths == prices.shape[1]) & (self.run_lengths > 0)
         if (starts[is_last] <= first_day).all():
-            # No quantity changes, so none need be written out for each day.
+            # No quantity changes after that day, so none need be written out for each.
             return self.run_quantities[is_last, np.newaxis] * prices[:, first_day:]
         values = self.quantities()
         values *= prices

@@ -18,22 +18,22 @@ _PRICES = ("close", "open")
 
 
 @dataclass(frozen=True)
-class Trades:
+class RestatedPrices:
     """Prices in their securities' currencies. The ids are as they were read, which may be as an Enum."""
 
     _rows: pl.DataFrame
-    _awaits_rounding: bool = False
-    """Levels need only the closes, which are rounded on their way into the matrix. That spares a pass over all."""
+    awaits_rounding: bool = False
+    """Whether they are still as they were read. Rounding closes on their way into the matrix spares a pass."""
 
     @property
     def keys(self) -> pl.DataFrame:
         return self._rows[list(RAW_PRICES.key)]
 
     def closes(self, securities: pl.DataFrame, days: Dates) -> Closes:
-        return last_closes(self._rows, securities, days, rounds=self._awaits_rounding)
+        return last_closes(self._rows, securities, days, rounds=self.awaits_rounding)
 
     def raw_prices(self, securities: pl.DataFrame) -> pl.DataFrame:
-        rows = with_rounded(self._rows, *_PRICES) if self._awaits_rounding else self._rows
+        rows = with_rounded(self._rows, *_PRICES) if self.awaits_rounding else self._rows
         return RAW_PRICES.select(with_text_ids(rows).with_columns(currency=_quote_currencies(rows, securities)))
 
 
@@ -41,11 +41,11 @@ def raw_prices(prices: pl.DataFrame, securities: pl.DataFrame, rates: Rates) -> 
     return restated_prices(prices, securities, rates).raw_prices(securities)
 
 
-def restated_prices(prices: pl.DataFrame, securities: pl.DataFrame, rates: Rates) -> Trades:
+def restated_prices(prices: pl.DataFrame, securities: pl.DataFrame, rates: Rates) -> RestatedPrices:
     """Prices are rounded to seven places, and then restated if they are in another currency than the security's."""
     needed = [name for name in RAW_PRICES.names if name != "currency"]
     if prices["currency"].null_count() == prices.height:
-        return Trades(prices[needed], _awaits_rounding=True)
+        return RestatedPrices(prices[needed], awaits_rounding=True)
     quote_currency = _quote_currencies(prices, securities)
     factor = rates.factors(prices["currency"], quote_currency, dates(prices))
     if np.isnan(factor).any():
@@ -53,7 +53,7 @@ def restated_prices(prices: pl.DataFrame, securities: pl.DataFrame, rates: Rates
         cause = "{security_id} is quoted in {quote_currency}, and fx_rates cannot convert {currency} on {date}"
         raise InputError(problems_in(unconverted, cause))
     prices = with_rounded(prices[needed], *_PRICES)
-    return Trades(prices.with_columns(numbers(name, floats(prices, name) * factor) for name in _PRICES))
+    return RestatedPrices(prices.with_columns(numbers(name, floats(prices, name) * factor) for name in _PRICES))
 
 
 def with_text_ids(prices: pl.DataFrame) -> pl.DataFrame:

@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from stoxx_assets.engine.market import Market
-from stoxx_assets.engine.raw_prices import Trades
+from stoxx_assets.engine.raw_prices import RestatedPrices
 from stoxx_assets.readers.report import Report
 from stoxx_assets.reviews.between.derivation import scheduled_changes, trading_calendar
 from stoxx_assets.tables.definition import IndexDefinition
@@ -17,7 +17,7 @@ def with_facts(
     market: Market,
     tables: Mapping[str, pl.DataFrame],
     indices: Collection[IndexDefinition],
-    trades: Trades,
+    trades: RestatedPrices,
     today: date,
     report: Report,
 ) -> Market:

@@ -14,6 +14,7 @@ from stoxx_assets.tables.problems import Row, problems_in
 from stoxx_assets.tables.texts import distinct_texts
 
 _SUGGESTIONS_UP_TO = 20
+_NAME_SECURITIES = ("security_id", "other_security_id", "acquirer_id", "successor_id")
 
 
 def known_securities_only(tables: dict[str, pl.DataFrame], report: Report) -> dict[str, pl.DataFrame]:
@@ -23,7 +24,7 @@ def known_securities_only(tables: dict[str, pl.DataFrame], report: Report) -> di
     refused = [problem.security_id for problem in report.problems if problem.table == "securities"]
     checked = {}
     for name, rows in tables.items():
-        for column in {"security_id", "other_security_id", "acquirer_id", "successor_id"} & set(rows.columns):
+        for column in [column for column in rows.columns if column in _NAME_SECURITIES]:
             if rows.is_empty() or known_ids.issuperset(distinct_texts(rows[column])):
                 continue
             rows = rows.with_columns(pl.col(column).cast(pl.String))

@@ -52,8 +52,8 @@ def conform(
     if table.name == "fx_rates":
         given, filled = _against_the_euro(sheet, given, filled)
     parsed = _parse_columns(table, sheet, places, given, file_format)
-    is_narrow = any(column.is_encoded for column in table.columns)
-    row_numbers = given[ROW] if is_narrow else given[ROW].cast(pl.Int64)
+    is_never_stored = any(column.is_encoded for column in table.columns)
+    row_numbers = given[ROW] if is_never_stored else given[ROW].cast(pl.Int64)
     rows = pl.DataFrame([row_numbers, *(result.values.alias(name) for name, result in parsed.items())])
     rows = rows.with_columns_seq(
         pl.lit(sheet.file).alias("source_file"),

@@ -71,7 +71,7 @@ class IndexDefinition(BaseModel):
             *self.variants,
             *(f"{variant}_{currency}" for variant in self.variants for currency in self.currencies),
         }
-        for name in self.reference.keys() - names:
+        for name in sorted(self.reference.keys() - names):
             raise ValueError(f"reference.{name} is no series of the index: use one of {', '.join(sorted(names))}")
         return self
 

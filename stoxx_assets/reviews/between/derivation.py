@@ -10,7 +10,7 @@ import polars as pl
 from stoxx_assets.engine.calculation import AdjustedMarket
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.market import CREATES_LINE, Market
-from stoxx_assets.engine.raw_prices import Trades
+from stoxx_assets.engine.raw_prices import RestatedPrices
 from stoxx_assets.errors import Problem
 from stoxx_assets.reviews.between.change import Change, Fact, contradiction
 from stoxx_assets.reviews.between.counts import Counts
@@ -55,7 +55,7 @@ def scheduled_changes(
     rows = SCHEDULED_CHANGES.empty()
     for _ in range(2 if has_lines else 1):
         counted = market.with_changes(rows.filter(change="shares"))
-        evidence = Evidence(AdjustedMarket.of(counted, calendar, Trades(raw_prices)), market.shares, halted)
+        evidence = Evidence(AdjustedMarket.of(counted, calendar, RestatedPrices(raw_prices)), market.shares, halted)
         problems: list[Problem] = []
         changes = [
             change
