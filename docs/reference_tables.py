@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from stoxx_assets.tables.catalog import OPERATIONS_TABLES, RESULT_TABLES
-from stoxx_assets.tables.checks import CHECKS, Check
+from stoxx_assets.tables.check import Check
+from stoxx_assets.tables.checks import CHECKS
 from stoxx_assets.tables.facts import SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import INPUT_TABLES
 from stoxx_assets.tables.table import Column, Table

@@ -36,7 +36,9 @@ def status_of(cli, root):
 
 def store_findings(root, rows):
     with EmbeddedStore(Home(root).store).writing() as session:
-        session.replace(FINDINGS, pl.DataFrame(rows, schema=FINDINGS.schema, orient="row"))
+        session.replace(
+            FINDINGS, pl.DataFrame([(*row, None, None, None) for row in rows], FINDINGS.schema, orient="row")
+        )
 
 
 def test_levels_review_and_reset(calculated, cli):

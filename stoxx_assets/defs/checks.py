@@ -9,7 +9,8 @@ from stoxx_assets.defs.metadata import markdown_table
 from stoxx_assets.engine.gaps import NO_PRICE
 from stoxx_assets.errors import InputError
 from stoxx_assets.pipeline.findings import LINES_SHOWN
-from stoxx_assets.tables.checks import CHECKS, Check
+from stoxx_assets.tables.check import Check
+from stoxx_assets.tables.checks import CHECKS
 from stoxx_assets.tables.conditions import SCHEMA_CHECK
 from stoxx_assets.tables.inputs import COMPOSITIONS
 

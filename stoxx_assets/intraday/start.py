@@ -10,9 +10,9 @@ from stoxx_assets.engine.arrays import Floats, Integers
 from stoxx_assets.engine.currencies import rates_needed
 from stoxx_assets.intraday.hours import Hours
 from stoxx_assets.intraday.marks import DayClock
-from stoxx_assets.tables.checks import HUNDREDFOLD_JUMP
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.intraday_settings import IntradaySettings
+from stoxx_assets.tables.price_checks import HUNDREDFOLD_JUMP
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,10 @@ from stoxx_assets.quality.exchanges import Exchanges
 from stoxx_assets.quality.findings import finding_lines, findings_frame
 from stoxx_assets.quality.market import stopped_prices
 from stoxx_assets.store.backends import store_of
-from stoxx_assets.tables.checks import DATA_STOPPED, MARKET_MISSING
+from stoxx_assets.tables.checks import DATA_STOPPED
 from stoxx_assets.tables.inputs import COMPOSITIONS, PRICES
 from stoxx_assets.tables.operations import FINDINGS
+from stoxx_assets.tables.price_checks import MARKET_MISSING
 from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
 from stoxx_assets.tables.settings import ScheduleSettings
 

@@ -10,10 +10,11 @@ from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import NeedsAttentionError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.quality.findings import finding_lines
+from stoxx_assets.quality.findings import effect_note, effects_of, finding_lines
 from stoxx_assets.store.decisions import decided
 from stoxx_assets.store.session import Session
-from stoxx_assets.tables.checks import CHECKS, Check
+from stoxx_assets.tables.check import Check
+from stoxx_assets.tables.checks import CHECKS
 from stoxx_assets.tables.operations import FINDINGS
 
 LINES_SHOWN = 20
@@ -58,7 +59,8 @@ def finding_alert(row: dict[str, str]) -> Alert:
         key=f"{row['finding_id']}:{row['severity']}",
         kind="check",
         severity="block" if is_blocking else "warn",
-        what=f"{row['subject']}: {row['message']}" + (". No level was published." if is_blocking else ""),
+        what=f"{row['subject']}: {row['message']}{effect_note(effects_of(row))}"
+        + (". No level was published." if is_blocking else ""),
         where=f"{row['subject']} on {row['date']}, check {row['check_name']}",
         remedy=f"{remedy} To accept it: stoxx acknowledge HOME {row['finding_id']} --reason TEXT",
     )

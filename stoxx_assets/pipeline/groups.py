@@ -22,6 +22,7 @@ from stoxx_assets.pipeline.outcome import PREVIEW_ROWS, Outcome
 from stoxx_assets.pipeline.plan import STEPS
 from stoxx_assets.pipeline.step import Step
 from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.quality.findings import merge_findings
 from stoxx_assets.reviews.family import ancestry
 from stoxx_assets.store.backends import cluster_of, store_of
 from stoxx_assets.store.history import PUBLISHED_TABLES, last_publication
@@ -146,7 +147,7 @@ def gather(home: Home, order: Order, results: Sequence[GroupResult]) -> list[tup
             blocked = [result.blocked[name] for result in results if name in result.blocked]
             if not (done or blocked):
                 continue
-            findings = pl.concat([*(one.findings for one in done), *blocked]).unique().sort(FINDINGS.key)
+            findings = merge_findings([*(one.findings for one in done), *blocked])
             if is_stored := len(done) == len(results) and not order.waiting:
                 record_step(session, step, assignment, findings)
             elif blocked:

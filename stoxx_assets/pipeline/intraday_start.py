@@ -20,11 +20,11 @@ from stoxx_assets.pipeline.outlook import Opening, Outlook, closed_indices
 from stoxx_assets.pipeline.workbench import Workbench, by_index
 from stoxx_assets.readers.report import suggestion
 from stoxx_assets.store.progress import read_progress
-from stoxx_assets.tables.checks import HUNDREDFOLD_JUMP
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.intraday_settings import IndexHours
 from stoxx_assets.tables.points import DIVIDEND_POINTS
+from stoxx_assets.tables.price_checks import HUNDREDFOLD_JUMP
 from stoxx_assets.tables.results import INDEX_LEVELS, RAW_PRICES
 
 _ONE_DAY = timedelta(days=1)

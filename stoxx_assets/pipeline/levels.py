@@ -29,6 +29,7 @@ from stoxx_assets.quality.identities import broken_identities, departures
 from stoxx_assets.quality.market import market_findings
 from stoxx_assets.quality.observation import EVENTS_LOOK_BACK, Observation, look_back
 from stoxx_assets.reviews.maintenance import applied_compositions
+from stoxx_assets.store.history import unweighed_through
 from stoxx_assets.tables import inputs
 from stoxx_assets.tables.checks import LEVEL_CHECKS, MARKET_CHECKS, REFERENCE
 from stoxx_assets.tables.codes import VARIANTS
@@ -136,7 +137,7 @@ def _market_findings(
     seen = Observation(
         bench.market, valuations[0].prices, valuations, events, exchanges, bench.settings, stretch.period.first
     )
-    return findings_frame(market_findings(seen), bench.settings)
+    return findings_frame(market_findings(seen), bench.settings, unweighed_through(bench.session))
 
 
 def _security_changes(bench: Workbench, stretch: Stretch) -> SecurityChanges:

@@ -16,6 +16,7 @@ from stoxx_assets.pipeline.outcome import PREVIEW_ROWS, Outcome
 from stoxx_assets.pipeline.restatements import Restatement, record_publication
 from stoxx_assets.pipeline.step import Cadence, Step, weekday_on_or_before, whole_period
 from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.quality.findings import merge_findings
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import Progress, invalidate_from, progress_by_asset, record_progress
 from stoxx_assets.store.session import Session
@@ -85,7 +86,7 @@ def calculate_rows(
         session.append(table, rows, validate)
         if table is step.written_tables[0] and rows.height:
             preview = rows.tail(PREVIEW_ROWS)
-    findings = pl.concat(found).unique().sort(FINDINGS.key)
+    findings = merge_findings(found)
     judge(bench.home, findings, assignment.replaced, bench.observer)
     restatement.record(bench.observer, group)
     bench.observer.advance(step.name, 1)

@@ -10,7 +10,7 @@ import polars as pl
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.store.progress import Progress
-from stoxx_assets.tables.checks import Check
+from stoxx_assets.tables.check import Check
 from stoxx_assets.tables.table import InputTable, Table
 
 Rows = Iterator[tuple[Table, pl.DataFrame]]

@@ -17,9 +17,9 @@ from stoxx_assets.reports.files import replacing
 from stoxx_assets.store.progress import Progress, progress_by_asset
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
-from stoxx_assets.tables.checks import HUNDREDFOLD_JUMP
 from stoxx_assets.tables.operations import INPUT_CHANGES, RESTATEMENTS
 from stoxx_assets.tables.points import DIVIDEND_POINTS
+from stoxx_assets.tables.price_checks import HUNDREDFOLD_JUMP
 from stoxx_assets.tables.results import INDEX_LEVELS
 
 _DRAFTS = (".tmp", ".part", ".partial", ".crdownload", ".md")

@@ -9,8 +9,8 @@ from stoxx_assets.engine.arrays import floats, numbers
 from stoxx_assets.engine.corrections import due_corrections
 from stoxx_assets.quality.findings import Finding
 from stoxx_assets.quality.observation import EVENTS_LOOK_BACK, Observation
-from stoxx_assets.tables.checks import DUPLICATED_DIVIDEND, HUNDREDFOLD_JUMP, IMPLAUSIBLE_DIVIDEND
 from stoxx_assets.tables.codes import MINOR_UNITS
+from stoxx_assets.tables.price_checks import DUPLICATED_DIVIDEND, HUNDREDFOLD_JUMP, IMPLAUSIBLE_DIVIDEND
 
 # One dividend in two currencies converts to nearly the same amount.
 _SAME_AMOUNT = 0.02

@@ -12,7 +12,8 @@ from stoxx_assets.engine.arrays import Flags, Floats, Integers, dates, floats
 from stoxx_assets.engine.series import series_arrays, series_sums
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.quality.findings import Finding
-from stoxx_assets.tables.checks import CONTINUITY, DIVISOR_CAUSE, REFERENCE, RETURNS, WEIGHTS, Check
+from stoxx_assets.tables.check import Check
+from stoxx_assets.tables.checks import CONTINUITY, DIVISOR_CAUSE, REFERENCE, RETURNS, WEIGHTS
 from stoxx_assets.tables.definition import IndexDefinition
 
 _FLOATING_POINT = 1e-11

@@ -11,7 +11,7 @@ from stoxx_assets.engine.arrays import Floats
 from stoxx_assets.engine.events import DELETION_PRICE, NEW_LINE
 from stoxx_assets.quality.findings import Finding
 from stoxx_assets.quality.observation import Observation, cells_of
-from stoxx_assets.tables.checks import ACTION_NOT_SHOWN, HUNDREDFOLD_JUMP, PRICE_JUMP
+from stoxx_assets.tables.price_checks import ACTION_NOT_SHOWN, HUNDREDFOLD_JUMP, PRICE_JUMP
 
 _SMALLEST_PEER_GROUP = 5
 _USUAL_SPLITS = tuple(map(Fraction, "3/2 2 3 4 5 6 7 8 10 15 20 25 30 40 50".split()))  # noqa: SIM905

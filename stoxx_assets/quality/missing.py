@@ -8,7 +8,7 @@ from stoxx_assets.engine.arrays import Flags, Floats, Integers
 from stoxx_assets.engine.closes import NEVER_TRADED
 from stoxx_assets.quality.findings import Finding
 from stoxx_assets.quality.observation import Observation, cells_of
-from stoxx_assets.tables.checks import DAY_MISSING, MARKET_MISSING, MISSING_CLOSE, STALE_PRICE
+from stoxx_assets.tables.price_checks import DAY_MISSING, MARKET_MISSING, MISSING_CLOSE, STALE_PRICE
 
 SMALLEST_MARKET = 3
 # So many stocks are not all suspended at once.

@@ -12,7 +12,7 @@ from stoxx_assets.engine.events import IS_PAID
 from stoxx_assets.quality.findings import Finding
 from stoxx_assets.quality.missing import frozen_after_a_change
 from stoxx_assets.quality.observation import Observation
-from stoxx_assets.tables.checks import HUNDREDFOLD_JUMP, RATE_JUMP, STALE_RATE
+from stoxx_assets.tables.price_checks import HUNDREDFOLD_JUMP, RATE_JUMP, STALE_RATE
 
 
 def suspect_rates(seen: Observation) -> Iterator[Finding]:

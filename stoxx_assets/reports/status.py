@@ -9,6 +9,7 @@ import polars as pl
 from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar, closure_names
 from stoxx_assets.engine.points import period_ends
 from stoxx_assets.engine.schedule import Review, quarterly_reviews
+from stoxx_assets.quality.findings import effect_note, effects_of
 from stoxx_assets.reports.columns import aligned
 from stoxx_assets.store.progress import indices_ahead, progress_by_asset
 from stoxx_assets.store.session import Session
@@ -58,6 +59,9 @@ class Finding:
     severity: str
     message: str
     finding_id: str
+    certainty: str | None
+    effect_bp: float | None
+    effects: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,7 @@ def read_status(session: Session, acknowledged: Collection[str]) -> Status:
     is_blocking = pl.col("severity") == "block"
     findings = session.read(FINDINGS).filter(~pl.col("finding_id").is_in(list(acknowledged)))
     findings = findings.sort(is_blocking, "date", "subject", "finding_id", descending=[True, True, False, False])
-    listed = [Finding(**row) for row in findings.head(LISTED_FINDINGS).iter_rows(named=True)]
+    listed = [Finding(**row | {"effects": effects_of(row)}) for row in findings.head(LISTED_FINDINGS).to_dicts()]
     blocking = findings.filter(is_blocking).height
     ahead = indices_ahead(session, outdated)
     held_back = sorted({index.index_id for index in indices}.difference(ahead)) if ahead else []
@@ -201,7 +205,10 @@ def _findings(status: Status) -> Iterator[str]:
         yield "No open findings."
         return
     yield f"Open findings: {status.open_findings}, of which {status.blocking_findings} blocking"
-    rows = [[one.severity, one.finding_id, str(one.date), one.subject, one.message] for one in status.findings]
+    rows = [
+        [one.severity, one.finding_id, str(one.date), one.subject, one.message + effect_note(one.effects)]
+        for one in status.findings
+    ]
     yield from aligned([["severity", "id", "date", "subject", "finding"], *rows], text_columns=5)
     if rest := status.open_findings - len(status.findings):
         yield f"  and {rest} more: `stoxx export HOME findings` lists all."

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.store.database import Store
 from stoxx_assets.store.session import Session
-from stoxx_assets.tables.bookkeeping import INDEX_PROGRESS, INPUT_FILES, PROGRESS, REPEATED_PRICES
+from stoxx_assets.tables.bookkeeping import INDEX_PROGRESS, INPUT_FILES, PROGRESS, REPEATED_PRICES, UNWEIGHED_DAYS
 from stoxx_assets.tables.catalog import ALL_TABLES
 from stoxx_assets.tables.results import INDEX_CONSTITUENTS
 
@@ -14,6 +14,7 @@ BASE_TABLES = (
     REPEATED_PRICES,
     PROGRESS,
     INDEX_PROGRESS,
+    UNWEIGHED_DAYS,
     INPUT_FILES,
 )
 

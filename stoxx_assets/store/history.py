@@ -7,6 +7,7 @@ import polars as pl
 
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.store.session import Session
+from stoxx_assets.tables.bookkeeping import UNWEIGHED_DAYS
 from stoxx_assets.tables.operations import PUBLICATIONS, RESTATEMENTS
 from stoxx_assets.tables.points import DISTRIBUTION_POINTS, DIVIDEND_POINTS
 from stoxx_assets.tables.results import INDEX_LEVELS
@@ -42,3 +43,8 @@ def as_published_at(
     )
     unchanged = session.read(table, period, (), **matches).join(first_changes, on=table.key, how="anti")
     return pl.concat([unchanged, old]).sort(table.key)
+
+
+def unweighed_through(session: Session) -> dict[str, date]:
+    """For each index of a migrated home, the last day that it published before findings were weighed."""
+    return dict(session.read(UNWEIGHED_DAYS).iter_rows())

@@ -42,3 +42,11 @@ INDEX_PROGRESS = Table(
     (text("asset", "The asset"), INDEX_ID, day("date", "Every day up to this one agrees with the stored inputs")),
     key=("asset", "index_id"),
 )
+
+UNWEIGHED_DAYS = Table(
+    "unweighed_days",
+    "The days that were published by a release whose checks weighed no effects. On those, no effect blocks.",
+    (INDEX_ID, day("date", "The last such day")),
+    key=("index_id",),
+    date_column=None,
+)

@@ -1,5 +1,6 @@
 """The tables of daily operations: findings, and the record of what changed when."""
 
+from stoxx_assets.tables.check import Certainty
 from stoxx_assets.tables.results import DATE, VARIANT
 from stoxx_assets.tables.table import INDEX_ID, Column, Table, currency, day, integer, moment, number, text
 
@@ -16,6 +17,9 @@ FINDINGS = Table(
         text("severity", "Whether it stops a run until it is corrected or acknowledged", "block", "warn"),
         text("message", "What was found"),
         _FINDING_ID,
+        text("certainty", "How surely it is a fault of the data", *(one.value for one in Certainty)).optional(),
+        number("effect_bp", "Its largest likely effect on an index, in basis points").optional(),
+        text("effects", "Its likely effect on each index, in basis points, as a JSON object").optional(),
     ),
     key=("date", "check_name", "subject", "finding_id"),
 )

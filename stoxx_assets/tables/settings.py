@@ -1,5 +1,6 @@
 """A home's settings: what its optional `stoxx.toml` says."""
 
+import math
 from datetime import time
 from difflib import get_close_matches
 from typing import Annotated
@@ -8,7 +9,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from stoxx_assets.tables.alert_settings import AlertSettings
-from stoxx_assets.tables.checks import CHECKS, Check, Severity
+from stoxx_assets.tables.check import Certainty, Check, Severity
+from stoxx_assets.tables.checks import CHECKS
 from stoxx_assets.tables.cluster_settings import ClusterSettings
 from stoxx_assets.tables.intraday_settings import IntradaySettings
 
@@ -45,6 +47,18 @@ class CheckSettings(_Part):
     threshold: Annotated[float, Field(gt=0)] | None = None
 
 
+class BlockingSettings(_Part):
+    """The effect on an index, in basis points, from which a finding of each certainty blocks."""
+
+    certain_bp: Annotated[float, Field(gt=0)] = 1
+    likely_bp: Annotated[float, Field(gt=0)] = 100
+    possible_bp: Annotated[float, Field(gt=0)] = 2000
+
+    def least_effect(self, certainty: Certainty) -> float:
+        limits = {Certainty.CERTAIN: self.certain_bp, Certainty.LIKELY: self.likely_bp}
+        return {**limits, Certainty.POSSIBLE: self.possible_bp}.get(certainty, math.inf)
+
+
 class RestatementSettings(_Part):
     require_approval: bool = False
 
@@ -53,6 +67,7 @@ class Settings(_Part):
     schedule: ScheduleSettings = ScheduleSettings()
     sensor: SensorSettings = SensorSettings()
     checks: dict[str, CheckSettings] = {}
+    blocking: BlockingSettings = BlockingSettings()
     restatements: RestatementSettings = RestatementSettings()
     alerts: AlertSettings = AlertSettings()
     cluster: ClusterSettings | None = None
@@ -69,8 +84,10 @@ class Settings(_Part):
                 raise ValueError(f"gives {name} a threshold, but it has none")
         return checks
 
-    def severity(self, check: Check) -> Severity:
-        return self.checks.get(check.name, CheckSettings()).severity or check.severity
+    def severity(self, check: Check, certainty: Certainty = Certainty.DOUBTFUL, effect_bp: float = 0) -> Severity:
+        """The severity of a finding with that effect on an index. One that the home has set for the check prevails."""
+        weighed = "block" if abs(effect_bp) >= self.blocking.least_effect(certainty) else check.severity
+        return self.checks.get(check.name, CheckSettings()).severity or weighed
 
     def threshold(self, check: Check) -> float:
         return self.checks.get(check.name, CheckSettings()).threshold or check.threshold or 0
