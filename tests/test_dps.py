@@ -151,6 +151,61 @@ def test_only_what_was_known_at_the_cut_off_counts(dividends, expected):
     assert one_stock(*dividends)["gross_dps"] == expected
 
 
+def series(rhythm, days, **last):
+    """Payments of 1, and a last one of 2 with the other columns."""
+    *earlier, coming = days.split()
+    return [*(paid(day, 1, rhythm) for day in earlier), paid(coming, 2, rhythm) | last]
+
+
+QUARTERS = "2024-05-21 2024-08-20 2024-11-19 2025-02-18 2025-06-04"
+MONTHS = " ".join(f"{2024 + month // 12}-{month % 12 + 1:02}-25" for month in range(4, 16))
+
+
+@pytest.mark.parametrize(
+    ("dividends", "expected"),
+    [
+        pytest.param(series("quarterly", QUARTERS), 3 + 2, id="slipped"),
+        pytest.param(series(None, QUARTERS), 3 + 2, id="slipped, without frequencies"),
+        pytest.param(series("quarterly", QUARTERS.replace("2024-11-19", "")), 2, id="one omitted"),
+        pytest.param(series("quarterly", "2023-11-21 2024-02-20 2024-05-21 2024-08-20 2025-02-18 2025-06-04"), 2),
+        pytest.param(series("semi_annual", "2023-12-12 2024-05-21 2025-06-04"), 0, id="the only one between omitted"),
+        pytest.param(
+            [
+                *series("quarterly", QUARTERS.replace("2024-11-19", "")),
+                paid("2024-11-19", 1, "quarterly", cancelled_date="2024-11-01"),
+            ],
+            2,
+            id="one cancelled",
+        ),
+        pytest.param(series("quarterly", QUARTERS, frequency="annual"), 3, id="to annual"),
+        pytest.param(series("annual", "2024-05-21 2025-06-04", frequency="quarterly"), 0, id="from annual"),
+        pytest.param([paid("2024-05-21", 4), *series("semi_annual", "2024-12-10 2025-06-04")], 1, id="changed between"),
+        pytest.param(series("monthly", f"{MONTHS} 2025-06-02"), 11 + 2, id="a month slipped"),
+        pytest.param(
+            series("monthly", MONTHS.replace("2024-10-25", "") + " 2025-05-25 2025-06-25"), 11, id="no October"
+        ),
+    ],
+)
+def test_a_later_payment_is_taken_in_only_where_the_rhythm_is_unbroken(dividends, expected):
+    assert one_stock(*dividends)["gross_dps"] == expected
+
+
+def test_a_cancellation_takes_the_variable_payments_with_it_in_america_only():
+    dividends = (
+        paid("2025-02-20", 1.8, "quarterly", type="variable"),
+        paid("2025-05-23", 0.7, "quarterly"),
+        paid("2025-08-14", 0.7, "quarterly", cancelled_date="2025-05-27"),
+    )
+    american = one_stock(*dividends, country="US")
+    assert (american["gross_dps"], american["net_dps"]) == (0, 0)
+    assert one_stock(*dividends)["gross_dps"] == 1.8 + 0.7
+
+
+def test_variable_payments_count_again_a_year_after_the_regular_ones_ended():
+    ended = paid("2023-02-20", 1, "quarterly"), paid("2023-05-20", 1, "quarterly", cancelled_date="2023-05-01")
+    assert one_stock(*ended, paid("2025-02-20", 1.8, type="variable"), country="US")["gross_dps"] == 1.8
+
+
 def test_an_american_company_that_stopped_paying_is_not_annualized():
     assert one_stock(paid("2024-02-10", 1, "quarterly"), country="US")["gross_dps"] == 0
     assert one_stock(paid("2025-05-10", 1, "monthly"), country="CA")["gross_dps"] == 12
@@ -179,7 +234,8 @@ def test_regular_capital_returns_count(ex_date, terms, expected):
         (action("2025-06-02", "split", held=1, received=4), 1),
         (action("2025-03-03", "stock_dividend", held=10, received=1), 10 / 11),
         (action("2025-03-03", "capital_return", amount=9, treatment="special", held=5, received=4), 5 / 4),
-        (action("2025-03-03", "self_tender", price=110, tendered_shares=100), 1000 / 900),
+        (action("2025-03-03", "self_tender", price=110, tendered_shares=100), (100_000 - 11_000) / 900 / 100),
+        (action("2025-03-03", "self_tender", price=100, tendered_shares=200), 1),
         (action("2025-03-03", "rights", held=4, received=1, price=50), (400 + 50) / 5 / 100),
         (action("2025-03-03", "rights", held=4, received=1, price=150), 1),
         (action("2025-03-03", "spin_off", held=1, received=1, price=30, other_security_id="B"), 0.7),
@@ -200,9 +256,17 @@ def test_actions_before_the_first_price():
     assert "no close" in row["reason"]
 
 
-def test_a_coming_payment_is_restated_in_the_shares_of_the_cut_off():
-    split = action("2025-06-02", "split", held=1, received=4)
-    assert one_stock(paid("2024-05-25", 4), paid("2025-06-05", 1.25), actions=[split])["gross_dps"] == 5
+@pytest.mark.parametrize(
+    ("event", "expected"),
+    [
+        (action("2025-06-02", "split", held=1, received=4), 5),
+        (action("2025-06-02", "stock_dividend", held=1, received=1), 2.5),
+        (action("2025-06-02", "capital_return", amount=9, treatment="special", held=2, received=1), 0.625),
+        (action("2025-06-02", "capital_return", amount=9, treatment="special"), 1.25),
+    ],
+)
+def test_a_coming_payment_is_restated_in_the_shares_of_the_cut_off(event, expected):
+    assert one_stock(paid("2024-05-25", 4), paid("2025-06-05", 1.25), actions=[event])["gross_dps"] == expected
 
 
 def test_the_yield_converts_from_the_latest_payments_currency():

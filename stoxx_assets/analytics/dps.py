@@ -64,7 +64,8 @@ class _Payments:
 
     def known_at(self, cut_off: date) -> Self:
         first, day, last = map(np.datetime64, (cut_off - LOOK_BACK, cut_off, cut_off + LOOK_AHEAD))
-        return self.where((self.ex_date >= first) & (self.ex_date <= last) & ~(self.announced_date > day))
+        is_known = ~(self.announced_date > day) | (self.cancelled_date <= day)
+        return self.where((self.ex_date >= first) & (self.ex_date <= last) & is_known)
 
 
 def security_dps(
@@ -206,6 +207,8 @@ def _weights(known: _Payments, cut_off: date, annualizes: Flags) -> tuple[Floats
     is_scheduled = is_regular | (~annualizes & (payment_keys[payment] == keys) & ~all_cancelled[payment])
     scheduled = np.where(annualizes, schedule.annualized_weights()[payment], schedule.trailing_weights()[payment])
     weight = np.where(is_scheduled, scheduled, in_window) * ~is_cancelled
+    # Case 11: the variable payments go with the regular one.
+    weight[annualizes & np.isin(known.security, schedule.stopped_securities())] = 0
     return weight, is_regular & (stated[payment] == 0) & ((weight > 0) | (in_window & ~annualizes))
 
 

@@ -17,6 +17,8 @@ _CYCLE = 320
 _LONGEST_GAP = 430
 # No interim dividend comes this long before the final one.
 _SHORTEST_YEAR = 280
+# An omitted monthly payment fits into the month that a shift may take, so only its gap gives it away.
+_LONGEST_MONTHLY_GAP = np.timedelta64(52, "D")
 _FREQUENCIES = np.array([1, 2, 4, 12])
 _BORDERS_BETWEEN_FREQUENCIES = np.sqrt(_FREQUENCIES[:-1] * _FREQUENCIES[1:])
 _DAYS_A_YEAR = 365
@@ -67,9 +69,14 @@ class PaymentSchedule:
         return np.where(is_withdrawn, 0.0, needed / self._months)
 
     def annualized_weights(self) -> Floats:
-        """For the US and Canada: the latest payment times its frequency, unless the next one is cancelled."""
+        """For the US and Canada: the latest payment times its frequency."""
         is_current = self._in_window | self._for_security(self._is_taken_in)
-        return np.where(self._is_latest & is_current & ~self._next_is_cancelled, self.frequency, 0.0)
+        return np.where(self._is_latest & is_current, self.frequency, 0.0)
+
+    def stopped_securities(self) -> Integers:
+        """Those that have cancelled the payment after their latest, unless it was due before the window."""
+        successor = np.flatnonzero(self._is_latest & self._next_is_cancelled) + 1
+        return self.security[successor[self.ex_date[successor] > day_before_window(self.cut_off)]]
 
     @cached_property
     def _months(self) -> Integers:
@@ -97,18 +104,30 @@ class PaymentSchedule:
 
     @cached_property
     def _is_taken_in(self) -> Flags:
-        """The first payment after the cut-off, where a shift of its date would leave the year short."""
-        counterpart = np.flatnonzero(self._last_of_security(self._is_paid & ~self._in_window))
-        security = self.security[counterpart]
-        latest_date = months_later(self.ex_date[counterpart], LONGEST_SHIFT_MONTHS)
-        keys = dated_keys(self.security, self.ex_date)
-        after_cut_off = dated_keys(security, np.full(len(security), np.datetime64(self.cut_off)))
-        coming = np.searchsorted(keys, after_cut_off, side="right")
-        is_in_time = coming < np.searchsorted(keys, dated_keys(security, latest_date), side="right")
-        is_short = np.bincount(self.security, self._months * self._in_window)[security] < MONTHS_A_YEAR
-        taken_in = np.zeros(len(keys), dtype=bool)
-        taken_in[coming[is_in_time & is_short]] = True
-        return taken_in & ~self.is_cancelled
+        """The first payment after the cut-off, where no more than a shift of its date leaves the year short.
+
+        Its counterpart is the payment a year's worth of payments before it. An omitted payment moves that one
+        further back than a shift can, and a company that has only begun to pay has none.
+        """
+        is_first_to_come = ~self._is_past & np.append(True, self._is_past[:-1] | (np.diff(self.security) != 0))
+        coming = np.flatnonzero(is_first_to_come & (np.arange(len(self.security)) >= self.frequency))
+        counterpart = coming - self.frequency[coming]
+        breaks_so_far = np.cumsum(self._breaks_rhythm)
+        taken_in = np.zeros(len(self.security), dtype=bool)
+        taken_in[coming] = (
+            (breaks_so_far[coming] == breaks_so_far[counterpart])
+            & (self.ex_date[counterpart] <= day_before_window(self.cut_off))
+            & (self.ex_date[coming] <= months_later(self.ex_date[counterpart], LONGEST_SHIFT_MONTHS))
+        )
+        is_short: Flags = np.bincount(self.security, self._months * self._in_window)[self.security] < MONTHS_A_YEAR
+        return taken_in & is_short
+
+    @cached_property
+    def _breaks_rhythm(self) -> Flags:
+        """Whether a payment is anything but the regular successor of the one in the row before."""
+        skips_a_month = (self.frequency[1:] == MONTHS_A_YEAR) & (np.diff(self.ex_date) > _LONGEST_MONTHLY_GAP)
+        is_other = (np.diff(self.security) != 0) | (np.diff(self.frequency) != 0)
+        return np.append(True, is_other | skips_a_month | self.is_cancelled[1:] | self.is_cancelled[:-1])
 
     def _last_of_security(self, among: Flags) -> Flags:
         rows, is_last = np.flatnonzero(among), np.zeros_like(among)

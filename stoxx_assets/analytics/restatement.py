@@ -8,21 +8,12 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.analytics.snapshot import security_of
+from stoxx_assets.engine.actions import ACTIONS, PerShare, actions_restating, share_ratio_of_terms
 from stoxx_assets.engine.arrays import Dates, Floats, Integers, dated_keys, dates, floats
 from stoxx_assets.engine.market import Market
 
-_BY_SHARE_COUNT = ("split", "share_consolidation", "stock_dividend", "self_tender")
-# Cash is paid in, or assets are spun off.
-_BY_PRICE = (
-    "rights",
-    "highly_dilutive_rights",
-    "stock_then_rights",
-    "rights_then_stock",
-    "stock_and_rights",
-    "spin_off",
-    "other_company_stock_dividend",
-)
-RESTATING_ACTIONS = (*_BY_SHARE_COUNT, *_BY_PRICE)
+_BY_SHARE_COUNT = actions_restating(PerShare.BY_SHARE_COUNT)
+RESTATING_ACTIONS = actions_restating(PerShare.BY_SHARE_COUNT, PerShare.BY_PRICE)
 
 
 @dataclass(frozen=True)
@@ -39,6 +30,7 @@ class Restatements:
         share_ratio = floats(steps, "share_ratio")
         with np.errstate(divide="ignore", invalid="ignore"):
             price_ratio = floats(steps, "gross_adjusted") / floats(steps, "gross_before")
+        # Rights without a price change nothing, which is certain even where no close is known.
         lapsed = (steps["action"] == "rights").to_numpy() & (share_ratio == 1)
         by_count = steps["action"].is_in(_BY_SHARE_COUNT).to_numpy() | lapsed
         return cls._of(market, steps, np.where(by_count, 1 / share_ratio, price_ratio))
@@ -46,15 +38,23 @@ class Restatements:
     @classmethod
     def announced(cls, market: Market, day: date) -> Self:
         """The actions still to come on a day, as far as their terms alone give the factor."""
-        actions = market.corporate_actions.filter(
-            pl.col("ex_date") > day,
-            pl.col("announced_date").fill_null(day) <= day,
-            pl.col("type").is_in(["split", "stock_dividend", "capital_return"]),
-            pl.col("held").is_not_null(),
-        ).sort("type", "held", "received")
-        held, received = floats(actions, "held"), floats(actions, "received")
-        keeps_old_shares = (actions["type"] == "stock_dividend").to_numpy()
-        return cls._of(market, actions, held / (received + held * keeps_old_shares))
+        # The ratio of a capital return is that of the consolidation that goes with it.
+        action = pl.col("type").replace("capital_return", "share_consolidation")
+        actions = (
+            market.corporate_actions.with_columns(action=action)
+            .filter(
+                pl.col("ex_date") > day,
+                pl.col("announced_date").fill_null(day) <= day,
+                pl.col("action").is_in(_BY_SHARE_COUNT),
+                pl.col("held").is_not_null(),
+            )
+            .sort("type", "held", "received")
+        )
+        held, received, ratios = floats(actions, "held"), floats(actions, "received"), np.ones(actions.height)
+        for name in _BY_SHARE_COUNT:
+            rows = (actions["action"] == name).to_numpy()
+            ratios[rows] = share_ratio_of_terms(ACTIONS[name], held[rows], received[rows])
+        return cls._of(market, actions, 1 / ratios)
 
     @classmethod
     def _of(cls, market: Market, actions: pl.DataFrame, factors: Floats) -> Self:

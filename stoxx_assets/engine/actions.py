@@ -1,11 +1,12 @@
-"""The corporate actions of Calculation Guide 8.1: each one's price, quantities and points.
+"""The corporate actions of Calculation Guide 8.1: each one's price, quantities, points and figures per share.
 
 A rule works on many events of its kind at once. Prices have one row per variant. Whatever must be the
 same in all variants is decided by the gross one's.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -188,12 +189,26 @@ def split(t: Terms) -> Effect:
     return Effect(t.p / ratio, ratio)
 
 
+class PerShare(Enum):
+    """What an action does to an earlier figure per share, such as a dividend or earnings."""
+
+    UNCHANGED = auto()
+    """The action counts as a cash dividend."""
+    BY_SHARE_COUNT = auto()
+    """The same company is cut into other shares, so the figure is multiplied by the old count over the new."""
+    BY_PRICE = auto()
+    """Cash is paid in, shares are tendered or assets are spun off, so the figure is multiplied by `p_adj / p`."""
+
+
 @dataclass(frozen=True)
 class Action:
+    """All that is known about one kind of action."""
+
     section: str
     rule: Callable[[Terms], Effect]
     formula: str
     """The rule's adjusted price, for people. The names are those of `Terms.symbols`."""
+    per_share: PerShare
     needs: tuple[str, ...]
     may_have: tuple[str, ...] = ()
     taxed_by_country: bool = False
@@ -213,47 +228,74 @@ _LESS_OWN_STOCK = "p - p_gross * B / (A + B) * (1 - tax)"
 _LESS_OTHER_STOCK = "p - price * B / A * (1 - tax)"
 
 
-def _taxed(
+def _cash(
     section: str, rule: Callable[[Terms], Effect], formula: str, needs: tuple[str, ...], may_have: tuple[str, ...] = ()
 ) -> Action:
-    return Action(section, rule, formula, needs, may_have, taxed_by_country=True)
+    return Action(section, rule, formula, PerShare.UNCHANGED, needs, may_have, taxed_by_country=True)
 
 
-def _issue(section: str, rule: Callable[[Terms], Effect], formula: str, may_have: tuple[str, ...] = ()) -> Action:
-    return Action(section, rule, formula, _RATIO, may_have, issues_shares=True)
+def _rights(section: str, rule: Callable[[Terms], Effect], formula: str, may_have: tuple[str, ...] = ()) -> Action:
+    return Action(section, rule, formula, PerShare.BY_PRICE, _RATIO, may_have, issues_shares=True)
 
 
 def _combined(section: str, rule: Callable[[Terms], Effect], formula: str) -> Action:
-    return Action(section, rule, formula, (*_RATIO, "rights"), _PRICE_RANGE, issues_shares=True)
+    return Action(section, rule, formula, PerShare.BY_PRICE, (*_RATIO, "rights"), _PRICE_RANGE, issues_shares=True)
 
 
 # In the order in which one day's actions apply: cash, other distributions, changes of the share count.
 ACTIONS = {
-    "dividend": _taxed("8.1.1, 8.1.2", cash_payment, _LESS_CASH, ("amount",)),
-    "capital_return": _taxed("8.1.6", cash_payment, _LESS_CASH, ("amount", "treatment"), _RATIO),
-    "treasury_stock_dividend": _taxed("8.1.5.2", stock_as_cash, _LESS_OWN_STOCK, _STOCK_AS_CASH),
-    "redeemable_stock_dividend": _taxed("8.1.5.3", stock_as_cash, _LESS_OWN_STOCK, _STOCK_AS_CASH),
-    "treasury_rights": _taxed(
+    "dividend": _cash("8.1.1, 8.1.2", cash_payment, _LESS_CASH, ("amount",)),
+    "capital_return": _cash("8.1.6", cash_payment, _LESS_CASH, ("amount", "treatment"), _RATIO),
+    "treasury_stock_dividend": _cash("8.1.5.2", stock_as_cash, _LESS_OWN_STOCK, _STOCK_AS_CASH),
+    "redeemable_stock_dividend": _cash("8.1.5.3", stock_as_cash, _LESS_OWN_STOCK, _STOCK_AS_CASH),
+    "treasury_rights": _cash(
         "Distribution Points 4.1, 10b",
         treasury_rights,
         "p - (p_gross - SP) * B / (A + B) * (1 - tax)",
         (*_STOCK_AS_CASH, "price"),
     ),
-    "other_company_stock_dividend": _taxed("8.1.5.4", other_company_stock, _LESS_OTHER_STOCK, (*_RATIO, "price")),
-    "spin_off": Action("8.1.8", spin_off, _LESS_OTHER_STOCK, (*_RATIO, "price", "other_security_id")),
+    "other_company_stock_dividend": Action(
+        "8.1.5.4", other_company_stock, _LESS_OTHER_STOCK, PerShare.BY_PRICE, (*_RATIO, "price"), taxed_by_country=True
+    ),
+    "spin_off": Action(
+        "8.1.8", spin_off, _LESS_OTHER_STOCK, PerShare.BY_PRICE, (*_RATIO, "price", "other_security_id")
+    ),
     "self_tender": Action(
-        "8.1.7", self_tender, "(p * shares - price * tendered) / (shares - tendered)", ("price", "tendered_shares")
+        "8.1.7",
+        self_tender,
+        "(p * shares - price * tendered) / (shares - tendered)",
+        PerShare.BY_PRICE,
+        ("price", "tendered_shares"),
     ),
-    "stock_dividend": _issue(
-        "8.1.5.1", stock_dividend, "(p * A + DD * B * (1 - tax)) / (A + B * (1 - tax))", ("dividend_disadvantage",)
+    "stock_dividend": Action(
+        "8.1.5.1",
+        stock_dividend,
+        "(p * A + DD * B * (1 - tax)) / (A + B * (1 - tax))",
+        PerShare.BY_SHARE_COUNT,
+        _RATIO,
+        ("dividend_disadvantage",),
+        issues_shares=True,
     ),
-    "rights": _issue("8.1.4.1", standard_rights, "(p * A + SP * B) / (A + B)", _RIGHTS_TERMS),
-    "highly_dilutive_rights": _issue("8.1.4.2", highly_dilutive_rights, "p - (p_gross - SP) * B / (A + B)"),
+    "rights": _rights("8.1.4.1", standard_rights, "(p * A + SP * B) / (A + B)", _RIGHTS_TERMS),
+    "highly_dilutive_rights": _rights("8.1.4.2", highly_dilutive_rights, "p - (p_gross - SP) * B / (A + B)"),
     "stock_then_rights": _combined(
         "8.1.9 a", stock_then_rights, "(p * A + SP * C * (1 + B / A)) / ((A + B) * (1 + C / A))"
     ),
     "rights_then_stock": _combined("8.1.9 b", rights_then_stock, "(p * A + SP * C) / ((A + C) * (1 + B / A))"),
     "stock_and_rights": _combined("8.1.9 c", stock_and_rights, "(p * A + SP * C) / (A + B + C)"),
-    "share_consolidation": Action("8.1.6", split, "p * A / B", _RATIO),
-    "split": Action("8.1.3", split, "p * A / B", _RATIO),
+    "share_consolidation": Action("8.1.6", split, "p * A / B", PerShare.BY_SHARE_COUNT, _RATIO),
+    "split": Action("8.1.3", split, "p * A / B", PerShare.BY_SHARE_COUNT, _RATIO),
 }
+
+
+def actions_restating(*ways: PerShare) -> tuple[str, ...]:
+    """The names of the actions that change figures per share in one of these ways."""
+    return tuple(name for name, action in ACTIONS.items() if action.per_share in ways)
+
+
+def share_ratio_of_terms(action: Action, held: Floats, received: Floats) -> Floats:
+    """New shares for each old one, for an action whose ratio depends on no price, and so is known in advance."""
+    unknown = np.full(len(held), np.nan)
+    terms = {field.name: unknown for field in fields(Terms) if field.name != "is_special"}
+    terms |= {"held": held, "received": received, "p": np.tile(unknown, (len(VARIANTS), 1))}
+    return np.ones(len(held)) * action.rule(Terms(is_special=np.zeros(len(held), dtype=bool), **terms)).share_ratio
