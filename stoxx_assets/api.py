@@ -65,7 +65,7 @@ class Results:
 
     @property
     def scheduled_changes(self) -> pl.DataFrame:
-        return self._ready[0].adjusted.market.scheduled_changes if self._ready else SCHEDULED_CHANGES.empty()
+        return self._ready[0].adjusted.market.all_changes if self._ready else SCHEDULED_CHANGES.empty()
 
     @cached_property
     def divisors(self) -> pl.DataFrame:

@@ -14,9 +14,8 @@ from stoxx_assets.engine.calendars import DateRange, build_calendar
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.raw_prices import raw_prices
 from stoxx_assets.readers.home_files import shipped_tax_rates
-from stoxx_assets.reviews.between.derivation import scheduled_changes, trading_calendar
+from stoxx_assets.reviews.between.derivation import scheduled_changes
 from stoxx_assets.reviews.between.timetable import Timetable
-from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import INPUT_TABLES
 
 WORTHLESS = 0.0000001
@@ -369,17 +368,3 @@ def test_contradictions_name_row_security_and_date():
         "trading_events, row 3: D on 2025-04-14: a suspension starts on 2025-04-14, but the one from 2025-04-10 has "
         "not ended. An update keeps the event_date",
     ]
-
-
-def test_one_calendar_serves_the_home():
-    def index(index_id, calendar):
-        return IndexDefinition(
-            id=index_id, name="", weighting="price", base_date=on("03-03"), base_value=1, calendar=calendar
-        )
-
-    market = Market.of(
-        {name: table.empty() for name, table in INPUT_TABLES.items()}, taxes(), DateRange(*[on("03-03")] * 2)
-    )
-    indices = [index("B", "global"), index("A", "americas")]
-    assert trading_calendar(market, indices).name == "americas"
-    assert trading_calendar(market, [*indices, index("C", "europe")]).name == "europe"

@@ -49,7 +49,7 @@ def explain(
         index = next(index for index in bench.indices if index.id == index_id)
         variants = [chosen(index_id, "variant", variant, index.variants)] if variant else index.variants
         currency = chosen(index_id, "currency", currency or index.main_currency, index.currencies)
-        stored = read_day(session, bench.market, index, day, currency, warn)
+        stored = read_day(session, bench.market.on(index.calendar_key), index, day, currency, warn)
     explanation = explanation_of(stored, variants)
     print(as_json(asdict(explanation)) if layout is Layout.JSON else as_text(explanation, top))
 

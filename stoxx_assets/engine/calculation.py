@@ -44,6 +44,7 @@ class AdjustedMarket:
 
     @classmethod
     def of(cls, market: Market, calendar: Calendar, trades: RestatedPrices) -> Self:
+        market = market.on(calendar.name)
         closes = trades.closes(market.securities, calendar.days_from_close_before(market.history))
         adjustments = adjust(market, calendar, closes, ADJUSTED_PRICES.empty(), SHARE_COUNTS.empty())
         adjusted = adjustments.adjusted_prices

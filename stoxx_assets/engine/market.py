@@ -44,6 +44,8 @@ _SECTOR_CHANGE_SCHEMA = pl.Schema(
 
 @dataclass(frozen=True)
 class Market:
+    """The inputs as stated. Facts take effect on days that depend on the calendar, so `on` adds what they change."""
+
     securities: pl.DataFrame
     dividends: pl.DataFrame
     corporate_actions: pl.DataFrame
@@ -59,12 +61,14 @@ class Market:
     sector_changes: pl.DataFrame = field(default_factory=_SECTOR_CHANGE_SCHEMA.to_frame)
     """Supersectors that replace the one in `securities` from their effective date on."""
     scheduled_changes: pl.DataFrame = field(default_factory=SCHEDULED_CHANGES.empty)
-    """What follows from the fact tables. The frames above already hold it."""
+    """What follows from the facts on this market's calendar. The frames above already hold it."""
+    all_changes: pl.DataFrame = field(default_factory=SCHEDULED_CHANGES.empty)
+    """The rows of `scheduled_changes` for all calendars of the home."""
 
     @classmethod
     def of(cls, inputs: Mapping[str, pl.DataFrame], shipped_taxes: pl.DataFrame, history: DateRange) -> Self:
         securities, actions = _with_named_rights_lines(inputs["securities"], inputs["corporate_actions"])
-        market = cls(
+        return cls(
             securities if securities["security_id"].is_sorted() else securities.sort("security_id"),
             inputs["dividends"],
             actions,
@@ -74,11 +78,22 @@ class Market:
             shipped_taxes,
             Rates(inputs["fx_rates"]),
             history,
+            all_changes=inputs.get(SCHEDULED_CHANGES.name, SCHEDULED_CHANGES.empty()),
         )
-        return market.with_changes(inputs.get(SCHEDULED_CHANGES.name, market.scheduled_changes))
+
+    def on(self, calendar: str) -> Self:
+        """The market as the indices with this `calendar_key` see it. A calendar's own market returns itself."""
+        return self._by_calendar.get(calendar, self)
+
+    @cached_property
+    def _by_calendar(self) -> dict[str, Self]:
+        if self.scheduled_changes.height or self.all_changes.is_empty():
+            return {}
+        parts = self.all_changes.partition_by("calendar", as_dict=True)
+        return {str(calendar): self.with_changes(rows) for (calendar,), rows in parts.items()}
 
     def with_changes(self, scheduled: pl.DataFrame) -> Self:
-        """Adds the rows of `scheduled_changes` to a market that has none yet."""
+        """Adds one calendar's rows of `scheduled_changes` to a market that has none yet."""
         if scheduled.is_empty():
             return self
         key = ["effective_date", "security_id"]

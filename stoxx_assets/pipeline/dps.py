@@ -18,7 +18,7 @@ _FIFTEEN_MONTHS = timedelta(days=458)
 def _security_dps(bench: Workbench, period: DateRange) -> Rows:
     for stretch in scheduled_stretches(bench, bench.years(period), cut_offs, distinct=True):
         prices, actions = variant_prices(bench, stretch), restating_actions(bench, stretch)
-        yield SECURITY_DPS, security_dps(bench.market, prices, actions, stretch.days.tolist())
+        yield SECURITY_DPS, security_dps(bench.market.on(stretch.calendar.name), prices, actions, stretch.days.tolist())
 
 
 DPS_STEP = Step(

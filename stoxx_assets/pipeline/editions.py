@@ -186,7 +186,7 @@ def _changes(session: Session) -> dict[str, int]:
 def _events_digest(bench: Workbench) -> str:
     """Of the inputs whose rows for a later day can change the files of a close."""
     files = sorted(row for row in bench.session.read(INPUT_FILES).rows() if row[0] not in _DAILY_FIGURES)
-    scheduled = sorted(map(repr, bench.market.scheduled_changes.rows()))
+    scheduled = sorted(map(repr, bench.market.all_changes.rows()))
     return hashlib.sha256(json.dumps([files, scheduled]).encode()).hexdigest()
 
 

@@ -93,13 +93,14 @@ class _Batch:
         if (stored := self._stored(INDEX_FUNDAMENTALS, stretch.period)) is not None and stored.height:
             return stored
         stated, actions = bench.session.read(FUNDAMENTALS, self._so_far), restating_actions(bench, stretch)
+        market = bench.market.on(stretch.calendar.name)
         return index_fundamentals(
-            bench.market, stretch.calendar, self._valuations, stated, actions, self._levels, [self._day]
+            market, stretch.calendar, self._valuations, stated, actions, self._levels, [self._day]
         )
 
     def _securities(self) -> pl.DataFrame:
         """In the market's order, with the supersectors of the day."""
-        market = self._bench.market
+        market = self._bench.market.on(self._stretch.calendar.name)
         securities = market.securities.select("security_id", "name", "country", "supersector")
         changes = market.sector_changes.filter(pl.col("effective_date") <= self._day)
         latest = dict(changes.select("security_id", "supersector").iter_rows())

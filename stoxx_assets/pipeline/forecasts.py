@@ -32,9 +32,9 @@ WEEK = timedelta(days=7)
 
 
 def _write_day(bench: Workbench, folder: Folder, day: date, index_ids: Collection[str]) -> None:
-    market, securities = _known_market(bench, day), names.security_columns(bench.market.securities)
+    securities = names.security_columns(bench.market.securities)
     for calendar, indices in closed_indices(bench, day, index_ids):
-        forecaster = _Forecaster(bench, calendar, indices, day, market, securities)
+        forecaster = _Forecaster(bench, calendar, indices, day, _known_market(bench, calendar, day), securities)
         for index in indices:
             files = {names.FORECAST: forecaster.week}
             if index.dividend_points:
@@ -49,9 +49,9 @@ def _write_day(bench: Workbench, folder: Folder, day: date, index_ids: Collectio
                     folder.put(name, as_csv(rows))
 
 
-def _known_market(bench: Workbench, close: date) -> Market:
+def _known_market(bench: Workbench, calendar: Calendar, close: date) -> Market:
     """Without later rates, and without the events that say they were announced later."""
-    market, session = bench.market, bench.session
+    market, session = bench.market.on(calendar.name), bench.session
     was_known = (pl.col("ex_date") <= close) | (pl.col("announced_date") <= close).fill_null(True)
     rates = market.rates
     if session.extent(FX_RATES, DateRange(close + timedelta(days=1), date.max)).rows:

@@ -51,9 +51,10 @@ def _fundamentals_of(bench: Workbench, stretch: Stretch, fundamentals: pl.DataFr
     levels = bench.session.read(
         INDEX_LEVELS, with_year_before, columns=LEVEL_COLUMNS, index_id=stretch.index_ids, currency=currencies
     )
-    valuations = (Valuation(index, bench.market, prices, holdings) for index, holdings in bench.holdings(stretch))
+    market = bench.market.on(calendar.name)
+    valuations = (Valuation(index, market, prices, holdings) for index, holdings in bench.holdings(stretch))
     actions, days = restating_actions(bench, stretch), stretch.days.tolist()
-    return index_fundamentals(bench.market, calendar, valuations, fundamentals, actions, levels, days)
+    return index_fundamentals(market, calendar, valuations, fundamentals, actions, levels, days)
 
 
 def _security_adtv(bench: Workbench, period: DateRange) -> Rows:

@@ -46,7 +46,7 @@ def input_change(
     if table is SECURITIES:
         return _securities_change(session.read(table), rows)
     if table is SCHEDULED_CHANGES:
-        return _scheduled_change(session.read(table), rows, calendars)
+        return _scheduled_change(session.read(table), rows)
     if table in FACT_TABLES:
         return None  # Facts reach the results through the scheduled changes alone.
     looks_back = table in (CORPORATE_ACTIONS, CLOSURES)
@@ -102,7 +102,7 @@ def _securities_change(stored: pl.DataFrame, rows: pl.DataFrame) -> InputChange 
     return InputChange(SECURITIES, date.min, _described(SECURITIES, changed))
 
 
-def _scheduled_change(stored: pl.DataFrame, rows: pl.DataFrame, calendars: Sequence[Calendar]) -> InputChange | None:
+def _scheduled_change(stored: pl.DataFrame, rows: pl.DataFrame) -> InputChange | None:
     used = [name for name in SCHEDULED_CHANGES.names if name not in ("fact", "section", "rule")]
     old, new = (one.filter(pl.col("change") != "none") for one in (stored, rows))
     gone = old.join(new, on=used, how="anti", nulls_equal=True).with_columns(is_new=False)
@@ -111,8 +111,7 @@ def _scheduled_change(stored: pl.DataFrame, rows: pl.DataFrame, calendars: Seque
     if changed.is_empty():
         return None
     # A deletion's price replaces the close of the dissemination day before.
-    priced = changed.drop_nulls("price")["effective_date"].head(1)
-    first = min([changed["effective_date"][0], *(calendar.previous(day) for day in priced for calendar in calendars)])
+    first = min([changed["effective_date"][0], *changed.drop_nulls("price")["implementation_date"]])
     return InputChange(SCHEDULED_CHANGES, first, _described(SCHEDULED_CHANGES, changed))
 
 

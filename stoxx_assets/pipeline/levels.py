@@ -79,13 +79,15 @@ def _adjustments(bench: Workbench, stretch: Stretch) -> Adjustments:
         bench.latest(table, stretch.span.first, PER_SECURITY, calendar=stretch.calendar.name)
         for table in (ADJUSTED_PRICES, SHARE_COUNTS)
     )
-    return adjust(bench.market, stretch.calendar, bench.closes(stretch), last_adjusted, last_share_counts)
+    market = bench.market.on(stretch.calendar.name)
+    return adjust(market, stretch.calendar, bench.closes(stretch), last_adjusted, last_share_counts)
 
 
 def _index_constituents(bench: Workbench, period: DateRange) -> Rows:
-    session, market, exchanges = bench.session, bench.market, Exchanges(bench.market, period)
+    session, exchanges = bench.session, Exchanges(bench.market, period)
     for year in bench.years(period):
         for stretch in bench.stretches(year):
+            market = bench.market.on(stretch.calendar.name)
             changes, ids, span = _security_changes(bench, stretch), stretch.index_ids, stretch.span
             since = date.min if span.first < bench.history.first else span.first
             compositions = session.read(inputs.COMPOSITIONS, DateRange(since, span.last), index_id=ids)
@@ -120,7 +122,7 @@ def _sources(bench: Workbench, index: IndexDefinition) -> Sources:
         )
         return applied_compositions(own, by_rule, bench.definition_files)
 
-    return Sources(bench.market, bench.definition_files[index.id], compositions)
+    return Sources(bench.market.on(index.calendar_key), bench.definition_files[index.id], compositions)
 
 
 def _refuse(problems: list[Problem]) -> None:
@@ -134,8 +136,9 @@ def _market_findings(
     """Checked here since this is the first step that knows the members, and the last before any divisor."""
     since = DateRange(stretch.period.first - EVENTS_LOOK_BACK, stretch.period.last)
     events = bench.session.read(ADJUSTED_PRICES, since, calendar=stretch.calendar.name)
+    market = bench.market.on(stretch.calendar.name)
     seen = Observation(
-        bench.market, valuations[0].prices, valuations, events, exchanges, bench.settings, stretch.period.first
+        market, valuations[0].prices, valuations, events, exchanges, bench.settings, stretch.period.first
     )
     return findings_frame(market_findings(seen), bench.settings, unweighed_through(bench.session))
 

@@ -108,7 +108,7 @@ class Outlook:
         """
         self._reviews_through = reviews_through
         self.bench, self.calendar, self.indices, self.close = bench, calendar, indices, close
-        self.market = market or bench.market
+        self.market = market or bench.market.on(calendar.name)
         self.stretch = Stretch(calendar, indices, calendar.days(DateRange(close, max(through, calendar.next(close)))))
 
     def of(self, index: IndexDefinition) -> Prospect:

@@ -92,7 +92,7 @@ def _tasks(bench: Workbench, period: DateRange) -> Iterator[_Task]:
                 ids = [index.id for index in begun]
                 parents = [index.review.parent for index in begun if index.review and index.review.parent]
                 own_lists = bench.session.read(COMPOSITIONS, DateRange(date.min, year.last), index_id=[*ids, *parents])
-                evidence = Evidence(bench.market, calendar, StoredRecords(bench, calendar, year))
+                evidence = Evidence(bench.market.on(calendar.name), calendar, StoredRecords(bench, calendar, year))
                 family = [index for index in indices if index.id in {*ids, *parents}]
                 yield _Task(evidence, family, own_lists, last_lists_before(bench.session, ids, year.first), year)
 

@@ -188,7 +188,7 @@ class Workbench:
         span, calendar = stretch.span, stretch.calendar.name
         adjusted = self.read_with_state(ADJUSTED_PRICES, span, PER_SECURITY, calendar=calendar)
         prices, held = VariantPrices(self.closes(stretch), adjusted), self.holdings(stretch)
-        valuations = (Valuation(index, self.market, prices, holdings) for index, holdings in held)
+        valuations = (Valuation(index, self.market.on(calendar), prices, holdings) for index, holdings in held)
         valued = ValuedStretch(stretch, prices, adjusted.filter(pl.col("date") > span.first), valuations)
         if sum(holdings.height for _, holdings in held) <= _HOLDINGS_KEPT:
             kept[key] = valued = replace(valued, valuations=list(valuations))

@@ -89,7 +89,7 @@ FACT_TABLES = (REPORTED_SHARES, TAKEOVERS, SECTOR_CHANGES, TRADING_EVENTS)
 
 SCHEDULED_CHANGES = InputTable(
     "scheduled_changes",
-    "What each fact changes, when, and by which rule. It is derived whenever inputs are stored.",
+    "What each fact changes on each calendar, when, and by which rule. It is derived whenever inputs are stored.",
     (
         _KNOWN_DATE,
         SECURITY_ID,
@@ -104,8 +104,9 @@ SCHEDULED_CHANGES = InputTable(
         text("supersector", "The supersector from then on").optional(),
         text("section", "The section of the Calculation Guide"),
         text("rule", "The rule that was applied, or why nothing changes"),
+        text("calendar", "The calendar that counts the days; for an index with its own holidays, followed by its id"),
     ),
-    key=("known_date", "security_id", "fact", "section"),
+    key=("known_date", "security_id", "fact", "section", "calendar"),
     repeats=True,
     date_column="known_date",
 )

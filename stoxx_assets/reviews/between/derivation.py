@@ -1,7 +1,7 @@
 """All facts of a home, over its whole history, as the rows of `scheduled_changes`."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -21,7 +21,6 @@ from stoxx_assets.reviews.between.sectors import sector_changes
 from stoxx_assets.reviews.between.suspensions import suspension_changes
 from stoxx_assets.reviews.between.takeovers import Takeover
 from stoxx_assets.reviews.between.timetable import Timetable
-from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.facts import (
     REPORTED_SHARES,
     SCHEDULED_CHANGES,
@@ -34,15 +33,10 @@ from stoxx_assets.tables.facts import (
 _ORDER_IN_A_DAY = (TAKEOVERS, REPORTED_SHARES, SECTOR_CHANGES, TRADING_EVENTS)
 
 
-def trading_calendar(market: Market, indices: Collection[IndexDefinition]) -> Calendar:
-    """A security changes on one day in all indices, so one calendar serves the whole home."""
-    return market.calendar(min(indices, key=lambda index: (index.calendar_key != "europe", index.id)))
-
-
 def scheduled_changes(
     tables: Mapping[str, pl.DataFrame], market: Market, calendar: Calendar, raw_prices: pl.DataFrame
 ) -> tuple[pl.DataFrame, list[Problem]]:
-    """The changes, and the facts that contradict something. `market` is that of the other inputs alone."""
+    """One calendar's changes, and the facts that contradict something. `market` is that of the other inputs alone."""
     facts: dict[str, list[Fact]] = defaultdict(list)
     stated = (tables[table.name].with_columns(fact=pl.lit(table.name)).to_dicts() for table in _ORDER_IN_A_DAY)
     for fact in sorted((fact for rows in stated for fact in rows), key=lambda one: one["known_date"]):
@@ -124,7 +118,13 @@ def _frame(changes: Sequence[Change], timetable: Timetable) -> pl.DataFrame:
             None if change.kind in ("none", "kept") else timetable.shift(change.effective, -1),
             None if change.kind == "none" else change.effective,
             *(change.shares, change.free_float, change.price, change.successor_id, change.supersector),
-            *(change.section, change.rule, change.fact["source_file"], change.fact["source_row"]),
+            *(
+                change.section,
+                change.rule,
+                timetable.calendar.name,
+                change.fact["source_file"],
+                change.fact["source_row"],
+            ),
         )
         for change in changes
     ]
