@@ -21,6 +21,7 @@ from stoxx_assets.engine.calculation import AdjustedMarket, IndexHistory
 from stoxx_assets.engine.divisor_changes import divisor_changes
 from stoxx_assets.engine.schedule import Schedule, cut_offs, month_ends
 from stoxx_assets.errors import InputError, InputWarning, Problem
+from stoxx_assets.quality.calendar_ends import ended_calendar_notes
 from stoxx_assets.readers.dates import with_known_order
 from stoxx_assets.readers.definitions import parse_definition, with_distinct_ids
 from stoxx_assets.readers.home_files import read_frame
@@ -227,7 +228,7 @@ def _checked(indices: Definitions, frames: Mapping[str, Frame]) -> Results:
     ready = validate_inputs(definitions, tables, clock.today(), report)
     report.raise_problems()
     read = {name: rows for name, rows in tables.items() if rows is not None}
-    for note in (*report.notes, *fallback_notes(ready, read["prices"])):
+    for note in (*report.notes, *fallback_notes(ready, read["prices"]), *ended_calendar_notes(ready)):
         warnings.warn(str(note), InputWarning, stacklevel=3)
     return Results(ready, read)
 

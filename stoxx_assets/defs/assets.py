@@ -21,7 +21,7 @@ from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.product import Markdown, Product
 from stoxx_assets.pipeline.step import Cadence, Step
-from stoxx_assets.tables.checks import DATA_STOPPED
+from stoxx_assets.tables.checks import CALENDAR_ENDS, DATA_STOPPED
 from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import PRICES
 from stoxx_assets.tables.table import InputTable
@@ -49,6 +49,7 @@ Results = Iterator[dg.MaterializeResult[Any] | dg.AssetCheckResult]
         *map(checks.schema_spec, STORED_TABLES),
         checks.MEMBER_PRICE_SPEC,
         checks.spec(PRICES.name, DATA_STOPPED),
+        checks.spec(PRICES.name, CALENDAR_ENDS),
     ],
     can_subset=True,
     pool=_POOL,

@@ -51,6 +51,11 @@ HOLIDAY_RULES: dict[str, tuple[FixedHoliday | EasterHoliday, ...]] = {
 # NYSE and Nasdaq close on the same days.
 EXCHANGE_OF_CALENDAR = {"usa": "XNYS"}
 
+# The exchanges whose holidays are announced year by year and so have an end, with their other names.
+ENDING_EXCHANGES = ("BSE", "HKEX", "SSE", "XBOM", "XDFM", "XHKG", "XKRX", "XSAU", "XSES", "XSHG")
+
+_NOTICE = timedelta(days=31)
+
 
 class DateRange(NamedTuple):
     """The days from `first` to `last`, both included."""
@@ -110,12 +115,15 @@ class Calendar:
 
 
 def build_calendar(name: str, period: DateRange, closures: Iterable[date] = ()) -> Calendar:
-    """A STOXX calendar or an exchange's, less `closures`, for the period and a year on either side."""
-    years = range(period.first.year - 1, period.last.year + 2)
+    """A STOXX calendar or an exchange's, less `closures`, for the period and a year on either side.
+
+    Outside an exchange's `known_period`, it has every weekday but the closures.
+    """
+    years = _years_around(period)
     if name in HOLIDAY_RULES:
         holidays = [rule.of(year) for year in years for rule in HOLIDAY_RULES[name]]
     else:
-        holidays = _exchange_holidays(EXCHANGE_OF_CALENDAR.get(name, name), years)
+        holidays = _exchange_days(EXCHANGE_OF_CALENDAR.get(name, name), years).closed
     closed = np.array([*holidays, *closures], dtype="datetime64[D]")
     return Calendar(name, np.busdaycalendar(holidays=closed))
 
@@ -147,15 +155,40 @@ def known_period(name: str) -> DateRange:
     return DateRange(max(first.date() if first else date.min, date(1970, 1, 1)), last.date() if last else date.max)
 
 
+def weekend_note(name: str, base_date: date, prices: DateRange) -> str | None:
+    """A warning if the exchange trades on weekends, from an index's base date to a month after the last price."""
+    if name in HOLIDAY_RULES:
+        return None
+    last = max(prices.last, base_date)
+    years = _years_around(DateRange(min(prices.first, base_date), last))
+    sessions = _exchange_days(EXCHANGE_OF_CALENDAR.get(name, name), years).open_on_weekends
+    if not (lost := [day for day in sessions if base_date <= day <= last + _NOTICE]):
+        return None
+    weekdays = " and ".join(sorted({"Saturdays" if day.isoweekday() == 6 else "Sundays" for day in lost}))
+    return (
+        f"{name} has sessions on {weekdays}, the first on {lost[0]}, but an index has levels from Monday to Friday "
+        "only. The moves and events of such a session show in the next level"
+    )
+
+
+def _years_around(period: DateRange) -> range:
+    return range(period.first.year - 1, period.last.year + 2)
+
+
+class _ExchangeDays(NamedTuple):
+    closed: list[date]
+    open_on_weekends: list[date]
+
+
 @cache
-def _exchange_holidays(exchange: str, years: range) -> list[date]:
+def _exchange_days(exchange: str, years: range) -> _ExchangeDays:
     import exchange_calendars
 
     known = known_period(exchange)
     first, last = max(known.first, date(years[0], 1, 1)), min(known.last, date(years[-1], 12, 31))
     if first >= last:
-        return []
+        return _ExchangeDays([], [])
     sessions = exchange_calendars.get_calendar(exchange, start=first, end=last).sessions
+    open_days = sessions.to_numpy().astype("datetime64[D]")
     every_day = np.arange(np.datetime64(first), np.datetime64(last) + 1)
-    holidays: list[date] = np.setdiff1d(every_day, sessions.to_numpy().astype("datetime64[D]")).tolist()
-    return holidays
+    return _ExchangeDays(np.setdiff1d(every_day, open_days).tolist(), open_days[~np.is_busday(open_days)].tolist())

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
-from stoxx_assets.engine.calendars import DateRange, build_calendar, canonical_name, known_period
+from stoxx_assets.engine.calendars import DateRange, build_calendar, canonical_name, known_period, weekend_note
 from stoxx_assets.errors import InputError, StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.importing.contents import Contents
@@ -81,6 +81,9 @@ def definition_files_for(index: NewIndex, contents: Contents, notes: Notes) -> d
     days = build_calendar(calendar, DateRange(first, first))
     if index.base_date and not days.is_open(first):
         raise StoxxError(f"--base-date {first} is closed in the calendar {calendar}. {days.next(first)} is open.")
+    last_price: date = contents.rows("prices").select(pl.max("date")).item() or first
+    if note := weekend_note(calendar, first, DateRange(first, last_price)):
+        notes.add(note, index.id)
     text = (
         f'id = "{index.id}"\nname = "{index.id}"\nweighting = "{weighting}"\n'
         f'base_date = {days.next(first - timedelta(days=1))}\nbase_value = 1000\ncalendar = "{calendar}"\n'

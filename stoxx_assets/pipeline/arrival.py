@@ -13,11 +13,12 @@ from stoxx_assets.pipeline.findings import BlockedError, finding_alert, store_fi
 from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.step import weekday_on_or_before
 from stoxx_assets.pipeline.workbench import PER_MEMBER, Workbench
+from stoxx_assets.quality.calendar_ends import ending_calendars
 from stoxx_assets.quality.exchanges import Exchanges
 from stoxx_assets.quality.findings import finding_lines, findings_frame
 from stoxx_assets.quality.market import stopped_prices
 from stoxx_assets.store.backends import store_of
-from stoxx_assets.tables.checks import DATA_STOPPED
+from stoxx_assets.tables.checks import CALENDAR_ENDS, DATA_STOPPED
 from stoxx_assets.tables.inputs import COMPOSITIONS, PRICES
 from stoxx_assets.tables.operations import FINDINGS
 from stoxx_assets.tables.price_checks import MARKET_MISSING
@@ -25,6 +26,8 @@ from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
 from stoxx_assets.tables.settings import ScheduleSettings
 
 _RECENT = timedelta(days=10)
+# These concern the home as it stands now, and not one of its days.
+_CHECKS = (DATA_STOPPED, CALENDAR_ENDS)
 
 
 def due_at(day: date, schedule: ScheduleSettings) -> datetime:
@@ -110,20 +113,24 @@ def late_market_alert(day: date, what: str) -> Alert:
 
 
 def check_arrival(home: Home, today: date, observer: Observer) -> pl.DataFrame:
-    """Renews the finding that data has stopped arriving, and returns it unless it is acknowledged."""
+    """Renews the findings that data has stopped arriving or a calendar ends. Returns those not acknowledged."""
     with store_of(home).reading() as session:
         bench = Workbench(home, session, observer, DATA_STOPPED.name)
         stopped = stopped_prices(
             [calendar for calendar, _ in bench.calendars], bench.history.last, today, bench.settings
         )
-        findings, stored = findings_frame(stopped, bench.settings), session.read(FINDINGS, check_name=DATA_STOPPED.name)
-    if not findings.equals(stored):
+        ending = ending_calendars(bench.market, bench.indices, lambda: session.read(COMPOSITIONS), bench.settings)
+        findings = findings_frame([*stopped, *ending], bench.settings)
+        stored = session.read(FINDINGS, check_name=[check.name for check in _CHECKS])
+    if not findings.equals(stored.sort(FINDINGS.key)):
         with store_of(home).writing() as session:
-            store_findings(session, [DATA_STOPPED], None, findings)
+            store_findings(session, _CHECKS, None, findings)
     open_findings = unacknowledged(home, findings)
     for line, row in zip(finding_lines(open_findings), open_findings.iter_rows(named=True), strict=True):
         observer.warn(line)
-        if row["severity"] == "block":
+        if row["check_name"] == CALENDAR_ENDS.name:
+            observer.alert([finding_alert(row)])
+        elif row["severity"] == "block":
             # With the finding's key, so that an open warning of the same delay does not swallow it.
             observer.alert([replace(finding_alert(row), kind="late_data")])
         else:

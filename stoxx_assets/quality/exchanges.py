@@ -1,10 +1,11 @@
 """Where each security trades, and when that market is open. This tells a holiday from missing data."""
 
+from datetime import date
 from functools import cached_property
 
 import polars as pl
 
-from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar, canonical_name
+from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar, canonical_name, known_period
 from stoxx_assets.engine.market import Market
 
 # For a security that names no exchange.
@@ -32,10 +33,19 @@ class Exchanges:
         main = pl.col("country").replace(MAIN_EXCHANGE)
         return self._market.securities.select(pl.coalesce("exchange", main)).to_series()
 
+    def calendar_name(self, name: str) -> str:
+        """The calendar that stands for one of `names`. An unknown exchange has that of its country's main one."""
+        country = self._market.securities["country"].filter(self.names == name).mode().sort()[0]
+        return canonical_name(name) or canonical_name(MAIN_EXCHANGE.get(country, "global")) or "global"
+
     def calendar(self, name: str) -> Calendar:
         if name not in self._calendars:
-            country = self._market.securities["country"].filter(self.names == name).mode().sort()[0]
-            known = canonical_name(name) or canonical_name(MAIN_EXCHANGE.get(country, "global")) or "global"
+            known = self.calendar_name(name)
             closed = self._market.closures.filter(calendar=known)["date"]
             self._calendars[name] = build_calendar(known, self._period, closed)
         return self._calendars[name]
+
+    def is_known_to_be_open(self, name: str, day: date) -> bool:
+        """Past its calendar's end, a weekday on which an exchange has no close may well be a holiday."""
+        calendar = self.calendar(name)
+        return calendar.is_open(day) and day <= known_period(calendar.name).last

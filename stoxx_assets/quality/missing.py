@@ -72,7 +72,7 @@ def days_without_closes(seen: Observation) -> Iterator[Finding]:
         for day in np.flatnonzero(seen.is_reported & holds.any(axis=0) & ~(is_priced[securities] & holds).any(axis=0)):
             markets = names.gather(securities[holds[:, day]])
             open_ones = [
-                name for name in markets.unique().sort() if seen.exchanges.calendar(name).is_open(seen.day(day))
+                name for name in markets.unique().sort() if seen.exchanges.is_known_to_be_open(name, seen.day(day))
             ]
             # A few members may be suspended, which shows in that their exchange has other closes.
             others_traded = set(names.filter(seen.has_close[:, day]))

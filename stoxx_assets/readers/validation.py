@@ -7,7 +7,7 @@ from typing import cast
 import polars as pl
 
 from stoxx_assets.engine.calculation import AdjustedMarket, IndexHistory, by_calendar
-from stoxx_assets.engine.calendars import Calendar, DateRange, known_period
+from stoxx_assets.engine.calendars import Calendar, DateRange, known_period, weekend_note
 from stoxx_assets.engine.fallbacks import Fallbacks
 from stoxx_assets.engine.gaps import Sources, divisor_gaps, impossible_events, index_gaps, rights_without_a_close
 from stoxx_assets.engine.market import Market
@@ -141,12 +141,14 @@ def price_history(prices: pl.DataFrame) -> DateRange:
 
 def _has_begun(index: IndexDefinition, file: str, calendar: Calendar, history: DateRange, report: Report) -> bool:
     known = known_period(index.calendar)
+    if note := weekend_note(index.calendar, index.base_date, history):
+        report.notes.append(Problem(file, None, note))
     if index.base_date > history.last:
         cause = f"{index.id} has no level yet: its base date is {index.base_date}, and prices end on {history.last}"
         report.notes.append(Problem(file, None, cause))
-    elif index.base_date < known.first or history.last > known.last:
-        limit = f"from {known.first}" if index.base_date < known.first else f"up to {known.last}"
-        report.problems.append(Problem(file, None, f"the holidays of {index.calendar} are only known {limit}"))
+    elif index.base_date < known.first:
+        cause = f"the holidays of {index.calendar} are only known from {known.first}"
+        report.problems.append(Problem(file, None, cause))
     elif not calendar.is_open(index.base_date):
         cause = (
             f"the base date {index.base_date} is not a dissemination day of the calendar {index.calendar}; "
