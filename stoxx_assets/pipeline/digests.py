@@ -26,7 +26,7 @@ from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES, PRICES
 LOADED_TABLES = {INDEX_DEFINITIONS.name: INDEX_DEFINITIONS, **INPUT_TABLES}
 
 # Raise it when a release changes a result for the same inputs. Homes then recalculate, and keep the restatements.
-RULES_VERSION = 1
+RULES_VERSION = 2
 
 _RULES_FILE = "(rules)"
 # File systems keep times this coarsely, so a file that is younger could change again unseen.

@@ -29,6 +29,9 @@ class BlockedError(NeedsAttentionError):
             *(CHECKS[name].remedy for name in blocking["check_name"].unique(maintain_order=True)),
             "To go ahead with a finding as it is: stoxx acknowledge HOME ID --reason TEXT",
         ]
+        if blocking.height > 1:
+            days = "--from {} --to {}".format(*blocking["date"].sort().gather([0, -1]))
+            lines.append(f"With all findings of these days: stoxx acknowledge HOME {days} --reason TEXT")
         super().__init__("\n".join(dict.fromkeys(lines)))
         self.findings, self.open_findings, self.period = findings, open_findings, period
 

@@ -22,6 +22,11 @@ from stoxx_assets.pipeline.outcome import PREVIEW_ROWS, Outcome
 from stoxx_assets.pipeline.plan import invalidate
 from stoxx_assets.pipeline.price_files import PriceDelivery
 from stoxx_assets.pipeline.spool import ROWS_AT_ONCE, Spool
+from stoxx_assets.pipeline.withdrawal import (
+    drop_findings_of_blocked_runs,
+    drop_findings_of_checks_turned_off,
+    withdraw_results_if_no_index_has_begun,
+)
 from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.readers.validation import begun_indices, consistent_tables, validate_inputs
 from stoxx_assets.store.backends import store_of
@@ -52,6 +57,7 @@ class _DryRunEndedError(Exception):
 def load_inputs(home: Home, today: date, observer: Observer) -> dict[str, Outcome]:
     """The tables are checked against each other, so they are stored together. Bad input raises."""
     _load(home, today, observer, is_dry_run=False)
+    drop_findings_of_checks_turned_off(home)
     observer.advance(TASK, 1)
     with store_of(home).reading() as session:
         return {name: _outcome(session, table) for name, table in STORED_TABLES.items()}
@@ -99,6 +105,9 @@ def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> N
                 session.delete(table)
                 session.append(table, rows, validate)
             _record(session, changes)
+            if changes:
+                drop_findings_of_blocked_runs(session)
+                withdraw_results_if_no_index_has_begun(home, session, observer)
             session.replace(INPUT_FILES, digests.present)
 
 

@@ -8,9 +8,13 @@ from typing import NamedTuple
 import polars as pl
 
 from stoxx_assets.engine.calculation import IndexHistory
+from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import InputError
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline.digests import changed_tables
+from stoxx_assets.pipeline.findings import unacknowledged
 from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.quality.calendar_ends import ending_calendars
 from stoxx_assets.quality.findings import finding_lines, findings_frame
 from stoxx_assets.quality.market import history_findings, stopped_prices
 from stoxx_assets.readers.definitions import read_definitions
@@ -19,6 +23,8 @@ from stoxx_assets.readers.report import Report
 from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.readers.validation import validate_inputs
 from stoxx_assets.store.backends import store_of
+from stoxx_assets.store.history import unweighed_through
+from stoxx_assets.tables.checks import CHECKS
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import INPUT_TABLES
 from stoxx_assets.tables.operations import FINDINGS
@@ -45,6 +51,7 @@ class Inspection:
     definitions: dict[str, IndexDefinition]
     tables: dict[str, pl.DataFrame]
     ready: list[IndexHistory]
+    unweighed_through: dict[str, date]
 
     def findings(self, today: date) -> pl.DataFrame:
         """Those of the checks that need no level."""
@@ -52,7 +59,9 @@ class Inspection:
         if self.ready:
             calendars, market = [one.adjusted.calendar for one in self.ready], self.ready[0].adjusted.market
             found += stopped_prices(calendars, market.history.last, today, self.settings)
-        return findings_frame(found, self.settings)
+            indices = list(self.definitions.values())
+            found += ending_calendars(market, indices, lambda: self.tables["compositions"], self.settings)
+        return findings_frame(found, self.settings, self.unweighed_through)
 
 
 def read_home(
@@ -82,7 +91,14 @@ def inspect_home(home: Home, today: date, observer: Observer) -> Inspection:
     report, settings, definitions, tables = read_home(home, observer)
     ready = validate_inputs(definitions, tables, today, report)
     read = {name: rows for name, rows in tables.items() if rows is not None}
-    return Inspection(report, settings, definitions, read, ready)
+    return Inspection(report, settings, definitions, read, ready, _unweighed_through(home))
+
+
+def _unweighed_through(home: Home) -> dict[str, date]:
+    if not store_of(home).exists():
+        return {}
+    with store_of(home).reading() as session:
+        return unweighed_through(session)
 
 
 def findings_by_id(home: Home, ids: Collection[str], today: date) -> dict[str, str]:
@@ -94,4 +110,21 @@ def findings_by_id(home: Home, ids: Collection[str], today: date) -> dict[str, s
     if set(ids) - set(findings["finding_id"]):
         in_files = inspect_home(home, today, Observer()).findings(today)
         findings = pl.concat([findings, in_files.filter(pl.col("finding_id").is_in(list(ids)))])
+    return dict(zip(findings["finding_id"], finding_lines(findings), strict=True))
+
+
+def open_findings(home: Home, period: DateRange, check_names: Collection[str], today: date) -> dict[str, str]:
+    """By id, the lines of the findings on these days that are not acknowledged, of these checks or else of all.
+
+    They are those that `stoxx status` counts, or those that `stoxx check` shows while no run has read the files.
+    """
+    if changed_tables(home, store_of(home)):
+        inspection = inspect_home(home, today, Observer())
+        inspection.report.raise_problems()
+        findings = inspection.findings(today)
+    else:
+        with store_of(home).reading() as session:
+            findings = session.read(FINDINGS).sort(FINDINGS.key)
+    is_meant = pl.col("date").is_between(*period) & pl.col("check_name").is_in(list(check_names or CHECKS))
+    findings = unacknowledged(home, findings.filter(is_meant))
     return dict(zip(findings["finding_id"], finding_lines(findings), strict=True))

@@ -17,6 +17,7 @@ from stoxx_assets.pipeline.plan import plan_run, steps_of
 from stoxx_assets.pipeline.products import has_files_to_publish
 from stoxx_assets.pipeline.publishing import publish_earlier_close
 from stoxx_assets.pipeline.step import Cadence
+from stoxx_assets.pipeline.withdrawal import checks_turned_off_since, drop_findings_of_checks_turned_off
 from stoxx_assets.pipeline.workbench import Workbench
 from stoxx_assets.readers.home_files import note_unread_files
 from stoxx_assets.readers.report import Report
@@ -84,7 +85,9 @@ def has_work(home: Home, store: Store) -> bool:
     if changed_tables(home, store):
         return True
     with store.reading() as session:
-        return bool(_patient_plan(Workbench(home, session, Observer(), "plan"))) or has_files_to_publish(home, session)
+        if checks_turned_off_since(home, session) or _patient_plan(Workbench(home, session, Observer(), "plan")):
+            return True
+        return has_files_to_publish(home, session)
 
 
 def _load(home: Home, runner: Callable[[], Runner], observer: Observer) -> None:
@@ -95,6 +98,7 @@ def _load(home: Home, runner: Callable[[], Runner], observer: Observer) -> None:
     note_unread_files(home, report := Report())
     for note in report.notes:
         observer.warn(str(note))
+    drop_findings_of_checks_turned_off(home)
     check_arrival(home, clock.today(), observer)
 
 
