@@ -189,7 +189,11 @@ def test_nothing_after_the_cut_off_changes_a_selection():
 def test_caps_are_met_and_counts_are_constant(seed):
     tables = with_events(random_market(seed))
     lists = calculated(FAMILY, tables).review_compositions
-    counts = lists.filter(pl.col("index_id") != "ALL").group_by("index_id", "date").len().select("index_id", "len")
+    counts = lists.filter(pl.col("index_id") != "ALL").group_by("index_id", "date").len()
+    # The spin-off stays from 9 February, and the member that it displaces has two days' notice.
+    is_notice = pl.col("index_id").is_in(["TOP", "EQUAL"]) & (pl.col("date") == date(2024, 2, 9))
+    assert counts.filter(is_notice)["len"].to_list() == [9, 9]
+    counts = counts.filter(~is_notice).select("index_id", "len")
     assert set(counts.rows()) == {("TOP", 8), ("EQUAL", 8), ("YIELD", 6), ("CALM", 7)}
 
     closes = tables["prices"].filter(date=date(2024, 6, 13)).join(tables["securities"], on="security_id")
@@ -236,11 +240,11 @@ def test_a_stock_deleted_after_the_cut_off_does_not_join():
     assert listed(calculated(index(count=2), tables), MARCH) == "A B"
 
 
-@pytest.mark.parametrize(("close", "members"), [(41.0, "A B NEW"), (39.0, "")])
+@pytest.mark.parametrize(("close", "members"), [(41.0, ["A B C NEW", "", "A B NEW"]), (39.0, ["", "", ""])])
 def test_a_spin_off_within_the_upper_limit_replaces_the_lowest_member(close, members):
     tables = with_spin_off(repriced(FIVE, "A", BASE, 100), date(2024, 4, 9), "A", close, date(2024, 4, 11))
     results = calculated(index(count=3, buffer=[2, 4]), tables)
-    assert listed(results, date(2024, 4, 12)) == members
+    assert [listed(results, date(2024, 4, day)) for day in (12, 15, 16)] == members
     assert set(results.index_levels["level"]) == {1000}
 
 

@@ -15,7 +15,7 @@ from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar, c
 from stoxx_assets.engine.currencies import Rates
 from stoxx_assets.engine.taxes import tax_schedule
 from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.facts import SCHEDULED_CHANGES
+from stoxx_assets.tables.facts import REPORTED_SHARES, SCHEDULED_CHANGES, TAKEOVERS, TRADING_EVENTS
 
 MARKET_TABLES = (
     "securities",
@@ -26,6 +26,9 @@ MARKET_TABLES = (
     "withholding_taxes",
     "closures",
     "scheduled_changes",
+    "reported_shares",
+    "takeovers",
+    "trading_events",
 )
 
 HAS_RIGHTS_LINE = (
@@ -64,6 +67,10 @@ class Market:
     """What follows from the facts on this market's calendar. The frames above already hold it."""
     all_changes: pl.DataFrame = field(default_factory=SCHEDULED_CHANGES.empty)
     """The rows of `scheduled_changes` for all calendars of the home."""
+    reported_shares: pl.DataFrame = field(default_factory=REPORTED_SHARES.empty)
+    """This and the next two are facts as stated, from which reviews tell what was known on a day."""
+    takeovers: pl.DataFrame = field(default_factory=TAKEOVERS.empty)
+    trading_events: pl.DataFrame = field(default_factory=TRADING_EVENTS.empty)
 
     @classmethod
     def of(cls, inputs: Mapping[str, pl.DataFrame], shipped_taxes: pl.DataFrame, history: DateRange) -> Self:
@@ -79,6 +86,7 @@ class Market:
             Rates(inputs["fx_rates"]),
             history,
             all_changes=inputs.get(SCHEDULED_CHANGES.name, SCHEDULED_CHANGES.empty()),
+            **{one.name: inputs.get(one.name, one.empty()) for one in (REPORTED_SHARES, TAKEOVERS, TRADING_EVENTS)},
         )
 
     def on(self, calendar: str) -> Self:

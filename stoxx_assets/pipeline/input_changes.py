@@ -9,7 +9,7 @@ import polars as pl
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.definition import definitions_of
-from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES
+from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES, SECTOR_CHANGES
 from stoxx_assets.tables.inputs import (
     CLOSURES,
     CORPORATE_ACTIONS,
@@ -47,8 +47,8 @@ def input_change(
         return _securities_change(session.read(table), rows)
     if table is SCHEDULED_CHANGES:
         return _scheduled_change(session.read(table), rows)
-    if table in FACT_TABLES:
-        return None  # Facts reach the results through the scheduled changes alone.
+    if table in FACT_TABLES and (table is SECTOR_CHANGES or not _has_reviews(session)):
+        return None  # These reach the results through the scheduled changes alone.
     looks_back = table in (CORPORATE_ACTIONS, CLOSURES)
     counts_once_announced = table in (DIVIDENDS, CORPORATE_ACTIONS) and _reviews_use_yields(session)
     if stored := session.extent(table).rows:
@@ -69,7 +69,16 @@ def input_change(
         first = min([first, *(calendar.previous(days.bottom_k(1).item()) for calendar in calendars)])
     if counts_once_announced:
         first = min([first, *changed["announced_date"].drop_nulls().bottom_k(1)])
+    if counts_once_announced and table is DIVIDENDS:
+        first = min([first, *changed["cancelled_date"].drop_nulls().bottom_k(1)])
+    # No stock joins an index once its deletion is announced.
+    if table is CORPORATE_ACTIONS and _has_reviews(session):
+        first = min([first, *changed.filter(type="deletion")["announced_date"].drop_nulls().bottom_k(1)])
     return InputChange(table, first, _described(table, changed))
+
+
+def _has_reviews(session: Session) -> bool:
+    return any(index.review for index in definitions_of(session.read(INDEX_DEFINITIONS)))
 
 
 def _reviews_use_yields(session: Session) -> bool:

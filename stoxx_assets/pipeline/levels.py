@@ -31,10 +31,10 @@ from stoxx_assets.quality.observation import EVENTS_LOOK_BACK, Observation, look
 from stoxx_assets.reviews.maintenance import applied_compositions
 from stoxx_assets.store.history import unweighed_through
 from stoxx_assets.tables import inputs
-from stoxx_assets.tables.checks import LEVEL_CHECKS, MARKET_CHECKS, REFERENCE
+from stoxx_assets.tables.checks import LEVEL_CHECKS, MARKET_CHECKS, REFERENCE, SELECTION_WITHOUT_RATE
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.facts import SCHEDULED_CHANGES
+from stoxx_assets.tables.facts import REPORTED_SHARES, SCHEDULED_CHANGES, TAKEOVERS, TRADING_EVENTS
 from stoxx_assets.tables.operations import FINDINGS
 from stoxx_assets.tables.results import (
     ADJUSTED_PRICES,
@@ -228,7 +228,11 @@ ADJUSTED_PRICES_STEP = Step(
     writes=(ADJUSTED_PRICES, SHARE_COUNTS),
 )
 REVIEW_COMPOSITIONS_STEP = Step(
-    REVIEW_COMPOSITIONS, calculate_compositions, upstream=(ADJUSTED_PRICES_STEP, inputs.COMPOSITIONS), group="reviews"
+    REVIEW_COMPOSITIONS,
+    calculate_compositions,
+    upstream=(ADJUSTED_PRICES_STEP, inputs.COMPOSITIONS, REPORTED_SHARES, TAKEOVERS, TRADING_EVENTS),
+    group="reviews",
+    checks=(SELECTION_WITHOUT_RATE,),
 )
 INDEX_CONSTITUENTS_STEP = Step(
     INDEX_CONSTITUENTS,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 
 import polars as pl
 
@@ -16,13 +16,16 @@ from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.errors import NeedsAttentionError
 from stoxx_assets.pipeline.step import Rows
 from stoxx_assets.pipeline.workbench import PER_SECURITY, Workbench
+from stoxx_assets.quality.findings import Finding, findings_frame
 from stoxx_assets.reviews.evidence import Evidence
 from stoxx_assets.reviews.maintenance import Maintenance, maintain
-from stoxx_assets.reviews.records import LOOK_BACK
+from stoxx_assets.reviews.records import first_day_needed
 from stoxx_assets.reviews.selection_lists import selection_lists
 from stoxx_assets.store.session import Session
+from stoxx_assets.tables.checks import SELECTION_WITHOUT_RATE
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import COMPOSITIONS
+from stoxx_assets.tables.operations import FINDINGS
 from stoxx_assets.tables.results import ADJUSTED_PRICES, CLOSE_COLUMNS, RAW_PRICES, SHARE_COUNTS
 from stoxx_assets.tables.reviews import REVIEW_CHANGES, REVIEW_COMPOSITIONS, SELECTION_LISTS
 
@@ -39,7 +42,7 @@ def stored_lines(session: Session, calendar: Calendar, up_to: date) -> pl.DataFr
 class StoredRecords:
     def __init__(self, bench: Workbench, calendar: Calendar, period: DateRange) -> None:
         self.bench, self.session, self.calendar = bench, bench.session, calendar
-        first = max(period.first - LOOK_BACK, bench.history.first)
+        first = max(first_day_needed(bench.market.on(calendar.name), calendar, period), bench.history.first)
         self.span = DateRange(calendar.previous(first), period.last)
 
     @cached_property
@@ -59,7 +62,8 @@ class StoredRecords:
     @cached_property
     def actions(self) -> pl.DataFrame:
         so_far = DateRange(date.min, self.span.last)
-        return self.session.read(ADJUSTED_PRICES, so_far, calendar=self.calendar.name, action=_ALL_BUT_DIVIDENDS)
+        read = partial(self.session.read, ADJUSTED_PRICES, so_far, calendar=self.calendar.name)
+        return pl.concat([read(action=_ALL_BUT_DIVIDENDS), read(action="dividend", treatment="special")])
 
     @cached_property
     def lines(self) -> pl.DataFrame:
@@ -106,7 +110,10 @@ def last_lists_before(session: Session, index_ids: list[str], before: date) -> p
 
 def calculate_compositions(bench: Workbench, period: DateRange) -> Rows:
     for task in _tasks(bench, period):
-        yield REVIEW_COMPOSITIONS, task.maintained().compositions
+        done = task.maintained()
+        yield REVIEW_COMPOSITIONS, done.compositions
+        found = (Finding(SELECTION_WITHOUT_RATE, one.day, one.security_id, one.message) for one in done.without_rate)
+        yield FINDINGS, findings_frame(found, bench.settings)
 
 
 def calculate_changes(bench: Workbench, period: DateRange) -> Rows:

@@ -16,3 +16,23 @@ def select(ranked: Sequence[str], members: Collection[str], count: int, upper: i
     favoured = [*ranked[:upper], *(security for security in ranked[upper:lower] if security in present)]
     chosen = set(list(dict.fromkeys([*favoured, *ranked]))[:count])
     return [security for security in ranked if security in chosen]
+
+
+def select_around(
+    ranked: Sequence[str],
+    members: Collection[str],
+    count: int,
+    limits: tuple[int, int],
+    *,
+    kept: Collection[str],
+    barred: Collection[str],
+) -> set[str]:
+    """The same, where the `kept` have a place whatever their rank, and the `barred` have none.
+
+    The limits still refer to the ranks on the whole list.
+    """
+    certain = {security for security in ranked if security in kept}
+    is_open = [security not in certain and security not in barred for security in ranked]
+    places, (upper, lower) = max(count - len(certain), 0), (sum(is_open[:limit]) for limit in limits)
+    others = [security for security, may_join in zip(ranked, is_open, strict=True) if may_join]
+    return certain.union(select(others, members, places, min(upper, places), max(lower, places)))

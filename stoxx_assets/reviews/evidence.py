@@ -1,5 +1,6 @@
 """The figures that reviews decide on. Arrays have one value per security, in the order of their ids."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache, cached_property
@@ -17,13 +18,16 @@ from stoxx_assets.analytics.snapshot import (
     trailing_months,
 )
 from stoxx_assets.analytics.windows import DAYS_A_YEAR
-from stoxx_assets.engine.actions import GROSS
+from stoxx_assets.engine.actions import ACTIONS, GROSS
 from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dated_keys, dates, floats
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.closes import NEVER_TRADED
 from stoxx_assets.engine.events import NEW_LINE
 from stoxx_assets.engine.market import Market
+from stoxx_assets.engine.schedule import Review
+from stoxx_assets.reviews import standing
 from stoxx_assets.reviews.records import Records
+from stoxx_assets.reviews.review_counts import counts_for_review, review_under_way
 
 FEWEST_RETURNS = 20
 
@@ -39,13 +43,23 @@ class Evidence:
 
     def snapshot(self, day: date) -> "Snapshot":
         """Kept for the next index. A day still to come, in a preview, has the latest figures."""
-        day = min(day, self.last_close)
         if day not in self._snapshots:
-            self._snapshots[day] = Snapshot(self, day)
+            self._snapshots[day] = Snapshot(self, min(day, self.last_close), review_under_way(self.calendar, day))
         return self._snapshots[day]
 
     def eve_of(self, day: date) -> "Snapshot":
         return Snapshot(self, min(self.calendar.previous(day), self.last_close))
+
+    def barred(self, close: date) -> Flags:
+        """The stocks that may not join at a close, as they are known to be suspended, bankrupt or due for deletion."""
+        close = min(close, self.last_close)
+        doomed = self._among(standing.due_for_deletion(self.market, self.deletions, close))
+        return doomed | self._still_suspended(standing.begun_suspensions(self.market, close), close)
+
+    def excused(self, close: date) -> Flags:
+        """The stocks in a suspension that is no ground for deletion (8.6.2), with no trade since."""
+        close = min(close, self.last_close)
+        return self._still_suspended(standing.kept_suspensions(self.market, close), close)
 
     def supersectors(self, day: date) -> pl.Series:
         changes = self.market.sector_changes.filter(pl.col("effective_date") <= day)
@@ -63,12 +77,21 @@ class Evidence:
         return shares[row], free_float[row]
 
     def price_ratio(self, security: Integers, after: Dates | date, through: date) -> Floats:
-        """What the actions between two days make of a price."""
-        return _product(self._restatements, security, after, through)
+        """What the actions between two days make of a price. Regular cash dividends do not count."""
+        return _product(self._repricings, security, after, through)
+
+    def share_ratio(self, security: Integers, after: Dates | date, through: date) -> Floats:
+        """What they make of a share count."""
+        steps = self.records.actions.filter(pl.col("share_ratio") != 1)
+        return _product(self._ratios(steps, pl.col("share_ratio")), security, after, through)
 
     def factor_ratio(self, security: Integers, after: Dates | date, through: date) -> Floats:
         """What they make of a weighting factor."""
         return _product(self._rescalings, security, after, through)
+
+    @cached_property
+    def deletions(self) -> pl.DataFrame:
+        return standing.announced_deletions(self.market, self.calendar)
 
     @cached_property
     def restating_actions(self) -> pl.DataFrame:
@@ -85,15 +108,28 @@ class Evidence:
         return keys, np.append(np.nan, floats(rows, "shares")), np.append(np.nan, floats(rows, "free_float"))
 
     @cached_property
-    def _restatements(self) -> Restatements:
-        return Restatements.applied(self.market, self.restating_actions)
+    def _repricings(self) -> Restatements:
+        steps = self.records.actions.filter(
+            pl.col("action").is_in(list(ACTIONS)), pl.col("treatment").ne_missing("regular")
+        )
+        return self._ratios(steps, pl.col("gross_adjusted") / pl.col("gross_before"))
 
     @cached_property
     def _rescalings(self) -> Restatements:
         steps = self.records.actions.filter(pl.col("factor_ratio") != 1, pl.col("action") != NEW_LINE)
-        steps = steps.sort("security_id", "ex_date", "date", "step")
+        return self._ratios(steps, pl.col("factor_ratio"))
+
+    def _ratios(self, steps: pl.DataFrame, ratio: pl.Expr) -> Restatements:
+        steps = steps.with_columns(ratio=ratio).sort("security_id", "ex_date", "date", "step")
         keys = dated_keys(security_of(self.market, steps), dates(steps, "ex_date"))
-        return Restatements(keys, floats(steps, "factor_ratio"))
+        return Restatements(keys, floats(steps, "ratio"))
+
+    def _still_suspended(self, suspensions: pl.DataFrame, close: date) -> Flags:
+        names = standing.still_suspended(suspensions, self.records.trades, close) if suspensions.height else ()
+        return self._among(names)
+
+    def _among(self, names: Collection[str]) -> Flags:
+        return self.ids.is_in(list(names)).to_numpy()
 
 
 def _product(ratios: Restatements, security: Integers, after: Dates | date, through: date) -> Floats:
@@ -104,14 +140,27 @@ def _product(ratios: Restatements, security: Integers, after: Dates | date, thro
 class Snapshot:
     """What was known at one day's close. NaN stands for a figure that was not."""
 
-    def __init__(self, evidence: Evidence, day: date) -> None:
+    def __init__(self, evidence: Evidence, day: date, review: Review | None = None) -> None:
+        """With a `review`, the shares and free floats are those that it will implement."""
         self.evidence, self.day = evidence, day
-        self.shares, self.free_float = evidence.share_counts(day)
-        self.price, self.adtv = cache(self._price), cache(self._adtv)
+        self.shares, self.free_float = (
+            counts_for_review(
+                evidence.market, evidence.calendar, review, day, evidence.share_counts, evidence.share_ratio
+            )
+            if review
+            else evidence.share_counts(day)
+        )
+        self.price, self._traded_values = cache(self._price), cache(self._adtv_rows)
         self.volatility, self.traded_within = cache(self._volatility), cache(self._traded_within)
 
     def free_float_market_cap(self, currency: str) -> Floats:
         return self.price(currency) * self.shares * self.free_float
+
+    def adtv(self, currency: str, period: str) -> Floats:
+        return self._spread(self._traded_values(currency, period), "adtv")
+
+    def adtv_lacks_rate(self, currency: str, period: str) -> Flags:
+        return self._lacks_rate(self._traded_values(currency, period))
 
     @cached_property
     def has_traded(self) -> Flags:
@@ -120,25 +169,24 @@ class Snapshot:
 
     @cached_property
     def is_excused(self) -> Flags:
-        """In a suspension that is no ground for deletion (8.6.2), with no trade since."""
-        evidence = self.evidence
-        kept = evidence.market.scheduled_changes.filter(pl.col("effective_date") <= self.day, change="kept")
-        if kept.height:
-            trades = evidence.records.trades.filter(pl.col("date") <= self.day, pl.col("volume").ne_missing(0))
-            last_trades = trades.group_by("security_id").agg(pl.col("date").max())
-            kept = kept.join(last_trades, on="security_id", how="left")
-            kept = kept.filter(pl.col("date").fill_null(date.min) <= pl.col("effective_date"))
-        return evidence.ids.is_in(kept["security_id"].implode()).to_numpy()
+        return self.evidence.excused(self.day)
 
     @cached_property
     def dividend_yield(self) -> Floats:
-        """Of what lies ahead, only the rows count that say they had been announced."""
+        return self._spread(self._dividends, "gross_yield")
+
+    @cached_property
+    def yield_lacks_rate(self) -> Flags:
+        return self._lacks_rate(self._dividends)
+
+    @cached_property
+    def _dividends(self) -> pl.DataFrame:
+        """Of what lies ahead, only the rows count that say they had been announced or cancelled."""
         evidence, market = self.evidence, self.evidence.market
         was_known = (pl.col("ex_date") <= self.day) | (pl.col("announced_date") <= self.day)
-        actions = market.corporate_actions.filter(was_known)
-        known = replace(market, dividends=market.dividends.filter(was_known), corporate_actions=actions)
-        rows = security_dps(known, evidence.records.prices, evidence.restating_actions, [self.day])
-        return self._spread(rows, "gross_yield")
+        dividends = market.dividends.filter(was_known | (pl.col("cancelled_date") <= self.day))
+        known = replace(market, dividends=dividends, corporate_actions=market.corporate_actions.filter(was_known))
+        return security_dps(known, evidence.records.prices, evidence.restating_actions, [self.day])
 
     @cached_property
     def _close(self) -> int:
@@ -163,13 +211,13 @@ class Snapshot:
         traded = recent.filter(pl.col("volume").ne_missing(0))["security_id"].unique()
         return self.evidence.ids.is_in(traded.implode()).to_numpy()
 
-    def _adtv(self, currency: str, period: str) -> Floats:
+    def _adtv_rows(self, currency: str, period: str) -> pl.DataFrame:
         evidence = self.evidence
         year = trailing_months(evidence.calendar, self.day, LONGEST_PERIOD)
         recent = evidence.records.trades.select(TRADE_COLUMNS).filter(pl.col("date").is_between(*year))
         trades = pl.concat([recent, evidence.first_trades.filter(pl.col("date") < year.first)], how="diagonal")
         rows = security_adtv(evidence.market, evidence.calendar, trades, [self.day], currency)
-        return self._spread(rows.filter(period=period), "adtv")
+        return rows.filter(period=period)
 
     def _volatility(self, months: int) -> Floats:
         """Of returns in the quote currency against the adjusted close before, on the days with a new close."""
@@ -185,6 +233,10 @@ class Snapshot:
             mean = np.where(counts, returns, 0).sum(axis=1) / count
             variance = np.where(counts, (returns - mean[:, np.newaxis]) ** 2, 0).sum(axis=1) / (count - 1)
             return np.where(count >= FEWEST_RETURNS, np.sqrt(variance * DAYS_A_YEAR), np.nan)
+
+    def _lacks_rate(self, rows: pl.DataFrame) -> Flags:
+        lacking = rows.filter(pl.col("reason").str.contains("currency has no rate", literal=True))
+        return self.evidence.ids.is_in(lacking["security_id"].implode()).to_numpy()
 
     def _spread(self, rows: pl.DataFrame, column: str) -> Floats:
         values = np.full(len(self.shares), np.nan)

@@ -11,6 +11,7 @@ import polars as pl
 from stoxx_assets.analytics.snapshot import security_of
 from stoxx_assets.engine.arrays import dates
 from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.reviews.between.timetable import NOTICE_DAYS, Timetable
 from stoxx_assets.reviews.evidence import Evidence
 
 
@@ -20,6 +21,10 @@ class SpinOff(NamedTuple):
     joined: date
     factor_ratio: float
     """Its weighting factor over its parent's, on the day it joined."""
+    decided: date
+    """The day after its first traded close. It then leaves, or stays as a member."""
+    displaces: date
+    """The day on which the notice to the member that it displaces has run out (8.4)."""
 
 
 class Happenings:
@@ -33,19 +38,36 @@ class Happenings:
 
     @cached_property
     def spin_offs(self) -> dict[date, list[SpinOff]]:
-        """By the day after their first traded close, on which they leave unless they qualify."""
-        market, by_day = self.evidence.market, defaultdict(list)
+        """By the day on which they are decided. Those just before the period may still displace a member in it."""
+        market, timetable, by_day = self.evidence.market, Timetable(self.evidence.calendar), defaultdict(list)
         actions = market.corporate_actions.filter(pl.col("ex_date") <= self.period.last, type="spin_off")
         if actions.height:
             lines = self.evidence.records.lines.filter(
-                pl.col("leaves").is_between(*self.period),
+                pl.col("leaves").is_between(timetable.shift(self.period.first, -NOTICE_DAYS), self.period.last),
                 pl.col("security_id").is_in(actions["other_security_id"].implode()),
             ).sort("security_id", "ex_date")
             places = (security_of(market, lines, name).tolist() for name in ("security_id", "parent_id"))
             ratios = lines["factor_ratio"].fill_null(np.nan)
-            for day, *spin_off in zip(lines["leaves"], *places, lines["joins"], ratios, strict=True):
-                by_day[day].append(SpinOff(*spin_off))
+            for day, security, parent, joined, ratio in zip(
+                lines["leaves"], *places, lines["joins"], ratios, strict=True
+            ):
+                displaces = timetable.after_notice(timetable.shift(day, -1))
+                by_day[day].append(SpinOff(security, parent, joined, ratio, day, displaces))
         return dict(by_day)
+
+    @cached_property
+    def displacements(self) -> dict[date, list[SpinOff]]:
+        """The same by the day on which they displace a member, if they qualified."""
+        return {spin_offs[0].displaces: spin_offs for spin_offs in self.spin_offs.values()}
+
+    def announcements(self, day: date, *, of_sectors: bool) -> dict[int, date]:
+        """When each deletion, and perhaps each sector change, that takes effect on the day was announced."""
+        market, eve = self.evidence.market, self.evidence.calendar.previous(day)
+        sectors = market.sector_changes.select("security_id", ex_date="effective_date", announced_date="known_date")
+        rows = pl.concat([self.evidence.deletions, sectors if of_sectors else sectors.clear()])
+        rows = rows.filter(pl.col("ex_date").is_between(eve, day, closed="right"), pl.col("announced_date") < day)
+        rows = rows.sort("announced_date", descending=True)
+        return dict(zip(security_of(market, rows).tolist(), rows["announced_date"], strict=True))
 
     def _by_day(self, rows: pl.DataFrame, column: str) -> dict[date, list[int]]:
         calendar, by_day = self.evidence.calendar, defaultdict(list)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -24,12 +25,22 @@ from stoxx_assets.tables.reviews import REVIEW_CHANGES, REVIEW_COMPOSITIONS
 from stoxx_assets.tables.table import Table
 
 
+class LeftOut(NamedTuple):
+    """A stock that was no candidate for an index's list of a day, for lack of a rate."""
+
+    day: date
+    index_id: str
+    security_id: str
+    message: str
+
+
 @dataclass(frozen=True)
 class Maintenance:
     compositions: pl.DataFrame
     changes: pl.DataFrame
     failures: dict[str, str | None]
     """The indices that have no rows, each with the cause; None if that is its parent's failure."""
+    without_rate: Sequence[LeftOut] = ()
 
 
 def maintain(
@@ -48,6 +59,7 @@ def maintain(
     lists = {one.id: MemberLists.of(market, one, compositions, last_lists) for one in indices if one.id in parents}
     members, changes = [REVIEW_COMPOSITIONS.empty()], [REVIEW_CHANGES.empty()]
     failures: dict[str, str | None] = {}
+    without_rate: list[LeftOut] = []
     for index in parents_first(indices):
         parent = rules_of(index).parent
         if parent is not None and (parent in failures or parent not in lists):
@@ -62,8 +74,9 @@ def maintain(
         else:
             members += keeper.member_rows
             changes += keeper.change_rows
+            without_rate += keeper.without_rate
     key = REVIEW_COMPOSITIONS.key
-    return Maintenance(pl.concat(members).sort(key), pl.concat(changes).sort(key), failures)
+    return Maintenance(pl.concat(members).sort(key), pl.concat(changes).sort(key), failures, without_rate)
 
 
 def applied_compositions(compositions: pl.DataFrame, by_rule: pl.DataFrame, file_of: Mapping[str, str]) -> pl.DataFrame:
@@ -99,17 +112,20 @@ class _Keeper:
         self.basket = basket_of(self.evidence, last)
         self.member_rows: list[pl.DataFrame] = []
         self.change_rows: list[pl.DataFrame] = []
+        self.without_rate: list[LeftOut] = []
+        self.overrides: dict[date, list[pl.DataFrame]] = {}
 
     def keep(self, period: DateRange, own_lists: pl.DataFrame) -> None:
         calendar, base, happenings = self.evidence.calendar, self.index.base_date, self.happenings
         reviews = {review.effective: review for review in reviews_in(self.index, calendar, period)}
-        overrides: dict[date, list[pl.DataFrame]] = {}
+        overrides = self.overrides
         for (stated,), rows in own_lists.sort("effective_date").group_by("effective_date", maintain_order=True):
             overrides.setdefault(max(calendar.next(calendar.previous(stated)), base), []).append(rows)
         parent_days = self.universe.parent.days if self.universe.parent else []
         moves_universe = {calendar.next(calendar.previous(day)) for day in parent_days}
         moves_universe.update(happenings.sector_changes if self.rules.supersectors else ())
         days = {*reviews, *overrides, *moves_universe, *happenings.deletions, *happenings.spin_offs}
+        days.update(happenings.displacements)
         for day in sorted(day for day in days if period.holds(day) and day >= base):
             try:
                 if day in overrides:
@@ -124,7 +140,9 @@ class _Keeper:
 
     def _touches_members(self, day: date) -> bool:
         parents = [spin_off.parent for spin_off in self.happenings.spin_offs.get(day, ())]
-        return bool(np.isin([*self.happenings.deletions.get(day, ()), *parents], self.basket.security).any())
+        leaving = self.happenings.deletions.get(day, ())
+        displacing = [spin_off.security for spin_off in self.happenings.displacements.get(day, ())]
+        return bool(np.isin([*leaving, *parents, *displacing], self.basket.security).any())
 
     def _override(self, day: date, own_lists: list[pl.DataFrame]) -> None:
         basket = self.basket
@@ -141,8 +159,10 @@ class _Keeper:
         self._record("override", basket.carried_to(day, self.evidence).listing(live), reasons)
 
     def _review(self, review: ReviewDays) -> None:
-        decision = Decision(self.universe, self.basket.security, review.effective, review.cut_off)
-        if review.occasion == "reweighting":
+        is_reweighting = review.occasion == "reweighting"
+        earlier_lists = self._earlier_lists(review.effective) if is_reweighting else {}
+        decision = Decision(self.universe, self.basket.security, review.effective, review.cut_off, earlier_lists)
+        if is_reweighting:
             decision.screen_members()
         else:
             decision.select()
@@ -155,7 +175,7 @@ class _Keeper:
 
     def _interim(self, day: date) -> None:
         list_day = latest_list_day(self.index, self.evidence.calendar, day)
-        decision = Decision(self.universe, self.basket.security, day, list_day)
+        decision = Decision(self.universe, self.basket.security, day, list_day, self._earlier_lists(day))
         self._follow_events(decision, {})
         if decision.members == decision.present:
             return
@@ -178,9 +198,24 @@ class _Keeper:
         ids, eve = self.evidence.ids, self.evidence.calendar.previous(decision.day)
         spun_off = {one.security: f"it was spun off from {ids[one.parent]}" for one in self._spin_offs(decision)}
         decision.remove_departed(self.happenings.successors)
-        decision.admit_newly_listed(newly_listed | spun_off)
+        recent = (one for due in self.happenings.spin_offs.values() for one in due if one.decided <= decision.day)
+        under_notice = {one.security for one in recent if decision.day < one.displaces}
+        decision.admit_newly_listed(newly_listed | spun_off, under_notice)
+        self._displace(decision)
         decision.admit_arrivals(np.flatnonzero(decision.inside & ~self.universe.holds(eve)).tolist())
         decision.fill()
+
+    def _displace(self, decision: Decision) -> None:
+        """The user's own list, if there has been one since the spin-offs were decided, has settled who leaves."""
+        due = [one for one in self.happenings.displacements.get(decision.day, ()) if one.joined > self.index.base_date]
+        if due and not any(due[0].decided <= day <= decision.day for day in self.overrides):
+            list_day = latest_list_day(self.index, self.evidence.calendar, due[0].decided)
+            decision.displace([one.security for one in due], list_day)
+
+    def _earlier_lists(self, day: date) -> dict[int, date]:
+        """For each departure on the day, the selection list that was in force when it was announced (5.6)."""
+        announced = self.happenings.announcements(day, of_sectors=bool(self.rules.supersectors))
+        return {one: latest_list_day(self.index, self.evidence.calendar, known) for one, known in announced.items()}
 
     def _spin_offs(self, decision: Decision) -> list[SpinOff]:
         due = self.happenings.spin_offs.get(decision.day, ())
@@ -195,19 +230,20 @@ class _Keeper:
         weights: Floats | None = None,
     ) -> None:
         ids, before = self.evidence.ids, self.basket.security
-        rank = decision.ranking.rank if decision else np.zeros(len(ids), dtype=np.int64)
-        shared = {
-            "date": pl.lit(basket.day),
-            "index_id": pl.lit(self.index.id),
-            "occasion": pl.lit(occasion),
-            "cut_off": pl.lit(decision.list_day if decision else None, pl.Date),
-        }
+        rank = decision.ranking.rank.copy() if decision else np.zeros(len(ids), dtype=np.int64)
+        cut_off = np.full(len(ids), decision.list_day if decision else None, dtype="datetime64[D]")
+        if decision:
+            for security, list_day in decision.decided_on.items():
+                rank[security], cut_off[security] = decision.ranking_of(list_day).rank[security], list_day
+            self.without_rate += [self._left_out(basket.day, *one) for one in decision.left_out_for_a_rate().items()]
+        shared = {"date": pl.lit(basket.day), "index_id": pl.lit(self.index.id), "occasion": pl.lit(occasion)}
         changed = np.setxor1d(before, basket.security)
         reason_of = {security: reasons[security] for security in changed.tolist()}
 
         def rows(table: Table, security: Integers, *columns: pl.Series) -> pl.DataFrame:
             reason = pl.Series("reason", [reason_of.get(one) for one in security.tolist()], pl.String)
-            frame = pl.DataFrame([ids.gather(security), pl.Series("rank", rank[security]), reason, *columns])
+            on_list = pl.Series("rank", rank[security]), pl.Series("cut_off", cut_off[security])
+            frame = pl.DataFrame([ids.gather(security), *on_list, reason, *columns])
             return table.select(frame.with_columns(pl.when(pl.col("rank") > 0).then("rank"), **shared))
 
         figures = {
@@ -221,3 +257,9 @@ class _Keeper:
             self.change_rows.append(rows(REVIEW_CHANGES, changed, change))
         self.basket = basket
         self.lists.add(basket.day, basket.security)
+
+    def _left_out(self, day: date, security: int, list_day: date) -> LeftOut:
+        stock, index = self.evidence.market.securities.row(security, named=True), self.index
+        cause = f"a rate is missing to convert its figures ({stock['currency']} quotes) to {index.main_currency}"
+        message = f"it is left out of the selection list of {index.id} of {list_day}, as {cause}"
+        return LeftOut(day, index.id, stock["security_id"], message)

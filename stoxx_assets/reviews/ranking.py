@@ -15,6 +15,10 @@ from stoxx_assets.tables.definition import IndexDefinition
 
 ELIGIBLE = -1
 
+_UNCONVERTED = "its price cannot be converted to {}"
+_NO_ADTV = "its traded value is unknown, for lack of volumes or rates"
+_NO_YIELD = "it has no dividend yield"
+
 Screen = tuple[str, Flags]
 """Why a stock fails, and which stocks pass."""
 
@@ -98,13 +102,27 @@ def ranking(
     return Ranking(inside & is_live & snapshot.has_traded, order, rank, score, failed, [cause for cause, _ in screens])
 
 
+def left_out_for_a_rate(snapshot: Snapshot, index: IndexDefinition, ranked: Ranking) -> Integers:
+    """The stocks of the universe that are not eligible because a figure of theirs cannot be converted."""
+    rules, currency = rules_of(index), index.main_currency
+    lacking = {_UNCONVERTED.format(currency): np.isnan(snapshot.price(currency))}
+    if rules.min_adtv:
+        lacking[_NO_ADTV] = snapshot.adtv_lacks_rate(currency, rules.adtv_period)
+    if rules.uses_yield:
+        lacking[_NO_YIELD] = snapshot.yield_lacks_rate
+    left_out = np.zeros(len(ranked.failed), dtype=bool)
+    for screen, cause in enumerate(ranked.causes):
+        left_out |= (ranked.failed == screen) & lacking.get(cause, False)
+    return np.flatnonzero(left_out)
+
+
 def holding_screens(snapshot: Snapshot, index: IndexDefinition, members: Integers) -> Iterator[Screen]:
     """What a member must pass at every review, also one without a selection."""
     rules = rules_of(index)
     if days := rules.illiquid_days:
         yield f"it has not traded for {days} days", snapshot.traded_within(days) | _excused(snapshot, members)
     if rules.weight_by == "dividend_yield":
-        yield "it has no dividend yield", snapshot.dividend_yield > 0
+        yield _NO_YIELD, snapshot.dividend_yield > 0
     if rules.weight_by == "inverse_volatility":
         cause = f"it has no volatility, which takes {FEWEST_RETURNS} daily returns that are not all the same"
         yield cause, snapshot.volatility(rules.volatility_months) > 0
@@ -112,7 +130,7 @@ def holding_screens(snapshot: Snapshot, index: IndexDefinition, members: Integer
 
 def _data_screens(snapshot: Snapshot, index: IndexDefinition) -> Iterator[Screen]:
     rules, currency = rules_of(index), index.main_currency
-    yield f"its price cannot be converted to {currency}", snapshot.price(currency) > 0
+    yield _UNCONVERTED.format(currency), snapshot.price(currency) > 0
     ranks_by_size = rules.count and rules.rank_by == "free_float_market_cap"
     if ranks_by_size or rules.weight_by == "free_float_market_cap" or rules.min_free_float:
         yield "it has no row in shares", snapshot.shares * snapshot.free_float > 0
@@ -131,7 +149,7 @@ def _selection_screens(snapshot: Snapshot, index: IndexDefinition, members: Inte
     rules, currency = rules_of(index), index.main_currency
     if rules.min_adtv:
         adtv = np.where(_excused(snapshot, members), np.inf, snapshot.adtv(currency, rules.adtv_period))
-        yield "its traded value is unknown, for lack of volumes or rates", ~np.isnan(adtv)
+        yield _NO_ADTV, ~np.isnan(adtv)
         yield f"its {rules.adtv_period} ADTV is below {rules.min_adtv:,.0f} {currency}", adtv >= rules.min_adtv
     if rules.rank_by == "dividend_yield":
-        yield "it has no dividend yield", snapshot.dividend_yield > 0
+        yield _NO_YIELD, snapshot.dividend_yield > 0

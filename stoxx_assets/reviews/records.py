@@ -1,20 +1,32 @@
 """What reviews read of one calendar's history, from the store or from memory."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Protocol
 
 import polars as pl
 from dateutil.relativedelta import relativedelta
 
 from stoxx_assets.engine.calculation import AdjustedMarket
+from stoxx_assets.engine.calendars import Calendar, DateRange
+from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.variant_prices import VariantPrices
 
 # Twelve months of figures, behind a selection list that is up to two months old.
 LOOK_BACK = relativedelta(months=15)
 
 
+def first_day_needed(market: Market, calendar: Calendar, period: DateRange) -> date:
+    """How far back the records must reach. A departure that was announced long ago is replaced from an old list."""
+    eve = calendar.previous(period.first)
+    deletions = market.corporate_actions.filter(pl.col("ex_date") > eve, type="deletion")["announced_date"]
+    sector_changes = market.sector_changes.filter(pl.col("effective_date") > eve)["known_date"]
+    first: date = min([period.first, *deletions.drop_nulls(), *sector_changes])
+    return max(first, market.history.first) - LOOK_BACK
+
+
 class Records(Protocol):
-    """Each reaches `LOOK_BACK` before the days to be decided, with each security's last row before that.
+    """Each reaches back to `first_day_needed`, with each security's last row before that.
 
     They are asked for only when needed, which on most days is never.
     """
@@ -30,7 +42,7 @@ class Records(Protocol):
 
     @property
     def actions(self) -> pl.DataFrame:
-        """The rows of `adjusted_prices` of all time; cash dividends may be left out."""
+        """The rows of `adjusted_prices` of all time; regular dividends may be left out."""
 
     @property
     def lines(self) -> pl.DataFrame:

@@ -3,8 +3,10 @@
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from dateutil.relativedelta import relativedelta
+
 from stoxx_assets.engine.calendars import Calendar, DateRange
-from stoxx_assets.engine.schedule import nth_friday, quarterly_reviews
+from stoxx_assets.engine.schedule import nth_friday, quarterly_reviews, review_of
 from stoxx_assets.reviews.family import rules_of
 from stoxx_assets.tables.definition import IndexDefinition
 
@@ -31,11 +33,25 @@ def reviews_in(index: IndexDefinition, calendar: Calendar, period: DateRange) ->
             "cut_off": review.cut_off,
             "implementation": review.implementation,
         }[rules.factor_day]
-        occasion = "selection" if rules.selects_in(friday.month) else "reweighting"
+        occasion = "selection" if _selects(index, calendar, friday) else "reweighting"
         reviews.append(ReviewDays(occasion, max(review.cut_off, base), max(factor_day, base), review.effective))
     return [review for review in reviews if period.holds(review.effective)]
 
 
+def _selects(index: IndexDefinition, calendar: Calendar, month: date) -> bool:
+    """Whether a selection is due in the month, or is left over from the cancelled reviews just before it (10)."""
+    rules = rules_of(index)
+    if rules.selects_in(month.month):
+        return True
+    before = month - relativedelta(months=3)
+    return (
+        f"{before:%Y-%m}" in rules.cancelled
+        and review_of(calendar, before.year, before.month).effective > index.base_date
+        and _selects(index, calendar, before)
+    )
+
+
 def latest_list_day(index: IndexDefinition, calendar: Calendar, day: date) -> date:
     """The date of the last selection list before the day's open."""
-    return max(calendar.previous(day.replace(day=1)), index.base_date)
+    trading_day = calendar.next(calendar.previous(day))
+    return max(calendar.previous(trading_day.replace(day=1)), index.base_date)

@@ -68,10 +68,11 @@ def reviewed(
     if (listed_since := np.isnan(price)).any():
         eve = evidence.eve_of(effective)
         price[listed_since], priced_on[listed_since] = eve.price(index.main_currency)[security[listed_since]], eve.day
+    price *= evidence.price_ratio(security, priced_on, effective)
 
     if rules.weight_by == "free_float_market_cap":
         shares, free_float = evidence.share_counts(effective)
-        size = price * evidence.price_ratio(security, priced_on, effective) * shares[security] * free_float[security]
+        size = price * shares[security] * free_float[security]
     elif rules.weight_by == "dividend_yield":
         size = evidence.snapshot(review.cut_off).dividend_yield[security]
     elif rules.weight_by == "inverse_volatility":
@@ -89,7 +90,9 @@ def reviewed(
         raise ReviewError(str(error).rstrip(".")) from error
     weighting_factor = np.full(len(security), np.nan)
     if index.weighting == "price":
-        weighting_factor = _whole(NOTIONAL * weights / price) * evidence.factor_ratio(security, priced_on, effective)
+        # A factor is whole as of the factor day, and like any other stays unrounded through a later split.
+        carried = evidence.factor_ratio(security, priced_on, effective)
+        weighting_factor = _whole(NOTIONAL * weights / (price * carried)) * carried
     return Basket(effective, security, weighting_factor, _rounded(cap_factors(weights, capped))), capped
 
 

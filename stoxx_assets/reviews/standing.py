@@ -1,0 +1,96 @@
+"""Which stocks are known at a close to be suspended or due for deletion (Calculation Guide 8.3.2 and 8.6).
+
+These rules read the facts themselves. The scheduled changes show how things turned out, so a deletion that was
+called off later is missing from them, although it was due at the time.
+"""
+
+from datetime import date, timedelta
+
+import polars as pl
+
+from stoxx_assets.engine.calendars import Calendar
+from stoxx_assets.engine.market import Market
+from stoxx_assets.reviews.between.suspensions import SECTION as SUSPENSION_SECTION
+from stoxx_assets.reviews.between.takeovers import (
+    ACQUIRED_FOR_DELETION,
+    FREE_FLOAT_FOR_DELETION,
+    ON_EXPECTED_COMPLETION,
+    ON_PENDING_COURT_HEARING,
+)
+from stoxx_assets.reviews.between.timetable import NOTICE_DAYS, Timetable
+
+_TUESDAY_TO_FRIDAY = timedelta(days=3)
+
+
+def announced_deletions(market: Market, calendar: Calendar) -> pl.DataFrame:
+    """Each deletion's `security_id`, `ex_date` and `announced_date`, which is empty if its row gives none."""
+    key = ["security_id", "ex_date", "announced_date"]
+    deletions = market.corporate_actions.filter(type="deletion").select(key)
+    suspensions = market.scheduled_changes.filter(change="deletion", section=SUSPENSION_SECTION)
+    if suspensions.is_empty():
+        return deletions
+    as_scheduled = suspensions.select("security_id", ex_date="effective_date", announced_date="known_date")
+    timetable = Timetable(calendar)
+    days = [_day_of_decision(timetable, known, effective) for _, effective, known in as_scheduled.rows()]
+    others = deletions.join(as_scheduled, on=key, how="anti")
+    return pl.concat([others, as_scheduled.with_columns(announced_date=pl.Series(days, dtype=pl.Date))])
+
+
+def _day_of_decision(timetable: Timetable, known: date, effective: date) -> date:
+    """A suspension becomes a deletion on its tenth day or on a review week's Tuesday, not when it is reported."""
+    review = timetable.next_review(effective - timedelta(days=1))
+    tuesday = review.third_friday - _TUESDAY_TO_FRIDAY
+    if effective == review.effective and known <= tuesday:
+        return tuesday
+    return max(known, timetable.shift(effective, -NOTICE_DAYS - 1))
+
+
+def due_for_deletion(market: Market, deletions: pl.DataFrame, close: date) -> set[str]:
+    """The stocks whose deletion is announced by the close and still to come. `deletions` are the announced ones."""
+    announced = deletions.filter(pl.col("announced_date") <= close, pl.col("ex_date") > close)
+    due = set(announced["security_id"])
+    if market.trading_events.is_empty() and market.takeovers.is_empty():
+        return due
+    removals = market.trading_events.filter(pl.col("known_date") <= close, pl.col("type") != "suspension")
+    news = pl.concat(rows.select("security_id", "known_date") for rows in (removals, _closing_deals(market, close)))
+    # News from before a deletion does not count against a stock that is listed again.
+    made = deletions.filter(pl.col("ex_date") <= close).group_by("security_id").agg(pl.col("ex_date").max())
+    is_open = pl.col("known_date") > pl.col("ex_date").fill_null(date.min)
+    news = news.join(made, on="security_id", how="left").filter(is_open)
+    return due | set(news["security_id"])
+
+
+def _closing_deals(market: Market, close: date) -> pl.DataFrame:
+    """Each target's latest row by the close, if the deal that it states leads to a deletion (8.3.2)."""
+    latest = market.takeovers.filter(pl.col("known_date") <= close).sort("known_date")
+    latest = latest.unique("security_id", keep="last")
+    status, country, acquired, free_float = map(pl.col, ("status", "country", "acquired", "free_float"))
+    is_anticipated = pl.col("completion_date").is_not_null() & (
+        (country.is_in(ON_EXPECTED_COMPLETION) & (status != "cancelled"))
+        | (country.is_in(ON_PENDING_COURT_HEARING) & (status == "court_pending"))
+    )
+    is_for_all_shares = acquired.is_null() & free_float.is_null()
+    return latest.join(market.securities.select("security_id", "country"), on="security_id").filter(
+        (status == "unconditional") | is_anticipated,
+        is_for_all_shares | (acquired >= ACQUIRED_FOR_DELETION) | (free_float < FREE_FLOAT_FOR_DELETION),
+    )
+
+
+def begun_suspensions(market: Market, close: date) -> pl.DataFrame:
+    """The `security_id` and first day, `since`, of each suspension that is known and has begun by the close."""
+    rows = market.trading_events.filter(pl.col("known_date") <= close, type="suspension")
+    return rows.select("security_id", since=pl.coalesce("event_date", "known_date")).filter(pl.col("since") <= close)
+
+
+def kept_suspensions(market: Market, close: date) -> pl.DataFrame:
+    """The same for those that are no ground for deletion, as they have an end or an event for their cause (8.6.2)."""
+    rows = market.scheduled_changes.filter(pl.col("effective_date") <= close, change="kept")
+    return rows.select("security_id", since="effective_date")
+
+
+def still_suspended(suspensions: pl.DataFrame, trades: pl.DataFrame, close: date) -> set[str]:
+    """Those without a trade after their first day, whose own close may be from before the halt."""
+    is_relevant = pl.col("security_id").is_in(suspensions["security_id"].to_list())
+    trades = trades.filter(is_relevant, pl.col("date") <= close, pl.col("volume").ne_missing(0))
+    last_trade = dict(trades.group_by("security_id").agg(pl.col("date").max()).rows())
+    return {name for name, since in suspensions.rows() if last_trade.get(name, date.min) <= since}
