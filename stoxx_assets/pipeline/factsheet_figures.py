@@ -10,18 +10,20 @@ from stoxx_assets.analytics.fundamentals import index_fundamentals
 from stoxx_assets.analytics.performance import index_statistics
 from stoxx_assets.analytics.periods import reporting_days
 from stoxx_assets.analytics.snapshot import closing_prices
+from stoxx_assets.engine.actions import PerShare, actions_restating
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.points import period_ends, settled_periods
+from stoxx_assets.engine.positions import Positions
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.pipeline.scheduled import restating_actions
 from stoxx_assets.pipeline.workbench import Stretch, Workbench, by_index
-from stoxx_assets.reports.factsheet.model import Factsheet, PointsPeriod, levels_of
+from stoxx_assets.reports.factsheet.model import Factsheet, PointsPeriod, levels_of, reinvesting_variants
 from stoxx_assets.store.progress import Progress, progress_by_asset
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.fundamentals import INDEX_FUNDAMENTALS
 from stoxx_assets.tables.inputs import FUNDAMENTALS, REFERENCE_LEVELS, RISK_FREE_RATES
 from stoxx_assets.tables.points import DISTRIBUTION_POINTS, DIVIDEND_POINTS
-from stoxx_assets.tables.results import INDEX_LEVELS, SERIES_KEY
+from stoxx_assets.tables.results import ADJUSTED_PRICES, INDEX_LEVELS, SERIES_KEY
 from stoxx_assets.tables.statistics import INDEX_STATISTICS
 from stoxx_assets.tables.table import Table
 from stoxx_assets.tables.turnover import INDEX_TURNOVER
@@ -30,6 +32,9 @@ LEVEL_COLUMNS = (*SERIES_KEY, "level", "level_unrounded")
 
 # Each needs every level since its base date, so memory is bounded by indices.
 _INDICES_AT_ONCE = 25
+_LATELY = timedelta(days=92)
+# Those that leave figures per share as they are count as cash dividends.
+_CASH_DIVIDENDS = actions_restating(PerShare.UNCHANGED)
 
 
 def read_factsheets(
@@ -55,6 +60,7 @@ class _Batch:
         distributions = self._stored(DISTRIBUTION_POINTS, self._stretch.period)
         distributed = {} if distributions is None else dict(distributions.select("index_id", "level").iter_rows())
         names, securities = {index.id: index.name for index in self._bench.indices}, self._securities()
+        last_dividends = self._last_dividends()
         for valuation in self._valuations:
             index = valuation.index
             yield Factsheet(
@@ -68,7 +74,26 @@ class _Batch:
                 None if turnover is None else turnover.filter(index_id=index.id),
                 None if dividends is None else _periods(index, self._stretch.calendar, dividends),
                 distributed.get(index.id),
+                last_dividends.get(index.id),
             )
+
+    def _last_dividends(self) -> dict[str, date]:
+        """By index with a return variant. Most have had a dividend lately, which spares reading the whole history."""
+        bench, calendar, found = self._bench, self._stretch.calendar, dict[str, date]()
+        market, indices = bench.market.on(calendar.name), list(filter(reinvesting_variants, self._stretch.indices))
+        for since in (self._day - _LATELY, date.min):
+            if not (indices := [index for index in indices if index.id not in found]):
+                break
+            period = DateRange(max(since, min(index.base_date for index in indices)), self._day)
+            paid = bench.session.read(
+                ADJUSTED_PRICES, period, ("date", "security_id"), calendar=calendar.name, action=_CASH_DIVIDENDS
+            )
+            if paid.height:
+                stretch = Stretch(calendar, indices, calendar.days_from_close_before(period))
+                for index, holdings in bench.holdings(stretch):
+                    if days := Positions(index, market, stretch.days, holdings).concerning(paid)["date"].to_list():
+                        found[index.id] = max(days)
+        return found
 
     def _stored(self, table: Table, period: DateRange) -> pl.DataFrame | None:
         """None unless the table agrees with the inputs up to the day."""

@@ -53,6 +53,8 @@ class Factsheet:
     """None, here and below, if the table is not calculated up to the day."""
     dividend_points: list[PointsPeriod] | None
     distribution_points: float | None
+    last_dividend: date | None
+    """The last day on which a member paid a dividend. None if none has since the base date, or no variant needs it."""
 
     @property
     def lead(self) -> Series:
@@ -71,6 +73,10 @@ def series_of(index: IndexDefinition) -> list[Series]:
     """The published series, those in the main currency first."""
     currencies = sorted(index.currencies, key=lambda currency: currency != index.main_currency)
     return [Series(variant, currency) for currency in currencies for variant in VARIANTS if variant in index.variants]
+
+
+def reinvesting_variants(index: IndexDefinition) -> list[Variant]:
+    return [variant for variant in VARIANTS if variant != "price" and variant in index.variants]
 
 
 def levels_of(index: IndexDefinition, index_levels: pl.DataFrame) -> dict[Series, Levels]:

@@ -82,7 +82,7 @@ def overview_page(names: Mapping[str, str], issues: Mapping[str, Sequence[tuple[
 
 def _room_for_chart(sheet: Factsheet, *tables: Section) -> int:
     further_title_lines = len(sheet.index.name) // _TITLE_LINE_CHARACTERS
-    rows = sum(len(table.rows) for table in tables)
+    rows = sum(len(table.rows) for table in tables) + bool(performance.missing_dividends(sheet))
     return _FREE_HEIGHT - _ROW_HEIGHT * rows - _TITLE_LINE_HEIGHT * further_title_lines
 
 

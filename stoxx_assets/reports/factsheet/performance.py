@@ -3,11 +3,12 @@
 from datetime import date
 
 import numpy as np
+from dateutil.relativedelta import relativedelta
 
 from stoxx_assets.analytics.statistics import arithmetic_return
 from stoxx_assets.engine.arrays import Dates, Integers
 from stoxx_assets.reports.factsheet.cells import Cell, Section, Style, dated, day_text, filled, number, percent
-from stoxx_assets.reports.factsheet.model import Factsheet, Series
+from stoxx_assets.reports.factsheet.model import Factsheet, Series, reinvesting_variants
 
 PERIOD_NAMES = {"1M": "1M", "YTD": "YTD", "1Y": "1Y", "3Y": "3Y", "5Y": "5Y", "since_base": "Since base"}
 
@@ -44,8 +45,19 @@ def returns(sheet: Factsheet) -> Section:
         for series, levels in sheet.levels.items()
     ]
     missing = [name for period, name in PERIOD_NAMES.items() if sheet.figure("return", period) is None]
-    note = f"The history is too short for {', '.join(missing)}." if missing else ""
+    too_short = f"The history is too short for {', '.join(missing)}." if missing else ""
+    note = f"{missing_dividends(sheet)} {too_short}".strip()
     return filled("Returns", "", ["Series", "Level", *PERIOD_NAMES.values(), *annualized.values()], rows, note)
+
+
+def missing_dividends(sheet: Factsheet) -> str:
+    """A warning that the return variants have had no dividend to reinvest, ever or for a year. Otherwise empty."""
+    variants, last = reinvesting_variants(sheet.index), sheet.last_dividend
+    if not variants or sheet.day == sheet.index.base_date or (last and last > sheet.day - relativedelta(years=1)):
+        return ""
+    since = day_text(last) if last else "the base date"
+    verb = "include" if len(variants) > 1 else "includes"
+    return f"{' and '.join(variants).capitalize()} return {verb} no dividend since {since}: none is on record."
 
 
 def calendar_years(sheet: Factsheet) -> Section:
