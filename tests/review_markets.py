@@ -34,6 +34,26 @@ def calculated(indices, tables):
         return stoxx_assets.calculate(indices, **tables)
 
 
+def listed(results, day, column=None, index_id="X"):
+    rows = results.review_compositions.filter(date=day, index_id=index_id)
+    return dict(rows.select("security_id", column).rows()) if column else " ".join(rows["security_id"])
+
+
+def reasons(results, day, index_id="X"):
+    return dict(results.review_changes.filter(date=day, index_id=index_id).select("security_id", "reason").rows())
+
+
+def opening_weights(results, index_id, day):
+    """From the quantities that the index holds on the day, at the adjusted closes. Temporary lines do not count."""
+    [valuation] = [one.valuation for one in results._ready if one.index.id == index_id]
+    place = int(np.searchsorted(valuation.days, np.datetime64(day)))
+    held = valuation.members(place)
+    values = valuation.opening_values(held, np.full(len(held), place)).reshape(-1, len(held))[-1]
+    members = listed(results, day, "weight", index_id)
+    value_of = dict(zip(valuation.securities["security_id"][held], values, strict=True))
+    return {name: value_of[name] / sum(value_of[one] for one in members) for name in members}
+
+
 def write_home(root, indices, tables):
     def toml(keys):
         return "".join(f"{key} = {one if isinstance(one, date) else json.dumps(one)}\n" for key, one in keys.items())

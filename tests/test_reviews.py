@@ -16,7 +16,9 @@ from tests.review_markets import (
     calculated,
     flat_market,
     index,
+    listed,
     random_market,
+    reasons,
     repriced,
     suspended,
     with_action,
@@ -28,15 +30,6 @@ from tests.review_markets import (
 
 FIVE = flat_market(A=50, B=40, C=30, D=20, E=10)
 CUT_OFF, FACTOR_DAY = date(2024, 2, 29), date(2024, 3, 7)
-
-
-def listed(results, day, column=None, index_id="X"):
-    rows = results.review_compositions.filter(date=day, index_id=index_id)
-    return dict(rows.select("security_id", column).rows()) if column else " ".join(rows["security_id"])
-
-
-def reasons(results, day, index_id="X"):
-    return dict(results.review_changes.filter(date=day, index_id=index_id).select("security_id", "reason").rows())
 
 
 @pytest.mark.parametrize(("close", "members"), [(35, "A B C"), (45, "A B D")])

@@ -15,10 +15,14 @@ from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline import review_lists
 from stoxx_assets.pipeline.levels import LEVEL_STEPS
+from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.publishing import publish_days
 from stoxx_assets.pipeline.timetable import reviews_to_publish
 from stoxx_assets.store.backends import store_of
 from tests import homes
+from tests.published import rows_of, run
 from tests.review_markets import (
+    BASE,
     FAMILY,
     MARCH,
     calculated,
@@ -27,7 +31,10 @@ from tests.review_markets import (
     random_market,
     repriced,
     suspended,
+    with_action,
     with_events,
+    with_rows,
+    with_spin_off,
     write_home,
 )
 
@@ -35,8 +42,8 @@ STEPS = (*LEVEL_STEPS[:-1], *review_lists.STEPS)
 TABLES = ("review_compositions", "review_changes", "selection_lists", "index_levels")
 
 
-def assert_stored_equals_memory(home, tables):
-    expected = calculated(FAMILY, tables)
+def assert_stored_equals_memory(home, tables, indices=FAMILY):
+    expected = calculated(indices, tables)
     for name in TABLES:
         assert_frame_equal(homes.stored(home, name), getattr(expected, name), check_exact=True)
 
@@ -45,8 +52,8 @@ def assert_stored_equals_memory(home, tables):
 def test_cut_runs_equal_one_calculation_and_follow_changed_input(tmp_path):
     tables = with_events(random_market(1))
     home = write_home(tmp_path, FAMILY, tables)
-    # Between a spin-off and its first trade, between a factor day and its review, and on a review's first day.
-    for last in (date(2024, 2, 7), date(2024, 3, 15), date(2024, 3, 18)):
+    # Before a spin-off's first trade, in the notice after it, on a review's eve, and on its first day.
+    for last in (date(2024, 2, 7), date(2024, 2, 9), date(2024, 3, 15), date(2024, 3, 18)):
         days = homes.calculate(home, last=last, steps=STEPS[:4])
     assert days == (last, last)
     assert reviews_to_publish(Home(home), store_of(Home(home))).last == last
@@ -119,3 +126,105 @@ def test_a_name_in_the_previews_csv_is_never_a_formula(tmp_path):
     write_home(tmp_path, [index(count=2)], tables)
     shown = CliRunner().invoke(app, ["review", str(tmp_path), "X", "--format", "csv"])
     assert pl.read_csv(shown.stdout_bytes)["name"].to_list() == ["'=1+1"] * 2
+
+
+def up_to(tables, last):
+    return {**tables, "prices": tables["prices"].filter(pl.col("date") <= last)}
+
+
+# E and its yield lead from the cut-off of 29 February on, and C is just behind B.
+CONTEST = with_rows(
+    repriced(flat_market(A=50, B=40, C=39, D=20, E=10), "E", date(2024, 2, 29), 45),
+    "dividends",
+    *({"ex_date": date(2023, 12, 5), "security_id": name, "amount": 1.0, "frequency": "annual"} for name in "ABCD"),
+    {"ex_date": date(2023, 12, 5), "security_id": "E", "amount": 9.0, "frequency": "annual"},
+)
+_KNOWN, _LATER = date(2024, 2, 20), date(2024, 12, 5)
+
+
+@pytest.mark.parametrize(
+    ("table", "row"),
+    [
+        ("trading_events", {"known_date": _KNOWN, "type": "delisting", "event_date": _LATER}),
+        ("takeovers", {"known_date": _KNOWN, "status": "unconditional", "completion_date": _LATER}),
+        ("corporate_actions", {"announced_date": _KNOWN, "type": "deletion", "ex_date": _LATER}),
+        ("dividends", {"cancelled_date": _KNOWN, "ex_date": _LATER, "amount": 9.0, "frequency": "annual"}),
+        ("reported_shares", {"known_date": _KNOWN, "shares": 0.95e9}),
+    ],
+)
+def test_news_that_is_delivered_late_renews_the_review_that_knew_it(tmp_path, table, row):
+    indices = [index(count=2), index("Y", count=2, rank_by="dividend_yield")]
+    tables = up_to(CONTEST, date(2024, 3, 20))
+    homes.calculate(write_home(tmp_path, indices, tables), steps=STEPS)
+    before = {name: homes.stored(tmp_path, name) for name in ("selection_lists", "review_compositions")}
+    tables = with_rows(tables, table, {"security_id": "E", **row})
+    homes.calculate(write_home(tmp_path, indices, tables), steps=STEPS)
+    assert_stored_equals_memory(tmp_path, tables, indices)
+    assert not all(rows.equals(homes.stored(tmp_path, name)) for name, rows in before.items())
+
+
+def test_a_replacement_comes_from_a_list_of_long_ago_in_a_daily_run(tmp_path):
+    tables = with_action(
+        flat_market(A=50, B=40, C=30), date(2025, 9, 2), "B", "deletion", announced_date=date(2024, 2, 5)
+    )
+    days = pl.date_range(date(2024, 7, 8), date(2025, 9, 2), eager=True).alias("date").to_frame()
+    later = days.filter(pl.col("date").dt.weekday() < 6).join(
+        tables["prices"].filter(date=BASE).drop("date"), how="cross"
+    )
+    tables["prices"] = pl.concat([tables["prices"], later])
+    write_home(tmp_path, [index(count=2)], tables)
+    for last in (date(2025, 9, 1), None):
+        homes.calculate(tmp_path, last=last, steps=STEPS[:3])
+    entrant = homes.stored(tmp_path, "review_compositions", occasion="interim", security_id="C")
+    assert entrant.select("date", "cut_off").rows() == [(date(2025, 9, 2), date(2024, 1, 31))]
+
+
+def test_the_preview_has_the_shares_and_actions_that_come_with_the_review(tmp_path):
+    tables = with_rows(CONTEST, "reported_shares", {"known_date": _KNOWN, "security_id": "C", "shares": 1.09e9})
+    tables = with_rows(tables, "dividends", {"ex_date": MARCH, "security_id": "A", "amount": 10.0, "type": "special"})
+    tables = with_rows(
+        tables, "trading_events", {"known_date": date(2024, 3, 14), "security_id": "E", "type": "bankruptcy"}
+    )
+    write_home(tmp_path, [index(weighting="price", count=2)], up_to(tables, date(2024, 3, 15)))
+    shown = CliRunner().invoke(app, ["review", str(tmp_path), "X", "--format", "json"])
+    weights = {row["security_id"]: row["weight_after"] for row in json.loads(shown.stdout)["members"]}
+    assert weights == pytest.approx({"A": 40 / (40 + 39 * 1.09), "B": 0, "C": 39 * 1.09 / (40 + 39 * 1.09)})
+
+
+def test_a_forecast_has_only_the_changes_that_were_decided_by_its_close(tmp_path):
+    # On 16 April, B has its tenth day of suspension and C is bankrupt. NEW first trades on the 22nd.
+    tables = suspended(flat_market(A=100, B=40, C=30, D=20), "B", date(2024, 4, 3), date.max, otc_price=40.0)
+    tables = with_rows(
+        tables, "trading_events", {"known_date": date(2024, 4, 16), "security_id": "C", "type": "bankruptcy"}
+    )
+    tables = with_spin_off(tables, date(2024, 4, 22), "A", 45.0, date(2024, 4, 22))
+    run(write_home(tmp_path, [index(count=2)], up_to(tables, date(2024, 4, 23))))
+
+    def coming(day):
+        publish_days(Home(tmp_path), Observer(), [date(2024, 4, day)])
+        rows = rows_of(tmp_path, f"forecast_x_202404{day}.csv")
+        return {(row["Effective_Date"][5:], row["Internal_Key"], row["Action"]) for row in rows}
+
+    assert not any(name == "B" for _, name, _ in coming(15))
+    assert {("04-19", "B", "deletion"), ("04-19", "D", "addition")} <= coming(16)
+    assert coming(23) == {("04-25", "D", "deletion")}
+
+
+def test_a_stock_left_out_for_lack_of_a_rate_is_a_warning(tmp_path, cli):
+    tables = up_to(flat_market(A=50, B=40, C=30), date(2024, 3, 19))
+    in_francs = pl.when(security_id="A").then(pl.lit("CHF")).otherwise("currency")
+    tables["securities"] = tables["securities"].with_columns(currency=in_francs)
+    write_home(tmp_path, [index(count=2, base_date=date(2024, 3, 14))], tables)
+    code, _, messages = cli("run", tmp_path)
+    assert code == 0
+    assert "left out of the selection list of X" in messages
+    found = homes.stored(tmp_path, "findings", check_name="every_candidate_has_a_rate")
+    assert found.select("date", "subject", "severity").rows() == [
+        (date(2024, 3, 14), "A", "warn"),
+        (MARCH, "A", "warn"),
+    ]
+    assert "A: it is left out" in cli("review", tmp_path, "X")[2]
+
+    rates = tables["prices"].select("date", currency=pl.lit("CHF"), rate=1.0).unique()
+    homes.calculate(write_home(tmp_path, [], {"fx_rates": rates}))
+    assert homes.stored(tmp_path, "findings", check_name="every_candidate_has_a_rate").is_empty()

@@ -56,6 +56,8 @@ def review(
     days = {"cut-off": coming.review.cut_off, "factor day": coming.review.factor_day}
     if to_come := [name for name, day in days.items() if day > coming.as_of]:
         warn(f"This is provisional: the data of {coming.as_of} stand in for those of the {' and the '.join(to_come)}.")
+    for left_out in coming.without_rate:
+        warn(f"{left_out.security_id}: {left_out.message}.")
     if layout is Layout.CSV:
         print(inert_text(coming.members).write_csv(), end="")
     elif layout is Layout.JSON:

@@ -24,6 +24,7 @@ from stoxx_assets.reports.closing.events import member_events, with_dividend_cur
 from stoxx_assets.reports.closing.folder import Folder, as_csv
 from stoxx_assets.reports.closing.forecasts import forecast_file, points_forecast_file
 from stoxx_assets.reports.closing.names import DailyFile, owner_of
+from stoxx_assets.reviews.standing import announced_deletions
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import FX_RATES
 from stoxx_assets.tables.points import DIVIDEND_POINT_CONTRIBUTIONS
@@ -61,6 +62,11 @@ def _known_market(bench: Workbench, calendar: Calendar, close: date) -> Market:
     if market.scheduled_changes.height:
         later = market.scheduled_changes.filter(pl.col("known_date") > close, pl.col("effective_date") > close)
         shares = shares.join(later, on=["effective_date", "security_id", "source_file", "source_row"], how="anti")
+        # A suspension is known before the deletion that it leads to.
+        undecided = announced_deletions(market, calendar).filter(~was_known)
+        undecided = undecided.select("security_id", "ex_date", type=pl.lit("deletion"))
+        actions = actions.join(undecided, on=undecided.columns, how="anti", maintain_order="left")
+        market = replace(market, sector_changes=market.sector_changes.filter(pl.col("known_date") <= close))
     return replace(market, dividends=dividends, corporate_actions=actions, shares=shares, rates=rates)
 
 

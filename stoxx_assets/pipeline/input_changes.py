@@ -67,14 +67,18 @@ def input_change(
         days = changed.filter(pl.col("price").is_not_null(), type="deletion")["ex_date"]
     if looks_back and len(days):
         first = min([first, *(calendar.previous(days.bottom_k(1).item()) for calendar in calendars)])
-    if counts_once_announced:
-        first = min([first, *changed["announced_date"].drop_nulls().bottom_k(1)])
-    if counts_once_announced and table is DIVIDENDS:
-        first = min([first, *changed["cancelled_date"].drop_nulls().bottom_k(1)])
-    # No stock joins an index once its deletion is announced.
-    if table is CORPORATE_ACTIONS and _has_reviews(session):
-        first = min([first, *changed.filter(type="deletion")["announced_date"].drop_nulls().bottom_k(1)])
+    first = min([first, *_days_of_news(session, table, changed, counts_once_announced)])
     return InputChange(table, first, _described(table, changed))
+
+
+def _days_of_news(session: Session, table: InputTable, changed: pl.DataFrame, uses_yields: bool) -> list[date]:
+    """Reviews act on news before its ex-date: yields on any, and no stock joins once its deletion is announced."""
+    news = [changed["announced_date"]] if uses_yields else []
+    if uses_yields and table is DIVIDENDS:
+        news.append(changed["cancelled_date"])
+    if table is CORPORATE_ACTIONS and _has_reviews(session):
+        news.append(changed.filter(type="deletion")["announced_date"])
+    return [day for days in news for day in days.drop_nulls().bottom_k(1)]
 
 
 def _has_reviews(session: Session) -> bool:

@@ -18,6 +18,7 @@ class ReviewHistory:
     def __init__(
         self, adjusted: AdjustedMarket, indices: Sequence[IndexDefinition], compositions: pl.DataFrame
     ) -> None:
+        self.adjusted = adjusted
         self.evidence = Evidence(adjusted.market, adjusted.calendar, records_of(adjusted))
         self.indices, self.compositions, self.period = indices, compositions, adjusted.market.history
 

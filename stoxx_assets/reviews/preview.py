@@ -1,6 +1,7 @@
 """The coming review, as far as the latest data foretell it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -13,7 +14,8 @@ from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.reviews.evidence import Evidence
 from stoxx_assets.reviews.history import ReviewHistory
-from stoxx_assets.reviews.maintenance import basket_of, maintain
+from stoxx_assets.reviews.maintenance import LeftOut, basket_of, maintain
+from stoxx_assets.reviews.records import records_ahead
 from stoxx_assets.reviews.timetable import ReviewDays, reviews_in
 from stoxx_assets.reviews.weighting import Basket
 from stoxx_assets.tables.definition import IndexDefinition
@@ -27,6 +29,7 @@ class Preview:
     members: pl.DataFrame
     """Those of today and those after the review, with their change, weights, new factors and reason."""
     turnover: float
+    without_rate: Sequence[LeftOut] = ()
 
 
 def preview(history: ReviewHistory, index: IndexDefinition) -> Preview:
@@ -35,6 +38,7 @@ def preview(history: ReviewHistory, index: IndexDefinition) -> Preview:
     review = next(iter(reviews_in(index, evidence.calendar, ahead)), None)
     if review is None:
         raise StoxxError(f"All reviews of {index.id} up to {ahead.last} are cancelled.")
+    evidence = Evidence(evidence.market, evidence.calendar, records_ahead(history.adjusted, review.effective))
     is_latest = pl.col("date") == pl.col("date").max().over("index_id")
     present = history.maintained.compositions.filter(is_latest)
     coming = maintain(evidence, history.indices, history.compositions, present, ahead._replace(last=review.effective))
@@ -61,7 +65,8 @@ def preview(history: ReviewHistory, index: IndexDefinition) -> Preview:
         .drop("last_rank")
         .sort("rank", "security_id", nulls_last=True)
     )
-    return Preview(review._replace(occasion=listed["occasion"][0]), as_of, members, turnover(old, new))
+    without_rate = [one for one in coming.without_rate if one.index_id == index.id]
+    return Preview(review._replace(occasion=listed["occasion"][0]), as_of, members, turnover(old, new), without_rate)
 
 
 def _weights(evidence: Evidence, index: IndexDefinition, basket: Basket, among: Integers) -> Floats:

@@ -1,16 +1,21 @@
 """What reviews read of one calendar's history, from the store or from memory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Protocol
 
+import numpy as np
 import polars as pl
 from dateutil.relativedelta import relativedelta
 
+from stoxx_assets.engine.adjustment import adjust
 from stoxx_assets.engine.calculation import AdjustedMarket
 from stoxx_assets.engine.calendars import Calendar, DateRange
+from stoxx_assets.engine.closes import Closes
+from stoxx_assets.engine.gaps import impossible_events
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.variant_prices import VariantPrices
+from stoxx_assets.errors import InputError
 
 # Twelve months of figures, behind a selection list that is up to two months old.
 LOOK_BACK = relativedelta(months=15)
@@ -58,8 +63,28 @@ class WholeHistory:
     lines: pl.DataFrame
 
 
-def records_of(adjusted: AdjustedMarket) -> Records:
+def records_of(adjusted: AdjustedMarket) -> WholeHistory:
     changes = adjusted.changes
     return WholeHistory(
         adjusted.raw_prices, adjusted.prices, changes.share_counts, changes.adjusted_prices, changes.lines
+    )
+
+
+def records_ahead(adjusted: AdjustedMarket, through: date) -> Records:
+    """With the actions and share counts that are due after the last close, as if nothing traded until `through`."""
+    past, closes = records_of(adjusted), adjusted.prices.closes
+    days = adjusted.calendar.days(DateRange(closes.days[-1].item(), through))
+    standing_still = (np.repeat(matrix[:, -1:], len(days), axis=1) for matrix in (closes.close, closes.traded_on))
+    last_adjusted, last_counts = (
+        rows.sort("date", maintain_order=True).unique("security_id", keep="last")
+        for rows in (past.actions, past.share_counts)
+    )
+    unchanged = Closes(closes.securities, days, *standing_still)
+    coming = adjust(adjusted.market, adjusted.calendar, unchanged, last_adjusted, last_counts)
+    if problems := impossible_events(coming.steps):
+        raise InputError(problems)
+    return replace(
+        past,
+        actions=pl.concat([past.actions, coming.adjusted_prices]),
+        share_counts=pl.concat([past.share_counts, coming.share_counts]),
     )
