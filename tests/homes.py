@@ -72,11 +72,15 @@ SMALL_HOME = {
 }
 
 
-# For homes whose prices are patchy on purpose.
+# For homes whose prices are patchy or wild on purpose.
 ONLY_WARN = """
     [checks]
     every_open_day_has_closes.severity = "warn"
     no_price_jumps_a_hundredfold.severity = "warn"
+    [blocking]
+    certain_bp = 1e15
+    likely_bp = 1e15
+    possible_bp = 1e15
 """
 
 

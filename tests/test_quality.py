@@ -106,16 +106,16 @@ FAULTS = [
     (changed(FROM & of("D1"), 100), "no_price_is_stale", "D1", june(11), "warn", "stayed at 100 since 2025-06-04"),
     (dropped(FROM, "fx_rates"), "no_rate_is_stale", "GBP", june(6), "warn", "last is of 2025-06-03"),
     (changed(FROM, 0.8, "fx_rates", "rate"), "no_rate_is_stale", "GBP", june(12), "warn", "stayed at 0.8"),
-    (changed(ON, 1 / 0.845, "fx_rates", "rate"), "no_rate_jumps", "GBP", DAY, "warn", "inverted"),
+    (changed(ON, 1 / 0.845, "fx_rates", "rate"), "no_rate_jumps", "GBP", DAY, "block", "inverted"),
     (changed(ON, 84.5, "fx_rates", "rate"), "no_price_jumps_a_hundredfold", "GBP", DAY, "block", "to 84.5"),
     (dropped(ON & of("L1", "L2")), "most_of_each_market_has_closes", "XLON", DAY, "warn", "2 of its 3"),
     (dropped(ON), "every_open_day_has_closes", "X", DAY, "block", "XETR, XLON"),
     (scaled(FROM & of("L1"), 0.01), "no_price_jumps_a_hundredfold", "L1", DAY, "block", "pounds for pence"),
     (scaled(FROM & of("D1"), 100), "no_price_jumps_a_hundredfold", "D1", DAY, "block", "pence for pounds"),
-    (scaled(FROM & of("D1"), 1 / 4), "every_jump_has_an_action", "D1", DAY, "warn", "missing 4-for-1 split"),
-    (scaled(FROM & of("D1"), 10), "every_jump_has_an_action", "D1", DAY, "warn", "missing 1-for-10 reverse split"),
+    (scaled(FROM & of("D1"), 1 / 4), "every_jump_has_an_action", "D1", DAY, "block", "missing 4-for-1 split"),
+    (scaled(FROM & of("D1"), 10), "every_jump_has_an_action", "D1", DAY, "block", "missing 1-for-10 reverse split"),
     (scaled(FROM & of("D1"), 0.8), "every_jump_has_an_action", "D1", DAY, "warn", "missing spin-off"),
-    (added("corporate_actions", SPLIT), "prices_show_every_action", "D1", DAY, "warn", "already adjusted"),
+    (added("corporate_actions", SPLIT), "prices_show_every_action", "D1", DAY, "block", "already adjusted"),
     (
         together(scaled(FROM & of("D1"), 1 / 2), added("corporate_actions", SPLIT, SPLIT)),
         *("prices_show_every_action", "D1", DAY, "warn", "split is entered twice"),
@@ -124,7 +124,7 @@ FAULTS = [
     (added("dividends", "2025-06-04,D2,40,"), "dividend_yields_are_plausible", "D2", DAY, "warn", "too high"),
     (added("dividends", "2025-06-04,D1,11,"), "dividend_yields_are_plausible", "D1", DAY, "warn", "out of scale"),
     (added("dividends", "2025-06-04,L1,0.4,"), "dividend_yields_are_plausible", "L1", DAY, "warn", "for pence"),
-    (scaled(FROM, 10), "every_jump_has_an_action", "D1", DAY, "warn", "jump of +"),
+    (scaled(FROM, 10), "every_jump_has_an_action", "D1", DAY, "block", "jump of +"),
     (action("price", "2025-06-05,D1,deletion,10000"), "no_price_jumps_a_hundredfold", "D1", DAY, "block", "deletion"),
     (action("price", "2025-06-05,L1,deletion,20"), "every_jump_has_an_action", "L1", DAY, "warn", "deletion price"),
     (
@@ -153,7 +153,7 @@ def test_a_planted_fault_is_found(clean, plant, check, subject, day, severity, w
     "event",
     [
         together(),
-        scaled(FROM, 0.7),
+        together(*(scaled(FROM & of(name), 0.74 + place / 40) for place, name in enumerate([*GERMAN, *BRITISH]))),
         action("price", "2025-06-05,D1,deletion,0.0000001"),
         together(scaled(FROM & of("D1"), 1 / 100), added("corporate_actions", "2025-06-04,D1,split,1,100")),
         together(

@@ -5,14 +5,63 @@ A cell is a security and a day, each given by its place. Weights come as a matri
 prices, and zero where the index does not hold the security. Ask for all cells of a check at once.
 """
 
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from stoxx_assets.engine.actions import GROSS
 from stoxx_assets.engine.arrays import Floats, Integers
-from stoxx_assets.quality.observation import Observation
+from stoxx_assets.engine.positions import Positions
+from stoxx_assets.quality.findings import Finding
+from stoxx_assets.quality.observation import RECENT_DAYS, Observation
 
 BASIS_POINTS = 10_000
 _LARGEST_EFFECT_BP = 1e12
+# What a price is taken to move in a day if its past shows less, or nothing. A past jump counts as the second.
+SMALLEST_LIKELY_MOVE = 0.005
+_LARGEST_USUAL_MOVE = 0.1
+
+
+class Suspicion(NamedTuple):
+    """A finding whose effects are still to be worked out."""
+
+    finding: Finding
+    security: Integers | int
+    """One or several."""
+    day: int
+    error: Floats | float
+    """For each security, how much too high its price likely is, as a fraction of its opening price."""
+
+
+def weighed(seen: Observation, suspicions: Iterable[Suspicion]) -> Iterator[Finding]:
+    """Each finding with its effects: the sum of its securities' errors, each times its opening weight."""
+    if not (found := list(suspicions)):
+        return
+    security = np.concatenate([np.atleast_1d(one.security) for one in found])
+    error = np.concatenate([np.broadcast_to(one.error, np.size(one.security)) for one in found])
+    owner = np.repeat(np.arange(len(found)), [np.size(one.security) for one in found])
+    days, column = np.unique([one.day for one in found], return_inverse=True)
+    prices, fractions = _opening_prices(seen, days), np.zeros((len(seen.indices), len(found)))
+    error = np.nan_to_num(error).clip(-_LARGEST_EFFECT_BP, _LARGEST_EFFECT_BP)
+    for own, index in zip(fractions, seen.indices, strict=True):
+        own[:] = np.bincount(owner, _weights_in(index, security, column[owner], days, prices, 1) * error, len(found))
+    for one, own in zip(found, fractions.T, strict=True):
+        yield one.finding._replace(effects=effects_by_index(seen, own))
+
+
+def weighed_on_subject(seen: Observation, suspicions: Iterable[Suspicion]) -> Iterator[Finding]:
+    """As `weighed`, for findings whose subject is an index. Each other index has a finding of its own, or none."""
+    for found in weighed(seen, suspicions):
+        yield found._replace(effects={name: bp for name, bp in found.effects.items() if name == found.subject})
+
+
+def likely_moves(seen: Observation, security: Integers, day: Integers | int) -> Floats:
+    """How far each security's price moved on an average day among the `RECENT_DAYS` before that day."""
+    before = (np.reshape(day, (-1, 1)) - np.arange(1, RECENT_DAYS + 1)).clip(0)
+    sizes = np.abs(seen.moves[security[:, np.newaxis], before] - 1).clip(max=_LARGEST_USUAL_MOVE)
+    mean: Floats = np.nansum(sizes, axis=1) / np.isfinite(sizes).sum(axis=1).clip(1)
+    return mean.clip(SMALLEST_LIKELY_MOVE)
 
 
 def closing_weights(seen: Observation, security: Integers, day: Integers) -> Floats:
@@ -27,11 +76,7 @@ def opening_weights(seen: Observation, security: Integers, day: Integers) -> Flo
     They are zero on a base date, whose level is given.
     """
     days, column = np.unique(day, return_inverse=True)
-    prices = seen.prices.gross[:, days - 1]
-    adjusted, on = np.divmod(seen.prices.adjusted_cells, len(seen.days))
-    adjusted, on = adjusted[np.isin(on, days)], on[np.isin(on, days)]
-    prices[adjusted, np.searchsorted(days, on)] = seen.prices.opening(adjusted, on)[GROSS]
-    return _weights(seen, security, column, days, prices, lag=1)
+    return _weights(seen, security, column, days, _opening_prices(seen, days), lag=1)
 
 
 def effects_by_index(seen: Observation, fractions: Floats) -> dict[str, float]:
@@ -41,24 +86,37 @@ def effects_by_index(seen: Observation, fractions: Floats) -> dict[str, float]:
     return {seen.indices[place].index.id: float(points[place]) for place in np.flatnonzero(np.abs(points) > 0)}
 
 
+def _opening_prices(seen: Observation, days: Integers) -> Floats:
+    prices = seen.prices.gross[:, days - 1]
+    adjusted, on = np.divmod(seen.prices.adjusted_cells, len(seen.days))
+    adjusted, on = adjusted[np.isin(on, days)], on[np.isin(on, days)]
+    prices[adjusted, np.searchsorted(days, on)] = seen.prices.opening(adjusted, on)[GROSS]
+    return prices
+
+
 def _weights(
     seen: Observation, security: Integers, column: Integers, days: Integers, prices: Floats, lag: int
 ) -> Floats:
+    return np.array([_weights_in(index, security, column, days, prices, lag) for index in seen.indices])
+
+
+def _weights_in(
+    index: Positions, security: Integers, column: Integers, days: Integers, prices: Floats, lag: int
+) -> Floats:
     """`prices` has one column for each of `days`, and is valued at the rates of `lag` days before."""
-    weights, day = np.zeros((len(seen.indices), len(security))), days[column]
-    for own, index in zip(weights, seen.indices, strict=True):
-        cells = np.flatnonzero(index.is_ever_held(security) & (day - lag >= index.base_day))
-        if not len(cells):
-            continue
-        # `market_caps` would refuse the absurd values that the checks are there to name.
-        with np.errstate(all="ignore"):
-            total = sum(
-                np.nansum(prices[held] * quantities[:, days], axis=0)
-                * np.nan_to_num(fx[index.main_currency, days - lag])
-                for held, quantities, fx in index.blocks()
-            )
-            member, on = security[cells], day[cells]
-            value = prices[member, column[cells]] * index.quantity(member, on)
-            value *= index.fx(member, on - lag)[index.main_currency]
-            own[cells] = np.where(np.isinf(value), 1, np.nan_to_num(value / np.take(total, column[cells])))
+    weights, day = np.zeros(len(security)), days[column]
+    cells = np.flatnonzero(index.is_ever_held(security) & (day - lag >= index.base_day))
+    if not len(cells):
+        return weights
+    member, on = security[cells], day[cells]
+    needed, place = np.unique(column[cells], return_inverse=True)
+    total = np.zeros(len(needed))
+    # `market_caps` would refuse the absurd values that the checks are there to name.
+    with np.errstate(all="ignore"):
+        for held, quantities, fx in index.blocks():
+            local = np.nansum(prices[held][:, needed] * quantities[:, days[needed]], axis=0)
+            total += local * np.nan_to_num(fx[index.main_currency, days[needed] - lag])
+        value = prices[member, column[cells]] * index.quantity(member, on)
+        value *= index.fx(member, on - lag)[index.main_currency]
+        weights[cells] = np.where(np.isinf(value), 1, np.nan_to_num(value / total[place]))
     return weights

@@ -1,101 +1,124 @@
 """Closes that jump without an action, and actions that the closes do not show."""
 
 from collections.abc import Iterator
-from fractions import Fraction
 
 import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.actions import GROSS
-from stoxx_assets.engine.arrays import Floats
+from stoxx_assets.engine.arrays import Flags, Floats
 from stoxx_assets.engine.events import DELETION_PRICE, NEW_LINE
+from stoxx_assets.quality.effects import Suspicion, weighed
+from stoxx_assets.quality.factors import ORDINARY_FACTOR, certainty_of, likely_cause, redenomination, size
 from stoxx_assets.quality.findings import Finding
 from stoxx_assets.quality.observation import Observation, cells_of
-from stoxx_assets.tables.price_checks import ACTION_NOT_SHOWN, HUNDREDFOLD_JUMP, PRICE_JUMP
+from stoxx_assets.tables.check import Certainty, Check
+from stoxx_assets.tables.price_checks import ACTION_NOT_SHOWN, HUNDREDFOLD_JUMP, JUMP_AFTER_GAP, PRICE_JUMP
 
 _SMALLEST_PEER_GROUP = 5
-_USUAL_SPLITS = tuple(map(Fraction, "3/2 2 3 4 5 6 7 8 10 15 20 25 30 40 50".split()))  # noqa: SIM905
 # What all members share beyond this is no crash or rally, but a fault of the feed.
 _MARKET_MOVES = (0.75, 1.25)
-_NEARNESS = 0.05
+_SMALLEST_CHANGEOVER = np.log(1.25)
 _REPEAT_DAYS = 7
 _WRITE_OFF = 0.0001
+# Their terms alone fix the new price, whereas a market may value a spin-off or a right in its own way.
+_SPLITS = ("split", "stock_dividend", "share_consolidation")
 
 
 def price_jumps(seen: Observation) -> Iterator[Finding]:
-    moves = _moves(seen)
     limit = min(seen.settings.threshold(PRICE_JUMP), seen.settings.threshold(ACTION_NOT_SHOWN))
-    for security, day in zip(*cells_of((moves > 1 + limit) | (moves < 1 / (1 + limit))), strict=True):
-        if finding := _judge(seen, int(security), int(day), moves):
-            yield finding
+    counts, moves, found = seen.is_member & seen.follows_a_level, seen.moves, []
+    securities, days = cells_of(counts & ((moves > 1 + limit) | (moves < 1 / (1 + limit))))
+    for day in np.unique(days).tolist():
+        shared = _shared_move(moves[:, day], counts[:, day]), _shared_move(moves[:, day], np.True_)
+        for security in securities[days == day].tolist():
+            if verdict := _judge(seen, security, day, *shared):
+                check, message, certainty = verdict
+                finding = Finding(check, seen.day(day), seen.security_id(security), message, certainty=certainty)
+                found.append(Suspicion(finding, security, day, moves[security, day] - 1))
+    return weighed(seen, found)
 
 
-def _moves(seen: Observation) -> Floats:
-    """Each member's new close over its adjusted close of the day before. NaN without a new close."""
-    closes, prices = seen.closes, seen.prices
-    moves, counts = np.empty(closes.close.shape), seen.is_member & seen.follows_a_level
-    with np.errstate(divide="ignore", invalid="ignore"):
-        np.divide(closes.close[:, 1:], prices.gross[:, :-1], out=moves[:, 1:])
-        security, day = np.divmod(prices.adjusted_cells, len(seen.days))
-        moves[security, day] = closes.close[security, day] / prices.opening(security, day)[GROSS]
-    counts[:, 0] = False
-    counts[:, 1:] &= closes.traded_on[:, 1:] != closes.traded_on[:, :-1]
-    counts &= closes.close == prices.gross
-    np.copyto(moves, np.nan, where=~counts)
-    return moves
+def _shared_move(moves: Floats, counts: Flags | np.bool_) -> float:
+    peers = moves[counts & ~np.isnan(moves)]
+    return float(np.median(peers).clip(*_MARKET_MOVES)) if len(peers) >= _SMALLEST_PEER_GROUP else 1.0
 
 
-def _judge(seen: Observation, security: int, day: int, moves: Floats) -> Finding | None:
-    move, close, last_close = moves[security, day], *seen.closes.close[security, [day, day - 1]]
-    expected, subject, when = close / move, seen.security_id(security), seen.day(day)
-    adjustment = expected / last_close
+def _judge(
+    seen: Observation, security: int, day: int, members_move: float, market_move: float
+) -> tuple[Check, str, Certainty] | None:
+    """A message goes by `market_move`, that of all securities, so that its id is the same beside any other index."""
+    move, close, last_close = float(seen.moves[security, day]), *seen.closes.close[security, [day, day - 1]].tolist()
+    expected = float(seen.prices.opening(np.array([security]), np.array([day]))[GROSS, 0])
+    adjustment = expected / last_close if last_close else np.inf
     stated = f"closes at {close:.10g} after {'' if abs(adjustment - 1) < 1e-9 else 'an adjusted '}{expected:.6g}"
-    if _size(move) >= np.log(seen.settings.threshold(HUNDREDFOLD_JUMP)):
-        cause = "pence for pounds" if move > 1 else "pounds for pence"
-        return Finding(
-            HUNDREDFOLD_JUMP, when, subject, f"{stated}, a factor of {max(move, 1 / move):.0f}: likely {cause}"
-        )
+    changeover = redenomination(seen, security, day, move) if size(move) > _SMALLEST_CHANGEOVER else None
+    if size(move) >= np.log(seen.settings.threshold(HUNDREDFOLD_JUMP)):
+        cause = changeover or f"likely {'pence for pounds' if move > 1 else 'pounds for pence'}"
+        factor = max(move, 1 / move) if move else np.inf
+        return HUNDREDFOLD_JUMP, f"{stated}, a factor of {factor:.0f}: {cause}", Certainty.CERTAIN
     if np.isnan(last_close):
         return None  # A new line's first close is compared with an estimate.
 
-    peers = moves[:, day][~np.isnan(moves[:, day])]
-    own_move = move / np.median(peers).clip(*_MARKET_MOVES) if len(peers) >= _SMALLEST_PEER_GROUP else move
-    smallest = np.log1p(seen.settings.threshold(ACTION_NOT_SHOWN))
-    if min(_size(adjustment), _size(own_move)) > smallest and _size(own_move * adjustment) < _size(own_move) / 3:
+    own_move, smallest = move / members_move, np.log1p(seen.settings.threshold(ACTION_NOT_SHOWN))
+    if min(size(adjustment), size(own_move)) > smallest and size(own_move * adjustment) < size(own_move) / 3:
+        actions = _actions(seen, security, day)
         message = (
-            f"{stated}: the {_actions(seen, subject, security, day)} does not show in the prices, "
+            f"{stated}: the {_in_words(actions)} does not show in the prices, "
             "so they were likely already adjusted, or the ex-date is wrong"
         )
-        return Finding(ACTION_NOT_SHOWN, when, subject, message)
-    if min(_size(move), _size(own_move)) > np.log1p(seen.settings.threshold(PRICE_JUMP)):
-        is_adjusted = _size(adjustment) > smallest
-        cause = f"check the {_actions(seen, subject, security, day)}" if is_adjusted else _likely_cause(own_move)
-        return Finding(PRICE_JUMP, when, subject, f"{stated}, a jump of {move - 1:+.0%}: {cause}")
-    return None
+        return ACTION_NOT_SHOWN, message, _certainty_of_wrong_terms(actions, move, adjustment)
+    if min(size(move), size(own_move)) <= np.log1p(seen.settings.threshold(PRICE_JUMP)):
+        return None
 
-
-def _size(ratio: float) -> float:
-    return float(abs(np.log(ratio)))
-
-
-def _actions(seen: Observation, security_id: str, security: int, day: int) -> str:
-    """The events since the security's previous close."""
-    last_trade = np.datetime64(int(seen.closes.traded_on[security, day - 1]), "D").item()
-    since = pl.col("ex_date").is_between(last_trade, seen.day(day), closed="right")
-    actions = seen.adjusted_prices.filter(since, security_id=security_id).sort("date", "step")["action"]
-    return " and ".join(actions.unique(maintain_order=True)).replace("_", " ") or "action"
-
-
-def _likely_cause(move: float) -> str:
-    factor = max(move, 1 / move)
-    split = min(_USUAL_SPLITS, key=lambda ratio: _size(factor / ratio))
-    if _size(factor / split) > _NEARNESS:
-        return (
-            "likely a missing spin-off or special dividend, or real news" if move < 1 else "a wrong close, or real news"
+    stated, certainty = f"{stated}, a jump of {move - 1:+.0%}", certainty_of(move)
+    if move < 1 and certainty is not Certainty.DOUBTFUL and _is_in_distress(seen, security, day):
+        certainty = Certainty.DOUBTFUL
+    if size(adjustment) > smallest:
+        actions = _actions(seen, security, day)
+        is_upside_down = size(own_move * adjustment**2) < size(own_move) / 4
+        if is_upside_down and set(actions) & set(_SPLITS):
+            certainty = _certainty_of_wrong_terms(actions, move, adjustment)
+        return PRICE_JUMP, f"{stated}: check the {_in_words(actions)}", certainty
+    if changeover:
+        return PRICE_JUMP, f"{stated}: {changeover}", Certainty.CERTAIN
+    last_trade = _last_trade(seen, security, day)
+    if (gap := np.busday_count(last_trade + 1, seen.days[day])) >= seen.settings.threshold(JUMP_AFTER_GAP):
+        cause = (
+            f"it follows a gap of {gap} weekdays since {last_trade}, so the ticker may have passed to another company"
         )
-    if move < 1:
-        return f"likely a missing {split.numerator}-for-{split.denominator} split, or a spin-off"
-    return f"likely a missing {split.denominator}-for-{split.numerator} reverse split"
+        return JUMP_AFTER_GAP, f"{stated}: {cause}", Certainty.LIKELY if certainty is Certainty.POSSIBLE else certainty
+    return PRICE_JUMP, f"{stated}: {likely_cause(move / market_move)}", certainty
+
+
+def _certainty_of_wrong_terms(actions: list[str], move: float, adjustment: float) -> Certainty:
+    """Of a move that undoes the day's actions once or twice."""
+    is_large = max(size(move), size(adjustment)) > np.log(ORDINARY_FACTOR)
+    if set(actions) & set(_SPLITS):
+        return Certainty.CERTAIN if is_large else Certainty.LIKELY
+    return Certainty.LIKELY if is_large else Certainty.DOUBTFUL
+
+
+def _is_in_distress(seen: Observation, security: int, day: int) -> bool:
+    """Whether it is known by that day to be leaving for a bankruptcy or the like, which explains any fall."""
+    is_pending = (pl.col("known_date") <= seen.day(day)) & (pl.col("effective_date") > seen.day(day))
+    own = seen.market.scheduled_changes.filter(security_id=seen.security_id(security))
+    return not own.filter(is_pending, fact="trading_events", change="deletion").is_empty()
+
+
+def _last_trade(seen: Observation, security: int, day: int) -> np.datetime64:
+    return np.datetime64(int(seen.closes.traded_on[security, day - 1]), "D")
+
+
+def _actions(seen: Observation, security: int, day: int) -> list[str]:
+    """The events since the security's previous close."""
+    since = pl.col("ex_date").is_between(_last_trade(seen, security, day).item(), seen.day(day), closed="right")
+    events = seen.adjusted_prices.filter(since, security_id=seen.security_id(security))
+    return events.sort("date", "step")["action"].unique(maintain_order=True).to_list()
+
+
+def _in_words(actions: list[str]) -> str:
+    return " and ".join(actions).replace("_", " ") or "action"
 
 
 def stated_price_jumps(seen: Observation) -> Iterator[Finding]:
@@ -106,13 +129,19 @@ def stated_price_jumps(seen: Observation) -> Iterator[Finding]:
     stated = seen.of_members(seen.adjusted_prices.filter(pl.col("gross_adjusted") > _WRITE_OFF, action=DELETION_PRICE))
     security, day = seen.closes.security_of(stated), seen.closes.day_of(stated)
     last_prices = seen.prices.opening(security, day)[GROSS]
-    for row, last_price in zip(stated.iter_rows(named=True), last_prices.tolist(), strict=True):
+    found = []
+    for cell, (row, last_price) in enumerate(zip(stated.iter_rows(named=True), last_prices.tolist(), strict=True)):
         move = row["gross_adjusted"] / last_price
         message = f"its deletion price of {row['gross_adjusted']:.10g} follows a price of {last_price:.6g}"
         is_hundredfold = move >= seen.settings.threshold(HUNDREDFOLD_JUMP)
-        if is_hundredfold or _size(move) > np.log1p(seen.settings.threshold(PRICE_JUMP)):
+        if is_hundredfold or size(move) > np.log1p(seen.settings.threshold(PRICE_JUMP)):
             check = HUNDREDFOLD_JUMP if is_hundredfold else PRICE_JUMP
-            yield Finding(check, row["date"], row["security_id"], f"{message}: check its currency and unit")
+            # A takeover may well pay twice the last price, so it takes twice the factor to be as sure.
+            certainty = certainty_of(max(move / 2, 1))
+            message += ": check its currency and unit"
+            finding = Finding(check, row["date"], row["security_id"], message, certainty=certainty)
+            found.append(Suspicion(finding, security[cell], day[cell], move - 1))
+    return weighed(seen, found)
 
 
 def repeated_actions(seen: Observation) -> Iterator[Finding]:
@@ -124,6 +153,11 @@ def repeated_actions(seen: Observation) -> Iterator[Finding]:
     if repeated.is_empty():
         return
     applied = seen.of_members(seen.adjusted_prices.filter(pl.col("action") != NEW_LINE))
-    for row in repeated.join(applied, on=["security_id", "ex_date"]).iter_rows(named=True):
+    applied, found = repeated.join(applied, on=["security_id", "ex_date"]), []
+    security, day = seen.closes.security_of(applied), seen.closes.day_of(applied)
+    for cell, row in enumerate(applied.iter_rows(named=True)):
         message = f"its {row['type'].replace('_', ' ')} is entered twice, on {row['earlier']} and {row['ex_date']}"
-        yield Finding(ACTION_NOT_SHOWN, row["date"], row["security_id"], message)
+        # The close shows whether both took place, and `price_jumps` judges it.
+        finding = Finding(ACTION_NOT_SHOWN, row["date"], row["security_id"], message)
+        found.append(Suspicion(finding, security[cell], day[cell], seen.moves[security[cell], day[cell]] - 1))
+    yield from weighed(seen, found)

@@ -15,6 +15,8 @@ from stoxx_assets.quality.jumps import price_jumps, repeated_actions, stated_pri
 from stoxx_assets.quality.missing import days_without_closes, frozen_closes, missing_closes
 from stoxx_assets.quality.observation import Observation
 from stoxx_assets.quality.rates import stale_dividend_rates, suspect_rates
+from stoxx_assets.quality.units import wrong_units
+from stoxx_assets.quality.whole_days import repeated_days, scaled_days
 from stoxx_assets.tables.checks import DATA_STOPPED
 from stoxx_assets.tables.settings import Settings
 
@@ -22,6 +24,9 @@ _CHECKS = (
     missing_closes,
     frozen_closes,
     days_without_closes,
+    repeated_days,
+    scaled_days,
+    wrong_units,
     suspect_rates,
     stale_dividend_rates,
     price_jumps,

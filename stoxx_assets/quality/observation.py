@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from stoxx_assets.engine.arrays import Dates, Flags, Integers, dates
+from stoxx_assets.engine.actions import GROSS
+from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dates
 from stoxx_assets.engine.closes import Closes
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.positions import Positions
@@ -20,11 +21,13 @@ from stoxx_assets.tables.settings import Settings
 
 # Far enough to find an annual payer's previous dividend.
 EVENTS_LOOK_BACK = timedelta(days=400)
+# The days that show how a stock or a market normally moves. `look_back` covers them, and a week of holidays.
+RECENT_DAYS = 10
 
 
 def look_back(settings: Settings) -> timedelta:
     """How far before a period the prices must reach, so that findings do not depend on where a range is cut."""
-    days = max(settings.threshold(STALE_PRICE), 2 * settings.threshold(STALE_RATE))
+    days = max(settings.threshold(STALE_PRICE), 2 * settings.threshold(STALE_RATE), RECENT_DAYS // 2 + 1)
     return timedelta(days=2 * days + 14)
 
 
@@ -112,6 +115,20 @@ class Observation:
         """By security and day: whether it traded that day."""
         has_close: Flags = self.closes.traded_on == self.days.astype(np.int32)
         return has_close
+
+    @cached_property
+    def moves(self) -> Floats:
+        """By security and day: its new close over its adjusted close of the day before. NaN without a new close."""
+        closes, prices, moves = self.closes, self.prices, np.empty(self.closes.close.shape)
+        with np.errstate(all="ignore"):
+            np.divide(closes.close[:, 1:], prices.gross[:, :-1], out=moves[:, 1:])
+            security, day = np.divmod(prices.adjusted_cells, len(self.days))
+            moves[security, day] = closes.close[security, day] / prices.opening(security, day)[GROSS]
+        counts = closes.close == prices.gross
+        counts[:, 0] = False
+        counts[:, 1:] &= closes.traded_on[:, 1:] != closes.traded_on[:, :-1]
+        np.copyto(moves, np.nan, where=~counts)
+        return moves
 
     @cached_property
     def has_stated_price(self) -> Flags:

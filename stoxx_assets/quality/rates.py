@@ -1,44 +1,124 @@
-"""Currency rates that are stale or jump."""
+"""Currency rates that are stale, jump or are inverted."""
 
 from collections import defaultdict
 from collections.abc import Iterator
+from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Flags
+from stoxx_assets.engine.arrays import Flags, Floats
 from stoxx_assets.engine.currencies import rates_needed
 from stoxx_assets.engine.events import IS_PAID
+from stoxx_assets.quality.effects import (
+    SMALLEST_LIKELY_MOVE,
+    Suspicion,
+    closing_weights,
+    effects_by_index,
+    opening_weights,
+    weighed,
+)
+from stoxx_assets.quality.factors import certainty_of, size
 from stoxx_assets.quality.findings import Finding
 from stoxx_assets.quality.missing import frozen_after_a_change
 from stoxx_assets.quality.observation import Observation
-from stoxx_assets.tables.price_checks import HUNDREDFOLD_JUMP, RATE_JUMP, STALE_RATE
+from stoxx_assets.tables.check import Certainty
+from stoxx_assets.tables.codes import unit_of
+from stoxx_assets.tables.price_checks import HUNDREDFOLD_JUMP, RATE_INVERTED, RATE_JUMP, STALE_RATE
+
+# One euro has always bought less than one of the first, and about one or more of the second.
+_DEARER_THAN_THE_EURO = frozenset("BHD GBP JOD KWD OMR".split())  # noqa: SIM905
+_CHEAPER_THAN_THE_EURO = frozenset(
+    """
+    AED ARS AUD BGN BRL CAD CLP CNY COP CZK DKK EGP HKD HRK HUF IDR ILS INR ISK JPY KRW MAD MXN MYR NGN NOK NZD PEN
+    PHP PKR PLN QAR RON RUB SAR SEK SGD THB TWD VND ZAR
+    """.split()  # noqa: SIM905
+)
+# These have been on both sides of 1. From the date given, each has stayed above the rate given.
+_LOWEST_SINCE = {"USD": (date(2003, 1, 1), 0.95), "CHF": (date.min, 0.8), "TRY": (date(2005, 1, 1), 1.0)}
+# Near parity, an inverted rate is no jump by the threshold, yet it is further than a real one crosses 1 in a day.
+_SMALLEST_INVERSION = 1.04
+
+
+class _WrongRate(NamedTuple):
+    """A finding about the currency that is its subject, whose effects are still to be worked out."""
+
+    finding: Finding
+    day: int
+    factor: float
+    """The rate over the likely right one."""
 
 
 def suspect_rates(seen: Observation) -> Iterator[Finding]:
-    limit = int(np.ceil(seen.settings.threshold(STALE_RATE)))
+    found: list[_WrongRate] = []
     for currency, is_used in _days_in_use(seen).items():
-        rate, fixed_on = (
-            seen.market.rates.per_euro(currency, seen.days),
-            seen.market.rates.fixed_on(currency, seen.days),
-        )
-        is_reported = is_used & seen.is_reported
-        # The day's own rate has the age 0, and none is older than the limit for this purpose.
-        age = np.minimum(np.arange(len(seen.days)) - np.searchsorted(seen.days, fixed_on, side="right") + 1, limit + 1)
-        for day in np.flatnonzero(is_reported & ((age == limit) | ((age > limit) & ~np.roll(is_used, 1)))):
-            yield Finding(STALE_RATE, seen.day(day), currency, f"its rate is stale: the last is of {fixed_on[day]}")
+        rate = seen.market.rates.per_euro(currency, seen.days)
+        found += _stale(seen, currency, rate, is_used)
+        found += _jumps(seen, currency, rate, is_used)
+        found += _inverted_from_the_start(seen, currency, rate, is_used)
+    return _weighed(seen, found)
 
-        repeats = (rate == np.roll(rate, 1)) & (age == 0)
-        for day in frozen_after_a_change(rate[np.newaxis], repeats[np.newaxis], 2 * limit, is_reported[np.newaxis])[1]:
-            message = f"its rate is stale: it has stayed at {rate[day]:.8g} since {seen.day(day - 2 * limit)}"
-            yield Finding(STALE_RATE, seen.day(day), currency, message)
 
-        factor = np.maximum(rate / np.roll(rate, 1), np.roll(rate, 1) / rate)
-        for day in np.flatnonzero(is_reported & (factor > 1 + seen.settings.threshold(RATE_JUMP))):
+def _stale(seen: Observation, currency: str, rate: Floats, is_used: Flags) -> Iterator[_WrongRate]:
+    limit, fixed_on = int(np.ceil(seen.settings.threshold(STALE_RATE))), seen.market.rates.fixed_on(currency, seen.days)
+    is_reported = is_used & seen.is_reported
+    # The day's own rate has the age 0, and none is older than the limit for this purpose.
+    age = np.minimum(np.arange(len(seen.days)) - np.searchsorted(seen.days, fixed_on, side="right") + 1, limit + 1)
+    for day in np.flatnonzero(is_reported & ((age == limit) | ((age > limit) & ~np.roll(is_used, 1)))).tolist():
+        finding = Finding(STALE_RATE, seen.day(day), currency, f"its rate is stale: the last is of {fixed_on[day]}")
+        yield _WrongRate(finding, day, 1 + _drift(np.busday_count(fixed_on[day], seen.days[day])))
+
+    repeats = (rate == np.roll(rate, 1)) & (age == 0)
+    for day in frozen_after_a_change(rate[np.newaxis], repeats[np.newaxis], 2 * limit, is_reported[np.newaxis])[1]:
+        message = f"its rate is stale: it has stayed at {rate[day]:.8g} since {seen.day(day - 2 * limit)}"
+        yield _WrongRate(Finding(STALE_RATE, seen.day(day), currency, message), day, 1 + _drift(2 * limit))
+
+
+def _drift(days: int | np.integer) -> float:
+    """How far a rate likely moves in so many days."""
+    return float(SMALLEST_LIKELY_MOVE * np.sqrt(days))
+
+
+def _jumps(seen: Observation, currency: str, rate: Floats, is_used: Flags) -> Iterator[_WrongRate]:
+    move, limit = rate / np.roll(rate, 1), 1 + seen.settings.threshold(RATE_JUMP)
+    factor = np.maximum(move, 1 / move)
+    for day in np.flatnonzero(is_used & seen.is_reported & (factor > min(limit, _SMALLEST_INVERSION))).tolist():
+        is_inverted = size(rate[day] * rate[day - 1]) < size(move[day]) / 4
+        if is_inverted or factor[day] > limit:
             check = HUNDREDFOLD_JUMP if factor[day] >= seen.settings.threshold(HUNDREDFOLD_JUMP) else RATE_JUMP
             message = f"its rate jumps from {rate[day - 1]:.8g} to {rate[day]:.8g}"
-            is_inverted = abs(np.log(rate[day] * rate[day - 1])) < np.log(factor[day]) / 4
-            yield Finding(check, seen.day(day), currency, message + (": likely inverted" if is_inverted else ""))
+            message += ": likely inverted" if is_inverted else ""
+            certainty = Certainty.CERTAIN if is_inverted else certainty_of(move[day])
+            yield _WrongRate(Finding(check, seen.day(day), currency, message, certainty=certainty), day, move[day])
+
+
+def _inverted_from_the_start(seen: Observation, currency: str, rate: Floats, is_used: Flags) -> Iterator[_WrongRate]:
+    since, lowest = _LOWEST_SINCE.get(currency, (date.min, 1.0 if currency in _CHEAPER_THAN_THE_EURO else 0.0))
+    is_wrong = rate > 1 if currency in _DEARER_THAN_THE_EURO else (rate < lowest) & (seen.days >= np.datetime64(since))
+    for day in np.flatnonzero(is_wrong & is_used & ~np.roll(is_used, 1) & seen.is_reported).tolist():
+        message = f"its rate of {rate[day]:.8g} is likely inverted: 1 EUR would rather buy {1 / rate[day]:.5g}"
+        # Each later move of the rate then counts the wrong way round.
+        yield _WrongRate(Finding(RATE_INVERTED, seen.day(day), currency, message), day, 1 + 2 * _drift(1))
+
+
+def _weighed(seen: Observation, found: list[_WrongRate]) -> Iterator[Finding]:
+    """An index's effect is that on the one of its currencies which the rate moves most."""
+    quotes, quote_of = seen.market.quote_currencies
+    for finding, day, factor in found:
+        is_quoted = np.array([unit_of(quote).currency == finding.subject for quote in quotes])[quote_of]
+        quoted = np.flatnonzero(is_quoted & seen.is_held[:, day])
+        concerns_later_days = finding.check is RATE_INVERTED
+        weights = closing_weights if concerns_later_days else opening_weights
+        shares, fractions = weights(seen, quoted, np.full(len(quoted), day)).sum(axis=1), []
+        for index, share in zip(seen.indices, shares, strict=True):
+            own, has_begun = finding.subject, day >= index.base_day + (not concerns_later_days)
+            errors = [
+                round(1 - share, 12) * (factor - 1) if currency == own else share * (1 / factor - 1)
+                for currency in index.index.currencies
+            ]
+            fractions.append(max(errors, key=abs) * has_begun)
+        yield finding._replace(effects=effects_by_index(seen, np.array(fractions)))
 
 
 def _days_in_use(seen: Observation) -> dict[str, Flags]:
@@ -55,16 +135,21 @@ def _days_in_use(seen: Observation) -> dict[str, Flags]:
 
 def stale_dividend_rates(seen: Observation) -> Iterator[Finding]:
     """A currency that only dividends are paid in is needed on single days."""
+    return weighed(seen, _stale_dividend_rates(seen))
+
+
+def _stale_dividend_rates(seen: Observation) -> Iterator[Suspicion]:
     paid = seen.of_members(seen.adjusted_prices.filter(action="dividend"))
     in_sight = pl.col("ex_date").is_in(paid["ex_date"].unique().implode())
     foreign = seen.market.dividends.filter(in_sight, IS_PAID, pl.col("currency").is_not_null())
     applied = paid.join(foreign.select("security_id", "ex_date", paid_in="currency"), on=["security_id", "ex_date"])
     for (paid_in, quote), rows in applied.partition_by("paid_in", "currency", as_dict=True).items():
-        day_before = seen.days[seen.closes.day_of(rows) - 1]
+        security, day = seen.closes.security_of(rows), seen.closes.day_of(rows)
+        day_before, yields = seen.days[day - 1], (rows["gross_before"] / rows["gross_adjusted"] - 1).to_numpy()
         for currency in rates_needed(str(paid_in), str(quote)):
             fixed_on = seen.market.rates.fixed_on(currency, day_before)
-            for row in np.flatnonzero(
-                np.busday_count(fixed_on, day_before) >= seen.settings.threshold(STALE_RATE)
-            ).tolist():
+            age = np.busday_count(fixed_on, day_before)
+            for row in np.flatnonzero(age >= seen.settings.threshold(STALE_RATE)).tolist():
                 message = f"its rate is stale: a dividend of {rows['security_id'][row]} uses that of {fixed_on[row]}"
-                yield Finding(STALE_RATE, rows["date"][row], currency, message)
+                finding = Finding(STALE_RATE, rows["date"][row], currency, message)
+                yield Suspicion(finding, security[row], day[row], yields[row] * _drift(age[row]))

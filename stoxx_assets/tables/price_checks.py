@@ -68,6 +68,48 @@ IMPLAUSIBLE_DIVIDEND = Check(
     f"An amount without a currency is in that of the quotes, which may be pence. {CORRECT_OR_ACKNOWLEDGE}",
     threshold=0.15,
 )
+DAY_INCOMPLETE = Check(
+    "most_of_each_index_has_closes",
+    "In an index with five members or more on open exchanges, at most the fraction `threshold` of them lack a close.",
+    "Supply the closes: the delivery was likely cut short. If the exchanges were shut, add the day to `closures`.",
+    threshold=0.75,
+)
+DAY_REPEATED = Check(
+    "no_day_repeats_the_one_before",
+    "In a market, exchange or index that normally moves, less than the fraction `threshold` of the closes stand still.",
+    "Look for the previous day's file under a new date. If the exchange was shut, add the day to `closures`.",
+    threshold=0.9,
+)
+DAY_SCALED = Check(
+    "no_day_is_out_of_scale",
+    "The closes of a market, exchange or index do not rise or fall together by a factor above 1 + `threshold`.",
+    f"Look for a delivery in another unit or currency, or of another date. {CORRECT_OR_ACKNOWLEDGE}",
+    threshold=0.27,
+)
+DAY_IN_STEP = Check(
+    "no_day_moves_in_step",
+    "The closes of a market or exchange do not all move by nearly the same factor, if it is above 1 + `threshold`.",
+    f"Look for a delivery in another currency, which `prices` can state in `currency`. {CORRECT_OR_ACKNOWLEDGE}",
+    threshold=0.06,
+)
+JUMP_AFTER_GAP = Check(
+    "no_jump_follows_a_long_gap",
+    "No close jumps after `threshold` weekdays or more without one.",
+    f"If the ticker has passed to another company, delete the old one and give the new one its own id. "
+    f"{CORRECT_OR_ACKNOWLEDGE}",
+    threshold=10,
+)
+RATE_INVERTED = Check(
+    "rates_are_per_euro",
+    "When a well-known currency comes into use, its rate is on the side of 1 on which that currency trades.",
+    f"Rates are units of the currency for 1 EUR, not the reverse. {CORRECT_OR_ACKNOWLEDGE}",
+)
+WRONG_UNIT = Check(
+    "no_member_joins_in_another_unit",
+    "No member joins with `threshold` times the value of the largest other, nor one in pence far below the smallest.",
+    f"Compare its closes with its `currency` in `securities`: GBp is pence, and EUX cents. {CORRECT_OR_ACKNOWLEDGE}",
+    threshold=4,
+)
 PRICE_CHECKS = (
     MISSING_CLOSE,
     STALE_PRICE,
@@ -80,4 +122,11 @@ PRICE_CHECKS = (
     ACTION_NOT_SHOWN,
     DUPLICATED_DIVIDEND,
     IMPLAUSIBLE_DIVIDEND,
+    DAY_INCOMPLETE,
+    DAY_REPEATED,
+    DAY_SCALED,
+    DAY_IN_STEP,
+    JUMP_AFTER_GAP,
+    RATE_INVERTED,
+    WRONG_UNIT,
 )

@@ -1,0 +1,156 @@
+"""Days on which closes are wrong together: repeated from the day before, or in another unit or currency.
+
+Each check looks at all securities first, then at each exchange's, and then at each index's members. What a wider group
+has explained is not reported again, so one faulty delivery is one finding, whichever indices there are.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from stoxx_assets.engine.arrays import Flags, Floats, Integers
+from stoxx_assets.quality.effects import Suspicion, likely_moves, weighed, weighed_on_subject
+from stoxx_assets.quality.factors import ORDINARY_FACTOR, redenomination, size
+from stoxx_assets.quality.findings import Finding
+from stoxx_assets.quality.observation import RECENT_DAYS, Observation
+from stoxx_assets.tables.check import Certainty
+from stoxx_assets.tables.codes import unit_of
+from stoxx_assets.tables.price_checks import DAY_IN_STEP, DAY_REPEATED, DAY_SCALED
+
+_MANY_STOCKS = 5
+# Stocks that move as traded ones do stand still on few days, and mostly move by a few percent.
+_STILL_SHARE = 0.25
+_USUAL_MOVE = 0.05
+# How unlikely a standstill must be, given a week of history and given less.
+_CHANCE, _CHANCE_WITH_LITTLE_HISTORY = 1e-4, 1e-12
+_WEEK = 5
+# In a real crash or rally, half of the stocks are a fifth of the market's move away from it, or more.
+_IN_STEP = 0.2
+# Two or three stocks may each rise by 30% on their own news.
+_RISE_OF_A_FEW = 1.32
+_RATE_NEARNESS = 0.03
+
+
+class _Group(NamedTuple):
+    """The securities of a market, an exchange or an index that have a new close on a day."""
+
+    subject: str
+    securities: Integers
+    day: int
+    is_index: bool = False
+
+
+_Judge = Callable[[Observation, _Group], Suspicion | None]
+
+
+def repeated_days(seen: Observation) -> Iterator[Finding]:
+    close = seen.closes.close
+    is_still = np.zeros(close.shape, dtype=bool)
+    is_still[:, 1:] = (close[:, 1:] == close[:, :-1]) & seen.has_close[:, 1:]
+    return _findings(seen, is_still, seen.settings.threshold(DAY_REPEATED), _repeated)
+
+
+def scaled_days(seen: Observation) -> Iterator[Finding]:
+    factor = 1 + min(seen.settings.threshold(DAY_SCALED), seen.settings.threshold(DAY_IN_STEP))
+    return _findings(seen, (seen.moves > factor) | (seen.moves < 1 / factor), 0.5, _scaled)
+
+
+def _findings(seen: Observation, is_odd: Flags, share: float, judge: _Judge) -> Iterator[Finding]:
+    """Judges each group on the days on which at least that share of its new closes is odd."""
+    counts, names = ~np.isnan(seen.moves), seen.exchanges.names
+    is_odd = is_odd & counts & seen.is_reported & seen.follows_a_level
+
+    def suspicions(subject: str, securities: Integers, holds: Flags | None = None) -> Iterator[Suspicion]:
+        odd = is_odd[securities] if holds is None else is_odd[securities] & holds
+        odd_ones = np.count_nonzero(odd, axis=0)
+        days = np.flatnonzero(odd_ones > 1)
+        traded = counts[securities][:, days] if holds is None else (counts[securities] & holds)[:, days]
+        for place in np.flatnonzero(odd_ones[days] >= share * traded.sum(axis=0)):
+            group = _Group(subject, securities[traded[:, place]], int(days[place]), holds is not None)
+            if seen.is_held[group.securities, group.day].any() and (found := judge(seen, group)):
+                # An index's finding must not hide that of another index.
+                is_odd[found.security, group.day] &= group.is_index
+                yield found
+
+    found = list(suspicions("prices", np.arange(len(names))))
+    for name in names.filter(is_odd.any(axis=1)).unique():
+        found += suspicions(name, np.flatnonzero((names == name).to_numpy()))
+    yield from weighed(seen, found)
+    of_indices = (suspicions(index.index.id, index.ever_held, holds) for index, holds in seen.held_days())
+    yield from weighed_on_subject(seen, (one for own in of_indices for one in own))
+
+
+def _recent_moves(seen: Observation, securities: Integers, day: int) -> Floats:
+    return seen.moves[securities, max(day - RECENT_DAYS, 0) : day]
+
+
+def _normally_move(recent: Floats) -> bool:
+    known = recent[~np.isnan(recent)]
+    return bool(len(known) and np.mean(known == 1) <= _STILL_SHARE and np.median(np.abs(known - 1)) < _USUAL_MOVE)
+
+
+def _repeated(seen: Observation, group: _Group) -> Suspicion | None:
+    securities, day = group.securities, group.day
+    if not _normally_move(recent := _recent_moves(seen, securities, day)):
+        return None
+    # Many vendors repeat the last close on an exchange's holiday.
+    markets = seen.exchanges.names.gather(securities)
+    open_ones = [name for name in markets.unique() if seen.exchanges.is_known_to_be_open(name, seen.day(day))]
+    due = securities[markets.is_in(open_ones).to_numpy()]
+    still = due[seen.closes.close[due, day] == seen.closes.close[due, day - 1]]
+    is_known = ~np.isnan(recent)
+    chance = (((recent == 1).sum() + 1) / (is_known.sum() + 2)) ** len(still)
+    has_history = is_known.any(axis=0).sum() >= _WEEK
+    if len(still) < seen.settings.threshold(DAY_REPEATED) * len(due):
+        return None
+    if chance > (_CHANCE if has_history else _CHANCE_WITH_LITTLE_HISTORY):
+        return None
+    message = f"{len(still)} of {len(due)} closes repeat those of the day before, though they normally move"
+    # Among thousands of stocks, a handful stand still together now and then.
+    is_chance = len(still) < _MANY_STOCKS <= np.count_nonzero(seen.has_close[:, day])
+    certainty = Certainty.DOUBTFUL if is_chance else Certainty.CERTAIN
+    finding = Finding(DAY_REPEATED, seen.day(day), group.subject, message, certainty=certainty)
+    return Suspicion(finding, still, day, likely_moves(seen, still, day))
+
+
+def _scaled(seen: Observation, group: _Group) -> Suspicion | None:
+    securities, day = group.securities, group.day
+    moves, is_many = seen.moves[securities, day], len(securities) >= _MANY_STOCKS
+    with np.errstate(all="ignore"):
+        shared = float(np.median(moves))
+        distances = np.abs(np.log(moves / shared))
+    in_step = (np.median(distances) if is_many else distances.max()) < _IN_STEP * size(shared)
+    is_lifelike = len(securities) > 2 and _normally_move(_recent_moves(seen, securities, day))
+    is_beyond_news = not 1 / ORDINARY_FACTOR < shared < _RISE_OF_A_FEW
+    if size(shared) > np.log1p(seen.settings.threshold(DAY_SCALED)):
+        if not (in_step or is_many):
+            return None
+        is_sure = in_step and (is_lifelike or is_beyond_news)
+        check, certainty = DAY_SCALED, Certainty.LIKELY if is_sure else Certainty.DOUBTFUL
+        if not is_sure and (is_lifelike or is_beyond_news):
+            certainty = Certainty.POSSIBLE
+    elif size(shared) > np.log1p(seen.settings.threshold(DAY_IN_STEP)) and in_step and is_lifelike:
+        if group.is_index and not is_many:
+            return None
+        check, certainty = DAY_IN_STEP, Certainty.DOUBTFUL
+    else:
+        return None
+    message = f"{len(securities)} closes move together by {shared - 1:+.0%}: {_cause(seen, group, shared)}"
+    return Suspicion(
+        Finding(check, seen.day(day), group.subject, message, certainty=certainty), securities, day, moves - 1
+    )
+
+
+def _cause(seen: Observation, group: _Group, move: float) -> str:
+    """Names a currency whose rate matches the move. One that was delivered for a day matches on the way back too."""
+    quotes, quote_of = seen.market.quote_currencies
+    commonest = np.bincount(quote_of[group.securities]).argmax()
+    one_of_them = int(group.securities[quote_of[group.securities] == commonest][0])
+    if changeover := redenomination(seen, one_of_them, group.day, move):
+        return changeover
+    own, today = unit_of(quotes[commonest]).currency, seen.days[[group.day]]
+    for other in ("USD", "EUR", "GBP", "CHF"):
+        if abs(size(move) - size(seen.market.rates.factor(own, other, today)[0])) < _RATE_NEARNESS and other != own:
+            return f"this day's or the last were likely delivered in another currency, such as {other} for {own}"
+    return "this day's or the last were likely delivered in another unit or currency, unless the market moved so far"
