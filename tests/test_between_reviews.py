@@ -78,7 +78,7 @@ def outcomes(cases, *columns, **options):
     assert changes.height >= sum(
         name not in ("shares", "corporate_actions") for own in cases.values() for name, _ in own
     )
-    due = changes.filter(~pl.col("change").is_in(["none", "kept"])).sort("effective_date")
+    due = changes.filter(~pl.col("change").is_in(["none", "kept", "price", "relisting"])).sort("effective_date")
     due = due.with_columns(pl.col("effective_date").dt.strftime("%m-%d"))
     return {name: due.filter(security_id=name).select("effective_date", *columns).rows() for name in cases}
 

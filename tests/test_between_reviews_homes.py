@@ -48,16 +48,18 @@ def backfill(tmp_path_factory):
     return in_memory(as_known_on(tmp_path_factory.mktemp("backfill"), DAYS[-1]))
 
 
-def test_only_the_deletion_prices_move_the_level(backfill):
+def test_only_the_offer_and_the_deletion_prices_move_the_level(backfill):
     assert backfill.scheduled_changes.select("security_id", "change", "effective_date", "price").rows() == [
         ("B", "shares", june(6), None),
         ("B", "deletion", june(12), 60),
+        ("B", "price", june(10), 60),
+        ("B", "price", june(11), 60),
         ("A", "shares", june(23), None),
         ("C", "deletion", date(2025, 7, 10), 0.0000001),
     ]
     levels = backfill.index_levels.filter(variant="price").filter(pl.col("level").diff() != 0)
-    # B's 30 bn become 36 bn, of 180 bn. Then C's 50 bn of 200 bn are lost.
-    assert levels.select("date", "level").rows() == [(june(11), 1033.33), (date(2025, 7, 9), 775.0)]
+    # B's 30 bn become 36 bn, of 180 bn, when the offer is unconditional. Then C's 50 bn of 200 bn are lost.
+    assert levels.select("date", "level").rows() == [(june(9), 1033.33), (date(2025, 7, 9), 775.0)]
 
 
 def test_what_is_known_later_changes_no_earlier_day(backfill, tmp_path):

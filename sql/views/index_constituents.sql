@@ -28,7 +28,8 @@ priced AS (
     SELECT
         members.*,
         CASE
-            WHEN adjusted.date IS NULL OR (trades.date >= adjusted.ex_date AND NOT adjusted.at_close) THEN trades.close
+            WHEN adjusted.date IS NULL OR trades.date > adjusted.date THEN trades.close
+            WHEN trades.date >= adjusted.ex_date AND NOT adjusted.at_close THEN trades.close
             ELSE adjusted.price_adjusted
         END AS close
     FROM members

@@ -144,7 +144,8 @@ class Trades:
         is_known = has_volume | (~has_price & has_volume[:, year])
         causes = [~is_known, records == non_trading, np.isnan(average)]
 
-        day, security = np.nonzero(has_price[:, year[0]] & (self.market.retired_from > days[:, np.newaxis]))
+        is_live = np.array([self.market.live_on(day) for day in days.tolist()])
+        day, security = np.nonzero(has_price[:, year[0]] & is_live)
         cell = np.arange(average.size).reshape(average.shape)[day, :, security].ravel()
         day, security = day.repeat(len(months)), security.repeat(len(months))
         return pl.DataFrame(

@@ -75,11 +75,11 @@ def security_dps(
     if not cut_offs:
         return SECURITY_DPS.empty()
     history = _DividendHistory(market, adjusted_prices, min(cut_offs), max(cut_offs))
-    retired, parts = market.retired_from, []
+    parts = []
     closes = place_of_close(prices.days, np.array(cut_offs, dtype="datetime64[D]"))
     for cut_off, close in zip(cut_offs, closes, strict=True):
         has_traded = prices.closes.traded_on[:, close] > day_before_window(cut_off).astype(np.int64)
-        live = np.flatnonzero(has_traded & (retired > np.datetime64(cut_off)))
+        live = np.flatnonzero(has_traded & market.live_on(cut_off))
         parts.append(history.figures(cut_off, live, closing_prices(prices, live, np.full(len(live), close))))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     texts = {"security_id": market.securities["security_id"], "currency": history.currencies, "reason": _REASONS}

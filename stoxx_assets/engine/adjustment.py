@@ -15,7 +15,7 @@ from stoxx_assets.engine.arrays import Flags, Floats, Integers, date_column, flo
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.closes import NEVER_TRADED, Closes
 from stoxx_assets.engine.events import (
-    DELETION_PRICE,
+    AT_CLOSE,
     NEW_LINE,
     RIGHTS_LAPSE,
     SHARES_ROW,
@@ -58,12 +58,12 @@ def adjust(
     last_share_counts: pl.DataFrame,
 ) -> Adjustments:
     """Applies the events of the days in `closes`. The `last_` frames hold each security's latest earlier row."""
-    steps = steps_of_period(market, calendar, closes.days)
+    steps = steps_of_period(market, calendar, closes)
     steps = steps.with_columns_seq(
         date_column("date", closes.days[steps["day"].to_numpy()]),
         pl.Series("security", closes.security_of(steps)),
         calendar=pl.lit(calendar.name),
-        at_close=(pl.col("action") == DELETION_PRICE) | (pl.col("action") == RIGHTS_LAPSE),
+        at_close=pl.col("action").is_in(AT_CLOSE),
     )
     ledger = _Ledger(steps, market, closes)
     ledger.carry_in(last_adjusted, last_share_counts)
@@ -71,12 +71,14 @@ def adjust(
     with np.errstate(divide="ignore", invalid="ignore"):
         for action, rows in ledger.rounds():
             ledger.apply(action, rows)
-    applied = rows_where(steps.hstack(ledger.columns()), ledger.applied & ~steps["has_left"].to_numpy())
+    # A deleted security has no price to adjust, but its share count is followed for the day on which it rejoins.
+    counts = ~steps["has_left"].to_numpy() | (ledger.shares_after > 0)
+    applied = rows_where(steps.hstack(ledger.columns()), ledger.applied & counts)
     return Adjustments(_price_steps(applied), _share_counts(applied))
 
 
 def _price_steps(applied: pl.DataFrame) -> pl.DataFrame:
-    steps = rows_where(applied, ~_is_action(applied, SHARES_ROW))
+    steps = rows_where(applied, ~_is_action(applied, SHARES_ROW) & ~applied["has_left"].to_numpy())
     step = _place_in_run(_starts_day(steps["security"].to_numpy(), steps["day"].to_numpy())) + 1
     steps = steps.hstack([pl.Series("step", step)])
     steps.replace_column(steps.get_column_index("action"), steps["action"].cast(pl.String))

@@ -19,6 +19,7 @@ from stoxx_assets.engine.arrays import (
     rows_where,
 )
 from stoxx_assets.engine.calendars import Calendar
+from stoxx_assets.engine.closes import Closes
 from stoxx_assets.engine.market import HAS_RIGHTS_LINE, Market
 from stoxx_assets.engine.rounding import FREE_FLOAT_PLACES, with_rounded
 from stoxx_assets.engine.taxes import with_country_rates
@@ -27,8 +28,13 @@ NEW_LINE = "new_line"
 SHARES_ROW = "shares"
 DELETION_PRICE = "deletion_price"
 RIGHTS_LAPSE = "rights_lapse"
+OFFER_PRICE = "offer_price"
 
-STEP_ORDER = (NEW_LINE, *ACTIONS, SHARES_ROW, RIGHTS_LAPSE, DELETION_PRICE)
+AT_CLOSE = (RIGHTS_LAPSE, OFFER_PRICE, DELETION_PRICE)
+"""The steps that state a price in the place of the day's close."""
+STEP_ORDER = (NEW_LINE, *ACTIONS, SHARES_ROW, *AT_CLOSE)
+
+_COUNTS_ALONE = (SHARES_ROW, "split", "stock_dividend", "share_consolidation")
 
 _NUMERIC_TERMS = (
     "amount",
@@ -60,7 +66,7 @@ _NO_STEPS = pl.DataFrame(
     schema={
         **_NO_EVENTS.schema,
         **dict.fromkeys(("country", "currency", "tax_source"), pl.String),
-        "last_day": pl.Date,
+        "has_left": pl.Boolean,
         "day": pl.Int64,
         **dict.fromkeys(("event", "parent_event"), pl.get_index_type()),
     }
@@ -89,34 +95,54 @@ def with_effective_day(rows: pl.DataFrame, days: Dates, column: str) -> pl.DataF
     return rows.hstack([pl.Series("day", effective_day(days, dates(rows, column)))])
 
 
-def steps_of_period(market: Market, calendar: Calendar, days: Dates) -> pl.DataFrame:
-    """One row per step, sorted by security and then by order. `days[0]` is the close before the period."""
+def steps_of_period(market: Market, calendar: Calendar, closes: Closes) -> pl.DataFrame:
+    """One row per step, sorted by security and then by order. The first day of `closes` is that before the period."""
     deletions = market.deletions.hstack([date_column("last_day", calendar.before(dates(market.deletions, "ex_date")))])
+    if deletions.height > 1:
+        deletions = deletions.unique(["security_id", "last_day"], keep="first", maintain_order=True)
+    days = closes.days
     due = in_period(market, days, "ex_date")
-    parts = [_NO_STEPS, _until_deletion(_shares_rows(market, due), deletions, days)]
-    events = [*_dividends(market, due), *_actions(market, due), *_deletion_prices(deletions, due)]
+    parts = [_NO_STEPS, _around_deletions(_shares_rows(market, due), deletions, closes)]
+    events = [
+        *_dividends(market, due),
+        *_actions(market, due),
+        *_offer_prices(market, due),
+        *_deletion_prices(deletions, due),
+    ]
     if events:
-        parts += _priced_steps(
-            _until_deletion(pl.concat([_NO_EVENTS, *events], how="diagonal"), deletions, days), market, days
-        )
+        stated = pl.concat([_NO_EVENTS, *events], how="diagonal")
+        parts += _priced_steps(_around_deletions(stated, deletions, closes), market, days)
     steps = pl.concat(parts, how="diagonal").with_columns_seq(
         pl.col("action").cast(_ACTION),
         pl.col("dividend_disadvantage").fill_null(0),
-        has_left=(pl.col("ex_date") > pl.col("last_day")).fill_null(False),
+        pl.col("has_left").fill_null(False),
     )
     if events:
         return steps.sort("security_id", "ex_date", "action", *_TERMS)
     return in_order(steps, np.lexsort((dates(steps, "ex_date"), market.places.of(steps["security_id"]))))
 
 
-def _until_deletion(events: pl.DataFrame, deletions: pl.DataFrame, days: Dates) -> pl.DataFrame:
-    """What goes ex between the last close and the deletion still counts for the lines that it creates."""
-    if deletions.height:
-        events = events.join(
-            deletions.select("security_id", "last_day", deleted_on="ex_date"), on="security_id", how="left"
-        )
-        events = events.filter(pl.col("deleted_on").is_null() | (pl.col("ex_date") <= pl.col("deleted_on")))
-    return with_effective_day(events, days, "ex_date")
+def _around_deletions(events: pl.DataFrame, deletions: pl.DataFrame, closes: Closes) -> pl.DataFrame:
+    """The events with their day. A security `has_left` from its last close in the indices until it has a close again.
+
+    What goes ex between that last close and the deletion still counts for the lines that it creates. Later events
+    count only if they change the share count without regard to a price.
+    """
+    events = with_effective_day(events, closes.days, "ex_date")
+    if deletions.is_empty() or events.is_empty():
+        return events
+    events = events.sort("ex_date", maintain_order=True).join_asof(
+        deletions.select("security_id", "last_day", deleted_on="ex_date"),
+        left_on="ex_date",
+        right_on="last_day",
+        by="security_id",
+        allow_exact_matches=False,
+        check_sortedness=False,
+    )
+    last_trade = pl.Series(closes.traded_on[closes.security_of(events), events["day"].to_numpy() - 1])
+    events = events.with_columns(has_left=(pl.col("deleted_on").to_physical() > last_trade).fill_null(False))
+    counts = ~pl.col("has_left") | (pl.col("ex_date") <= pl.col("deleted_on")) | pl.col("action").is_in(_COUNTS_ALONE)
+    return events.filter(counts).drop("last_day", "deleted_on")
 
 
 def _priced_steps(events: pl.DataFrame, market: Market, days: Dates) -> list[pl.DataFrame]:
@@ -176,6 +202,15 @@ def _shares_rows(market: Market, due: pl.Expr) -> pl.DataFrame:
     rows = rows_where(rows, market.places.find(rows["security_id"]) >= 0)
     rows = rows.hstack([repeated("action", SHARES_ROW, rows.height)])
     return with_rounded(with_rounded(rows, "shares"), "free_float", places=FREE_FLOAT_PLACES)
+
+
+def _offer_prices(market: Market, due: pl.Expr) -> Iterator[pl.DataFrame]:
+    """What a takeover's terms make a stock worth on a day without a trade (8.3.2)."""
+    if market.scheduled_changes.is_empty():
+        return
+    stated = market.scheduled_changes.filter(change="price").rename({"implementation_date": "ex_date"})
+    if (priced := rows_where(stated, due)).height:
+        yield priced.select("security_id", "price", "source_file", "source_row", "ex_date", action=pl.lit(OFFER_PRICE))
 
 
 def _deletion_prices(deletions: pl.DataFrame, due: pl.Expr) -> Iterator[pl.DataFrame]:

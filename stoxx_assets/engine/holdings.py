@@ -244,7 +244,7 @@ class _Portfolio:
         if self.lines.is_empty():
             return
         days = self.changes.days
-        deleted_on = dict(self._relevant(self.market.deletions).select("security_id", "ex_date").rows())
+        deleted_on = dict(self._relevant(self.market.deletions).group_by("security_id").agg(pl.min("ex_date")).rows())
         for line, place in zip(self.lines.iter_rows(named=True), self._places(self.lines).tolist(), strict=True):
             joins, leaves = np.searchsorted(days, np.array([line["joins"], line["leaves"]], dtype=days.dtype))
             if 0 < joins < len(days) and line["joins"] < deleted_on.get(line["security_id"], date.max):

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.actions import HIGHLY_DILUTIVE_RATIO
-from stoxx_assets.engine.arrays import Dates, Floats, Integers, Places, dates, positions, rows_where
+from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, Places, dates, positions, rows_where
 from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar, closure_names
 from stoxx_assets.engine.currencies import Rates
 from stoxx_assets.engine.taxes import tax_schedule
@@ -161,20 +161,35 @@ class Market:
 
     @cached_property
     def deletions(self) -> pl.DataFrame:
-        """Each security's first deletion: it never comes back."""
+        """By date. A security can have several, since it can rejoin once it has traded again."""
         deletions = rows_where(self.corporate_actions, pl.col("type") == "deletion")
         if deletions.height < 2:
             return deletions
-        return rows_where(deletions.sort("ex_date", "security_id", "price"), pl.col("security_id").is_first_distinct())
+        ordered = deletions.sort("ex_date", "security_id", "price")
+        return ordered.unique(["ex_date", "security_id"], keep="first", maintain_order=True)
+
+    def live_on(self, day: date) -> Flags:
+        """Which securities get figures and can be selected: not rights, nor a deleted one until it is listed again."""
+        since, security, is_listed = self._listings
+        so_far = np.searchsorted(since, np.datetime64(day), side="right")
+        live = np.ones(self.securities.height, dtype=bool)
+        # Of a security's several entries, the last one stays.
+        live[security[:so_far]] = is_listed[:so_far]
+        return live
 
     @cached_property
-    def retired_from(self) -> Dates:
-        """For each security, the first day on which it gets no figures: its deletion. Rights never get any."""
-        retired = np.full(self.securities.height, np.datetime64(date.max))
-        retired[self.places.of(self.deletions["security_id"])] = dates(self.deletions, "ex_date")
-        retired[self.places.of(self.corporate_actions.filter(HAS_RIGHTS_LINE)["other_security_id"])] = date.min
-        retired.flags.writeable = False
-        return retired
+    def _listings(self) -> tuple[Dates, Integers, Flags]:
+        """By date, each security that is listed again, or that is not listed from then on."""
+        rights = self.corporate_actions.filter(HAS_RIGHTS_LINE)
+        relistings = self.scheduled_changes.filter(change="relisting")
+        rows = pl.concat(
+            [
+                rights.select(security_id="other_security_id").with_columns(date=date.min, is_listed=False),
+                self.deletions.select("security_id", date="ex_date").with_columns(is_listed=False),
+                relistings.select("security_id", date="effective_date").with_columns(is_listed=True),
+            ]
+        ).sort("date")
+        return dates(rows), self.places.of(rows["security_id"]), rows["is_listed"].to_numpy()
 
 
 def _with_named_rights_lines(securities: pl.DataFrame, actions: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

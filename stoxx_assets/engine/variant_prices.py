@@ -19,9 +19,9 @@ def adjusted_of(adjusted_prices: pl.DataFrame) -> Floats:
 
 
 def superseded_from(adjusted_prices: pl.DataFrame) -> Integers:
-    """A trade from this date on supersedes the adjusted price. None supersedes a price stated for the close."""
-    ex_date = dates(adjusted_prices, "ex_date").astype(np.int64)
-    return np.where(adjusted_prices["at_close"].to_numpy(), _NEVER, ex_date).astype(np.int64)
+    """A trade from this date on supersedes the adjusted price. One stated for a close needs a later day's."""
+    ex_date, day = (dates(adjusted_prices, name).astype(np.int64) for name in ("ex_date", "date"))
+    return np.where(adjusted_prices["at_close"].to_numpy(), day + 1, ex_date).astype(np.int64)
 
 
 class _Cells:

@@ -27,6 +27,7 @@ from stoxx_assets.pipeline.withdrawal import (
     drop_findings_of_checks_turned_off,
     withdraw_results_if_no_index_has_begun,
 )
+from stoxx_assets.readers.facts import has_facts, with_facts
 from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.readers.validation import begun_indices, consistent_tables, validate_inputs
 from stoxx_assets.store.backends import store_of
@@ -34,7 +35,7 @@ from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
 from stoxx_assets.tables.definition import definitions_frame
-from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES
+from stoxx_assets.tables.facts import SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES, PRICES
 from stoxx_assets.tables.operations import INPUT_CHANGES
 from stoxx_assets.tables.results import INDEX_LEVELS
@@ -122,18 +123,18 @@ class _Incoming:
 
     def checked(self, changed: list[str], observer: Observer) -> dict[InputTable, pl.DataFrame]:
         """The tables to replace, apart from the prices. Raises if anything is wrong."""
-        report, has_facts = self._files.report, any(len(self._tables.get(table.name, ())) for table in FACT_TABLES)
+        report = self._files.report
         # Facts are judged by the whole history of prices and actions.
-        if self._extent.rows <= REHEARSED_PRICES or has_facts:
+        if self._extent.rows <= REHEARSED_PRICES or has_facts(self._tables):
             self._results = self._rehearsal()
+            scheduled = self._results.scheduled_changes
         else:
-            self._check_without_calculating()
+            scheduled = self._check_without_calculating()
         for note in report.notes:
             observer.warn(str(note))
         report.raise_problems()
         tables = {**self._tables, INDEX_DEFINITIONS.name: definitions_frame(self._files.definitions)}
         # Prices and actions bear on the scheduled changes too, so they are renewed with any table.
-        scheduled = self._results.scheduled_changes if self._results else SCHEDULED_CHANGES.empty()
         return {LOADED_TABLES[name]: tables[name] for name in changed if name in tables} | {
             SCHEDULED_CHANGES: scheduled
         }
@@ -155,19 +156,28 @@ class _Incoming:
         ready = validate_inputs(self._files.definitions, read, self._today, self._files.report)
         return Results(ready, {**self._tables, PRICES.name: prices})
 
-    def _check_without_calculating(self) -> None:
+    def _check_without_calculating(self) -> pl.DataFrame:
+        """Returns the scheduled changes, which in a home without facts are the returns of deleted securities."""
         files, session, securities = self._files, self._session, self._files.tables["securities"]
         if securities is None:
-            return
+            return SCHEDULED_CHANGES.empty()
         past, future = DateRange(date.min, self._today), DateRange(self._today + timedelta(days=1), date.max)
         misfits = [
             session.strangers(PRICES, securities["security_id"], past, limit=ROWS_AT_ONCE),
             session.sample(PRICES, ROWS_AT_ONCE, future),
         ]
         read = {**files.tables, PRICES.name: pl.concat(misfits)}
-        consistent_tables(files.definitions, read, self._today, files.report)
-        if not files.report.problems:
-            begun_indices(self.market, files.definitions, files.report)
+        tables = consistent_tables(files.definitions, read, self._today, files.report)
+        if files.report.problems:
+            return SCHEDULED_CHANGES.empty()
+        begun_indices(self.market, files.definitions, files.report)
+        if (deletions := self.market.deletions).is_empty():
+            return SCHEDULED_CHANGES.empty()
+        since, deleted = DateRange(deletions["ex_date"][0], date.max), deletions["security_id"].unique().to_list()
+        trades = session.read(PRICES, since, ("date", "security_id", "volume"), security_id=deleted)
+        return with_facts(
+            self.market, tables, files.definitions.values(), trades, self._today, files.report
+        ).all_changes
 
 
 def _record(session: Session, changes: list[InputChange]) -> None:

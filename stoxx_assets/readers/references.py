@@ -52,12 +52,6 @@ def check_memberships(tables: dict[str, pl.DataFrame], report: Report) -> None:
     if actions.is_empty():
         return
     deletions = actions.filter(type="deletion")
-    deleted_on = deletions.group_by("security_id").agg(deleted_on=pl.col("ex_date").min())
-    report.refuse(
-        compositions.join(deleted_on, on="security_id"),
-        pl.col("effective_date") >= pl.col("deleted_on"),
-        "{index_id} lists {security_id} on {effective_date}, after its deletion on {deleted_on}",
-    )
     report.refuse(
         deletions,
         pl.col("price").n_unique().over("security_id", "ex_date") > 1,

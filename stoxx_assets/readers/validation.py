@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import partial
 from typing import cast
 
 import polars as pl
@@ -10,10 +11,11 @@ from stoxx_assets.engine.calculation import AdjustedMarket, IndexHistory, by_cal
 from stoxx_assets.engine.calendars import Calendar, DateRange, known_period, weekend_note
 from stoxx_assets.engine.fallbacks import Fallbacks
 from stoxx_assets.engine.gaps import Sources, divisor_gaps, impossible_events, index_gaps, rights_without_a_close
+from stoxx_assets.engine.magnitudes import absurd_rows
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.raw_prices import restated_prices
 from stoxx_assets.errors import InputError, Problem, StoxxError
-from stoxx_assets.readers.facts import with_facts
+from stoxx_assets.readers.facts import has_facts, with_facts
 from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.readers.references import check_memberships, known_securities_only, note_unused_rows
 from stoxx_assets.readers.report import Report
@@ -23,6 +25,7 @@ from stoxx_assets.reviews.maintenance import applied_compositions
 from stoxx_assets.tables.blocks import extremes
 from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.inputs import INPUT_TABLES
+from stoxx_assets.tables.table import InputTable
 
 NO_PRICES = Problem("prices", None, "holds no price")
 
@@ -57,7 +60,8 @@ def validate_inputs(
     except InputError as error:
         report.problems += error.problems
         return []
-    market = with_facts(market, tables, definitions.values() or [_ANY_INDEX], prices, today, report)
+    trades = prices.raw_prices(market.securities) if has_facts(tables) else tables["prices"]
+    market = with_facts(market, tables, definitions.values() or [_ANY_INDEX], trades, today, report)
 
     file_of, histories = {index.id: file for file, index in definitions.items()}, []
     compositions = tables["compositions"]
@@ -68,11 +72,13 @@ def validate_inputs(
         if any(index.review for index in begun):
             maintained = ReviewHistory(adjusted, begun, tables["compositions"]).maintained
             _report_failed_reviews(maintained.failures, file_of, report)
+            failed = [index for index in begun if maintained.failures.get(index.id)]
+            report.problems += absurd_rows(adjusted.market, failed, compositions, partial(_rows_of, tables))
             compositions = applied_compositions(compositions, maintained.compositions, file_of)
             begun = [index for index in begun if index.id not in maintained.failures]
         histories += [adjusted.history_of(index, compositions) for index in begun]
     if all(rows is not None for rows in read.values()):
-        _report_gaps(histories, compositions, file_of, report)
+        _report_gaps(histories, {**tables, "compositions": compositions}, file_of, report)
     return histories
 
 
@@ -119,13 +125,14 @@ def _report_failed_reviews(failures: Mapping[str, str | None], file_of: Mapping[
 
 
 def _report_gaps(
-    histories: Sequence[IndexHistory], compositions: pl.DataFrame, file_of: Mapping[str, str], report: Report
+    histories: Sequence[IndexHistory], tables: Mapping[str, pl.DataFrame], file_of: Mapping[str, str], report: Report
 ) -> None:
     refused = [problem for problem in report.problems if problem.table in INPUT_TABLES]
     # What is missing because a row was refused is no further problem.
     explained = {None, *(problem.security_id for problem in refused)} if refused else set()
+    rows_of = partial(_rows_of, tables)
     for history in histories:
-        sources = Sources(history.adjusted.market, file_of[history.index.id], lambda: compositions)
+        sources = Sources(history.adjusted.market, file_of[history.index.id], lambda: tables["compositions"], rows_of)
         gaps = index_gaps(history.valuation, history.adjusted.adjustments.steps, sources)
         if not gaps and not refused:
             try:
@@ -133,6 +140,10 @@ def _report_gaps(
             except StoxxError as error:
                 gaps = divisor_gaps(error, history.index, sources)
         report.problems += [gap for gap in gaps if gap.security_id not in explained]
+
+
+def _rows_of(tables: Mapping[str, pl.DataFrame], table: InputTable, column: str, values: list[str]) -> pl.DataFrame:
+    return tables[table.name].filter(pl.col(column).cast(pl.String).is_in(values))
 
 
 def price_history(prices: pl.DataFrame) -> DateRange:

@@ -48,7 +48,7 @@ class Evidence:
         return self._snapshots[day]
 
     def eve_of(self, day: date) -> "Snapshot":
-        return Snapshot(self, min(self.calendar.previous(day), self.last_close))
+        return _Eve(self, day)
 
     def barred(self, close: date) -> Flags:
         """The stocks that may not join at a close, as they are known to be suspended, bankrupt or due for deletion."""
@@ -167,6 +167,10 @@ class Snapshot:
         traded: Flags = self.evidence.records.prices.closes.traded_on[:, self._close] != NEVER_TRADED
         return traded
 
+    @property
+    def has_price(self) -> Flags:
+        return self.has_traded
+
     @cached_property
     def is_excused(self) -> Flags:
         return self.evidence.excused(self.day)
@@ -197,11 +201,11 @@ class Snapshot:
         security = np.arange(len(evidence.ids))
         price = closing_prices(prices, security, np.full(len(security), self._close))
         # Tomorrow's deletion may have put its own price in the place of today's close.
-        leaves = evidence.market.retired_from <= np.datetime64(evidence.calendar.next(self.day))
+        leaves = ~evidence.market.live_on(evidence.calendar.next(self.day))
         price = np.where(leaves, prices.closes.close[:, self._close], price)
         (quotes, quote_of), day = evidence.market.quote_currencies, np.array([self.day], dtype="datetime64[D]")
         rates = np.concatenate([evidence.market.rates.factor(quote, currency, day) for quote in quotes])
-        converted: Floats = np.where(self.has_traded, price, np.nan) * rates[quote_of]
+        converted: Floats = np.where(self.has_price, price, np.nan) * rates[quote_of]
         return converted
 
     def _traded_within(self, days: int) -> Flags:
@@ -242,3 +246,21 @@ class Snapshot:
         values = np.full(len(self.shares), np.nan)
         values[security_of(self.evidence.market, rows)] = floats(rows, column)
         return values
+
+
+class _Eve(Snapshot):
+    """The close at which stocks join. A merger's new company may have no figures of its own before it does (8.3.2)."""
+
+    def __init__(self, evidence: Evidence, joins_on: date) -> None:
+        super().__init__(evidence, min(evidence.calendar.previous(joins_on), evidence.last_close))
+        is_new = np.isnan(self.shares)
+        for figures, first in zip((self.shares, self.free_float), evidence.share_counts(joins_on), strict=True):
+            figures[is_new] = first[is_new]
+
+    @property
+    def has_price(self) -> Flags:
+        """A trade, or the value that the terms of a takeover imply."""
+        valued = self.evidence.market.scheduled_changes.filter(pl.col("known_date") <= self.day, change="price")
+        has_price = self.has_traded.copy()
+        has_price[security_of(self.evidence.market, valued)] = True
+        return has_price

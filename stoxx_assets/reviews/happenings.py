@@ -32,9 +32,16 @@ class Happenings:
         self.evidence, self.period, market = evidence, period, evidence.market
         self.deletions = self._by_day(market.deletions, "ex_date")
         self.sector_changes = self._by_day(market.sector_changes, "effective_date")
-        takeovers = market.successors.drop_nulls("successor_id").sort("effective_date", "successor_id")
+
+    def successors(self, day: date) -> dict[int, int]:
+        """The surviving stock of each target whose latest deletion up to the day has one."""
+        market = self.evidence.market
+        if market.successors.is_empty():
+            return {}
+        latest = market.deletions.filter(pl.col("ex_date") <= day).group_by("security_id").agg(pl.max("ex_date"))
+        takeovers = latest.join(market.successors.rename({"effective_date": "ex_date"}), on=latest.columns)
         targets, survivors = (security_of(market, takeovers, name).tolist() for name in ("security_id", "successor_id"))
-        self.successors: dict[int, int] = dict(zip(targets, survivors, strict=True))
+        return dict(zip(targets, survivors, strict=True))
 
     @cached_property
     def spin_offs(self) -> dict[date, list[SpinOff]]:

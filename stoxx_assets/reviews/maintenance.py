@@ -153,7 +153,13 @@ class _Keeper:
             if self.index.weighting == "price":
                 is_stated = ~np.isnan(stated.weighting_factor)
                 basket.weighting_factor[is_stated] = stated.weighting_factor[is_stated]
-        live = basket.security[self.evidence.market.retired_from[basket.security] > np.datetime64(day)]
+        # A list names a deleted stock only if that has traded again, so only a deletion after its date counts.
+        market = self.evidence.market
+        deleted = market.deletions.filter(pl.col("ex_date") <= day)
+        is_live = market.live_on(day)
+        is_live[security_of(market, deleted)] = True
+        is_live[security_of(market, deleted.filter(pl.col("ex_date") > basket.day))] = False
+        live = basket.security[is_live[basket.security]]
         reasons = dict.fromkeys(self.basket.security.tolist(), "the compositions table omits it")
         reasons |= dict.fromkeys(live.tolist(), "the compositions table lists it")
         self._record("override", basket.carried_to(day, self.evidence).listing(live), reasons)
@@ -197,7 +203,7 @@ class _Keeper:
     def _follow_events(self, decision: Decision, newly_listed: dict[int, str]) -> None:
         ids, eve = self.evidence.ids, self.evidence.calendar.previous(decision.day)
         spun_off = {one.security: f"it was spun off from {ids[one.parent]}" for one in self._spin_offs(decision)}
-        decision.remove_departed(self.happenings.successors)
+        decision.remove_departed(self.happenings.successors(decision.day))
         recent = (one for due in self.happenings.spin_offs.values() for one in due if one.decided <= decision.day)
         under_notice = {one.security for one in recent if decision.day < one.displaces}
         decision.admit_newly_listed(newly_listed | spun_off, under_notice)

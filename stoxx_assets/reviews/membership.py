@@ -36,7 +36,7 @@ class Decision:
         self._close = day if day == self.index.base_date else self.evidence.calendar.previous(day)
         self.upper, self.lower = self.rules.buffer or (self.rules.count or 0,) * 2
         self.inside = universe.holds(day)
-        self.is_live = self.evidence.market.retired_from > np.datetime64(day)
+        self.is_live = self.evidence.market.live_on(day)
 
     @property
     def ranking(self) -> Ranking:
@@ -177,8 +177,10 @@ class Decision:
 
     def _departure(self, security: int) -> str | None:
         if not self.is_live[security]:
-            deletion = self.evidence.market.deletions.filter(pl.col("security_id") == self._name(security))
-            return f"it is deleted from all indices on {deletion['ex_date'].min()!s}"
+            deletion = self.evidence.market.deletions.filter(
+                pl.col("ex_date") <= self.day, security_id=self._name(security)
+            )
+            return f"it is deleted from all indices on {deletion['ex_date'].max()!s}"
         return next((cause for cause, passes in self.universe.screens(self.day) if not passes[security]), None)
 
     def _may_succeed(self, security: int, list_day: date) -> bool:

@@ -83,11 +83,11 @@ def ranking(
     With `newly_listed`, the screens on past trading are left out.
     """
     rules = rules_of(index)
-    is_live = snapshot.evidence.market.retired_from > np.datetime64(snapshot.day)
+    is_live = snapshot.evidence.market.live_on(snapshot.day)
     screens = [
         ("it is outside the universe", inside),
         ("it is deleted", is_live),
-        ("it has no price", snapshot.has_traded),
+        ("it has no price", snapshot.has_price),
         *_data_screens(snapshot, index),
     ]
     if not newly_listed:

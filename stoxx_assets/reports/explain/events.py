@@ -10,7 +10,7 @@ import polars as pl
 
 from stoxx_assets.engine.actions import ACTIONS, Terms
 from stoxx_assets.engine.corrections import announced_corrections
-from stoxx_assets.engine.events import DELETION_PRICE, NEW_LINE, RIGHTS_LAPSE
+from stoxx_assets.engine.events import DELETION_PRICE, NEW_LINE, OFFER_PRICE, RIGHTS_LAPSE
 from stoxx_assets.reports.actions import DIVIDEND_CORRECTION
 from stoxx_assets.reports.explain.day import TODAY, IndexDay
 from stoxx_assets.reports.explain.model import Cause, Source, figure, shared_calculations
@@ -53,7 +53,15 @@ def _stated_price(day: IndexDay, step: Row) -> Cause:
         return Cause(action, text, line_section(day, step["security_id"]), source_of(step))
     if action == RIGHTS_LAPSE:
         return Cause(action, f"The rights cannot be traded, and close at {price}", "8.1.4.2", source_of(step))
-    deletion = last_row(day.market.deletions.filter(security_id=step["security_id"]))
+    if action == OFFER_PRICE:
+        valued = day.market.scheduled_changes.filter(
+            change="price", security_id=step["security_id"], known_date=day.day
+        )
+        return Cause(
+            action, f"No trade under a takeover offer: it closes at {price}", "8.3.2", source_of(last_row(valued))
+        )
+    coming = day.market.deletions.filter(pl.col("ex_date") > day.day, security_id=step["security_id"])
+    deletion = last_row(coming.head(1))
     text = f"Last day before its deletion: the stated price of {price} replaces the close"
     return Cause(DELETION_PRICE, text, "8.1.10", source_of(deletion), notes=["The level bears the gain or loss."])
 

@@ -26,10 +26,12 @@ def priced(
     is_takeover, offer = deletion.fact["fact"] == "takeovers", _open_offer(deletion, known)
     # With no terms to go by, a single missing close must not write a stock off.
     recent = last_day if offer else timetable.shift(last_day, -1)
-    if evidence.last_trade(security_id, last_day) >= recent or evidence.is_market_shut(security_id, last_day):
+    if evidence.trades.last(security_id, last_day) >= recent or evidence.is_market_shut(security_id, last_day):
         return deletion.noting("at its traded price")
+    if offer and pays_in_new_company(offer, deletion.successor_id, last_day, evidence):
+        return deletion.noting(f"neither it nor {deletion.successor_id} has traded, so at its last close")
     if offer:
-        price = _artificial_price(offer, last_day, evidence, problems)
+        price = artificial_price(offer, last_day, evidence, problems)
         return replace(deletion, price=price).noting(f"not traded, so at the {offer['payment']} terms of the offer")
     if is_takeover:
         return deletion.noting("not traded and no terms are given, so at its last close")
@@ -40,18 +42,31 @@ def priced(
     return replace(deletion, price=WORTHLESS).noting("no price is available, so at 0.0000001")
 
 
-def _open_offer(deletion: Change, known: Sequence[Fact]) -> Fact | None:
-    """The latest terms. They also hold for a target that is halted or delisted once its holders have agreed."""
+def latest_terms(known: Sequence[Fact]) -> tuple[Fact | None, str | None]:
+    """The last row that states the terms of an offer that has not lapsed, and the status of the last row of all."""
     offer, status = None, None
     for fact in (fact for fact in known if fact["fact"] == "takeovers"):
         status = fact["status"]
         offer = None if status == "cancelled" else fact if fact["payment"] else offer
+    return offer, status
+
+
+def pays_in_new_company(offer: Fact, successor_id: str | None, day: date, evidence: Evidence) -> bool:
+    """Whether the offer is in shares of a successor that has no close yet, and so takes its value from the target."""
+    is_in_successor = offer["payment"] in PAID_IN_STOCK and offer["acquirer_id"] == successor_id
+    return is_in_successor and math.isnan(evidence.close(offer["acquirer_id"], day))
+
+
+def _open_offer(deletion: Change, known: Sequence[Fact]) -> Fact | None:
+    """The latest terms. They also hold for a target that is halted or delisted once its holders have agreed."""
+    offer, status = latest_terms(known)
     if deletion.fact["fact"] == "takeovers":
         return offer
     return offer if status != "pending" and deletion.fact["type"] in ("suspension", "delisting") else None
 
 
-def _artificial_price(offer: Fact, day: date, evidence: Evidence, problems: list[Problem]) -> float | None:
+def artificial_price(offer: Fact, day: date, evidence: Evidence, problems: list[Problem]) -> float | None:
+    """What the offer pays for one share at the day's closes and rates. None, with a problem, if one is missing."""
     target, acquirer, price = offer["security_id"], offer["acquirer_id"], 0.0
     quoted_in = evidence.security[target]["currency"]
 

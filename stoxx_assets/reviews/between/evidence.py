@@ -2,20 +2,19 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Dates, dates
 from stoxx_assets.engine.calculation import AdjustedMarket
 from stoxx_assets.engine.events import NEW_LINE
+from stoxx_assets.reviews.between.trade_days import TradeDays
 
 _SUBDIVISIONS = ("split", "stock_dividend", "share_consolidation")
 _FREE_SHARES_WITH_RIGHTS = ("stock_then_rights", "rights_then_stock", "stock_and_rights")
-_NO_DAYS: Dates = np.array([], dtype="datetime64[D]")
 
 
 class StatedCount(NamedTuple):
@@ -44,9 +43,8 @@ def _count_action(step: dict[str, Any], earlier: Sequence[_CountAction]) -> _Cou
 
 
 class Evidence:
-    def __init__(self, adjusted: AdjustedMarket, stated_shares: pl.DataFrame, halted: Collection[str]) -> None:
-        """`halted` are the securities whose trades will be asked for."""
-        self.market, self._prices = adjusted.market, adjusted.prices
+    def __init__(self, adjusted: AdjustedMarket, stated_shares: pl.DataFrame, trades: TradeDays) -> None:
+        self.market, self._prices, self.trades = adjusted.market, adjusted.prices, trades
         self.last_day = self.market.history.last
         securities, steps = self.market.securities, adjusted.adjustments.steps
         self.security = {row["security_id"]: row for row in securities.with_row_index("place").iter_rows(named=True)}
@@ -64,13 +62,6 @@ class Evidence:
         for security_id, *count in (*lines.drop_nulls().rows(), *stated.rows()):
             self.stated[security_id].append(StatedCount(*count))
 
-        # Vendors repeat the last close during a halt, with no volume.
-        trades = adjusted.raw_prices.filter(pl.col("security_id").is_in(list(halted)) & pl.col("volume").ne_missing(0))
-        self._trades = {
-            str(security_id): dates(rows)
-            for (security_id,), rows in trades.sort("date").partition_by("security_id", as_dict=True).items()
-        }
-
     def carried(self, security_id: str, shares: float, since: date, until: date) -> float:
         """A share count of one day, after the actions that go ex up to a later one."""
         for action in self._actions.get(security_id, ()):
@@ -83,16 +74,9 @@ class Evidence:
         actions = self._actions.get(security_id, ())
         return float(np.prod([one.free_ratio for one in actions if since < one.ex_date <= until]))
 
-    def last_trade(self, security_id: str, until: date) -> date:
-        """`date.min` if there is none."""
-        days = self._trades.get(security_id, _NO_DAYS)
-        earlier = int(np.searchsorted(days, np.datetime64(until), side="right"))
-        last: date = days[earlier - 1].item() if earlier else date.min
-        return last
-
     def is_market_shut(self, security_id: str, day: date) -> bool:
         """Whether the others of its exchange, or else its country, all stopped trading when it did."""
-        own, last_trade = self.security[security_id], self.last_trade(security_id, day)
+        own, last_trade = self.security[security_id], self.trades.last(security_id, day)
         market = "exchange" if own["exchange"] else "country"
         is_peer = self.market.securities[market].eq_missing(own[market]).to_numpy(writable=True)
         is_peer[own["place"]] = False

@@ -64,7 +64,7 @@ def _in_review_week(fact: Fact, timetable: Timetable, until: date) -> Iterator[t
 
 def _lasts(fact: Fact, day: date, evidence: Evidence) -> bool:
     """A close on the first day may be from before the halt."""
-    return bool(evidence.last_trade(fact["security_id"], day) <= fact["event_date"])
+    return bool(evidence.trades.last(fact["security_id"], day) <= fact["event_date"])
 
 
 def _why_it_stays(fact: Fact, replaced_on: date, evidence: Evidence) -> str:

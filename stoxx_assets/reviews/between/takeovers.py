@@ -1,12 +1,14 @@
 """What the news of a merger or takeover does to its target (8.3)."""
 
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
+from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import Problem
 from stoxx_assets.reviews.between.change import Change, Fact, contradiction, without_noise
 from stoxx_assets.reviews.between.counts import Counts
 from stoxx_assets.reviews.between.timetable import NOTICE, Timetable
+from stoxx_assets.reviews.between.trade_days import TradeDays
 
 ACQUIRED_FOR_DELETION = 0.85
 FREE_FLOAT_FOR_DELETION = 0.10
@@ -20,13 +22,22 @@ ON_PENDING_COURT_HEARING = ("GB", "AU", "NZ", "HK")
 class Takeover:
     """The offers for one security. Give it the facts in the order in which they became known."""
 
-    def __init__(self, country: str, counts: Counts, timetable: Timetable, problems: list[Problem]) -> None:
+    def __init__(
+        self, country: str, counts: Counts, trades: TradeDays, timetable: Timetable, problems: list[Problem]
+    ) -> None:
         self._country, self._counts, self._timetable, self._problems = country, counts, timetable, problems
+        self._trades = trades
         self._status: str | None = None
         self._free_float_before: float | None = None
         """From before the open offer first lowered it."""
         self._deletion: Change | None = None
         self._others: list[Change] = []
+        self._called_off: list[DateRange] = []
+
+    def awaited(self) -> list[DateRange]:
+        """The days on which a deletion had been announced and was still to come, even if it never came."""
+        made = (change for change in self.changes() if change.kind == "deletion")
+        return [*self._called_off, *(DateRange(one.known, self._timetable.shift(one.effective, -1)) for one in made)]
 
     def changes(self) -> list[Change]:
         """All but the changes of the free float, which `Counts` has."""
@@ -39,6 +50,7 @@ class Takeover:
             self._problems.append(contradiction(fact, f"an offer is cancelled that {state}"))
             return
         self._status = status
+        self._start_afresh(fact)
         self._reconsider_deletion(fact)
         if self._deletion:
             self._no_change(fact, "8.3.2", f"its deletion is already set for {self._deletion.effective}")
@@ -54,6 +66,12 @@ class Takeover:
             self._free_float_before = self._free_float_before or self._counts.known_free_float(fact["known_date"])
             self._counts.tender(fact, remaining, "the offer's result")
 
+    def _start_afresh(self, fact: Fact) -> None:
+        """A target that has traded since its deletion may be in an index again, so the news of it counts again."""
+        if self._deletion and self._trades.first(fact["security_id"], self._deletion.effective) < fact["known_date"]:
+            self._others.append(self._deletion)
+            self._deletion = self._free_float_before = None
+
     def _reconsider_deletion(self, fact: Fact) -> None:
         """Until it is made, a deletion can be called off, moved or given a successor. After that, it is final."""
         deletion = self._deletion
@@ -66,6 +84,7 @@ class Takeover:
         if fact["status"] == "cancelled" or (is_news and (is_postponed or has_time)):
             reason = f"the deletion due on {deletion.effective} gave way to the news of {fact['known_date']}"
             self._others.append(deletion.dropped(reason))
+            self._called_off.append(DateRange(deletion.known, fact["known_date"] - timedelta(days=1)))
             self._deletion = None
         elif fact["successor_id"]:
             self._deletion = replace(deletion, successor_id=fact["successor_id"])

@@ -1,0 +1,56 @@
+"""The time from a security's deletion until it has traded again, during which no index can hold it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import NamedTuple
+
+from stoxx_assets.reviews.between.change import Change
+from stoxx_assets.reviews.between.evidence import Evidence
+from stoxx_assets.reviews.between.timetable import Timetable
+from stoxx_assets.reviews.between.trade_days import TradeDays
+
+
+class Absence(NamedTuple):
+    since: date
+    back_on: date
+    """The first day on which an index can hold it again, or `date.max`."""
+    deletion: Change | None
+    """None for a deletion in `corporate_actions`."""
+
+    def holds(self, day: date) -> bool:
+        return self.since <= day < self.back_on
+
+
+def day_of_return(security_id: str, deleted_on: date, trades: TradeDays, timetable: Timetable) -> date:
+    """A stock joins at the close before, so this is the day after its first new close. `date.max` without one."""
+    traded_on = trades.first(security_id, deleted_on)
+    return date.max if traded_on == date.max else timetable.shift(traded_on, 1)
+
+
+def absences_of(
+    security_id: str, stated: Sequence[date], derived: Sequence[Change], trades: TradeDays, timetable: Timetable
+) -> list[Absence]:
+    """The earliest deletion counts, and a stated one wins a tie. Another counts once the stock has traded again."""
+    ordered = sorted(derived, key=lambda deletion: (deletion.known, deletion.section))
+    deletions = [*((day, None) for day in stated), *((deletion.effective, deletion) for deletion in ordered)]
+    absences: list[Absence] = []
+    for since, deletion in sorted(deletions, key=lambda pair: pair[0]):
+        if not absences or since >= absences[-1].back_on:
+            absences.append(Absence(since, day_of_return(security_id, since, trades, timetable), deletion))
+    return absences
+
+
+def missed_changes(missed: Sequence[Change], absence: Absence, evidence: Evidence) -> Iterator[Change]:
+    """Of what falls due during an absence, the last figures and the last sector wait for its end. The rest lapses."""
+    latest = {change.kind: change for change in sorted(missed, key=lambda change: change.effective)}
+    for change in missed:
+        reason = f"it was due on {change.effective}, but the security is deleted from {absence.since}"
+        security_id, back_on = change.fact["security_id"], absence.back_on
+        can_wait = back_on < date.max and change.kind in ("shares", "sector") and latest[change.kind] is change
+        stated = evidence.stated.get(security_id, ()) if change.shares else ()
+        if can_wait and not any(change.effective < count.effective <= back_on for count in stated):
+            shares = change.shares and evidence.carried(security_id, change.shares, change.effective, back_on)
+            yield replace(change, effective=back_on, shares=shares).noting(f"{reason}, until it has traded again")
+        else:
+            yield change.dropped(reason)
