@@ -12,7 +12,7 @@ from stoxx_assets.engine.arrays import Flags, Floats, Integers, dates, floats
 from stoxx_assets.engine.series import series_arrays, series_sums
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.quality.findings import Finding
-from stoxx_assets.tables.check import Check
+from stoxx_assets.tables.check import Certainty, Check
 from stoxx_assets.tables.checks import CONTINUITY, DIVISOR_CAUSE, REFERENCE, RETURNS, WEIGHTS
 from stoxx_assets.tables.definition import IndexDefinition
 
@@ -31,11 +31,15 @@ def broken_identities(valuation: Valuation, levels: pl.DataFrame, corrections: p
     has_level = (divisor > 0) & (np.arange(len(days)) > 0)
     follows_one = has_level & (np.arange(len(days)) > valuation.base_day)
 
-    def report(check: Check, is_broken: Flags, wording: str, *values: Floats | Integers) -> Iterator[Finding]:
+    def report(
+        check: Check, is_broken: Flags, excess: Floats, wording: str, *values: Floats | Integers
+    ) -> Iterator[Finding]:
+        """`excess` is the level over the one that the identity implies."""
         for cell in zip(*np.nonzero(is_broken), strict=True):
             series = f"{index.calculated_variants[cell[0]]} {index.currencies[cell[1]]}"
             message = f"{series}: {wording.format(*(value[cell] for value in values))}"
-            yield Finding(check, days[cell[2]].item(), index.id, message)
+            effects = _effect_on(index, (float(excess[cell]) - 1) * _BASIS_POINTS)
+            yield Finding(check, days[cell[2]].item(), index.id, message, effects, Certainty.CERTAIN)
 
     with np.errstate(divide="ignore", invalid="ignore"):
         # Each member's market cap is rounded to an integer, and so is the divisor.
@@ -48,20 +52,28 @@ def broken_identities(valuation: Valuation, levels: pl.DataFrame, corrections: p
         def differ(ratio: Floats, tolerance: Floats) -> Flags:
             return ~(np.abs(ratio - 1) <= tolerance)
 
-        yield from report(WEIGHTS, has_level & differ(weights, slack), "the weights sum to {:.10f}", weights)
+        yield from report(
+            WEIGHTS, has_level & differ(weights, slack), 1 / weights, "the weights sum to {:.10f}", weights
+        )
         slack += 1 / divisor
         wording = "the level at the adjusted closes is {:.6f}, but the previous close was {:.6f}"
-        yield from report(CONTINUITY, follows_one & differ(at_open / last_level, slack), wording, at_open, last_level)
+        step = at_open / last_level
+        yield from report(CONTINUITY, follows_one & differ(step, slack), step, wording, at_open, last_level)
         wording = "the level's return is {:.6%}, but its members' is {:.6%}"
-        is_broken = follows_one & differ(own_return / members_return, 2 * slack)
-        yield from report(RETURNS, is_broken, wording, own_return - 1, members_return - 1)
+        excess = own_return / members_return
+        is_broken = follows_one & differ(excess, 2 * slack)
+        yield from report(RETURNS, is_broken, excess, wording, own_return - 1, members_return - 1)
+        divisor_step = last_divisor / divisor
 
     moves = valuation.moves
     causes = valuation.sum_by_day((moves.after != moves.before).astype(np.int64), moves.day) + (corrected != 0)
     wording = "the divisor moves from {} to {} without a cause"
-    yield from report(
-        DIVISOR_CAUSE, follows_one & (divisor != last_divisor) & (causes == 0), wording, last_divisor, divisor
-    )
+    is_broken = follows_one & (divisor != last_divisor) & (causes == 0)
+    yield from report(DIVISOR_CAUSE, is_broken, divisor_step, wording, last_divisor, divisor)
+
+
+def _effect_on(index: IndexDefinition, basis_points: float) -> dict[str, float]:
+    return {index.id: basis_points} if np.isfinite(basis_points) else {}
 
 
 def _member_sums(valuation: Valuation) -> tuple[Floats, Floats]:
@@ -114,4 +126,4 @@ def departures(
                 f"{variant} {currency}: the level {both['level'][row]} departs by {gap[row]:+.1f} bp "
                 f"from the reference {symbol} at {both['theirs'][row]}"
             )
-            yield Finding(REFERENCE, dates(both)[row].item(), index.id, message)
+            yield Finding(REFERENCE, dates(both)[row].item(), index.id, message, _effect_on(index, gap[row]))

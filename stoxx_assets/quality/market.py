@@ -8,14 +8,16 @@ import numpy as np
 
 from stoxx_assets.engine.calculation import IndexHistory
 from stoxx_assets.engine.calendars import Calendar, DateRange
+from stoxx_assets.quality.absent_dividends import absent_dividends
 from stoxx_assets.quality.dividends import suspect_corrections, suspect_dividends
 from stoxx_assets.quality.exchanges import Exchanges
 from stoxx_assets.quality.findings import Finding
 from stoxx_assets.quality.jumps import price_jumps, repeated_actions, stated_price_jumps
+from stoxx_assets.quality.member_lists import short_lists
 from stoxx_assets.quality.missing import days_without_closes, frozen_closes, missing_closes
 from stoxx_assets.quality.observation import Observation
+from stoxx_assets.quality.quantities import suspect_quantities
 from stoxx_assets.quality.rates import stale_dividend_rates, suspect_rates
-from stoxx_assets.quality.units import wrong_units
 from stoxx_assets.quality.whole_days import repeated_days, scaled_days
 from stoxx_assets.tables.checks import DATA_STOPPED
 from stoxx_assets.tables.settings import Settings
@@ -26,7 +28,6 @@ _CHECKS = (
     days_without_closes,
     repeated_days,
     scaled_days,
-    wrong_units,
     suspect_rates,
     stale_dividend_rates,
     price_jumps,
@@ -34,6 +35,9 @@ _CHECKS = (
     repeated_actions,
     suspect_dividends,
     suspect_corrections,
+    suspect_quantities,
+    short_lists,
+    absent_dividends,
 )
 
 

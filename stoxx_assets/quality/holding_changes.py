@@ -1,0 +1,106 @@
+"""The rows of an index's holdings that take effect on reported days, and the actions that explain some of them."""
+
+from datetime import date, timedelta
+from math import log
+from typing import NamedTuple, Self
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.engine.arrays import Flags, Floats, Integers, dates, floats, sorted_distinct
+from stoxx_assets.engine.events import NEW_LINE
+from stoxx_assets.engine.positions import Positions
+from stoxx_assets.quality.observation import EVENTS_LOOK_BACK, Observation
+from stoxx_assets.quality.weights import fold
+from stoxx_assets.tables.quantity_checks import SPLIT_IN_COUNT
+
+MEMORY = timedelta(days=365)
+"""How long a split, or a suspect row, is remembered."""
+
+_SAME_RATIO = 0.05
+
+
+class HoldingChanges(NamedTuple):
+    """One entry for each member whose holding starts, changes or should change on a day. Lines are left out."""
+
+    positions: Positions
+    security: Integers
+    day: Integers
+    row: Integers
+    row_before: Integers
+    enters: Flags
+    """Whether it joins that day, or the day is the base date."""
+
+    @classmethod
+    def of(cls, seen: Observation, index: Positions, actions: "Rescalings") -> Self:
+        _, security, day = index.in_force()
+        # A figure that stays as it is through a split leaves no row.
+        cells = np.append(seen.prices.cell(security, day)[day < len(seen.days)], actions.cells)
+        security, day = np.divmod(sorted_distinct(cells), len(seen.days))
+        row = index.holding_row(security, day)
+        is_member = np.append((index.holdings["status"] == "member").to_numpy(), False)
+        wanted = is_member[row] & (day >= max(seen.first_day, index.base_day))
+        row, security, day = row[wanted], security[wanted], day[wanted]
+        enters = (day == index.base_day) | ~index.holds(security, day - 1)
+        return cls(index, security, day, row, index.holding_row(security, day - 1), enters)
+
+    def figures(self, column: str) -> tuple[Floats, Floats]:
+        """Before and after. One that enters has NaN before."""
+        values = self.positions.holding_column(column)
+        return np.where(self.enters, np.nan, values[self.row_before]), values[self.row]
+
+
+class Rescaling(NamedTuple):
+    ex_date: date
+    ratio: float
+
+
+class Rescalings:
+    """The actions that multiply share counts, or those that multiply weighting factors."""
+
+    def __init__(self, seen: Observation, column: str) -> None:
+        rows = seen.adjusted_prices.filter(pl.col(column) != 1, pl.col("action") != NEW_LINE)
+        security = seen.closes.security_of(rows)
+        order = np.lexsort((dates(rows), security))
+        self._seen, self.security, self._ratio = seen, security[order], floats(rows, column)[order]
+        self._date, self._ex_date = dates(rows)[order], dates(rows, "ex_date")[order]
+        self.cells, starts = np.unique(
+            seen.prices.cell(self.security, seen.closes.day_of(rows)[order]), return_index=True
+        )
+        self._ratio_of_cell = np.multiply.reduceat(self._ratio, starts)
+
+    def on(self, security: Integers, day: Integers) -> Floats:
+        """What the day's actions multiply each figure by."""
+        cells = self._seen.prices.cell(security, day)
+        place = np.searchsorted(self.cells, cells)
+        return np.where(np.append(self.cells, -1)[place] == cells, np.append(self._ratio_of_cell, 1)[place], 1)
+
+    def up_to(self, security: int, day: int) -> list[Rescaling]:
+        """Those within `EVENTS_LOOK_BACK`, which every period that holds the day can see."""
+        own, today = slice(*np.searchsorted(self.security, [security, security + 1])), self._seen.days[day]
+        is_known = (self._date[own] <= today) & (self._date[own] > today - np.timedelta64(EVENTS_LOOK_BACK.days))
+        return list(map(Rescaling, self._ex_date[own][is_known].tolist(), self._ratio[own][is_known].tolist()))
+
+    def split_like(self, ratio: float, security: int, day: int) -> Rescaling | None:
+        """The latest recent split that a change by this ratio repeats or undoes."""
+        least, since = self._seen.settings.threshold(SPLIT_IN_COUNT), self._seen.day(day) - MEMORY
+        for split in reversed(self.up_to(security, day)):
+            if split.ex_date > since and fold(split.ratio) >= least and is_alike(fold(ratio), fold(split.ratio)):
+                return split
+        return None
+
+
+def is_alike(ratio: float, split: float) -> bool:
+    """Buybacks and issues shift a count by a few percent, which must not pass for a small split."""
+    return abs(log(ratio / split)) <= min(_SAME_RATIO, abs(log(split)) / 10)
+
+
+def split_wording(ratio: float, split: Rescaling) -> str:
+    action = f"the action of {split.ex_date}, which multiplies it by {split.ratio:.6g}"
+    if (ratio > 1) == (split.ratio > 1):
+        return f"as if it took in {action}, twice, or the figure before lacked it"
+    return f"as if it lacked {action}, or the figure before had it twice"
+
+
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= value < 1e15 else f"{value:.6g}"

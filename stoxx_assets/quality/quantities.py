@@ -1,0 +1,110 @@
+"""Quantities that look wrong: each gets one finding, from the check that says most about its cause."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from stoxx_assets.engine.positions import Positions
+from stoxx_assets.quality.findings import Finding
+from stoxx_assets.quality.holding_changes import HoldingChanges, Rescalings, figure
+from stoxx_assets.quality.member_factors import factor_jumps, high_cap_factors
+from stoxx_assets.quality.observation import Observation
+from stoxx_assets.quality.share_counts import suspect_counts
+from stoxx_assets.quality.units import wrong_units
+from stoxx_assets.quality.weights import FEW_MEMBERS, WRONG_UNIT, Suspect, Weights, by_fault, fold, weighed
+from stoxx_assets.tables.check import Certainty
+from stoxx_assets.tables.quantity_checks import WEIGHT_OUT_OF_SCALE
+
+
+def suspect_quantities(seen: Observation) -> Iterator[Finding]:
+    """A first close in the wrong unit puts a weight out of scale too, so only the likelier cause is named."""
+    of_closes, of_quantities = list(wrong_units(seen)), list(_quantity_findings(seen))
+    both = {(one.day, one.subject) for one in of_closes} & {(one.day, one.subject) for one in of_quantities}
+    by_close = {(one.day, one.subject) for one in of_closes if (one.day, one.subject) in both and _is_close(seen, one)}
+    yield from (one for one in of_closes if (one.day, one.subject) not in both - by_close)
+    yield from (
+        one for one in of_quantities if one.check != WEIGHT_OUT_OF_SCALE or (one.day, one.subject) not in by_close
+    )
+
+
+def _is_close(seen: Observation, finding: Finding) -> bool:
+    """Whether the stock's close is in another league than the other members', and more so than its quantity."""
+    security = seen.market.places.by_text[finding.subject]
+    day = int(np.searchsorted(seen.days, np.datetime64(finding.day)))
+    for index in (index for index in seen.indices if index.index.id in finding.effects):
+        members, values = Weights.at_close(seen, index, day)
+        quantities, is_own = index.quantity(members, np.full(len(members), day)), members == security
+        if is_own.any():
+            close, quantity = (fold(one[is_own][0] / np.median(one)) for one in (values / quantities, quantities))
+            return close >= max(quantity, WRONG_UNIT)
+    return False
+
+
+def _quantity_findings(seen: Observation) -> Iterator[Finding]:
+    actions = {"market_cap": Rescalings(seen, "share_ratio"), "price": Rescalings(seen, "factor_ratio")}
+    indices = [HoldingChanges.of(seen, index, actions[index.index.weighting]) for index in seen.indices]
+    by_market_cap = [changes for changes in indices if changes.positions.index.weighting == "market_cap"]
+    count_faults = list(by_fault(suspect_counts(seen, by_market_cap, actions["market_cap"])))
+    for changes in indices:
+        index = changes.positions
+        if not len(changes.day):
+            continue
+        faults = _held(index, count_faults) if index.index.weighting == "market_cap" else []
+        factors = [] if index.index.review else list(factor_jumps(seen, changes, actions["price"]))
+        by_cell = {(one.security, one.day): one for one in (*factors, *high_cap_factors(seen, changes))}
+        faults += by_fault(list(by_cell.values()))
+        explained = {(one.security, one.day) for fault in faults for one in fault}
+        faults = [fault for fault in faults if not _is_repair(seen, index, fault)]
+        for fault in (*faults, *_entering_out_of_scale(seen, changes, explained)):
+            yield weighed(seen, index, fault)
+
+
+def _held(index: Positions, faults: list[list[Suspect]]) -> list[list[Suspect]]:
+    """Those that touch the index."""
+    if not faults:
+        return []
+    security, day = np.array([(one.security, one.day) for fault in faults for one in fault]).T
+    touches = index.holds(security, day) & (day >= index.base_day)
+    starts = np.cumsum([0, *map(len, faults[:-1])])
+    return [faults[place] for place in np.flatnonzero(np.logical_or.reduceat(touches, starts))]
+
+
+def _is_repair(seen: Observation, index: Positions, fault: list[Suspect]) -> bool:
+    """Whether the jump brings weights that were out of scale in among the others, which is no second fault."""
+    day, securities = fault[0].day, np.array([one.security for one in fault])
+    if day <= index.base_day:
+        return False
+    before = Weights.at_close(seen, index, day - 1).outliers(seen.settings.threshold(WEIGHT_OUT_OF_SCALE))
+    if not any(
+        np.isin(securities, outliers.securities).all() and fold(outliers.gap) >= WRONG_UNIT for outliers in before
+    ):
+        return False
+    weights = Weights.at_open(seen, index, day)
+    values, rest = weights.of(securities), weights.without(securities).values
+    return bool(len(rest) and rest.min() / 2 <= values.min() and values.max() <= rest.max() * 2)
+
+
+def _entering_out_of_scale(
+    seen: Observation, changes: HoldingChanges, explained: Collection[tuple[int, int]]
+) -> Iterator[list[Suspect]]:
+    """A first quantity has no earlier one to be held against, only the other members'."""
+    index = changes.positions
+    is_by_price = index.index.weighting == "price"
+    stated = changes.figures("weighting_factor" if is_by_price else "shares")[1]
+    for day in np.unique(changes.day[changes.enters]).tolist():
+        weights, rows = Weights.at_open(seen, index, day), np.flatnonzero(changes.enters & (changes.day == day))
+        for outliers in weights.outliers(seen.settings.threshold(WEIGHT_OUT_OF_SCALE)):
+            usual = np.median(weights.without(outliers.securities).values)
+            # A small company is nothing rare, and neither is one giant among a handful.
+            is_absurd = outliers.gap >= WRONG_UNIT and len(weights.members) > FEW_MEMBERS
+            certainty = Certainty.LIKELY if is_absurd else Certainty.DOUBTFUL
+            size = "far above" if outliers.gap > 1 else "far below"
+            fault = []
+            for row in rows[np.isin(changes.security[rows], outliers.securities)]:
+                security, value = int(changes.security[row]), weights.of(changes.security[[row]])[0]
+                quantity = f"{'weighting factor' if is_by_price else 'share count'} of {figure(stated[row])}"
+                message = f"with a {quantity} it weighs {size} the other members: check that, and its closes' unit"
+                if (security, day) not in explained:
+                    fault.append(Suspect(WEIGHT_OUT_OF_SCALE, day, security, value / usual, certainty, message))
+            if fault:
+                yield fault
