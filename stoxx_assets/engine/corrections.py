@@ -13,6 +13,7 @@ from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.positions import Positions
 from stoxx_assets.engine.rounding import round_half_away, with_rounded
 from stoxx_assets.engine.taxes import with_country_rates
+from stoxx_assets.engine.valuation import LARGEST_MARKET_CAP
 from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.tables.results import DIVIDEND_CORRECTIONS
 
@@ -83,6 +84,12 @@ def _corrections_of(
             cash = round_half_away(-change * reinvested[variant] * quantity * fx_rate, 0)[0]
             if np.isnan(cash):
                 cause = f"the correction of the dividend of {security_id} lacks a withholding tax or currency rate"
+                raise InputError([Problem(correction["source_file"], correction["source_row"], cause)])
+            if abs(cash) > LARGEST_MARKET_CAP:
+                cause = (
+                    f"the correction of the dividend of {security_id} to {correction['new']:.10g} is worth "
+                    f"{abs(cash):.1e} {currency} in {index.id}, more than is stored. Check the amount and its currency"
+                )
                 raise InputError([Problem(correction["source_file"], correction["source_row"], cause)])
             series = (days[day].item(), index.id, variant, currency)
             amounts = (correction["old"], correction["new"], change * reinvested[variant], quantity, float(fx_rate[0]))

@@ -9,7 +9,7 @@ import polars as pl
 from stoxx_assets.engine.arrays import Dates, Integers
 from stoxx_assets.engine.rounding import LEVEL_PLACES, round_half_away, rounded_ratio
 from stoxx_assets.engine.series import series_array, series_frame, series_sums
-from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.engine.valuation import LARGEST_MARKET_CAP, Valuation
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.tables.definition import IndexDefinition
 
@@ -20,9 +20,9 @@ _TOLERATED_SHRINKAGE = 10
 class DivisorError(StoxxError):
     """From this day on, a divisor cannot carry the index's level."""
 
-    def __init__(self, index: IndexDefinition, day: date, state: str) -> None:
+    def __init__(self, index: IndexDefinition, day: date, state: str, direction: str = "up") -> None:
         factors = "weighting factors" if index.weighting == "price" else "weighting factors (the cap factors or shares)"
-        super().__init__(f"on {day}, {index.id} {state}: scale the {factors} up")
+        super().__init__(f"on {day}, {index.id} {state}: scale the {factors} {direction}")
         self.day = day
 
 
@@ -67,7 +67,11 @@ def divisor_paths(valuation: Valuation, last_divisors: pl.DataFrame, corrections
     if worthless.any():
         raise DivisorError(index, days[later][np.argmax(worthless)].item(), "has a market cap of zero")
     for series in np.ndindex(opening.shape):
-        path[series][base_day:] = _divisor_path(int(opening[series]), before[series][later], after[series][later])
+        values = _divisor_path(int(opening[series]), before[series][later], after[series][later])
+        if (is_too_large := values > LARGEST_MARKET_CAP).any():
+            state = f"has a divisor above {LARGEST_MARKET_CAP:.1e}, the most that is stored"
+            raise DivisorError(index, days[base_day + np.argmax(is_too_large)].item(), state, "down")
+        path[series][base_day:] = values
     _require_continuity(index, days[base_day:], path[..., base_day:], before[..., later], after[..., later])
     return DivisorPaths(path, before, after)
 
@@ -78,6 +82,11 @@ def _smallest_base_divisor(index: IndexDefinition) -> float:
 
 
 def _base_divisors(index: IndexDefinition, market_caps: Integers) -> Integers:
+    needs = f"{index.id} has the base value {index.base_value:g}, which needs"
+    if _smallest_base_divisor(index) * index.base_value > LARGEST_MARKET_CAP:
+        raise StoxxError(f"{needs} a larger market cap than is stored: lower the base value")
+    if market_caps.max() > LARGEST_MARKET_CAP * index.base_value:
+        raise StoxxError(f"{needs} a larger divisor than is stored: raise the base value")
     base = round_half_away(market_caps / index.base_value, 0).astype(np.int64)
     if base.min() < (smallest := _smallest_base_divisor(index)):
         state = f"has the base divisor {base.min():,}, but a level with two decimals needs at least {smallest:,.0f}"

@@ -1,6 +1,7 @@
 """What would stop a calculation, found beforehand and traced to the file and row that needs it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from stoxx_assets.engine.arrays import rows_where
 from stoxx_assets.engine.currencies import rates_needed
 from stoxx_assets.engine.divisors import DivisorError
 from stoxx_assets.engine.events import NEW_LINE
+from stoxx_assets.engine.magnitudes import InputRows, Suspect, likeliest_cause
 from stoxx_assets.engine.market import CREATES_LINE, Market
-from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.engine.valuation import LARGEST_MARKET_CAP, MarketCapError, Valuation
 from stoxx_assets.errors import InputError, Problem, StoxxError
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.definition import IndexDefinition
@@ -30,6 +32,11 @@ class Sources(NamedTuple):
     """The definition's file."""
     compositions: Callable[[], pl.DataFrame]
     """Those of all time, which are asked for only if there is a gap."""
+    inputs: InputRows = lambda table, _column, _values: table.empty()
+    """For the prices and rates, whose files and rows the market does not keep."""
+
+    def likeliest_cause(self, index: IndexDefinition, security_ids: Collection[str], day: date) -> Suspect | None:
+        return likeliest_cause(self.market, index, security_ids, day, self.compositions(), self.inputs)
 
 
 def impossible_events(steps: pl.DataFrame) -> list[Problem]:
@@ -125,6 +132,12 @@ def _member_gaps(valuation: Valuation, sources: Sources) -> list[Problem]:
         else "{security_id} is in the price-weighted {index_id} on {date}, but has no weighting_factor "
         "(or one that cannot follow a later rights issue, for lack of a close before it)"
     )
+    rounds_to_zero = (
+        "the quantity of {security_id} in {index_id} rounds to zero on {date}: scale the weighting factors up"
+    )
+    for row in rows.filter(pl.col("quantity") == 0).sort("date", "security_id").head(1).iter_rows(named=True):
+        if (suspect := sources.likeliest_cause(index, [row["security_id"]], row["date"])) and suspect.excess > 1:
+            return [suspect.problem(rounds_to_zero.format_map(row))]
     checks = (
         (
             rows.filter(lacks_price),
@@ -132,10 +145,7 @@ def _member_gaps(valuation: Valuation, sources: Sources) -> list[Problem]:
         ),
         (rows.filter(lacks_rate).sort("valued_on").unique("currency", keep="first"), no_rate),
         (rows.filter(pl.col("quantity").is_null()), no_quantity),
-        (
-            rows.filter(pl.col("quantity") == 0),
-            "the quantity of {security_id} in {index_id} rounds to zero on {date}: scale the weighting factors up",
-        ),
+        (rows.filter(pl.col("quantity") == 0), rounds_to_zero),
     )
     return [
         problem
@@ -179,9 +189,17 @@ def _other_gaps(valuation: Valuation) -> Iterator[str]:
 
 
 def divisor_gaps(error: StoxxError, index: IndexDefinition, sources: Sources) -> list[Problem]:
-    """Why the divisors of an index that has no other gap failed. A composition is the likely cause."""
+    """Why the divisors of an index that has no other gap failed: a value out of all scale, or else a composition."""
+    if isinstance(error, MarketCapError):
+        suspect = sources.likeliest_cause(index, [error.security_id], error.day)
+        # Members of a usual size can only pass the limit together.
+        if suspect and (suspect.excess > 1 or error.value > LARGEST_MARKET_CAP):
+            return [suspect.problem(str(error))]
     if isinstance(error, DivisorError):
         in_force = sources.compositions().filter(pl.col("effective_date") <= error.day, index_id=index.id)
+        suspect = sources.likeliest_cause(index, in_force["security_id"].unique().to_list(), error.day)
+        if suspect and suspect.excess > 1:
+            return [suspect.problem(str(error))]
         first_row = in_force.sort("effective_date", "source_row", descending=[True, False]).head(1)
         return [Problem(file, row, str(error)) for file, row in first_row.select(_SOURCE).iter_rows()]
     return error.problems if isinstance(error, InputError) else [Problem(sources.definition, None, str(error))]

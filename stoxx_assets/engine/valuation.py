@@ -1,6 +1,7 @@
 """An index's market cap (Calculation Guide 7.1), and the changes to it that move the divisor (7.2)."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +21,17 @@ from stoxx_assets.tables.definition import IndexDefinition
 LARGEST_MARKET_CAP = 2.0**62
 
 _PRICES_WORTH_A_THREAD = 500_000
+
+
+class MarketCapError(StoxxError):
+    """An index's market cap is too large to be stored as an integer. `security_id` is its largest member."""
+
+    def __init__(self, index: IndexDefinition, day: date, security_id: str, value: float) -> None:
+        super().__init__(
+            f"the market cap of {index.id} passes {LARGEST_MARKET_CAP:.1e}, the most that is stored, and on {day} "
+            f"{security_id} alone is worth {value:.1e}. If the inputs are right, scale the cap factors down"
+        )
+        self.day, self.security_id, self.value = day, security_id, value
 
 
 @dataclass(frozen=True)
@@ -138,7 +150,18 @@ class Valuation(Positions):
         if np.isnan(market_cap):
             raise StoxxError(f"{self.index.id}: a member has no price, quantity or rate. `stoxx check` names it.")
         if market_cap > LARGEST_MARKET_CAP:
-            raise StoxxError(
-                f"{self.index.id}: the market cap passes {LARGEST_MARKET_CAP:.1e}, the most that is stored. "
-                "Scale the cap factors down."
-            )
+            raise self._too_large()
+
+    def _too_large(self) -> MarketCapError:
+        """Names the first day on which a member alone is too large, or else the largest that any member gets."""
+        moves = self.moves
+        cells = [(moves.security, moves.day, np.nan_to_num(np.fmax(moves.before, moves.after)).max(axis=(0, 1)))]
+        for securities, quantities, rates in self.blocks():
+            values = np.nan_to_num(quantities * self.prices.gross[securities] * np.fmax.reduce(rates))
+            values[:, : self.base_day] = 0
+            day = values.clip(max=LARGEST_MARKET_CAP).argmax(axis=1)
+            cells.append((securities, day, values[np.arange(len(day)), day]))
+        security, day, value = map(np.concatenate, zip(*cells, strict=True))
+        worst = np.lexsort((day, -value.clip(max=LARGEST_MARKET_CAP)))[0]
+        security_id = self.securities["security_id"][int(security[worst])]
+        return MarketCapError(self.index, self.days[day[worst]].item(), security_id, value[worst])

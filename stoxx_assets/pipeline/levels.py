@@ -49,6 +49,7 @@ from stoxx_assets.tables.results import (
     SHARE_COUNTS,
 )
 from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
+from stoxx_assets.tables.table import InputTable
 
 _NEEDED_OF_AN_EVENT = (*(f"{variant}_adjusted" for variant in VARIANTS), "distribution_per_share")
 
@@ -122,7 +123,10 @@ def _sources(bench: Workbench, index: IndexDefinition) -> Sources:
         )
         return applied_compositions(own, by_rule, bench.definition_files)
 
-    return Sources(bench.market.on(index.calendar_key), bench.definition_files[index.id], compositions)
+    def rows_of(table: InputTable, column: str, values: list[str]) -> pl.DataFrame:
+        return bench.session.read(table, None, (), **{column: values})
+
+    return Sources(bench.market.on(index.calendar_key), bench.definition_files[index.id], compositions, rows_of)
 
 
 def _refuse(problems: list[Problem]) -> None:

@@ -10,6 +10,7 @@ from stoxx_assets.errors import Problem
 from stoxx_assets.readers.cells import expectation
 from stoxx_assets.readers.dialect import FAILED_LOOKUPS, Parsed
 from stoxx_assets.readers.formats import advice
+from stoxx_assets.readers.limits import LARGEST_NUMBER
 from stoxx_assets.readers.report import Report, suggestion
 from stoxx_assets.tables.blocks import all_between
 from stoxx_assets.tables.keys import has_unique_keys
@@ -50,6 +51,25 @@ def good_rows(
                 report.problems += problems_in(given.filter(offends), partial(_with_identifier, describe))
                 is_unwanted = is_unwanted | offends
     return rows.filter(~is_unwanted) if is_unwanted.any() else rows
+
+
+def without_absurd_numbers(table: InputTable, rows: pl.DataFrame, report: Report) -> pl.DataFrame:
+    """Refuses numbers beyond all meaning. In an open or a volume, one is a vendor's mark for a missing value."""
+    for column in (column for column in table.columns if column.kind is Kind.NUMBER):
+        name, values = column.name, rows[column.name]
+        # A column's bounds have been checked, which spares a pass over it.
+        least = column.bounds.lowest if column.bounds else None
+        if values.null_count() == len(values) or all_between(values, -LARGEST_NUMBER, LARGEST_NUMBER, least):
+            continue
+        is_absurd = pl.col(name).abs() > LARGEST_NUMBER
+        subject = "{security_id}: " if "security_id" in rows.columns else ""
+        cause = f"{subject}{name} is {{{name}:.10g}}, but no real figure is beyond {LARGEST_NUMBER:g}"
+        if name in _QUOTE_EXTRAS:
+            report.notes += problems_in(rows.filter(is_absurd), f"{cause}, so it is read as empty")
+            rows = rows.with_columns(pl.when(~is_absurd).then(name))
+        else:
+            rows = report.refuse(rows, is_absurd, f"{cause}: correct it")
+    return rows
 
 
 def _is_faultless(column: Column, parsed: Parsed) -> bool:

@@ -14,6 +14,8 @@ CELL_CHARACTERS = 32_767
 CELLS = 2_000_000_000
 # Empty cells take memory too, so a larger table must have a byte in its file for each.
 SPARSE_CELLS = 20_000_000
+# Far above any price, count or rate, and small enough that no product of inputs overflows a float.
+LARGEST_NUMBER = 1e30
 
 
 def refusal(file: str, cause: str, row: int | None = None) -> InputError:

@@ -9,7 +9,7 @@ from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.readers.cells import expectation, parse
 from stoxx_assets.readers.columns import is_wide, match_columns, require_columns, unpivoted
 from stoxx_assets.readers.dialect import AmbiguityError, Dialect, Parsed
-from stoxx_assets.readers.faults import good_rows
+from stoxx_assets.readers.faults import good_rows, without_absurd_numbers
 from stoxx_assets.readers.formats import DETECTED, FileFormat, advice
 from stoxx_assets.readers.identifiers import (
     identifier_column,
@@ -22,6 +22,7 @@ from stoxx_assets.readers.money import note_ignored_codes, with_written_currency
 from stoxx_assets.readers.report import Report
 from stoxx_assets.readers.sheet import ROW, Sheet
 from stoxx_assets.readers.titles import CURRENCY_CODE, NO_SYNONYMS, Synonyms, key_of
+from stoxx_assets.tables.inputs import INPUT_TABLES
 from stoxx_assets.tables.table import Column, InputTable, Kind
 
 _NEIGHBOURS, _NEIGHBOUR_CELLS = 50, 2000
@@ -65,6 +66,8 @@ def conform(
     )
     codes = written_codes(table, sheet, places, parsed)
     rows = good_rows(table, sheet.file, given, parsed, rows.hstack(codes) if codes else rows, report)
+    # Ticks have filters of their own.
+    rows = without_absurd_numbers(table, rows, report) if table.name in INPUT_TABLES else rows
     if (written := [code.name for code in codes]) and "currency" in table.names:
         rows = with_written_currency(rows, written, report)
     else:
