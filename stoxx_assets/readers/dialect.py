@@ -37,6 +37,8 @@ class Parsed(NamedTuple):
     """What the unreadable cells should be, if there is more to say than their kind."""
     least: float | None = None
     """No value is below this, if the parser has looked."""
+    total: float | None = None
+    """The sum of the values as written, if the parser has added them up."""
 
 
 class AmbiguityError(Exception):

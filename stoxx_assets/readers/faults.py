@@ -53,13 +53,15 @@ def good_rows(
     return rows.filter(~is_unwanted) if is_unwanted.any() else rows
 
 
-def without_absurd_numbers(table: InputTable, rows: pl.DataFrame, report: Report) -> pl.DataFrame:
+def without_absurd_numbers(
+    table: InputTable, parsed: Mapping[str, Parsed], rows: pl.DataFrame, report: Report
+) -> pl.DataFrame:
     """Refuses numbers beyond all meaning. In an open or a volume, one is a vendor's mark for a missing value."""
     for column in (column for column in table.columns if column.kind is Kind.NUMBER):
         name, values = column.name, rows[column.name]
-        # A column's bounds have been checked, which spares a pass over it.
-        least = column.bounds.lowest if column.bounds else None
-        if values.null_count() == len(values) or all_between(values, -LARGEST_NUMBER, LARGEST_NUMBER, least):
+        if values.null_count() == len(values) or _has_a_small_sum(parsed.get(name)):
+            continue
+        if all_between(values, -LARGEST_NUMBER, LARGEST_NUMBER):
             continue
         is_absurd = pl.col(name).abs() > LARGEST_NUMBER
         subject = "{security_id}: " if "security_id" in rows.columns else ""
@@ -70,6 +72,13 @@ def without_absurd_numbers(table: InputTable, rows: pl.DataFrame, report: Report
         else:
             rows = report.refuse(rows, is_absurd, f"{cause}: correct it")
     return rows
+
+
+def _has_a_small_sum(parsed: Parsed | None) -> bool:
+    """No value of a column without negative ones is above its sum, which spares a long column another pass."""
+    if parsed is None or parsed.least is None or parsed.total is None:
+        return False
+    return parsed.least >= 0 and parsed.total <= LARGEST_NUMBER
 
 
 def _is_faultless(column: Column, parsed: Parsed) -> bool:

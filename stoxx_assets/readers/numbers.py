@@ -45,7 +45,7 @@ def parse_numbers(cells: pl.Series, column: Column, dialect: Dialect, unit: str 
         values, least = evaluate(values, pl.when(pl.first().is_finite()).then(pl.first())), None
     if in_percent is None and is_rate(column) and _is_in_percent(cells, values, column, dialect, unit):
         values, least = _hundredths(values), None
-    return Parsed(values, unread(cells, values), expected, least)
+    return Parsed(values, unread(cells, values), expected, least, total)
 
 
 def _sum_and_least(values: pl.Series) -> tuple[float, Any]:

@@ -67,7 +67,7 @@ def conform(
     codes = written_codes(table, sheet, places, parsed)
     rows = good_rows(table, sheet.file, given, parsed, rows.hstack(codes) if codes else rows, report)
     # Ticks have filters of their own.
-    rows = without_absurd_numbers(table, rows, report) if table.name in INPUT_TABLES else rows
+    rows = without_absurd_numbers(table, parsed, rows, report) if table.name in INPUT_TABLES else rows
     if (written := [code.name for code in codes]) and "currency" in table.names:
         rows = with_written_currency(rows, written, report)
     else:
