@@ -61,6 +61,9 @@ def _known_market(bench: Workbench, calendar: Calendar, close: date) -> Market:
     shares = market.shares
     if market.scheduled_changes.height:
         later = market.scheduled_changes.filter(pl.col("known_date") > close, pl.col("effective_date") > close)
+        # These follow from a day's trades, or the lack of them.
+        is_unseen = pl.col("change").is_in(["price", "relisting"]) & (pl.col("known_date") > close)
+        market = replace(market, scheduled_changes=market.scheduled_changes.filter(~is_unseen))
         shares = shares.join(later, on=["effective_date", "security_id", "source_file", "source_row"], how="anti")
         # A suspension is known before the deletion that it leads to.
         undecided = announced_deletions(market, calendar).filter(~was_known)

@@ -33,7 +33,7 @@ class ExDate:
 
     def __init__(self, inputs, security_id, stock, previous_day, day):
         self.inputs = inputs
-        self.has_left = inputs.is_deleted(security_id, day)
+        self.has_left = inputs.is_away(security_id, day, previous_day)
         self.security_id = security_id
         self.stock = stock
         self.previous_day = previous_day

@@ -75,7 +75,7 @@ class IndexWalk:
             ex_dates += opened
         lines = [line for ex_date in ex_dates for line in ex_date.lines]
         self.market.settle_free_floats(lines)
-        self.membership.finish_day(day, lines)
+        self.membership.finish_day(previous_day, day, lines)
         quantities = self.membership.quantities() if day >= base_date else {}
         ex_dates_of_members = [ex_date for ex_date in ex_dates if ex_date.security_id in quantities]
 

@@ -132,16 +132,15 @@ class Inputs:
         for action in sorted(actions, key=lambda row: row.ex_date):
             if action.type == "deletion":
                 self.deletions.setdefault(action.security_id, action)
-        shares = read_table(home, "shares")
-        self.shares = grouped(
-            [row for row in shares if not self.is_deleted(row.security_id, row.effective_date - ONE_DAY)],
-            "effective_date",
-        )
+        self.trades_again_on = {}
+        for day, rows in sorted(self.closes.items()):
+            for row in rows:
+                if self.is_deleted(row.security_id, day):
+                    self.trades_again_on.setdefault(row.security_id, day)
+        self.shares = grouped(read_table(home, "shares"), "effective_date")
         self.corrections = defaultdict(list)
         events = [*self.dividend_events(read_table(home, "dividends")), *actions]
-        self.events = grouped(
-            [event for event in events if not self.is_deleted(event.security_id, event.ex_date - ONE_DAY)], "ex_date"
-        )
+        self.events = grouped(events, "ex_date")
 
     def dividend_events(self, dividends):
         """Gives each dividend as it stood on its ex-date, and files the later changes as corrections."""
@@ -159,6 +158,19 @@ class Inputs:
 
     def is_deleted(self, security_id, day):
         return security_id in self.deletions and self.deletions[security_id].ex_date <= day
+
+    def is_away(self, security_id, day, previous_day):
+        """Deleted by the day, and without a new close by the dissemination day before. One deletion is modelled."""
+        return self.is_deleted(security_id, day) and previous_day < self.trades_again_on.get(security_id, date.max)
+
+    def events_of(self, when, previous_day):
+        """A stock that is away has only the events that change its share count whatever its price."""
+        return [
+            event
+            for event in self.events.get(when, [])
+            if event.type in ("split", "stock_dividend")
+            or not self.is_away(event.security_id, when - ONE_DAY, previous_day)
+        ]
 
     def tax_rate(self, event):
         """The row's own rate, else the one its country has on the ex-date."""

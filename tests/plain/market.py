@@ -17,7 +17,7 @@ class Market:
     def open_date(self, when, previous_day, day):
         """Applies the events and `shares` rows of one date, in the methodology's order."""
         ex_dates = []
-        for security_id, events in grouped(self.inputs.events.get(when, []), "security_id").items():
+        for security_id, events in grouped(self.inputs.events_of(when, previous_day), "security_id").items():
             ex_date = ExDate(self.inputs, security_id, self.stocks[security_id], previous_day, day)
             ex_date.apply(events)
             ex_dates.append(ex_date)
@@ -70,5 +70,5 @@ class Market:
                 stock.awaits_first_trade = False
 
         for security_id, deletion in self.inputs.deletions.items():
-            if deletion.price is not None and deletion.ex_date <= next_day:
+            if deletion.price is not None and max(dates) < deletion.ex_date <= next_day:
                 self.stocks[security_id].set_price(deletion.price)

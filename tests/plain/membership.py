@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from tests.plain.inputs import ONE_DAY
 from tests.plain.rounding import round_to_places
 
 
@@ -28,20 +29,20 @@ class Membership:
         if rows:
             self.apply_composition(when, rows)
 
-    def finish_day(self, day, lines):
+    def finish_day(self, previous_day, day, lines):
         """Deletions and temporary lines come after all that falls to the dissemination day."""
-        self.drop_deleted(day)
+        self.drop_deleted(previous_day, day)
         self.drop_traded_lines()
         if day > self.definition.base_date:
             for line in lines:
                 if not self.inputs.is_deleted(line.security_id, day):
                     self.add_line(line)
 
-    def drop_deleted(self, day):
+    def drop_deleted(self, previous_day, day):
         self.members = {
             security_id: member
             for security_id, member in self.members.items()
-            if not self.inputs.is_deleted(security_id, day)
+            if not self.inputs.is_away(security_id, day, previous_day)
         }
 
     def carry_weighting_factor(self, ex_date):
@@ -57,7 +58,7 @@ class Membership:
             if self.stocks[security_id].awaits_first_trade and self.stocks[security_id].growth_when_listed is None
         }
         for row in rows:
-            if self.inputs.is_deleted(row.security_id, when):
+            if self.inputs.is_away(row.security_id, when, when - ONE_DAY):
                 raise ValueError(f"{self.definition.id} lists {row.security_id} after its deletion")
             present = self.members.get(row.security_id, Member())
             members[row.security_id] = Member(

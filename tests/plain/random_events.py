@@ -20,6 +20,7 @@ class SimulatedStock:
     parent_id: str | None = None
     is_rights_line: bool = False
     deleted_on: date = date.max
+    trades_again_on: date = date.max
     latest_event: date = date.min
     silent_until: date = date.min
 

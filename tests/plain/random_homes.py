@@ -191,6 +191,8 @@ class RandomHome:
             stock.price *= rng.uniform(0.98, 1.02)
             close = round(stock.price, rng.choice([2, 4, 9]) if stock.price > 1 else 9)
             self.add("prices", date=day, security_id=stock.security_id, close=close)
+            if day >= stock.deleted_on:
+                stock.trades_again_on = min(stock.trades_again_on, day)
 
     def add_index(self, weighting, calendar_name):
         rng = self.rng
@@ -224,7 +226,8 @@ class RandomHome:
 
     def add_composition(self, definition, day, listed_before, listed_on):
         rng = self.rng
-        alive = [stock for stock in self.stocks if day < stock.deleted_on and not stock.is_rights_line]
+        listable = [one for one in self.stocks if day < one.deleted_on or one.trades_again_on < day - LONGEST_CLOSURE]
+        alive = [stock for stock in listable if not stock.is_rights_line]
         ordinary = [stock for stock in alive if stock.ex_date is None]
         chosen = rng.sample(ordinary, len(ordinary) - rng.randint(0, 3))
         chosen += [stock for stock in alive if stock.ex_date and stock.ex_date <= day and rng.random() < 0.4]
@@ -236,7 +239,8 @@ class RandomHome:
                 and max(listed_on, definition["base_date"]) < stock.ex_date < day
                 and day <= stock.first_trade + days(1)
             )
-            may_keep_factor = stock.security_id in listed_before or is_temporary_line
+            has_stayed = stock.security_id in listed_before and day < stock.deleted_on
+            may_keep_factor = has_stayed or is_temporary_line
             factor = round(10 ** rng.uniform(8, 10), rng.choice([0, 0, 3]))
             if definition["weighting"] == "market_cap" or (may_keep_factor and rng.random() < 0.5):
                 factor = None

@@ -17,7 +17,12 @@ from stoxx_assets.reviews.between.change import Change, Fact, contradiction
 from stoxx_assets.reviews.between.counts import Counts
 from stoxx_assets.reviews.between.deletion_prices import priced
 from stoxx_assets.reviews.between.evidence import Evidence
-from stoxx_assets.reviews.between.offer_prices import Target, halted_prices, successor_prices
+from stoxx_assets.reviews.between.offer_prices import (
+    Target,
+    halted_prices,
+    noting_what_successors_lack,
+    successor_prices,
+)
 from stoxx_assets.reviews.between.relistings import relistings
 from stoxx_assets.reviews.between.removals import REMOVALS
 from stoxx_assets.reviews.between.sectors import sector_changes
@@ -92,7 +97,8 @@ def _changes(
             # What its deletion price lacks, the days before it lack too.
             changes += () if missing else halted_prices(targets[-1], evidence, timetable, missing)
         problems += missing
-    return [*changes, *successor_prices(targets, evidence, timetable, problems)]
+    changes += successor_prices(targets, evidence, timetable, problems)
+    return list(noting_what_successors_lack(changes, evidence, timetable))
 
 
 def _around_absences(

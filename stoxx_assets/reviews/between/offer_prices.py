@@ -132,6 +132,27 @@ def successor_prices(
             refused.add(successor_id)
 
 
+def noting_what_successors_lack(
+    changes: Sequence[Change], evidence: Evidence, timetable: Timetable
+) -> Iterator[Change]:
+    """The same changes. A deletion says so if its successor has no price to join at, or no size."""
+    first: dict[tuple[str, str], date] = {}
+    for change in sorted(changes, key=lambda change: change.effective):
+        first.setdefault((change.fact["security_id"], change.kind), change.effective)
+    for change in changes:
+        heir, due = change.successor_id, change.effective
+        if heir is None or (last_day := timetable.shift(due, -1)) > evidence.last_day:
+            yield change
+            continue
+        counted = [first.get((heir, "shares"), date.max), *(count.effective for count in evidence.stated.get(heir, ()))]
+        if math.isnan(evidence.close(heir, last_day)) and first.get((heir, "price"), date.max) > due:
+            yield change.noting(f"{heir} has no close and no stock terms to value it by, so it cannot take its place")
+        elif min(counted) > due:
+            yield change.noting(f"{heir} has no row in shares by then, so no index that goes by size can take it in")
+        else:
+            yield change
+
+
 def _exchange(offer: Fact, day: date, evidence: Evidence) -> tuple[float, float]:
     """For one share of the target: its close less the cash, in the successor's currency, and the new shares."""
     target, successor, since = offer["security_id"], offer["acquirer_id"], offer["known_date"]
