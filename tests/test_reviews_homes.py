@@ -132,9 +132,9 @@ def up_to(tables, last):
     return {**tables, "prices": tables["prices"].filter(pl.col("date") <= last)}
 
 
-# E and its yield lead from the cut-off of 29 February on, and C is just behind B.
+# E has the highest yield, and overtakes B on the cut-off of 29 February. C is just behind B.
 CONTEST = with_rows(
-    repriced(flat_market(A=50, B=40, C=39, D=20, E=10), "E", date(2024, 2, 29), 45),
+    repriced(flat_market(A=50, B=40, C=39, D=20, E=38), "E", date(2024, 2, 29), 41),
     "dividends",
     *({"ex_date": date(2023, 12, 5), "security_id": name, "amount": 1.0, "frequency": "annual"} for name in "ABCD"),
     {"ex_date": date(2023, 12, 5), "security_id": "E", "amount": 9.0, "frequency": "annual"},

@@ -83,6 +83,13 @@ def test_a_stock_joins_once_it_trades_again_or_its_takeover_is_off():
     assert [listed(results, day) for day in (MARCH, JUNE)] == ["A B", "A E"]
 
 
+def test_news_from_before_a_new_listing_bars_no_stock():
+    tables = suspended(FIVE, "A", date(2024, 1, 8), date(2024, 4, 2), otc_price=50.0)
+    tables = news(tables, "trading_events", date(2024, 2, 5), "A", type="delisting")
+    results = calculated(index(count=2), tables)
+    assert [listed(results, day) for day in (MARCH, JUNE)] == ["B C", "A B"]
+
+
 def test_a_member_that_is_due_for_deletion_stays_until_then():
     results = calculated(index(count=2), TROUBLES["taken over"](FIVE, date(2024, 3, 1), "B"))
     assert [listed(results, day) for day in (MARCH, JUNE, date(2024, 7, 2))] == ["A B", "A B", "A C"]
@@ -140,6 +147,11 @@ def test_a_replacement_comes_from_the_list_of_the_announcement(known, entrant):
     assert listed(results, day) == f"A C {entrant}"
     list_day = date(2024, 3, 28) if entrant == "D" else date(2024, 4, 30)
     assert (listed(results, day, "cut_off")[entrant], listed(results, day, "rank")[entrant]) == (list_day, 4)
+
+
+def test_an_entrant_from_an_older_list_passes_the_screens_of_the_review_that_it_joins_at():
+    tables = with_action(repriced(FIVE, "D", date(2024, 5, 2), None), JUNE, "B", "deletion", announced_date=MARCH)
+    assert listed(calculated(index(count=3, selection="annual"), tables), JUNE) == "A C E"
 
 
 def test_a_suspensions_deletion_is_announced_on_its_tenth_day():

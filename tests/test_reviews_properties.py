@@ -83,6 +83,12 @@ def takeover(tables, name, day, random):
     return with_rows(tables, "takeovers", news) if later else tables
 
 
+def halted_target(tables, name, day, random):
+    offer = {"status": "unconditional", "payment": "cash", "cash_term": close_before(tables, name, day)}
+    news = {"known_date": day, "security_id": name, "completion_date": shifted(day, random.integers(1, 20)), **offer}
+    return with_rows(repriced(tables, name, day, None), "takeovers", news)
+
+
 def bankruptcy(tables, name, day, _):
     return with_rows(tables, "trading_events", {"known_date": day, "security_id": name, "type": "bankruptcy"})
 
@@ -107,7 +113,7 @@ EVENTS = [
     acting("rights", 0.75, lambda p, _: {"price": p / 2, "held": 1, "received": 1}),
     acting("split", 1 / 3, lambda *_: {"held": 1, "received": 3}),
     *(spin_off, spin_off, suspension, suspension, suspension, takeover, takeover, takeover),
-    *(bankruptcy, reports, reports, cancellation),
+    *(halted_target, bankruptcy, reports, reports, cancellation),
 ]
 
 
@@ -118,7 +124,7 @@ def home(seed):
     for effective, factor_day in FACTOR_DAYS.items():
         is_still = pl.col("date").is_between(factor_day, effective, closed="right")
         tables["prices"] = tables["prices"].with_columns(pl.when(~is_still).then("close").forward_fill())
-    for name, event in zip(random.permutation(tables["securities"]["security_id"]), EVENTS, strict=False):
+    for name, event in zip(random.permutation(tables["securities"]["security_id"]), EVENTS, strict=True):
         day = shifted(random.choice([MARCH, JUNE]), -min(random.integers(-2, 16, size=2)))
         tables = event(tables, str(name), day, random)
     return tables, calculated(INDICES, tables)

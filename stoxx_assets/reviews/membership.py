@@ -32,6 +32,7 @@ class Decision:
         """The list that decided on a stock, where that need not be the one of `list_day`."""
         self._rankings: dict[date, Ranking] = {}
         self._lists_drawn_on: set[date] = set()
+        self._fails_review = np.zeros(len(self.evidence.ids), dtype=bool)
         # The first members join at the base date's own close.
         self._close = day if day == self.index.base_date else self.evidence.calendar.previous(day)
         self.upper, self.lower = self.rules.buffer or (self.rules.count or 0,) * 2
@@ -103,10 +104,12 @@ class Decision:
                 self._drop(security, f"rank {rank[security]} is in the buffer, but better ones fill the count")
 
     def screen_members(self) -> None:
-        """At a review without a selection."""
+        """At a review without a selection. An entrant from an older list must pass too, or it has no weight."""
         snapshot, listed = self.evidence.snapshot(self.list_day), self.listed
         for cause, passes in holding_screens(snapshot, self.index, listed):
-            for security in listed[~passes[listed] & snapshot.has_traded[listed]].tolist():
+            fails = ~passes & snapshot.has_traded
+            self._fails_review |= fails
+            for security in listed[fails[listed]].tolist():
                 if security in self.members and not self._departure(security):
                     self._drop(security, cause)
                     self.vacated_by.append(security)
@@ -166,7 +169,8 @@ class Decision:
             list_day = self.earlier_lists.get(gone, self.list_day)
             order = self.ranking_of(list_day).order
             self._lists_drawn_on.add(list_day)
-            free = order[self.may_join[order] & ~np.isin(order, [*self.members, *self.vacated_by])]
+            is_fit = self.may_join & ~self._fails_review
+            free = order[is_fit[order] & ~np.isin(order, [*self.members, *self.vacated_by])]
             if not len(free):
                 raise self._too_few(f"no eligible stock is left to replace {self._name(gone)}", list_day)
             place = f"the best-ranked stock outside the index on the list of {list_day}"
@@ -184,7 +188,7 @@ class Decision:
         return next((cause for cause, passes in self.universe.screens(self.day) if not passes[security]), None)
 
     def _may_succeed(self, security: int, list_day: date) -> bool:
-        rank = self._rank(security, list_day) if self.may_join[security] else 0
+        rank = self._rank(security, list_day) if self.may_join[security] and not self._fails_review[security] else 0
         return rank > 0 and (self.rules.rank_by != "dividend_yield" or rank <= (self.lower or rank))
 
     def _rank(self, security: int, list_day: date) -> int:

@@ -53,10 +53,11 @@ def due_for_deletion(market: Market, deletions: pl.DataFrame, close: date) -> se
         return due
     removals = market.trading_events.filter(pl.col("known_date") <= close, pl.col("type") != "suspension")
     news = pl.concat(rows.select("security_id", "known_date") for rows in (removals, _closing_deals(market, close)))
-    # News from before a deletion does not count against a stock that is listed again.
-    made = deletions.filter(pl.col("ex_date") <= close).group_by("security_id").agg(pl.col("ex_date").max())
-    is_open = pl.col("known_date") > pl.col("ex_date").fill_null(date.min)
-    news = news.join(made, on="security_id", how="left").filter(is_open)
+    # News from before a deletion, or from before the new listing after it, is spent.
+    relistings = market.scheduled_changes.filter(change="relisting").select("security_id", ex_date="known_date")
+    ends = pl.concat([deletions.select(relistings.columns), relistings]).filter(pl.col("ex_date") <= close)
+    news = news.join(ends.group_by("security_id").agg(spent_until=pl.max("ex_date")), on="security_id", how="left")
+    news = news.filter(pl.col("known_date") > pl.col("spent_until").fill_null(date.min))
     return due | set(news["security_id"])
 
 
