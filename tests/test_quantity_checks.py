@@ -8,10 +8,13 @@ import numpy as np
 import polars as pl
 import pytest
 
+from stoxx_assets.demo.market import write_demo_home
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.inspection import inspect_home
 from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.quality.identities import broken_identities
 from stoxx_assets.tables.quantity_checks import QUANTITY_CHECKS
+from tests import review_markets
 from tests.homes import DATA, append, calculate, copy_home, edit, real, steps_up_to, stored, write
 
 OURS = pl.col("check_name").is_in([check.name for check in QUANTITY_CHECKS])
@@ -260,6 +263,35 @@ def test_a_small_list_cut_to_one_row(tmp_path, size, severities):
     assert checked(home)["severity"].to_list() == severities
 
 
+def test_a_stock_out_of_scale_has_one_finding_among_all_checks(tmp_path):
+    first_shares(home := market(tmp_path), 1000)
+    findings = inspect_home(Home(home), LATER, Observer()).findings(LATER)
+    assert brief(findings.filter(subject="S10")) == [(WEIGHT, BASE, "S10", "block")]
+
+
+def test_what_review_rules_change_is_no_finding(tmp_path):
+    tables = review_markets.with_events(review_markets.random_market(1))
+    assert brief(checked(review_markets.write_home(tmp_path, review_markets.FAMILY, tables))) == []
+
+
+def test_a_list_of_one_row_that_overrides_the_rules_blocks_once(tmp_path):
+    row = {"index_id": "ALL", "effective_date": date(2024, 2, 1), "security_id": "S00"}
+    tables = review_markets.with_rows(review_markets.random_market(1), "compositions", row)
+    indices = [review_markets.index("ALL"), review_markets.index("CHILD", parent="ALL")]
+    found = checked(review_markets.write_home(tmp_path, indices, tables))
+    assert brief(found) == [(LIST, date(2024, 2, 1), "ALL", "block")]
+
+
+def test_a_level_finding_states_its_effect(home):
+    (history,) = inspect_home(Home(home), date(2025, 6, 6), Observer()).ready
+    # A divisor that is a quarter too high makes the level a fifth too low.
+    times = pl.when(pl.col("date") >= EARLY).then(1.25).otherwise(1)
+    wrong = history.levels.with_columns((pl.col("divisor") * times).cast(pl.Int64), pl.col("level_unrounded") / times)
+    found = list(broken_identities(history.valuation, wrong, history.corrections))
+    assert len({finding.check for finding in found}) == 3
+    assert all(finding.effects == {"TWO": pytest.approx(-2000)} for finding in found)
+
+
 def test_thresholds_are_settings(tmp_path):
     shares(home := market(tmp_path), DAY, 2)
     write(home, {"stoxx.toml": f"[checks.{COUNT}]\nthreshold = 1.5"})
@@ -323,6 +355,13 @@ def test_findings_depend_neither_on_the_cuts_of_a_run_nor_on_later_days(tmp_path
 @pytest.mark.parametrize("home", [DATA / "corporate_actions", DATA / "dps", *sorted((DATA / "maintenance").glob("*/"))])
 def test_the_cases_do_not_block(home):
     assert brief(checked(home).filter(severity="block")) == []
+
+
+@pytest.mark.slow
+def test_the_demo_has_no_finding(tmp_path):
+    """Two of its counts rise three- and fourfold when the shares of a rights issue are listed."""
+    write_demo_home(tmp_path / "demo", date(2026, 11, 30))
+    assert brief(checked(tmp_path / "demo")) == []
 
 
 @pytest.mark.parametrize("name", ["euro50_2022q1", "dow_2019_2025", "dow_2009_2018"])

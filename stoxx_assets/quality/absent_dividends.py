@@ -25,7 +25,7 @@ def absent_dividends(seen: Observation) -> Iterator[Finding]:
     """One finding on the day on which the wait becomes too long, for all the indices of which that is true."""
     wait = np.timedelta64(round(seen.settings.threshold(NO_DIVIDENDS)), "D")
     paid = seen.market.dividends.filter(IS_PAID, pl.col("amount") > 0, pl.col("ex_date") <= seen.day(-1))
-    first_paid = dates(paid, "ex_date").min(initial=np.datetime64(date.max))
+    first_paid = np.append(dates(paid, "ex_date"), np.datetime64(date.max)).min()
     paid = paid.filter(dates(paid, "ex_date") > seen.days[0] - wait - _GRACE)
     payer, ex_date = seen.market.places.find(paid["security_id"]), dates(paid, "ex_date")
 

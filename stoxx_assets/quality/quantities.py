@@ -15,16 +15,23 @@ from stoxx_assets.quality.weights import FEW_MEMBERS, WRONG_UNIT, Suspect, Weigh
 from stoxx_assets.tables.check import Certainty
 from stoxx_assets.tables.quantity_checks import WEIGHT_OUT_OF_SCALE
 
+# A cheap stock in cents still costs this many times the usual close.
+_DEAR = 15
+
 
 def suspect_quantities(seen: Observation) -> Iterator[Finding]:
     """A first close in the wrong unit puts a weight out of scale too, so only the likelier cause is named."""
-    of_closes, of_quantities = list(wrong_units(seen)), list(_quantity_findings(seen))
-    both = {(one.day, one.subject) for one in of_closes} & {(one.day, one.subject) for one in of_quantities}
-    by_close = {(one.day, one.subject) for one in of_closes if (one.day, one.subject) in both and _is_close(seen, one)}
-    yield from (one for one in of_closes if (one.day, one.subject) not in both - by_close)
-    yield from (
-        one for one in of_quantities if one.check != WEIGHT_OUT_OF_SCALE or (one.day, one.subject) not in by_close
-    )
+    of_closes = {(one.day, one.subject, index): one for one in wrong_units(seen) for index in one.effects}
+    for found in _quantity_findings(seen):
+        (index,) = found.effects
+        rival = of_closes.pop((found.day, found.subject, index), None)
+        if rival and found.check == WEIGHT_OUT_OF_SCALE and _is_close(seen, rival):
+            # Whether it blocks must not hang on a guess of the cause.
+            is_absurd = found.certainty is Certainty.LIKELY
+            yield rival._replace(effects=found.effects, certainty=found.certainty) if is_absurd else rival
+        else:
+            yield found
+    yield from of_closes.values()
 
 
 def _is_close(seen: Observation, finding: Finding) -> bool:
@@ -36,7 +43,7 @@ def _is_close(seen: Observation, finding: Finding) -> bool:
         quantities, is_own = index.quantity(members, np.full(len(members), day)), members == security
         if is_own.any():
             close, quantity = (fold(one[is_own][0] / np.median(one)) for one in (values / quantities, quantities))
-            return close >= max(quantity, WRONG_UNIT)
+            return close >= max(quantity, _DEAR)
     return False
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.arrays import dated_keys, dates, floats
+from stoxx_assets.engine.market import HAS_RIGHTS_LINE
 from stoxx_assets.quality.holding_changes import MEMORY, HoldingChanges, Rescalings, figure, is_alike, split_wording
 from stoxx_assets.quality.observation import EVENTS_LOOK_BACK, Observation
 from stoxx_assets.quality.weights import WRONG_UNIT, Suspect, certainty_of_jump, departs, fold
@@ -131,13 +132,22 @@ class _Judge:
             return None
         if step.column == "shares":
             message = f"{step} without an action: check its unit"
-            return Suspect(COUNT_JUMP, day, security, step.ratio, certainty_of_jump(step.ratio), message)
+            suspect = Suspect(COUNT_JUMP, day, security, step.ratio, certainty_of_jump(step.ratio), message)
+            return None if self._is_subscribed(step, security) else suspect
         taken_over = self.market.scheduled_changes.filter(
             fact="takeovers", security_id=self.seen.security_id(security), effective_date=step.dated
         )
         # Takeovers and placements do this, and a home need not list them.
         certainty = Certainty.POSSIBLE if fold(step.ratio) >= WRONG_UNIT else Certainty.DOUBTFUL
         return None if taken_over.height else Suspect(COUNT_JUMP, day, security, step.ratio, certainty, str(step))
+
+    def _is_subscribed(self, step: _Step, security: int) -> bool:
+        """Rights with a line of their own leave the count to a later row, which adds up to all the new shares."""
+        is_recent = pl.col("ex_date").is_between(step.dated - MEMORY, step.dated)
+        own = self.market.corporate_actions.filter(is_recent, security_id=self.seen.security_id(security))
+        rights = own.filter(HAS_RIGHTS_LINE)
+        most = np.prod(1 + floats(rights, "received") / floats(rights, "held"))
+        return bool(rights.height and 1 < step.ratio <= most * _BACK_TO_NORMAL)
 
     def _split_ahead(self, step: _Step, earlier: _Step | None, security: int, day: int) -> Suspect | None:
         """Today's split multiplies a count that a row had already raised by it, too little to be a jump."""
