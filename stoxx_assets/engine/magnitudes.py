@@ -21,7 +21,7 @@ InputRows = Callable[[InputTable, str, list[str]], pl.DataFrame]
 """Gives the rows of an input table that have one of these values in that column."""
 
 # By table and column, the smallest and the largest value that surprises nobody.
-_USUAL = {
+_USUAL: dict[InputTable, dict[str, tuple[float, float]]] = {
     PRICES: {"close": (1e-4, 1e7)},
     FX_RATES: dict.fromkeys(("rate", "bid", "ask"), (1e-2, 1e6)),
     SHARES: {"shares": (1, 1e12)},
