@@ -74,12 +74,13 @@ def records_ahead(adjusted: AdjustedMarket, through: date) -> Records:
     """With the actions and share counts that are due after the last close, as if nothing traded until `through`."""
     past, closes = records_of(adjusted), adjusted.prices.closes
     days = adjusted.calendar.days(DateRange(closes.days[-1].item(), through))
-    standing_still = (np.repeat(matrix[:, -1:], len(days), axis=1) for matrix in (closes.close, closes.traded_on))
+    close = np.repeat(closes.close[:, -1:], len(days), axis=1)
+    traded_on = np.repeat(closes.traded_on[:, -1:], len(days), axis=1)
     last_adjusted, last_counts = (
         rows.sort("date", maintain_order=True).unique("security_id", keep="last")
         for rows in (past.actions, past.share_counts)
     )
-    unchanged = Closes(closes.securities, days, *standing_still)
+    unchanged = Closes(closes.securities, days, close, traded_on)
     coming = adjust(adjusted.market, adjusted.calendar, unchanged, last_adjusted, last_counts)
     if problems := impossible_events(coming.steps):
         raise InputError(problems)
