@@ -47,4 +47,5 @@ def test_distribution_points_are_what_the_price_and_gross_levels_imply(real_home
 def test_real_markets_raise_few_warnings(real_home):
     findings = stored(real_home, "findings")
     assert findings["severity"].unique().to_list() == ["warn"]
+    assert not findings.filter(check_name="every_jump_has_an_action")["effect_bp"].has_nulls()
     assert findings["date"].dt.year().value_counts()["count"].max() <= 20

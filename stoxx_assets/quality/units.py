@@ -15,8 +15,7 @@ from stoxx_assets.tables.price_checks import WRONG_UNIT
 
 _CENTS = 100
 _SMALLEST_INDEX = 3
-# How many times larger or smaller than the middle member an outlier is at least.
-_FROM_THE_MIDDLE = 20
+_ABOVE_THE_MIDDLE = 10
 _BELOW_THE_SMALLEST = 10
 
 
@@ -39,10 +38,10 @@ def _outliers(seen: Observation, index: Positions, members: Integers, joiners: I
     members, values = members[order], values[order]
     (smallest, second), middle, (next_largest, largest) = values[:2], np.median(values), values[-2:]
     outliers = []
-    if largest > max(seen.settings.threshold(WRONG_UNIT) * next_largest, _FROM_THE_MIDDLE * middle):
+    if largest > max(seen.settings.threshold(WRONG_UNIT) * next_largest, _ABOVE_THE_MIDDLE * middle):
         outliers.append((-1, 1 / _CENTS, "far larger than any other member: it may be in cents or pence throughout"))
     is_in_pence = seen.market.securities["currency"][int(members[0])] in MINOR_UNITS
-    if is_in_pence and smallest < min(second / _BELOW_THE_SMALLEST, middle / _FROM_THE_MIDDLE):
+    if is_in_pence and smallest < second / _BELOW_THE_SMALLEST:
         outliers.append((0, _CENTS, "far smaller than any other member: it may be in pounds for pence throughout"))
     for place, correction, words in outliers:
         security, value, total = members[[place]], values[place], values.sum()

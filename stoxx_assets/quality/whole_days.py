@@ -22,6 +22,7 @@ _MANY_STOCKS = 5
 # Stocks that move as traded ones do stand still on few days, and mostly move by a few percent.
 _STILL_SHARE = 0.25
 _USUAL_MOVE = 0.05
+_SMALLEST_OWN_MOVE = 0.001
 # How unlikely a standstill must be, given a week of history and given less.
 _CHANCE, _CHANCE_WITH_LITTLE_HISTORY = 1e-4, 1e-12
 _WEEK = 5
@@ -29,7 +30,8 @@ _WEEK = 5
 _IN_STEP = 0.2
 # Two or three stocks may each rise by 30% on their own news.
 _RISE_OF_A_FEW = 1.32
-_RATE_NEARNESS = 0.03
+# The market has its own move on a day that is delivered in another currency.
+_RATE_NEARNESS = 0.05
 
 
 class _Group(NamedTuple):
@@ -121,36 +123,44 @@ def _scaled(seen: Observation, group: _Group) -> Suspicion | None:
         shared = float(np.median(moves))
         distances = np.abs(np.log(moves / shared))
     in_step = (np.median(distances) if is_many else distances.max()) < _IN_STEP * size(shared)
-    is_lifelike = len(securities) > 2 and _normally_move(_recent_moves(seen, securities, day))
+    # Many stocks show on the day itself that they are traded, in that each has a move of its own.
+    has_own_moves = is_many and np.median(distances) > _SMALLEST_OWN_MOVE
+    is_lifelike = has_own_moves or (len(securities) > 2 and _normally_move(_recent_moves(seen, securities, day)))
     is_beyond_news = not 1 / ORDINARY_FACTOR < shared < _RISE_OF_A_FEW
+    currencies, certainty = _currencies_confused(seen, group, shared), Certainty.DOUBTFUL
     if size(shared) > np.log1p(seen.settings.threshold(DAY_SCALED)):
-        if not (in_step or is_many):
-            return None
-        is_sure = in_step and (is_lifelike or is_beyond_news)
-        check, certainty = DAY_SCALED, Certainty.LIKELY if is_sure else Certainty.DOUBTFUL
-        if not is_sure and (is_lifelike or is_beyond_news):
-            certainty = Certainty.POSSIBLE
-    elif size(shared) > np.log1p(seen.settings.threshold(DAY_IN_STEP)) and in_step and is_lifelike:
-        if group.is_index and not is_many:
-            return None
-        check, certainty = DAY_IN_STEP, Certainty.DOUBTFUL
+        check, is_found = DAY_SCALED, in_step or is_many
+        if is_lifelike or is_beyond_news:
+            certainty = Certainty.LIKELY if in_step else Certainty.POSSIBLE
     else:
+        is_large = size(shared) > np.log1p(seen.settings.threshold(DAY_IN_STEP))
+        is_odd = (in_step or bool(currencies)) if is_many else (in_step and not group.is_index)
+        check, is_found = DAY_IN_STEP, is_large and is_lifelike and is_odd
+    if not is_found:
         return None
-    message = f"{len(securities)} closes move together by {shared - 1:+.0%}: {_cause(seen, group, shared)}"
-    return Suspicion(
-        Finding(check, seen.day(day), group.subject, message, certainty=certainty), securities, day, moves - 1
+    delivery = f"another currency, such as {currencies}" if currencies else "another unit or currency"
+    # A day that was wrong shows again when the closes come back.
+    cause = redenomination(seen, _typical(seen, group), day, shared) or (
+        f"unless the market did, this day or the one before was delivered in {delivery}"
     )
+    message = f"{len(securities)} closes move together by {shared - 1:+.0%}: {cause}"
+    finding = Finding(check, seen.day(day), group.subject, message, certainty=certainty)
+    return Suspicion(finding, securities, day, moves - 1)
 
 
-def _cause(seen: Observation, group: _Group, move: float) -> str:
-    """Names a currency whose rate matches the move. One that was delivered for a day matches on the way back too."""
-    quotes, quote_of = seen.market.quote_currencies
-    commonest = np.bincount(quote_of[group.securities]).argmax()
-    one_of_them = int(group.securities[quote_of[group.securities] == commonest][0])
-    if changeover := redenomination(seen, one_of_them, group.day, move):
-        return changeover
-    own, today = unit_of(quotes[commonest]).currency, seen.days[[group.day]]
-    for other in ("USD", "EUR", "GBP", "CHF"):
-        if abs(size(move) - size(seen.market.rates.factor(own, other, today)[0])) < _RATE_NEARNESS and other != own:
-            return f"this day's or the last were likely delivered in another currency, such as {other} for {own}"
-    return "this day's or the last were likely delivered in another unit or currency, unless the market moved so far"
+def _typical(seen: Observation, group: _Group) -> int:
+    """One of the securities that have the group's commonest quote currency."""
+    quote = seen.market.quote_currencies[1][group.securities]
+    return int(group.securities[quote == np.bincount(quote).argmax()][0])
+
+
+def _currencies_confused(seen: Observation, group: _Group, move: float) -> str | None:
+    """The pair of currencies whose rate is nearest to the move, if one is near."""
+    own, today = unit_of(seen.market.securities["currency"][_typical(seen, group)]).currency, seen.days[[group.day]]
+    distances = {
+        other: abs(size(move) - size(seen.market.rates.factor(own, other, today)[0]))
+        for other in ("USD", "EUR", "GBP", "CHF")
+        if other != own
+    }
+    near = [other for other, distance in distances.items() if distance < _RATE_NEARNESS]
+    return f"{min(near, key=distances.__getitem__)} for {own}" if near else None

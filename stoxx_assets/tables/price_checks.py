@@ -88,7 +88,7 @@ DAY_SCALED = Check(
 )
 DAY_IN_STEP = Check(
     "no_day_moves_in_step",
-    "The closes of a market or exchange do not all move by nearly the same factor, if it is above 1 + `threshold`.",
+    "No move of a whole market by a factor above 1 + `threshold` is nearly the same for all, or near a currency rate.",
     f"Look for a delivery in another currency, which `prices` can state in `currency`. {CORRECT_OR_ACKNOWLEDGE}",
     threshold=0.06,
 )
