@@ -16,7 +16,7 @@ if sys.version_info < (3, 11):
 endef
 export CHECK_PYTHON
 
-.PHONY: help install install-cluster demo cluster test test-slow test-e2e test-cluster bench lint lock
+.PHONY: help install install-cluster demo cluster test test-slow test-e2e test-cluster bench compare lint lock
 
 help: ## List these commands
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "make %-15s %s\n", $$1, $$2 }' Makefile
@@ -43,9 +43,12 @@ test-e2e: install ## Test fresh installs, the servers, and the UI in Chromium
 test-cluster: install-cluster ## Test with real Postgres, Redis and two workers
 	$(CLUSTER)/bin/pytest tests/cluster
 
-bench: install install-cluster $(PEERS)/.installed ## Measure speed and memory against the targets (BENCH="--rows api" passes options)
-	$(BIN)/python -m compileall -q stoxx_assets benchmarks
+bench: install $(PEERS)/.installed ## Measure speed and memory against the targets (BENCH="--rows series" passes options)
+	$(BIN)/python -m compileall -q benchmarks
 	$(BIN)/python -m benchmarks $(BENCH)
+
+compare: install ## Compare all results with those of the commit BASE, bit for bit (COMPARE="--homes demo" passes options)
+	$(BIN)/python -m benchmarks.comparison $(or $(BASE),HEAD) $(COMPARE)
 
 lint: install ## Check style, formatting, types and the direction of imports
 	$(BIN)/ruff check .

@@ -1,1 +1,1 @@
-"""`make bench`: the speed targets, measured against other engines on the same data."""
+"""`make bench`: the speed targets, measured against vectorbt and the release on the same data."""

@@ -1,22 +1,23 @@
-"""What the rows share: the working folder, the homes, and measurements that are taken once."""
+"""What the rows share: the two versions, the simulated homes, and the measurements taken so far."""
 
+import json
 import os
 import re
 import shutil
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.measuring import Limits, MeasurementError, Sample, measure
-from benchmarks.series import read_result
-from benchmarks.table import Samples, largest_difference
+from benchmarks.table import Samples
+from benchmarks.versions import PYTHON, Version
 
 STOXX = Path(sys.executable).with_name("stoxx")
 
-MONTH, YEAR, TWENTY_YEARS = 21, 260, 5200
+MONTH, YEAR = 21, 260
 
 
 @dataclass(frozen=True)
@@ -33,24 +34,29 @@ class Size:
 @dataclass
 class Lab:
     folder: Path
+    ours: Version
+    release: Version
     repeats: int
     scale: float
     limits: Limits
     peers_python: Path
+    release_timings: Path | None = None
+    """This file keeps the release's measurements from one benchmark to the next."""
     differences: dict[str, float] = field(default_factory=dict)
-    """For each peer that agreed, its largest distance from our levels."""
+    """These are vectorbt's largest distances from our levels, by series."""
     _samples: dict[str, Samples] = field(default_factory=dict)
     _made: set[Path] = field(default_factory=set)
 
     def size(self, stocks: int, days: int, indices: int = 1) -> Size:
+        """Returns the size at this benchmark's scale."""
         scaled = (round(number * self.scale) for number in (stocks, days, indices))
-        return Size(*map(max, scaled, (5, MONTH, 1)))
+        return Size(*map(max, scaled, (20, MONTH, 1)))
 
-    def repeat(self, name: str, once: Callable[[], Sample], at_most: int | None = None) -> Samples:
-        """A name is measured no more often than one row asks for, however many do."""
+    def repeat(self, name: str, once: Callable[[], Sample], times: int) -> Samples:
+        """Measures until the name has that many samples, or the number of repeats. Rows share samples by name."""
         samples = self._samples.setdefault(name, Samples())
         try:
-            while not samples.failure and len(samples.taken) < min(self.repeats, at_most or self.repeats):
+            while not samples.failure and len(samples.taken) < min(self.repeats, times):
                 samples.taken.append(sample := once())
                 print(f"{name}: {sample.seconds:.3f} s, {sample.peak_bytes / 1e6:,.0f} MB", file=sys.stderr)
         except MeasurementError as error:
@@ -58,75 +64,57 @@ class Lab:
             samples.failure = str(error).splitlines()[0]
         return samples
 
-    def in_turns(self, *measurements: Callable[[int], Samples]) -> list[Samples]:
-        """One run of each, again and again, so that a machine whose speed drifts treats all alike."""
-        return [[take(turn) for take in measurements] for turn in range(1, self.repeats + 1)][-1]
+    def side_by_side(self, name: str, once: Callable[[Version], Sample], at_most: int = 0) -> tuple[Samples, Samples]:
+        """Returns our samples and the release's. They take turns, so that a drift in the machine's speed hits both."""
+        path = self.release_timings
+        saved = json.loads(path.read_text()) if path and path.exists() else {}
+        release = Samples([Sample(*figures) for figures in saved.get(name, [])])
+        for turn in range(1, (at_most or self.repeats) + 1):
+            ours = self.repeat(name, lambda: once(self.ours), turn)
+            if name not in saved:
+                release = self.repeat(f"{name}, the release", lambda: once(self.release), turn)
+        if path and not release.failure:
+            saved[name] = [(sample.seconds, sample.peak_bytes) for sample in release.taken]
+            path.write_text(json.dumps(saved, indent=1))
+        return ours, release
 
-    def task(self, name: str, folder: Path, *numbers: int) -> Sample:
-        return measure([sys.executable, "-m", "benchmarks.tasks", name, folder, *map(int, numbers)], self.limits)
+    def task(self, version: Version, name: str, *arguments: object) -> Sample:
+        """Measures a function of `benchmarks.tasks` in a process of its own."""
+        return measure([*PYTHON, "-m", "benchmarks.tasks", name, *arguments], self.limits, version.environment)
 
-    def stoxx(self, *arguments: object, says: str = "") -> Sample:
-        sample = measure([STOXX, *arguments], self.limits)
+    def stoxx(self, version: Version, *arguments: object, says: str = "") -> Sample:
+        """Measures a command, whose output must match the pattern `says`."""
+        sample = measure([*PYTHON, STOXX, *arguments], self.limits, version.environment)
         if not re.search(says, sample.output):
             raise MeasurementError(f"the command did other work than was meant\n{sample.output[-2000:]}")
         return sample
 
-    def series(self, engine: str, at_most: int | None = None, row: str = "api") -> Samples:
-        """The one price series, by "ours" or a peer. A peer's time counts only if its levels agree."""
-        folder, size = self.folder / "series", self.size(600, TWENTY_YEARS)
-
-        def ours() -> Sample:
-            if folder not in self._made:
-                self.task("write_series", folder, size.stocks, size.days)
-                self._made.add(folder)
-            return replace(self.task("calculate_series", folder), seconds=read_result(folder / "ours.json")[0])
-
-        def peer() -> Sample:
-            if self.series("ours", 1).failure:
-                raise MeasurementError("there are no levels of ours to compare with")
-            sample = measure([self.peers_python, "-m", "benchmarks.peers", engine, folder], self.limits)
-            seconds, levels = read_result(folder / f"{engine}.json")
-            self.differences[engine] = largest_difference(read_result(folder / "ours.json")[1], levels)
-            return replace(sample, seconds=seconds)
-
-        return self.repeat(f"{row}, one series, {engine}", ours if engine == "ours" else peer, at_most)
+    def made_once(self, name: str, make: Callable[[Path], object]) -> Path:
+        """Returns a folder that `make` fills on first use."""
+        path = self.folder / name
+        if path not in self._made:
+            shutil.rmtree(path, ignore_errors=True)
+            make(path)
+            self._made.add(path)
+        return path
 
     @contextmanager
     def new_home(self, size: Size) -> Iterator[Path]:
-        """A home that has never run."""
-        original = self.folder / f"original {size}"
-        if original not in self._made:
-            shutil.rmtree(original, ignore_errors=True)
-            self.task("write_home", original, size.stocks, size.days, size.indices, False, 0)
-            self._made.add(original)
+        """Lends a home that has never run."""
         with TemporaryDirectory(dir=self.folder) as scratch:
-            home = shutil.copytree(original, Path(scratch) / "home")
+            home = shutil.copytree(self._original(size, 0), Path(scratch) / "home")
             os.sync()  # Else the run's first commit would wait for the copy to reach the disk.
             yield home
 
-    def first_run(self, size: Size, at_most: int | None = None) -> Samples:
-        def once() -> Sample:
-            with self.new_home(size) as home:
-                return self.stoxx("run", home, says="Calculated")
+    def running_home(self, version: Version, size: Size) -> Path:
+        """Returns a home that the version has brought up to date, with one day still to arrive for each repeat."""
 
-        return self.repeat(f"first run, {size}", once, at_most)
+        def make(home: Path) -> None:
+            shutil.copytree(self._original(size, self.repeats), home)
+            self.stoxx(version, "run", home, says="Calculated")
 
-    def running_home(self, size: Size, *, one_price_file: bool = False) -> Path:
-        """A home that is up to date, with one day still to arrive for each repeat."""
-        home = self.folder / f"running {size}, {one_price_file}"
-        if home not in self._made:
-            shutil.rmtree(home, ignore_errors=True)
-            self.task("write_home", home, size.stocks, size.days, size.indices, one_price_file, self.repeats)
-            self.stoxx("run", home, says="Calculated")
-            self._made.add(home)
-        return home
+        return self.made_once(f"{version.folder.name}, {size}", make)
 
-
-def deliver_next_day(home: Path) -> str:
-    """Appends a day's prices and rates to the home's files, and returns the day."""
-    day = min((home / "arrivals").iterdir())
-    for path in day.rglob("*.csv"):
-        with (home / path.relative_to(day)).open("ab") as file:
-            file.write(path.read_bytes())
-    shutil.rmtree(day)
-    return day.name
+    def _original(self, size: Size, days_to_come: int) -> Path:
+        numbers = size.stocks, size.days, size.indices, days_to_come
+        return self.made_once(f"{size}, {days_to_come}", lambda to: self.task(self.ours, "write_home", to, *numbers))

@@ -1,95 +1,128 @@
-"""Seeded markets of any size. They are simulated, and the same on every machine."""
+"""Seeded markets of any size. They are simulated, the same on every machine, and made without `stoxx_assets`."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
-
-from stoxx_assets.engine.calendars import DateRange, build_calendar
-from stoxx_assets.engine.schedule import quarterly_reviews
+from dateutil.easter import easter
 
 SEED = 600
 LAST_DAY = date(2025, 12, 30)
 LISTINGS = (("DE", "EUR"), ("FR", "EUR"), ("GB", "GBp"), ("CH", "CHF"), ("NL", "EUR"), ("SE", "SEK"))
+EXCHANGE_CODES = ("GY", "FP", "LN", "SW", "NA", "SS")
 RATES = {"GBP": 0.85, "CHF": 1.1, "SEK": 10.5, "USD": 1.15}
 DAYS_BETWEEN_DIVIDENDS = 128
+MISSING_CLOSES = 0.02
 
 
 @dataclass(frozen=True)
 class SimulatedMarket:
+    """A market on the calendar `europe` that ends on `LAST_DAY`.
+
+    The first index holds up to 3,000 stocks, and the others from that many down to 50.
+    """
+
     stocks: int
     days: int
     indices: int = 1
-    """The first holds up to 3,000 stocks, and the others from 50 to that many."""
-    calendar: str = "europe"
 
     @cached_property
     def dates(self) -> np.ndarray:
-        period = DateRange(date(1970, 1, 1), LAST_DAY)
-        return build_calendar(self.calendar, period).days(period)[-self.days :]
+        years = range(LAST_DAY.year - self.days // 250 - 1, LAST_DAY.year + 1)
+        holidays = [date(year, *day) for year in years for day in ((1, 1), (12, 25), (12, 26))]
+        holidays += [easter(year) + timedelta(days) for year in years for days in (-2, 1)]
+        return np.busday_offset([LAST_DAY], np.arange(1 - self.days, 1), holidays=holidays)
 
     @cached_property
     def ids(self) -> pl.Series:
-        return pl.Series("security_id", [f"S{number:05}" for number in range(self.stocks)])
+        """Ids look like a vendor's tickers. Polars stores text of over 12 bytes in a slower way."""
+        codes = np.resize(EXCHANGE_CODES, self.stocks)
+        return pl.Series("security_id", [f"S{number:04} {code} Equity" for number, code in enumerate(codes)])
 
-    def plain_tables(self) -> dict[str, pl.DataFrame]:
-        """One currency, fixed share counts and no events: what every peer can calculate."""
-        random, first = np.random.default_rng(SEED), self.dates[0].item()
+    def ordinary_tables(self) -> dict[str, pl.DataFrame]:
+        """Returns tables as users have them: closes stock by stock and with gaps, and quarterly share counts.
+
+        There is one currency and there are no events, so that a portfolio simulator can calculate the same levels.
+        """
+        random, quarters = np.random.default_rng(SEED), np.array(self._review_days, "datetime64[D]")
         closes = 100 * np.exp(random.normal(0.0002, 0.015, (self.days, self.stocks)).cumsum(axis=0))
-        members = self.ids.to_frame().with_columns(effective_date=first)
+        issues = np.exp(random.normal(0, 0.01, (len(quarters), self.stocks)).cumsum(axis=0))
+        shares = (random.uniform(1e8, 1e9, self.stocks) * issues).round()
+        securities = self.ids.to_frame()
         return {
-            "securities": self.ids.to_frame().with_columns(
-                name="security_id", country=pl.lit("DE"), currency=pl.lit("EUR")
+            "securities": securities.with_columns(name="security_id", country=pl.lit("DE"), currency=pl.lit("EUR")),
+            "prices": self._with_gaps(self._long(self.dates, close=closes.round(4)), random).sort(
+                "security_id", "date"
             ),
-            "prices": self._long(self.dates, close=closes.round(4)),
-            "shares": members.with_columns(
-                shares=random.integers(10**8, 10**9, self.stocks).astype(float), free_float=1.0
-            ),
-            "compositions": members.with_columns(index_id=pl.lit("I000")),
+            "shares": self._long(quarters, shares=shares)
+            .rename({"date": "effective_date"})
+            .with_columns(free_float=1.0),
+            "compositions": securities.with_columns(effective_date=self.dates[0].item(), index_id=pl.lit("I000")),
         }
 
-    def write_home(self, root: Path, *, one_price_file: bool = False) -> None:
-        """Six series per index, with dividends, actions, quarterly changes, volumes and fundamentals."""
+    def write_home(self, root: Path) -> None:
+        """Writes a home with six series per index, dividends, actions, quarterly changes, volumes and fundamentals."""
         (root / "inputs/prices").mkdir(parents=True)
         (root / "indices").mkdir()
         (root / "stoxx.toml").write_text('[checks]\nprices_keep_arriving.severity = "off"\n')
         events: dict[str, list[pl.DataFrame]] = {}
         for year in self._years():
             prices = year.pop("prices")
-            path = root / f"inputs/prices/{'all' if one_price_file else prices['date'][0].year}.csv"
-            with path.open("ab") as file:
-                prices.write_csv(file, include_header=not file.tell())
+            prices.write_csv(root / f"inputs/prices/{prices['date'][0].year}.csv")
             for name, rows in year.items():
                 events.setdefault(name, []).append(rows)
         for name, rows in {**{name: pl.concat(parts) for name, parts in events.items()}, **self._static()}.items():
             rows.write_csv(root / f"inputs/{name}.csv")
         for number in range(self.indices):
-            (root / f"indices/i{number:03}.toml").write_text(
-                f'id = "I{number:03}"\nname = "Simulated {number}"\nweighting = "market_cap"\n'
-                f'base_date = {self.dates[0]}\nbase_value = 1000\ncurrencies = ["EUR", "USD"]\n'
-                f'calendar = "{self.calendar}"\n'
-                'dividend_points = "annual"\ndistribution_points = true\nbenchmark = "I000"\n'
-            )
+            (root / f"indices/i{number:03}.toml").write_text(self._definition(number))
 
-    def _long(self, dates: np.ndarray, **matrices: np.ndarray) -> pl.DataFrame:
+    @cached_property
+    def _sizes(self) -> list[int]:
+        largest = min(self.stocks, 3000)
+        return [round(size) for size in np.geomspace(largest, min(50, largest), self.indices)]
+
+    def _definition(self, number: int) -> str:
+        """Every tenth index selects from the first by rule. Those are capped and equally weighted in turn."""
+        is_equal = number % 20 == 19
+        text = (
+            f'id = "I{number:03}"\nname = "Simulated {number}"\n'
+            f'weighting = "{"price" if is_equal else "market_cap"}"\n'
+            f'base_date = {self.dates[0]}\nbase_value = 1000\ncurrencies = ["EUR", "USD"]\n'
+            'dividend_points = "annual"\ndistribution_points = true\nbenchmark = "I000"\n'
+        )
+        if not _has_rules(number):
+            return text
+        count = min(self._sizes[number], self._sizes[0] * 4 // 5)
+        weights = 'weight_by = "equal"' if is_equal else f"cap = {2 / count:.6f}"
+        return f'{text}\n[review]\nparent = "I000"\ncount = {count}\n{weights}\n'
+
+    def _long(self, dates: np.ndarray, **matrices: Any) -> pl.DataFrame:
+        """Turns matrices of days by stocks into the columns of one table."""
         ids = self.ids.gather(np.tile(np.arange(self.stocks), len(dates)))
         columns = {name: values.ravel() for name, values in matrices.items()}
         return pl.DataFrame({"date": np.repeat(dates, self.stocks), "security_id": ids, **columns})
 
+    def _with_gaps(self, prices: pl.DataFrame, random: np.random.Generator) -> pl.DataFrame:
+        """Drops closes at random, but none of the base date, where each member needs one."""
+        is_kept = pl.Series(random.random(prices.height) >= MISSING_CLOSES)
+        return prices.filter(is_kept | (prices["date"] == self.dates[0].item()))
+
     @cached_property
     def _review_days(self) -> list[date]:
-        period = DateRange(self.dates[0].item(), LAST_DAY)
-        reviews = quarterly_reviews(build_calendar(self.calendar, period), period)
-        return [
-            period.first,
-            *(review.effective for review in reviews if period.first < review.effective <= period.last),
-        ]
+        """These are the first day, and the day after the third Friday of each quarter's last month."""
+        months = np.unique(self.dates.astype("datetime64[M]"))
+        last_months = months[months.astype(int) % 3 == 2].astype("datetime64[D]")
+        fridays = np.busday_offset(last_months, 2, roll="forward", weekmask="Fri")
+        places = np.searchsorted(self.dates, fridays, side="right")
+        return [self.dates[place].item() for place in sorted({0, *places}) if place < self.days]
 
     def _years(self) -> Iterator[dict[str, pl.DataFrame]]:
+        """Yields the prices and events of one year at a time, which bounds the memory."""
         random = np.random.default_rng(SEED)
         close, shares = random.uniform(20, 200, self.stocks), random.uniform(1e8, 2e9, self.stocks).round()
         pays_on, years = random.integers(1, DAYS_BETWEEN_DIVIDENDS, self.stocks), self.dates.astype("datetime64[Y]")
@@ -107,8 +140,9 @@ class SimulatedMarket:
 
             day = self._long(dates, amount=(0.015 * before).round(4), ratio=ratio, shares=counts.round(), close=closes)
             is_split, quarterly = pl.col("ratio") == 2, day.filter(pl.col("date").is_in(self._review_days))
+            prices = self._long(dates, close=closes.round(4), volume=random.integers(10**4, 10**7, shape))
             yield {
-                "prices": self._long(dates, close=closes.round(4), volume=random.integers(10**4, 10**7, shape)),
+                "prices": self._with_gaps(prices, random),
                 "dividends": day.filter(pays.ravel()).select("security_id", "amount", ex_date="date"),
                 "corporate_actions": day.filter(acts.ravel()).select(
                     "security_id",
@@ -143,12 +177,11 @@ class SimulatedMarket:
         random = np.random.default_rng(SEED + 1)
         listings = np.array(LISTINGS)[np.arange(self.stocks) % len(LISTINGS)]
         walks = {name: rate * np.exp(random.normal(0, 0.003, self.days).cumsum()) for name, rate in RATES.items()}
-        largest = min(self.stocks, 3000)
-        sizes = np.geomspace(largest, min(50, largest), self.indices).round().astype(int)
         # Each year a member list moves on by a fiftieth.
         compositions = [
             pl.DataFrame({"index_id": f"I{number:03}", "effective_date": day, "security_id": self.ids.gather(members)})
-            for number, size in enumerate(sizes)
+            for number, size in enumerate(self._sizes)
+            if not _has_rules(number)
             for year, day in enumerate(self._review_days[::4])
             for members in [(number * 47 + year * (size // 50) + np.arange(size)) % self.stocks]
         ]
@@ -164,3 +197,7 @@ class SimulatedMarket:
             "withholding_taxes": pl.DataFrame({"country": [country for country, _ in LISTINGS], "rate": 0.2}),
             "risk_free_rates": pl.DataFrame({"date": self.dates[0].item(), "currency": ["EUR", "USD"], "rate": 0.02}),
         }
+
+
+def _has_rules(number: int) -> bool:
+    return number % 10 == 9

@@ -5,13 +5,14 @@ import signal
 import subprocess
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryFile
 
-CHECKOUT = Path(__file__).parents[1]
+from benchmarks.versions import CHECKOUT
+
 GB = 10**9
 
 _POLL_SECONDS = 0.2
@@ -34,7 +35,7 @@ class Sample:
     output: str = ""
 
 
-def measure(command: Sequence[object], limits: Limits) -> Sample:
+def measure(command: Sequence[object], limits: Limits, environment: Mapping[str, str] | None = None) -> Sample:
     """Linux counts the parent's memory in a child's peak, so the caller must stay small: no Polars, no NumPy."""
     with TemporaryFile("w+", errors="replace") as log:
         started = time.perf_counter()
@@ -42,6 +43,7 @@ def measure(command: Sequence[object], limits: Limits) -> Sample:
             process = subprocess.Popen(
                 [str(part) for part in command],
                 cwd=CHECKOUT,
+                env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=subprocess.STDOUT,

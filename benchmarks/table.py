@@ -52,7 +52,7 @@ class Target:
 class Line:
     work: str
     ours: Samples
-    unit: Literal["times faster", "times the time", "times the memory", "s", "GB"]
+    unit: Literal["times faster", "times the time", "GB"]
     target: Target | None
     other_name: str = ""
     other: Samples = field(default_factory=Samples)
@@ -68,10 +68,6 @@ class Line:
                 return self.other.seconds / self.ours.seconds
             case "times the time":
                 return self.ours.seconds / self.other.seconds
-            case "times the memory":
-                return self.ours.peak_bytes / self.other.peak_bytes
-            case "s":
-                return self.ours.seconds
             case "GB":
                 return self.ours.peak_bytes / GB
 
