@@ -1,6 +1,5 @@
 """Wrong share counts, factors and member lists are found and weighed, and ordinary changes pass."""
 
-import csv
 import json
 from datetime import date
 
@@ -15,80 +14,31 @@ from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.quality.identities import broken_identities
 from stoxx_assets.tables.quantity_checks import QUANTITY_CHECKS
 from tests import review_markets
-from tests.homes import DATA, append, calculate, copy_home, edit, real, steps_up_to, stored, write
-
-OURS = pl.col("check_name").is_in([check.name for check in QUANTITY_CHECKS])
-COUNT, SPLIT, FACTOR, WEIGHT, LIST, DIVIDENDS = (check.name for check in QUANTITY_CHECKS)
-BASE, EARLY, DAY, LATER = date(2025, 6, 2), date(2025, 6, 4), date(2025, 6, 11), date(2025, 6, 17)
-
-
-def market(root, size=20, weighting="market_cap", end="2025-06-21", keys='variants = ["price"]'):
-    """Stock number n has n + 10 million shares, or that weighting factor. All close alike, so weights are plain."""
-    days = [day for day in np.arange(BASE, end, dtype="datetime64[D]").tolist() if day.weekday() < 5]
-    ids = names(size)
-    tables = {
-        "securities": ["security_id,name,country,currency", *(f"{name},{name},DE,EUR" for name in ids)],
-        "prices": ["date,security_id,close"]
-        + [f"{day},{name},{100 + place % 7 / 4}" for place, day in enumerate(days) for name in ids],
-        "shares": ["effective_date,security_id,shares,free_float", *(f"{BASE},{name},{count(name)},1" for name in ids)],
-        "compositions": ["index_id,effective_date,security_id,weighting_factor,cap_factor"]
-        + [f"X,{BASE},{name},{count(name) if weighting == 'price' else ''}," for name in ids],
-        "corporate_actions": ["ex_date,security_id,type,held,received"],
-        "dividends": ["ex_date,security_id,amount"],
-    }
-    definition = f'id = "X"\nname = "X"\nweighting = "{weighting}"\nbase_date = {BASE}\nbase_value = 1000\n{keys}'
-    files = {f"inputs/{name}.csv": "\n".join(lines) for name, lines in tables.items()}
-    return write(root, {**files, "indices/x.toml": definition})
-
-
-def names(size):
-    return [f"S{number:02}" for number in range(size)]
-
-
-def count(name):
-    return (int(name[1:]) + 10) * 1_000_000
-
-
-def shares(home, day, times, name="S10", free_float=1):
-    append(home, "inputs/shares.csv", f"{day},{name},{count(name) * times},{free_float}")
-
-
-def listed(home, day, ids, index="X", **factors):
-    append(home, "inputs/compositions.csv", *(f"{index},{day},{name},{factors.get(name, ',')}" for name in ids))
-
-
-def split(home, day, ratio, name="S10"):
-    append(home, "inputs/corporate_actions.csv", f"{day},{name},split,1,{ratio}")
-    rows = pl.read_csv(home / "inputs/prices.csv", try_parse_dates=True)
-    after = (pl.col("date") >= day) & (pl.col("security_id") == name)
-    rows.with_columns(pl.col("close") / pl.when(after).then(ratio).otherwise(1)).write_csv(home / "inputs/prices.csv")
-
-
-def first_shares(home, times, name="S10"):
-    edit(home, "inputs/shares.csv", f"{name},{count(name)},", f"{name},{count(name) * times},")
-
-
-def first_factors(home, factors, name="S10"):
-    text = (home / "inputs/compositions.csv").read_text()
-    edit(
-        home, "inputs/compositions.csv", next(row for row in text.split() if name in row), f"X,{BASE},{name},{factors}"
-    )
-
-
-def checked(home):
-    inspection = inspect_home(Home(home), date(2026, 12, 1), Observer())
-    assert inspection.report.problems == []
-    return inspection.findings(date(2026, 12, 1)).filter(OURS)
-
-
-def brief(findings):
-    return findings.select("check_name", "date", "subject", "severity").rows()
-
-
-def run(cli, home):
-    """The exit code of `stoxx run`, and the findings that it stores."""
-    code, *_ = cli("run", home)
-    return code, stored(home, "findings").filter(OURS)
+from tests.homes import DATA, append, calculate, copy_home, edit, steps_up_to, stored, write
+from tests.quantity_markets import (
+    BASE,
+    COUNT,
+    DAY,
+    DIVIDENDS,
+    EARLY,
+    FACTOR,
+    LATER,
+    LIST,
+    OURS,
+    SPLIT,
+    WEIGHT,
+    brief,
+    checked,
+    count,
+    first_factors,
+    first_shares,
+    listed,
+    market,
+    names,
+    run,
+    shares,
+    split,
+)
 
 
 def misplaced(times, own=20, total=390):
@@ -227,7 +177,11 @@ ORDINARY = {
     "a strategic holder": lambda h: shares(h, DAY, 5, free_float=0.2),
     "a giant is capped": lambda h: (first_shares(h, 10), listed(h, DAY, ALL, S10=",0.15")),
     "all cap factors scaled": lambda h: listed(h, DAY, ALL, **dict.fromkeys(ALL, ",100")),
+    "a cap is lifted": lambda h: (first_factors(h, ",0.1"), listed(h, DAY, ALL, S10=",1")),
     "deletions": deletions,
+    "price: all weights anew": lambda h: listed(
+        h, DAY, ALL, **{name: f"{1e6 * 1.3 ** int(name[1:])}," for name in ALL}
+    ),
     "price: all factors scaled": lambda h: listed(h, DAY, ALL, **{name: f"{count(name) / 1000}," for name in ALL}),
     "price: equal weights": equal_weights,
     "price: a plain average": lambda h: (
@@ -362,77 +316,3 @@ def test_the_demo_has_no_finding(tmp_path):
     """Two of its counts rise three- and fourfold when the shares of a rights issue are listed."""
     write_demo_home(tmp_path / "demo", date(2026, 11, 30))
     assert brief(checked(tmp_path / "demo")) == []
-
-
-@pytest.mark.parametrize("name", ["euro50_2022q1", "dow_2019_2025", "dow_2009_2018"])
-def test_real_homes_have_no_finding(name):
-    assert brief(checked(real(name))) == []
-
-
-ASML, FEBRUARY = "ASML.AS", date(2022, 2, 1)
-
-
-def real_rows(home, table):
-    with (home / f"inputs/{table}.csv").open(encoding="utf-8") as file:
-        return list(csv.DictReader(file))
-
-
-def real_shares(times, day=None, free_float=1):
-    def plant(home):
-        (row,) = (row for row in real_rows(home, "shares") if row["security_id"] == ASML)
-        wrong = f"{ASML},{float(row['shares']) * times},{free_float}"
-        if day:
-            append(home, "inputs/shares.csv", f"{day},{wrong}")
-        else:
-            edit(home, "inputs/shares.csv", f"{ASML},{row['shares']},1", wrong)
-
-    return plant
-
-
-def real_list(kept, cap_factor=""):
-    def plant(home):
-        rows = real_rows(home, "compositions")
-        lines = [f"EURO50,{row['effective_date']},{row['security_id']}," for row in rows]
-        ids = [row["security_id"] for row in rows[:kept]]
-        lines += [f"EURO50,{FEBRUARY},{name},{cap_factor if name == ASML else ''}" for name in ids]
-        header = "index_id,effective_date,security_id,cap_factor"
-        write(home, {"inputs/compositions.csv": "\n".join([header, *lines])})
-
-    return plant
-
-
-def real_split(times):
-    def plant(home):
-        write(home, {"inputs/corporate_actions.csv": "ex_date,security_id,type,held,received"})
-        split(home, FEBRUARY, 2, ASML)
-        real_shares(times, FEBRUARY)(home)
-
-    return plant
-
-
-REAL_FAULTS = {
-    "shares times 1,000": (real_shares(1000, FEBRUARY), COUNT, True),
-    "first shares times 1,000": (real_shares(1000), WEIGHT, True),
-    "one row": (real_list(1), LIST, True),
-    "shares times 10": (real_shares(10, FEBRUARY), COUNT, False),
-    "first shares times 10": (real_shares(10), WEIGHT, False),
-    "shares in thousands": (real_shares(0.001, FEBRUARY), COUNT, False),
-    "first shares in thousands": (real_shares(0.001), WEIGHT, False),
-    "free float": (real_shares(1, FEBRUARY, 0.1), COUNT, False),
-    "half the members": (real_list(25), LIST, False),
-    "cap factor of 80": (real_list(50, 80), FACTOR, False),
-    "split twice": (real_split(4), SPLIT, False),
-    "split left out": (real_split(1), SPLIT, False),
-    "no dividends": (lambda home: (home / "inputs/dividends.csv").unlink(), DIVIDENDS, False),
-}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("fault", REAL_FAULTS)
-def test_a_fault_in_the_real_index(tmp_path, cli, fault):
-    plant, check, must_block = REAL_FAULTS[fault]
-    plant(home := copy_home(real("euro50_2022q1"), tmp_path / "home"))
-    code, found = run(cli, home)
-    assert found["check_name"].to_list() == [check]
-    assert (code != 0) == (found["severity"].item() == "block")
-    assert not must_block or (code != 0 and stored(home, "index_levels").is_empty())

@@ -15,6 +15,7 @@ from stoxx_assets.tables.quantity_checks import FACTOR_JUMP, SPLIT_IN_COUNT
 _EVEN_WEIGHT = 2
 _MOST, _NEARLY_ALL = 0.5, 0.9
 _SAME_FACTOR = 1e-6
+_SCATTERS = 6
 
 
 def high_cap_factors(seen: Observation, changes: HoldingChanges) -> Iterator[Suspect]:
@@ -53,14 +54,22 @@ def factor_jumps(seen: Observation, changes: HoldingChanges, actions: Rescalings
             is_expected = new == _shared_factor(index, weights.members, day)
         else:
             name, old, new, split = "cap", cap[row], new_cap[row], None
-            # Capping leaves a giant among the largest, and a factor that comes down from above 1 has had its finding.
-            is_capped = ratio < 1 and weights.of(changes.security[[row]])[0] * _EVEN_WEIGHT >= weights.values.max()
-            is_expected = is_capped or (old > 1 >= new and fold(new) < old)
+            is_expected = _is_ordinary_capping(old, new, weights, security)
         if not is_expected and (split or fold(ratio) >= least_jump):
             message = f"its {name} factor in {index.index.id} goes from {figure(old)} to {figure(new)}"
             message += f", {split_wording(ratio, split)}" if split else ""
             check = SPLIT_IN_COUNT if split else FACTOR_JUMP
             yield Suspect(check, day, security, ratio, certainty_of_jump(ratio), message)
+
+
+def _is_ordinary_capping(old: float, new: float, weights: Weights, security: int) -> bool:
+    """A new cap leaves a giant among the largest, and a cap that is lifted makes none."""
+    own = np.array([security])
+    value, largest = weights.of(own)[0], weights.without(own).values.max(initial=0)
+    if new < old:
+        # A factor that comes down from above 1 has had its finding.
+        return bool(value * _EVEN_WEIGHT >= largest or (old > 1 >= new and fold(new) < old))
+    return bool(new == 1 and value <= largest * _EVEN_WEIGHT)
 
 
 def _departing(
@@ -79,7 +88,9 @@ def _departing(
         is_reweighting = np.mean(np.abs(all_ratios - 1) > _SAME_FACTOR) > _MOST
         values = weights.of(changes.security[rows])
         is_evened = is_reweighting & ~departs(values / _lower_median(weights.values), _EVEN_WEIGHT)
-        for row in rows[departs(ratios[rows] / usual, least) & (values > 0) & ~is_evened].tolist():
+        # Where a strategy sets all weights anew, only a change far beyond the others' stands out.
+        scatter = np.exp(_lower_median(np.abs(np.log(all_ratios / usual))) * _SCATTERS)
+        for row in rows[departs(ratios[rows] / usual, max(least, scatter)) & (values > 0) & ~is_evened].tolist():
             yield row, ratios[row] / usual, weights
 
 

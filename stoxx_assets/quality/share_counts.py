@@ -22,6 +22,8 @@ from stoxx_assets.tables.quantity_checks import COUNT_JUMP, SPLIT_IN_COUNT
 _NAMES = {"shares": "share count", "free_float": "free float"}
 # Counts are restated quarterly, so a split is near a row if it is within one such round.
 _NEAR_A_SPLIT = timedelta(days=100)
+# An issue of shares can happen to match a smaller one.
+_PLAIN_SPLIT = 2
 _BACK_TO_NORMAL = 1.25
 
 
@@ -124,8 +126,8 @@ class _Judge:
 
     def _of_step(self, step: _Step, security: int, day: int) -> Suspect | None:
         if step.column == "shares" and (split := self.actions.split_like(step.ratio, security, day)):
-            is_near = abs(step.dated - split.ex_date) <= _NEAR_A_SPLIT or fold(step.ratio) >= WRONG_UNIT
-            certainty = Certainty.LIKELY if is_near else Certainty.POSSIBLE
+            is_plain = abs(step.dated - split.ex_date) <= _NEAR_A_SPLIT and fold(split.ratio) >= _PLAIN_SPLIT
+            certainty = Certainty.LIKELY if is_plain or fold(step.ratio) >= WRONG_UNIT else Certainty.POSSIBLE
             message = f"{step}, {split_wording(step.ratio, split)}"
             return Suspect(SPLIT_IN_COUNT, day, security, step.ratio, certainty, message)
         if fold(step.ratio) < self.least_jump:
