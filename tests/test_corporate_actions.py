@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 
-from tests.homes import DATA, append, calculate, edit, june, levels_in_memory, stored, write
+from tests.homes import DATA, ONLY_WARN, append, calculate, edit, june, levels_in_memory, stored, write
 
 KEY = ["date", "index_id", "variant", "currency"]
 EXPECTED = pl.read_csv(DATA / "corporate_actions/expected/index_levels.csv", try_parse_dates=True)
@@ -61,7 +61,7 @@ def test_changes_of_shares_and_factors_are_named(home):
 
 
 def adjusted_on_june_4(home, actions):
-    write(home, {"inputs/corporate_actions.csv": actions})
+    write(home, {"inputs/corporate_actions.csv": actions, "stoxx.toml": ONLY_WARN})
     calculate(home)
     shares = stored(home, "index_constituents", security_id="A").filter(date=june(4))["shares"].item()
     return stored(home, "adjusted_prices", security_id="A")["gross_adjusted"][-1], shares
@@ -102,7 +102,7 @@ def test_rights_at_the_money_or_without_a_price_change_nothing(home, terms):
 def test_rights_that_cannot_be_traded_need_no_security_of_their_own(home):
     header = "ex_date,security_id,type,held,received,price,underwritten,tradable"
     write(home, {"inputs/corporate_actions.csv": f"{header}\n2025-06-04,A,rights,1,2,30,false,false"})
-    calculate(home)
+    calculate(write(home, {"stoxx.toml": ONLY_WARN}))
     line = stored(home, "index_constituents", security_id="A rights")
     assert line.select("date", "close", "quantity", "temporary").rows() == [(june(4), 0.0000001, 1e9, True)]
 

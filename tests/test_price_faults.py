@@ -247,3 +247,10 @@ def test_the_limits_are_settings(tmp_path):
     with pytest.raises(BlockedError):
         calculate(home, steps=steps_up_to("index_constituents"))
     assert checked(write(home, {"stoxx.toml": "[blocking]\nlikely_bp = 5000"}))["severity"].to_list() == ["warn"]
+
+
+def test_a_crash_of_the_whole_market_by_a_fifth_does_not_block(tmp_path):
+    home = made_up_home(tmp_path, 30)
+    for place, factor in enumerate(np.random.default_rng(1).normal(0.81, 0.06, 30)):
+        change(home, FROM & of(f"S{place}"), CLOSE * factor)
+    assert set(checked(home)["severity"]) == {"warn"}

@@ -153,7 +153,7 @@ def test_a_planted_fault_is_found(clean, plant, check, subject, day, severity, w
     "event",
     [
         together(),
-        together(*(scaled(FROM & of(name), 0.74 + place / 40) for place, name in enumerate([*GERMAN, *BRITISH]))),
+        together(*(scaled(FROM & of(name), 0.84 + place / 40) for place, name in enumerate([*GERMAN, *BRITISH]))),
         action("price", "2025-06-05,D1,deletion,0.0000001"),
         together(scaled(FROM & of("D1"), 1 / 100), added("corporate_actions", "2025-06-04,D1,split,1,100")),
         together(

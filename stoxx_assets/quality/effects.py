@@ -83,7 +83,8 @@ def effects_by_index(seen: Observation, fractions: Floats) -> dict[str, float]:
     """A finding's `effects`, from the fraction by which each index is too high. Zero and NaN stand for untouched."""
     with np.errstate(over="ignore"):
         points = (fractions * BASIS_POINTS).clip(-_LARGEST_EFFECT_BP, _LARGEST_EFFECT_BP)
-    return {seen.indices[place].index.id: float(points[place]) for place in np.flatnonzero(np.abs(points) > 0)}
+    touched = np.flatnonzero(np.abs(points) > 0).tolist()
+    return {seen.indices[place].index.id: float(points[place]) for place in touched}
 
 
 def _opening_prices(seen: Observation, days: Integers) -> Floats:

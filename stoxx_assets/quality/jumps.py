@@ -48,7 +48,8 @@ def _judge(
     seen: Observation, security: int, day: int, members_move: float, market_move: float
 ) -> tuple[Check, str, Certainty] | None:
     """A message goes by `market_move`, that of all securities, so that its id is the same beside any other index."""
-    move, close, last_close = float(seen.moves[security, day]), *seen.closes.close[security, [day, day - 1]].tolist()
+    move = float(seen.moves[security, day])
+    last_close, close = map(float, seen.closes.close[security, day - 1 : day + 1])
     expected = float(seen.prices.opening(np.array([security]), np.array([day]))[GROSS, 0])
     adjustment = expected / last_close if last_close else np.inf
     stated = f"closes at {close:.10g} after {'' if abs(adjustment - 1) < 1e-9 else 'an adjusted '}{expected:.6g}"

@@ -76,7 +76,7 @@ def _findings(seen: Observation, is_odd: Flags, share: float, judge: _Judge) -> 
                 yield found
 
     found = list(suspicions("prices", np.arange(len(names))))
-    for name in names.filter(is_odd.any(axis=1)).unique():
+    for name in names.gather(np.flatnonzero(is_odd.any(axis=1))).unique():
         found += suspicions(name, np.flatnonzero((names == name).to_numpy()))
     yield from weighed(seen, found)
     of_indices = (suspicions(index.index.id, index.ever_held, holds) for index, holds in seen.held_days())
