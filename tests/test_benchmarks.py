@@ -41,7 +41,7 @@ def test_the_ordinary_table_has_gaps_long_ids_and_quarterly_shares() -> None:
     ids = tables["prices"]["security_id"]
     assert len(ids) == pytest.approx(0.98 * 100 * 260, rel=0.005)
     assert ids.is_sorted() and (ids.str.len_bytes() > 12).all()
-    assert tables["shares"]["effective_date"].n_unique() == 6
+    assert tables["shares"]["effective_date"].n_unique() == 5
 
 
 def test_the_releases_timings_are_taken_once(tmp_path: Path) -> None:

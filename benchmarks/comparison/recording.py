@@ -64,8 +64,9 @@ def _event_days(recorder: Recorder) -> None:
 def _intraday(recorder: Recorder, day: date) -> None:
     """Every second stock trades once, at its close, so the others stay at the prices that the open adjusts."""
     closes = recorder.query("select security_id, close as price from prices where date = ? order by 1", day)
-    ticks = closes.gather_every(2).select(pl.lit(f"{day}T09:01:05").alias("time"), pl.all())
-    heartbeat = pl.DataFrame({"time": [f"{day}T09:02:00"]})
+    # Europe and the Americas are both open at this time.
+    ticks = closes.gather_every(2).select(pl.lit(f"{day}T15:31:05").alias("time"), pl.all())
+    heartbeat = pl.DataFrame({"time": [f"{day}T15:32:00"]})
     path = recorder.home.parent / "ticks.csv"
     pl.concat([ticks, heartbeat], how="diagonal").write_csv(path)
     recorder.stoxx("intraday", recorder.home, path, "--output", recorder.path("intraday"))
