@@ -7,6 +7,7 @@ import pytest
 
 from stoxx_assets import clock
 from stoxx_assets.demo.market import write_demo_home
+from stoxx_assets.engine.calendars import DateRange, build_calendar
 from tests.homes import in_memory
 
 LAST_DAYS = (
@@ -122,12 +123,28 @@ def test_a_deleted_stock_is_gone_from_every_table(home):
         assert rows.filter(pl.col(column) >= pl.col("gone")).is_empty()
 
 
+def spin_offs_under_notice(home: Path, calendar: str, rows: pl.DataFrame) -> dict[date, int]:
+    """For each dissemination day, the members that had their first close, as spin-offs, on one of the two before."""
+    spun_off = read(home, "corporate_actions").filter(type="spin_off").select(security_id="other_security_id")
+    prices = read(home, "prices")
+    days = build_calendar(calendar, period := DateRange(prices["date"].min(), prices["date"].max())).days(period)
+    waiting = dict.fromkeys(days[days >= rows["date"].min()].tolist(), 0)
+    for name, first_close in prices.join(spun_off, on="security_id").group_by("security_id").agg(pl.min("date")).rows():
+        notice = days[days > first_close][:2].tolist()
+        for day in notice:
+            waiting[day] += rows.filter(date=notice[0], security_id=name).height
+    return waiting
+
+
 def test_the_rules_keep_each_count_and_cap(home, lists):
     for path in (home / "indices").iterdir():
         index = tomllib.loads(path.read_text())
         rules, rows = index["review"], lists.filter(index_id=index["id"])
-        counts = set(rows.group_by("date").len()["len"])
-        assert "count" not in rules or counts == {rules["count"]}
+        if "count" in rules:
+            sizes, size = dict(rows.group_by("date").len().rows()), 0
+            for day, waiting in spin_offs_under_notice(home, index["calendar"], rows).items():
+                size = sizes.get(day, size)
+                assert size == rules["count"] + waiting, (index["id"], day)
         assert rows["weight"].max() <= rules.get("cap", 1) + 1e-12
     assert lists.filter(index_id="SIMEURO")["cap_factor"].min() < 1
     assert set(lists["occasion"]) == {"base", "selection", "reweighting", "interim"}
