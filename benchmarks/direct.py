@@ -5,17 +5,17 @@ from datetime import date
 from pathlib import Path
 
 from stoxx_assets import clock
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.alerting import AlertingObserver
-from stoxx_assets.pipeline.arrival import check_arrival
-from stoxx_assets.pipeline.inputs import load_inputs
+from stoxx_assets.pipeline.loading.arrival import check_arrival
+from stoxx_assets.pipeline.loading.load import load_inputs
 from stoxx_assets.pipeline.materialize import materialize
-from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.plan import steps_of
-from stoxx_assets.pipeline.products import PRODUCTS
-from stoxx_assets.pipeline.step import Cadence
-from stoxx_assets.pipeline.update import Plan, update
+from stoxx_assets.pipeline.plan import stages_of
+from stoxx_assets.pipeline.stages.stage import Cadence
+from stoxx_assets.publishing.products import PRODUCTS
+from stoxx_assets.update import Plan, update
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class DirectRunner:
 
     def calculate(self, cadence: Cadence, days: DateRange) -> None:
         requested = days if cadence is Cadence.DAILY else DateRange(cadence.first_day(days.first), date.max)
-        for step in steps_of(cadence):
+        for step in stages_of(cadence):
             materialize(self.home, step, requested, self.observer)
 
     def publish(self) -> None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from stoxx_assets.api import Results, calculate, calculate_levels
     from stoxx_assets.errors import InputError, InputWarning, Problem, StoxxError
-    from stoxx_assets.tables.definition import IndexDefinition
+    from stoxx_assets.settings.definition import IndexDefinition
 
 __all__ = [
     "IndexDefinition",

@@ -16,9 +16,9 @@ from stoxx_assets.analytics.fundamentals import index_fundamentals
 from stoxx_assets.analytics.performance import index_statistics
 from stoxx_assets.analytics.periods import reporting_days
 from stoxx_assets.analytics.turnover import index_turnover
-from stoxx_assets.engine import points
-from stoxx_assets.engine.calculation import AdjustedMarket, IndexHistory
-from stoxx_assets.engine.divisor_changes import divisor_changes
+from stoxx_assets.calculation.calculation import Calculation
+from stoxx_assets.calculation.points import Points, distribution_points, dividend_points
+from stoxx_assets.engine.raw_prices import with_text_ids
 from stoxx_assets.engine.schedule import Schedule, cut_offs, month_ends
 from stoxx_assets.errors import InputError, InputWarning, Problem
 from stoxx_assets.quality.calendar_ends import ended_calendar_notes
@@ -27,13 +27,13 @@ from stoxx_assets.readers.definitions import parse_definition, with_distinct_ids
 from stoxx_assets.readers.home_files import read_frame
 from stoxx_assets.readers.report import Report, suggestion
 from stoxx_assets.readers.sheet import Sheet
-from stoxx_assets.readers.validation import fallback_notes, validate_inputs
-from stoxx_assets.reviews.history import ReviewHistory
+from stoxx_assets.readers.whole_history import calculate_history, fallback_notes
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.blocks import started
 from stoxx_assets.tables.catalog import RESULT_TABLES
-from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.facts import SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import INPUT_TABLES, PRICES
+from stoxx_assets.tables.results import RAW_PRICES
 from stoxx_assets.tables.texts import LONG_COLUMN, start_encoding
 
 Definitions = IndexDefinition | Mapping[str, Any] | Iterable[IndexDefinition | Mapping[str, Any]]
@@ -61,84 +61,60 @@ def calculate_levels(indices: Definitions, **tables: Frame) -> pl.DataFrame:
 class Results:
     """The result tables from the base date to the last day with prices. Each is calculated on first use."""
 
-    def __init__(self, ready: list[IndexHistory], tables: Mapping[str, pl.DataFrame]) -> None:
-        self._ready, self._tables = ready, tables
+    def __init__(self, calculations: list[Calculation], tables: Mapping[str, pl.DataFrame]) -> None:
+        self._calculations, self._tables = calculations, tables
+        self._results = [result for calculation in calculations for result in calculation.results]
 
     @property
     def scheduled_changes(self) -> pl.DataFrame:
-        return self._ready[0].adjusted.market.all_changes if self._ready else SCHEDULED_CHANGES.empty()
+        return self._calculations[0].inputs.market.all_changes if self._calculations else SCHEDULED_CHANGES.empty()
 
     @cached_property
     def divisors(self) -> pl.DataFrame:
-        return _series_table("divisors", {one.index.id: one.divisors for one in self._ready})
+        return _table("divisors", (result.divisor_rows for result in self._results))
 
     @cached_property
     def divisor_changes(self) -> pl.DataFrame:
-        parts = (
-            divisor_changes(one.valuation, one.divisors, one.adjusted_prices, one.corrections) for one in self._ready
-        )
-        return _table("divisor_changes", parts)
+        return _table("divisor_changes", (rows for one in self._calculations for rows in one.divisor_changes()))
 
     @cached_property
     def index_levels(self) -> pl.DataFrame:
-        return _series_table("index_levels", {one.index.id: one.levels for one in self._ready})
+        return _table("index_levels", (result.levels for result in self._results))
 
     @cached_property
     def dividend_point_contributions(self) -> pl.DataFrame:
-        parts = (
-            points.contributions(
-                one.valuation, points.dividend_amounts(one.adjusted_prices, one.index.weighting), one.divisors
-            )
-            for one in self._ready
-            if one.index.dividend_points
-        )
-        return _table("dividend_point_contributions", parts)
+        return _table("dividend_point_contributions", (points.contributions for points in self._dividend_points))
 
     @cached_property
     def dividend_points(self) -> pl.DataFrame:
-        parts = (
-            points.running_points(
-                one.valuation,
-                self.dividend_point_contributions.filter(index_id=one.index.id),
-                last_level=0,
-                resets=points.reset_days(one.index, one.adjusted.calendar, one.adjusted.market.history),
-            )
-            for one in self._ready
-            if one.index.dividend_points
-        )
-        return _table("dividend_points", parts)
+        return _table("dividend_points", (points.levels for points in self._dividend_points))
 
     @cached_property
     def distribution_point_contributions(self) -> pl.DataFrame:
-        def parts() -> Iterator[pl.DataFrame]:
-            for one in (one for one in self._ready if one.index.distribution_points):
-                amounts = points.distribution_amounts(one.adjusted_prices, one.index.weighting, one.adjusted.raw_prices)
-                yield points.contributions(one.valuation, amounts, one.divisors)
-
-        return _table("distribution_point_contributions", parts())
+        parts = (points.contributions for points in self._distribution_points)
+        return _table("distribution_point_contributions", parts)
 
     @cached_property
     def distribution_points(self) -> pl.DataFrame:
-        paid = self.distribution_point_contributions
-        parts = (
-            points.running_points(one.valuation, paid.filter(index_id=one.index.id), 0, one.valuation.days[:0])
-            for one in self._ready
-            if one.index.distribution_points
-        )
-        return _table("distribution_points", parts)
+        return _table("distribution_points", (points.levels for points in self._distribution_points))
 
     @cached_property
     def index_turnover(self) -> pl.DataFrame:
-        return _table(
-            "index_turnover", (index_turnover(one.valuation, one.adjusted.calendar, []) for one in self._ready)
+        parts = (
+            index_turnover(result.valuation, one.adjusted.calendar, [])
+            for one in self._calculations
+            for result in one.results
         )
+        return _table("index_turnover", parts)
 
     @cached_property
     def index_statistics(self) -> pl.DataFrame:
         as_of = {
-            one.index.id: reporting_days(one.adjusted.calendar, one.adjusted.market.history) for one in self._ready
+            index.id: reporting_days(one.adjusted.calendar, one.adjusted.market.history)
+            for one in self._calculations
+            for index in one.indices
         }
-        indices, given = [one.index for one in self._ready], self._tables
+        indices, given = [result.index for result in self._results], self._tables
         rows = index_statistics(
             indices, self.index_levels, given["reference_levels"], given["risk_free_rates"], as_of, _warn
         )
@@ -149,58 +125,61 @@ class Results:
         fundamentals = self._tables["fundamentals"].sort("security_id", "date")
         parts = (
             index_fundamentals(
-                adjusted.market,
-                adjusted.calendar,
-                [one.valuation for one in self._ready if one.adjusted is adjusted],
+                one.adjusted.market,
+                one.adjusted.calendar,
+                list(one.valuations.values()),
                 fundamentals,
-                adjusted.changes.adjusted_prices,
+                one.adjusted.adjusted_prices,
                 self.index_levels,
                 days,
             )
-            for adjusted, days in self._scheduled(month_ends, distinct=False)
+            for one, days in self._scheduled(month_ends, distinct=False)
         )
         return _table("index_fundamentals", parts)
 
     @cached_property
     def security_adtv(self) -> pl.DataFrame:
-        scheduled = self._scheduled(month_ends, distinct=True)
-        parts = (security_adtv(one.market, one.calendar, one.raw_prices, days) for one, days in scheduled)
+        scheduled = ((one.adjusted, days) for one, days in self._scheduled(month_ends, distinct=True))
+        parts = (
+            security_adtv(one.market, one.calendar, with_text_ids(one.tables.read(RAW_PRICES)), days)
+            for one, days in scheduled
+        )
         return _table("security_adtv", parts)
 
     @cached_property
     def security_dps(self) -> pl.DataFrame:
-        scheduled = self._scheduled(cut_offs, distinct=True)
-        parts = (security_dps(one.market, one.prices, one.changes.adjusted_prices, days) for one, days in scheduled)
+        scheduled = ((one.adjusted, days) for one, days in self._scheduled(cut_offs, distinct=True))
+        parts = (security_dps(one.market, one.prices, one.adjusted_prices, days) for one, days in scheduled)
         return _table("security_dps", parts)
 
     @cached_property
     def selection_lists(self) -> pl.DataFrame:
-        return _table("selection_lists", (one.selection_lists for one in self._reviews))
+        return _table("selection_lists", (one.reviews.selection_lists for one in self._calculations))
 
     @cached_property
     def review_compositions(self) -> pl.DataFrame:
-        return _table("review_compositions", (one.maintained.compositions for one in self._reviews))
+        return _table("review_compositions", (one.reviews.maintenance.compositions for one in self._calculations))
 
     @cached_property
     def review_changes(self) -> pl.DataFrame:
-        return _table("review_changes", (one.maintained.changes for one in self._reviews))
+        return _table("review_changes", (one.reviews.maintenance.changes for one in self._calculations))
 
     @cached_property
-    def _reviews(self) -> list[ReviewHistory]:
-        compositions = self._tables["compositions"]
-        return [
-            ReviewHistory(adjusted, [one.index for one in self._ready if one.adjusted is adjusted], compositions)
-            for adjusted in {id(one.adjusted): one.adjusted for one in self._ready}.values()
-        ]
+    def _dividend_points(self) -> list[Points]:
+        return [points for one in self._calculations for points in dividend_points(one).values()]
 
-    def _scheduled(self, schedule: Schedule, *, distinct: bool) -> Iterator[tuple[AdjustedMarket, list[date]]]:
+    @cached_property
+    def _distribution_points(self) -> list[Points]:
+        return [points for one in self._calculations for points in distribution_points(one).values()]
+
+    def _scheduled(self, schedule: Schedule, *, distinct: bool) -> Iterator[tuple[Calculation, list[date]]]:
         """Each calendar's scheduled days from its first base date. With `distinct`, a shared day comes once."""
         taken: set[date] = set()
-        for adjusted in {id(one.adjusted): one.adjusted for one in self._ready}.values():
-            first = min(one.index.base_date for one in self._ready if one.adjusted is adjusted)
-            days = schedule(adjusted.calendar, adjusted.market.history._replace(first=first)).tolist()
+        for one in self._calculations:
+            first = min(index.base_date for index in one.indices)
+            days = schedule(one.adjusted.calendar, one.adjusted.market.history._replace(first=first)).tolist()
             if days := [day for day in days if day not in taken]:
-                yield adjusted, days
+                yield one, days
             taken.update(days if distinct else ())
 
 
@@ -213,24 +192,19 @@ def _table(name: str, parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat([table.empty(), *parts]).sort(table.key)
 
 
-def _series_table(name: str, by_index: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
-    """Each index's rows are in order already."""
-    parts = [by_index[index_id] for index_id in sorted(by_index)] or [RESULT_TABLES[name].empty()]
-    return parts[0].clone() if len(parts) == 1 else pl.concat(parts).sort("date", maintain_order=True)
-
-
 def _checked(indices: Definitions, frames: Mapping[str, Frame]) -> Results:
     for name in sorted(frames.keys() - INPUT_TABLES.keys()):
         raise TypeError(f"{name} is not an input table{suggestion(name, INPUT_TABLES)}")
     report = Report()
     definitions = _definitions([indices] if isinstance(indices, IndexDefinition | Mapping) else indices, report)
     tables = _read({name: _as_polars(name, frames[name]) for name in _TABLES if frames.get(name) is not None}, report)
-    ready = validate_inputs(definitions, tables, clock.today(), report)
+    calculations = calculate_history(definitions, tables, clock.today(), report)
     report.raise_problems()
     read = {name: rows for name, rows in tables.items() if rows is not None}
-    for note in (*report.notes, *fallback_notes(ready, read["prices"]), *ended_calendar_notes(ready)):
+    ended = (note for one in calculations for note in ended_calendar_notes(one.indices, one.inputs.market.history.last))
+    for note in (*report.notes, *fallback_notes(calculations, read["prices"]), *sorted(set(ended))):
         warnings.warn(str(note), InputWarning, stacklevel=3)
-    return Results(ready, read)
+    return Results(calculations, read)
 
 
 def _read(given: Mapping[str, pl.DataFrame], report: Report) -> dict[str, pl.DataFrame | None]:

@@ -15,14 +15,14 @@ import pytest
 
 import stoxx_assets
 from stoxx_assets import InputWarning, clock
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.inputs import load_inputs
+from stoxx_assets.pipeline.loading.load import load_inputs
 from stoxx_assets.pipeline.materialize import materialize
-from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.plan import STEPS, plan_run
-from stoxx_assets.pipeline.step import Cadence
-from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.pipeline.plan import STAGES, plan_run
+from stoxx_assets.pipeline.stages.stage import Cadence
+from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.tables.catalog import ALL_TABLES, RESULT_TABLES
 
@@ -146,25 +146,24 @@ class Warnings(Observer):
         self.messages.append(message)
 
 
-def steps_up_to(name):
-    return STEPS[: [step.name for step in STEPS].index(name) + 1]
+def stages_up_to(name):
+    return STAGES[: [stage.name for stage in STAGES].index(name) + 1]
 
 
-def calculate(root, first=None, last=None, steps=STEPS, observer=None):
+def calculate(root, first=None, last=None, stages=STAGES, observer=None):
     """What `stoxx run` does, without Dagster. Returns the days whose levels it calculated."""
     home, observer = Home(root), observer or Observer()
     with store_of(home).kept_open():
-        return _calculate(home, first, last, steps, observer)
+        return _calculate(home, first, last, stages, observer)
 
 
-def _calculate(home, first, last, steps, observer):
+def _calculate(home, first, last, stages, observer):
     load_inputs(home, clock.today(), observer)
     with store_of(home).reading() as session:
-        plan = plan_run(Workbench(home, session, observer, "plan"), first, last, steps)
+        plan = plan_run(StoredHome(home, session, observer, "plan"), first, last, stages)
     for cadence, days in plan.items():
-        for step in (step for step in steps if step.cadence is cadence):
-            requested = days if cadence is Cadence.DAILY else DateRange(cadence.first_day(days.first), date.max)
-            materialize(home, step, requested, observer)
+        requested = days if cadence is Cadence.DAILY else DateRange(cadence.first_day(days.first), date.max)
+        list(materialize(home, [stage for stage in stages if stage.cadence is cadence], requested, observer))
     return plan.get(Cadence.DAILY)
 
 

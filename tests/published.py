@@ -6,9 +6,10 @@ from collections import defaultdict
 import pytest
 
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline import closing, forecasts
+from stoxx_assets.publishing.closing import daily_files as closing
+from stoxx_assets.publishing.closing import forecasts
 from stoxx_assets.store.backends import store_of
-from tests.homes import Warnings, calculate, steps_up_to
+from tests.homes import Warnings, calculate, stages_up_to
 
 PRODUCTS = (closing.PRODUCT, forecasts.PRODUCT)
 VARIANT_OF = {"Price": "price", "Net Return": "net", "Gross Return": "gross"}
@@ -23,7 +24,7 @@ def run(root, last=None):
     """Calculates, and writes what is due. Returns the warnings of the writing."""
     observer = Warnings()
     with store_of(Home(root)).kept_open():
-        calculate(root, last=last, steps=steps_up_to("dividend_points"))
+        calculate(root, last=last, stages=stages_up_to("dividend_points"))
         for product in due(root):
             product.write(Home(root), observer)
         assert not due(root)

@@ -5,9 +5,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.inspection import inspect_home
-from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.loading.inspection import inspect_home
 from stoxx_assets.tables.quantity_checks import QUANTITY_CHECKS
 from tests.homes import append, edit, stored, write
 

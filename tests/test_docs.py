@@ -7,8 +7,8 @@ import pytest
 
 from docs.reference_tables import PAGES, current_text
 from stoxx_assets.cli.main import app
-from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.settings import Settings
+from stoxx_assets.settings.definition import IndexDefinition
+from stoxx_assets.settings.stoxx_toml import Settings
 
 ROOT = Path(__file__).parents[1]
 

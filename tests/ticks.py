@@ -1,24 +1,24 @@
 """Homes and tick files for the tests of intraday values."""
 
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.intraday import PRODUCT
+from stoxx_assets.publishing.intraday.daily_files import PRODUCT
 from stoxx_assets.store.backends import store_of
 from tests.homes import (
     SMALL_HOME,
     Warnings,
     calculate,
-    steps_up_to,
+    stages_up_to,
     write,
 )
 
-STEPS = steps_up_to("dividend_points")
+STAGES = stages_up_to("dividend_points")
 HEADER = "time,security_id,price"
 # A point of TWO is 0.15 EUR of either stock. Both closed at 101 and 52 on 5 June.
 FRIDAY = ["2025-06-06T09:00:05,A,104", "2025-06-06T11:55:00,B,55", "2025-06-06T17:30:00,A,107"]
 
 
 def small(root, files=None):
-    calculate(write(root, SMALL_HOME | (files or {})), steps=STEPS)
+    calculate(write(root, SMALL_HOME | (files or {})), stages=STAGES)
     return root
 
 

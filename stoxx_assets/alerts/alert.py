@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from stoxx_assets.tables.alert_settings import AlertSeverity
+from stoxx_assets.settings.alerts import AlertSeverity
 
 AlertKind = Literal["check", "run_failed", "late_data", "restatement", "test"]
 

@@ -9,7 +9,7 @@ from stoxx_assets import clock
 from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.alerts.database import alert_of, execute, stamp, transaction
 from stoxx_assets.home import Home
-from stoxx_assets.tables.alert_settings import AlertSeverity
+from stoxx_assets.settings.alerts import AlertSeverity
 
 FIRST_WAIT = timedelta(seconds=30)
 LONGEST_WAIT = timedelta(minutes=30)

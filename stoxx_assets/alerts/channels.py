@@ -17,7 +17,7 @@ from urllib.error import URLError
 
 from stoxx_assets.alerts.message import Message
 from stoxx_assets.alerts.payloads import PAYLOADS, mail
-from stoxx_assets.tables.alert_settings import (
+from stoxx_assets.settings.alerts import (
     AlertSettings,
     AlertSeverity,
     SmtpSettings,

@@ -14,7 +14,7 @@ from stoxx_assets.alerts.message import Message, ui_url
 from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
-from stoxx_assets.tables.alert_settings import AlertSettings
+from stoxx_assets.settings.alerts import AlertSettings
 
 RETRY_PAUSES = (0.25, 1.0)
 DIGEST_ABOVE = 10

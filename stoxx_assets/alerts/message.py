@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from urllib.parse import quote
 
 from stoxx_assets.alerts.alert import Alert, one_line
-from stoxx_assets.tables.alert_settings import AlertSettings, is_ui_url
+from stoxx_assets.settings.alerts import AlertSettings, is_ui_url
 
 UI_URL_VARIABLE = "STOXX_UI_URL"
 DEFAULT_UI_URL = "http://127.0.0.1:3000"

@@ -8,7 +8,7 @@ from html import escape
 
 from stoxx_assets import clock
 from stoxx_assets.alerts.message import Message, clipped
-from stoxx_assets.tables.alert_settings import SmtpSettings, WebhookFormat
+from stoxx_assets.settings.alerts import SmtpSettings, WebhookFormat
 
 Payload = dict[str, object]
 

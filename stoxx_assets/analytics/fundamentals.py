@@ -22,7 +22,7 @@ from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.taxes import with_country_rates
 from stoxx_assets.engine.valuation import Valuation
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.fundamentals import INDEX_FUNDAMENTALS
 
 FIGURES = ("eps", "book_value", "cash_flow", "sales", "dividend")

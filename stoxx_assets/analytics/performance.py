@@ -10,7 +10,7 @@ import polars as pl
 from stoxx_assets.analytics.figures import NO_HISTORY, History, Reason, figures_frame, period_figures
 from stoxx_assets.analytics.periods import AsOf, as_of_in_history
 from stoxx_assets.errors import StoxxError
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.statistics import INDEX_STATISTICS, LEVEL_STATISTICS
 
 Warn = Callable[[str], None]

@@ -27,7 +27,7 @@ def acknowledge(
     ] = None,
 ) -> None:
     """Accept findings as they are, so that they neither block nor alert."""
-    from stoxx_assets.store.decisions import record_decision
+    from stoxx_assets.record.decisions import record_decision
 
     if bool(ids) == bool(every or first or last or checks):
         raise UsageError("Name the findings either by their ids, or with --all, --from, --to or --check.")
@@ -38,7 +38,7 @@ def acknowledge(
 
 
 def _by_id(home: Home, ids: list[str]) -> dict[str, str]:
-    from stoxx_assets.pipeline.inspection import findings_by_id
+    from stoxx_assets.pipeline.loading.inspection import findings_by_id
 
     lines = findings_by_id(home, ids, clock.today())
     if unknown := [finding_id for finding_id in ids if finding_id not in lines]:
@@ -48,7 +48,7 @@ def _by_id(home: Home, ids: list[str]) -> dict[str, str]:
 
 def _selected(home: Home, first: date | None, last: date | None, checks: list[str]) -> dict[str, str]:
     from stoxx_assets.engine.calendars import DateRange
-    from stoxx_assets.pipeline.inspection import open_findings
+    from stoxx_assets.pipeline.loading.inspection import open_findings
     from stoxx_assets.readers.report import suggestion
     from stoxx_assets.tables.checks import CHECKS
 
@@ -66,8 +66,8 @@ def approve(
     reason: ReasonOption,
 ) -> None:
     """Let the next run change published days, in a home that requires approval for that."""
-    from stoxx_assets.pipeline.inputs import awaiting_approval
-    from stoxx_assets.store.decisions import record_decision
+    from stoxx_assets.pipeline.loading.load import awaiting_approval
+    from stoxx_assets.record.decisions import record_decision
 
     home = Home.existing(root)
     waiting = awaiting_approval(home, clock.today())

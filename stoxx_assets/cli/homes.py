@@ -50,15 +50,18 @@ def check(root: HomeArgument) -> None:
     """List every problem in the definitions and inputs, and what the data-quality checks find. Nothing is stored."""
     from stoxx_assets.cli.progress import ProgressBars
     from stoxx_assets.pipeline.findings import unacknowledged
-    from stoxx_assets.pipeline.inspection import inspect_home
+    from stoxx_assets.pipeline.loading.inspection import inspect_home
     from stoxx_assets.quality.findings import finding_lines
-    from stoxx_assets.readers.validation import fallback_notes
+    from stoxx_assets.readers.whole_history import fallback_notes
 
     home = Home.existing(root)
     with ProgressBars() as bars:
         inspection = inspect_home(home, clock.today(), bars)
         report, tables, findings = inspection.report, inspection.tables, inspection.findings(clock.today())
-    for note in (*report.notes, *([] if report.problems else fallback_notes(inspection.ready, tables["prices"]))):
+    for note in (
+        *report.notes,
+        *([] if report.problems else fallback_notes(inspection.calculations, tables["prices"])),
+    ):
         warn(str(note))
     findings = unacknowledged(home, findings)
     for line in finding_lines(findings):

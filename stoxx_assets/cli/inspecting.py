@@ -14,7 +14,7 @@ from stoxx_assets.home import Home
 
 if TYPE_CHECKING:
     from stoxx_assets.reports.status import Status
-    from stoxx_assets.tables.cluster_settings import ClusterSettings
+    from stoxx_assets.settings.cluster import ClusterSettings
 
 
 @quick_start()
@@ -30,8 +30,8 @@ def explain(
     layout: LayoutOption = Layout.TEXT,
 ) -> None:
     """Say why an index's level and divisor moved on a day."""
-    from stoxx_assets.pipeline.observer import Observer
-    from stoxx_assets.pipeline.workbench import Workbench
+    from stoxx_assets.alerts.observer import Observer
+    from stoxx_assets.pipeline.stored_home import StoredHome
     from stoxx_assets.reports.explain.day import read_day
     from stoxx_assets.reports.explain.explanation import explanation_of
     from stoxx_assets.reports.explain.text import as_text
@@ -44,12 +44,12 @@ def explain(
         raise typer.BadParameter(f"{day_text!r} is not a date such as 2025-06-30", param_hint="DATE") from None
     home = Home.existing(root)
     with store_of(home).reading() as session:
-        bench = Workbench(home, session, Observer(), "explain")
+        stored_home = StoredHome(home, session, Observer(), "explain")
         require_index(session, index_id)
-        index = next(index for index in bench.indices if index.id == index_id)
+        index = next(index for index in stored_home.indices if index.id == index_id)
         variants = [chosen(index_id, "variant", variant, index.variants)] if variant else index.variants
         currency = chosen(index_id, "currency", currency or index.main_currency, index.currencies)
-        stored = read_day(session, bench.market.on(index.calendar_key), index, day, currency, warn)
+        stored = read_day(session, stored_home.market.on(index.calendar_key), index, day, currency, warn)
     explanation = explanation_of(stored, variants)
     print(as_json(asdict(explanation)) if layout is Layout.JSON else as_text(explanation, top))
 
@@ -84,9 +84,9 @@ def _cluster_status(home: Home, cluster: "ClusterSettings", layout: Layout) -> N
 
 
 def _stored_status(home: Home) -> "Status":
+    from stoxx_assets.record.decisions import decided
     from stoxx_assets.reports.status import Status, read_status
     from stoxx_assets.store.backends import store_of
-    from stoxx_assets.store.decisions import decided
 
     if not (store := store_of(home)).exists():
         return Status()

@@ -21,7 +21,7 @@ def move(
 ) -> None:
     """Copy the store, with its restatement history, to the cluster or back, verify the copy, and switch to it."""
     from stoxx_assets.cli.progress import ProgressBars
-    from stoxx_assets.pipeline.moving import move_to_cluster, move_to_embedded
+    from stoxx_assets.cluster.moving import move_to_cluster, move_to_embedded
 
     home = Home.existing(root)
     with ProgressBars() as bars:

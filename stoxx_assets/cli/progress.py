@@ -6,8 +6,8 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.cli.console import say, warn
-from stoxx_assets.pipeline.observer import Observer
 
 
 class ProgressBars(Observer):

@@ -24,7 +24,7 @@ def publish(
     """Write the closing files and forecasts of calculated days, and print their paths."""
     with quick_start():
         from stoxx_assets.cli.progress import ProgressBars
-        from stoxx_assets.pipeline.publishing import publish_days
+        from stoxx_assets.publishing.on_request import publish_days
 
     home, chosen = Home.existing(root), {_day(text) for text in (*(days or ()), *(more_days or ()))}
     period = period_of(first, last)

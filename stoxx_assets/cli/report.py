@@ -18,8 +18,8 @@ def report(
 ) -> None:
     """Write an index's factsheet as a page and a workbook, and print their paths and the overview's."""
     with quick_start():
-        from stoxx_assets.pipeline.factsheets import write_report
-        from stoxx_assets.pipeline.observer import Observer
+        from stoxx_assets.alerts.observer import Observer
+        from stoxx_assets.publishing.factsheets.writing import write_report
 
     class Warner(Observer):
         def warn(self, message: str) -> None:

@@ -33,12 +33,11 @@ def review(
     layout: Annotated[Layout, typer.Option("--format", help="Text to read, CSV or JSON.")] = Layout.TEXT,
 ) -> None:
     """Preview an index's coming review: changes, weights and turnover."""
-    from stoxx_assets.pipeline.inspection import inspect_home
-    from stoxx_assets.pipeline.observer import Observer
+    from stoxx_assets.alerts.observer import Observer
+    from stoxx_assets.calculation.forecast import review_preview
+    from stoxx_assets.pipeline.loading.inspection import inspect_home
     from stoxx_assets.reports.formats import inert_text
     from stoxx_assets.reviews.family import rules_of
-    from stoxx_assets.reviews.history import ReviewHistory
-    from stoxx_assets.reviews.preview import preview
 
     inspection = inspect_home(Home.existing(root), clock.today(), Observer())
     inspection.report.raise_problems()
@@ -47,11 +46,10 @@ def review(
         raise StoxxError(f"There is no index {index_id}. The ids are {', '.join(sorted(by_id))}.")
     index = by_id[index_id]
     rules_of(index)
-    adjusted = next((one.adjusted for one in inspection.ready if one.index.id == index_id), None)
-    if adjusted is None:
+    history = next((one for one in inspection.calculations if index_id in one.valuations), None)
+    if history is None:
         raise StoxxError(f"{index_id} has no members yet: its base date is {index.base_date}.")
-    family = [one.index for one in inspection.ready if one.adjusted is adjusted]
-    coming = preview(ReviewHistory(adjusted, family, inspection.tables["compositions"]), index)
+    coming = review_preview(history, index)
 
     days = {"cut-off": coming.review.cut_off, "factor day": coming.review.factor_day}
     if to_come := [name for name, day in days.items() if day > coming.as_of]:

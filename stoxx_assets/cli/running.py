@@ -22,9 +22,9 @@ def run(root: HomeArgument, first: FromOption = None, last: ToOption = None) -> 
     with uncollected():
         from stoxx_assets.cli.progress import ProgressBars
         from stoxx_assets.pipeline.alerting import AlertingObserver
-        from stoxx_assets.pipeline.update import update
         from stoxx_assets.reports.summary import latest_levels
         from stoxx_assets.store.backends import store_of
+        from stoxx_assets.update import update
 
     home, started = Home.existing(root), time.monotonic()
     with ProgressBars() as bars, ExitStack() as stack:

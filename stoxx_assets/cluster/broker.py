@@ -12,7 +12,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from stoxx_assets.errors import StoxxError
-from stoxx_assets.tables.cluster_settings import REDIS_PASSWORD, ClusterSettings
+from stoxx_assets.settings.cluster import REDIS_PASSWORD, ClusterSettings
 
 TIMEOUT_SECONDS = 5
 HEARTBEAT_SECONDS = 1

@@ -4,10 +4,10 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from stoxx_assets.cluster.broker import Broker, WorkerState
+from stoxx_assets.cluster.postgres import connect
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.reports.columns import aligned
-from stoxx_assets.store.postgres import connect
-from stoxx_assets.tables.cluster_settings import ClusterSettings
+from stoxx_assets.settings.cluster import ClusterSettings
 
 
 @dataclass(frozen=True)

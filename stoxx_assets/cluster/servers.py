@@ -17,7 +17,7 @@ from typing import Any
 
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
-from stoxx_assets.tables.cluster_settings import POSTGRES_PASSWORD, REDIS_PASSWORD
+from stoxx_assets.settings.cluster import POSTGRES_PASSWORD, REDIS_PASSWORD
 
 HOST, USER = "127.0.0.1", "stoxx"
 

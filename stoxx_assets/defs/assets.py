@@ -1,11 +1,12 @@
-"""An asset for each input table and each step. The graph does not grow with the number of indices."""
+"""An asset for each input table and each stage. The graph does not grow with the number of indices."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import dagster as dg
 
 from stoxx_assets import clock
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.defs import checks
 from stoxx_assets.defs.event_log import one_event_for_the_range
 from stoxx_assets.defs.metadata import outcome_metadata, table_metadata
@@ -14,13 +15,13 @@ from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import CheckError, InputError
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.arrival import as_far_as_prices_go, check_arrival
 from stoxx_assets.pipeline.findings import BlockedError
-from stoxx_assets.pipeline.inputs import STORED_TABLES, load_inputs
+from stoxx_assets.pipeline.loading.arrival import as_far_as_prices_go, check_arrival
+from stoxx_assets.pipeline.loading.load import STORED_TABLES, load_inputs
 from stoxx_assets.pipeline.materialize import materialize
-from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.product import Markdown, Product
-from stoxx_assets.pipeline.step import Cadence, Step
+from stoxx_assets.pipeline.outcome import Outcome
+from stoxx_assets.pipeline.stages.stage import Cadence, Stage
+from stoxx_assets.publishing.product import Markdown, Product
 from stoxx_assets.tables.checks import CALENDAR_ENDS, DATA_STOPPED
 from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import PRICES
@@ -73,20 +74,20 @@ def input_tables(context: dg.AssetExecutionContext, home: dg.ResourceParam[HomeR
     yield from checks.results(selected, findings)
 
 
-def step_spec(step: Step, partitions: dg.PartitionsDefinition) -> dg.AssetSpec:
+def stage_spec(stage: Stage, partitions: dg.PartitionsDefinition) -> dg.AssetSpec:
     return dg.AssetSpec(
-        step.name,
-        description=step.table.description,
-        metadata=table_metadata(step.table),
-        group_name=step.group,
+        stage.name,
+        description=stage.table.description,
+        metadata=table_metadata(stage.table),
+        group_name=stage.group,
         kinds={"duckdb"},
-        deps=[_dependency(step, upstream) for upstream in step.upstream],
+        deps=[_dependency(stage, upstream) for upstream in stage.upstream],
         partitions_def=partitions,
     )
 
 
-def check_specs(step: Step) -> list[dg.AssetCheckSpec]:
-    return [checks.schema_spec(step.name), *(checks.spec(step.name, check) for check in step.checks)]
+def check_specs(stage: Stage) -> list[dg.AssetCheckSpec]:
+    return [checks.schema_spec(stage.name), *(checks.spec(stage.name, check) for check in stage.checks)]
 
 
 def days_of_run(
@@ -96,44 +97,56 @@ def days_of_run(
     return as_far_as_prices_go(home, days, observer) if is_backfill_from_the_start(context, partitions) else days
 
 
-def step_asset(step: Step, partitions: dg.TimeWindowPartitionsDefinition) -> dg.AssetsDefinition:
-    spec = step_spec(step, partitions)
+def stage_assets(stages: Sequence[Stage], partitions: dg.TimeWindowPartitionsDefinition) -> dg.AssetsDefinition:
+    """The assets of stages that one op calculates together. Any of them can be materialized alone."""
+    name = stages[0].name if len(stages) == 1 else "levels_and_points"
 
-    @dg.asset(
-        name=step.name,
-        description=spec.description,
-        metadata=spec.metadata,
-        group_name=spec.group_name,
-        kinds=spec.kinds,
-        deps=spec.deps,
-        partitions_def=partitions,
+    @dg.multi_asset(
+        name=name,
+        specs=[stage_spec(stage, partitions) for stage in stages],
+        check_specs=[spec for stage in stages for spec in check_specs(stage)],
         backfill_policy=dg.BackfillPolicy.single_run(),
-        check_specs=check_specs(step),
+        can_subset=True,
         pool=_POOL,
     )
-    def asset(context: dg.AssetExecutionContext, home: dg.ResourceParam[HomeResource]) -> Results:
-        selected = sorted(context.selected_asset_check_keys)
-        with home.turn(context, step.name) as observer:
+    def assets(context: dg.AssetExecutionContext, home: dg.ResourceParam[HomeResource]) -> Results:
+        waiting = selected_stages(context, stages)
+        with home.turn(context, name) as observer, one_event_for_the_range(context):
             try:
-                days = days_of_run(context, home.home, step.cadence, partitions, observer)
-                outcome = materialize(home.home, step, days, observer)
+                days = days_of_run(context, home.home, stages[0].cadence, partitions, observer)
+                for stage, outcome in materialize(home.home, [*waiting], days, observer):
+                    waiting.remove(stage)
+                    yield from stage_results(context, stage, outcome)
             except CheckError as error:
-                yield dg.AssetCheckResult(passed=False, check_name=error.check, description=str(error))
+                failed = [key for key in _selected_checks(context, waiting[0]) if key.name == error.check]
+                yield from checks.failed(failed, str(error))
                 raise
             except BlockedError as error:
                 # The schema's check too, which has passed by now: the UI shows one without a result as failed.
-                yield from checks.results(selected, error.open_findings)
+                yield from checks.results(_selected_checks(context, waiting[0]), error.open_findings)
                 raise
-        with one_event_for_the_range(context):
-            yield dg.MaterializeResult(
-                metadata=outcome_metadata(outcome), check_results=checks.results(selected, outcome.findings)
-            )
 
-    return asset
+    return assets
 
 
-def _dependency(step: Step, upstream: Step | InputTable) -> dg.AssetDep:
-    if isinstance(upstream, InputTable) or upstream.cadence is step.cadence:
+def selected_stages(context: Context, stages: Sequence[Stage]) -> list[Stage]:
+    """Those whose asset the run asks for, or one of their checks."""
+    asked = context.selected_asset_keys | {key.asset_key for key in context.selected_asset_check_keys}
+    return [stage for stage in stages if dg.AssetKey(stage.name) in asked]
+
+
+def stage_results(context: Context, stage: Stage, outcome: Outcome, *, is_stored: bool = True) -> Results:
+    if is_stored and (key := dg.AssetKey(stage.name)) in context.selected_asset_keys:
+        yield dg.MaterializeResult(asset_key=key, metadata=outcome_metadata(outcome))
+    yield from checks.results(_selected_checks(context, stage), outcome.findings)
+
+
+def _selected_checks(context: Context, stage: Stage) -> list[dg.AssetCheckKey]:
+    return sorted(key for key in context.selected_asset_check_keys if key.asset_key == dg.AssetKey(stage.name))
+
+
+def _dependency(stage: Stage, upstream: Stage | InputTable) -> dg.AssetDep:
+    if isinstance(upstream, InputTable) or upstream.cadence is stage.cadence:
         return dg.AssetDep(upstream.name)
     # The first month starts before the first day, and the running one ends after the last.
     overlap = dg.TimeWindowPartitionMapping(allow_nonexistent_upstream_partitions=True)
@@ -144,7 +157,7 @@ def product_asset(product: Product) -> dg.AssetsDefinition:
     @dg.asset(
         name=product.name,
         description=product.description,
-        deps=[step.name for step in product.upstream],
+        deps=[stage.name for stage in product.upstream],
         group_name=PUBLISHED_GROUP,
         kinds={product.kind},
         pool=_POOL,

@@ -40,6 +40,13 @@ def failures(keys: Sequence[dg.AssetCheckKey], open_findings: pl.DataFrame) -> l
     return [result for result in results(keys, open_findings) if not result.passed]
 
 
+def failed(keys: Sequence[dg.AssetCheckKey], description: str) -> list[dg.AssetCheckResult]:
+    return [
+        dg.AssetCheckResult(passed=False, asset_key=key.asset_key, check_name=key.name, description=description)
+        for key in keys
+    ]
+
+
 def input_failures(keys: Sequence[dg.AssetCheckKey], error: InputError) -> Iterator[dg.AssetCheckResult]:
     for key in keys:
         if key == MEMBER_PRICE_SPEC.key:
@@ -47,10 +54,7 @@ def input_failures(keys: Sequence[dg.AssetCheckKey], error: InputError) -> Itera
         else:
             problems = error.problems_of(key.asset_key.to_user_string()) if key.name == SCHEMA_CHECK else []
         if problems:
-            description = str(InputError(problems))
-            yield dg.AssetCheckResult(
-                passed=False, asset_key=key.asset_key, check_name=key.name, description=description
-            )
+            yield from failed([key], str(InputError(problems)))
 
 
 def _result(key: dg.AssetCheckKey, findings: pl.DataFrame) -> dg.AssetCheckResult:

@@ -3,11 +3,11 @@
 import dagster as dg
 
 from stoxx_assets.defs.assets import INPUTS_GROUP, PUBLISHED_GROUP
-from stoxx_assets.pipeline.plan import steps_of
-from stoxx_assets.pipeline.points import PERIODS_STEP
-from stoxx_assets.pipeline.products import products_of
-from stoxx_assets.pipeline.review_lists import REVIEW_CHANGES_STEP
-from stoxx_assets.pipeline.step import Cadence
+from stoxx_assets.pipeline.plan import stages_of
+from stoxx_assets.pipeline.stages.points import PERIODS_STAGE
+from stoxx_assets.pipeline.stages.reviews import REVIEW_CHANGES_STAGE
+from stoxx_assets.pipeline.stages.stage import Cadence
+from stoxx_assets.publishing.products import products_of
 
 _CALCULATIONS = {
     Cadence.DAILY: ("calculate", "Levels and points for a range of days, from the stored inputs."),
@@ -21,19 +21,19 @@ LOAD_JOB = dg.define_asset_job(
 CALCULATION_JOBS = {
     cadence: dg.define_asset_job(
         name,
-        [step.name for step in steps_of(cadence)] + [product.name for product in products_of(cadence)],
+        [stage.name for stage in stages_of(cadence)] + [product.name for product in products_of(cadence)],
         description=description,
     )
     for cadence, (name, description) in _CALCULATIONS.items()
 }
 RESET_JOB = dg.define_asset_job(
     "reset_dividend_points",
-    [PERIODS_STEP.name],
+    [PERIODS_STAGE.name],
     description="Close a period of dividend points: record its settlement value, and check the day after it.",
 )
 REVIEW_JOB = dg.define_asset_job(
     "quarterly_review",
-    [REVIEW_CHANGES_STEP.name],
+    [REVIEW_CHANGES_STAGE.name],
     description="Publish the additions and deletions of the rule-based indices, each with its reason.",
 )
 PUBLISH_JOB = dg.define_asset_job(

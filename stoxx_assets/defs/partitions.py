@@ -8,7 +8,7 @@ from stoxx_assets import clock
 from stoxx_assets.defs.event_log import weekday_partitions
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.step import Cadence
+from stoxx_assets.pipeline.stages.stage import Cadence
 from stoxx_assets.readers.definitions import read_definitions
 from stoxx_assets.readers.report import Report
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import dagster as dg
 
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.alerting import AlertingObserver
-from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.store.backends import cluster_of, store_of
 from stoxx_assets.store.database import Store
 from stoxx_assets.store.turns import taking_turns

@@ -3,13 +3,15 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import groupby
 from pathlib import Path
 
 import dagster as dg
 
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.cluster.extra import require_extra
-from stoxx_assets.defs.assets import input_tables, product_asset, step_asset
-from stoxx_assets.defs.groups import grouped_assets
+from stoxx_assets.defs.assets import input_tables, product_asset, stage_assets
+from stoxx_assets.defs.cluster.group_ops import grouped_assets
 from stoxx_assets.defs.instance import explaining_storage_errors, instance_folder, open_instance
 from stoxx_assets.defs.jobs import CALCULATION_JOBS, LOAD_JOB, PUBLISH_JOB, RESET_JOB, REVIEW_JOB
 from stoxx_assets.defs.partitions import first_day, partitions, range_tags
@@ -17,12 +19,11 @@ from stoxx_assets.defs.resources import NEEDS_TAG, HomeResource
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import RunFailedError
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.plan import STEPS
-from stoxx_assets.pipeline.products import PRODUCTS
-from stoxx_assets.pipeline.step import Cadence
+from stoxx_assets.pipeline.plan import STAGES
+from stoxx_assets.pipeline.stages.stage import Cadence
+from stoxx_assets.publishing.products import PRODUCTS
+from stoxx_assets.settings.cluster import ClusterSettings
 from stoxx_assets.store.backends import cluster_of
-from stoxx_assets.tables.cluster_settings import ClusterSettings
 
 # Dagster would otherwise print a line for each asset and partition.
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -33,12 +34,14 @@ def asset_definitions(home: HomeResource) -> dg.Definitions:
     first, cluster = first_day(home.home), cluster_of(home.home)
     partitions_of = {cadence: partitions(cadence, first) for cadence in Cadence}
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
-        steps = [step_asset(step, partitions_of[step.cadence]) for step in STEPS if not (cluster and step.per_index)]
+        own_ops = [stage for stage in STAGES if not (cluster and stage.per_index)]
+        together = (list(some) for _, some in groupby(own_ops, key=lambda stage: stage.is_chained or stage))
+        stages = [stage_assets(some, partitions_of[some[0].cadence]) for some in together]
         if cluster:
-            cadences = dict.fromkeys(step.cadence for step in STEPS if step.per_index)
-            steps += [grouped_assets(cadence, partitions_of[cadence], cluster.groups) for cadence in cadences]
+            cadences = dict.fromkeys(stage.cadence for stage in STAGES if stage.per_index)
+            stages += [grouped_assets(cadence, partitions_of[cadence], cluster.groups) for cadence in cadences]
     return dg.Definitions(
-        assets=[input_tables, *steps, *map(product_asset, PRODUCTS)],
+        assets=[input_tables, *stages, *map(product_asset, PRODUCTS)],
         jobs=[LOAD_JOB, *CALCULATION_JOBS.values(), RESET_JOB, REVIEW_JOB, PUBLISH_JOB],
         resources={"home": dg.ResourceDefinition.hardcoded_resource(home, f"The home at {home.home.root}")},
         executor=_executor_of(home, cluster) if cluster else dg.in_process_executor,

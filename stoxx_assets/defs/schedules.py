@@ -8,9 +8,9 @@ from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.defs.update import reason_not_to_update, update_job
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.pipeline.alerting import AlertingObserver
-from stoxx_assets.pipeline.arrival import due_day
-from stoxx_assets.pipeline.digests import changed_tables
-from stoxx_assets.pipeline.step import Cadence
+from stoxx_assets.pipeline.loading.arrival import due_day
+from stoxx_assets.pipeline.loading.digests import changed_tables
+from stoxx_assets.pipeline.stages.stage import Cadence
 from stoxx_assets.pipeline.timetable import (
     cron_lines,
     is_holiday,
@@ -19,7 +19,7 @@ from stoxx_assets.pipeline.timetable import (
     reviews_to_publish,
     watch_prices,
 )
-from stoxx_assets.tables.settings import ScheduleSettings
+from stoxx_assets.settings.stoxx_toml import ScheduleSettings
 
 Tick = dg.RunRequest | dg.SkipReason
 

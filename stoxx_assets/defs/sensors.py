@@ -6,11 +6,11 @@ import time
 import dagster as dg
 
 from stoxx_assets.alerts.alert import Alert
+from stoxx_assets.defs.file_watch import file_state
 from stoxx_assets.defs.resources import NEEDS_TAG, HomeResource
 from stoxx_assets.defs.update import UNDER_WAY, reason_not_to_update, update_job
 from stoxx_assets.pipeline.alerting import AlertingObserver
-from stoxx_assets.pipeline.file_watch import file_state
-from stoxx_assets.tables.settings import SensorSettings
+from stoxx_assets.settings.stoxx_toml import SensorSettings
 
 
 def build_sensors(home: HomeResource, settings: SensorSettings) -> list[dg.SensorDefinition]:

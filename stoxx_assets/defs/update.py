@@ -10,15 +10,15 @@ from functools import cache
 import dagster as dg
 
 from stoxx_assets import clock
+from stoxx_assets.defs.file_watch import FileState, file_state
 from stoxx_assets.defs.resources import NEEDS_TAG, HomeResource, tagging_failure
 from stoxx_assets.defs.runner import DagsterRunner
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.pipeline.alerting import AlertingObserver
-from stoxx_assets.pipeline.file_watch import FileState, file_state
 from stoxx_assets.pipeline.timetable import watch_prices
-from stoxx_assets.pipeline.update import has_work, update
 from stoxx_assets.readers.settings import settings_or_defaults
 from stoxx_assets.store.backends import store_of
+from stoxx_assets.update import has_work, update
 
 FILES_TAG = "stoxx/files"
 UNDER_WAY = "An update is under way."

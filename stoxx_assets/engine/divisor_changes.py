@@ -7,7 +7,7 @@ import polars as pl
 
 from stoxx_assets.engine.arrays import Flags, Floats, Integers, date_column, floats, picked, positions
 from stoxx_assets.engine.holdings import PARAMETERS
-from stoxx_assets.engine.series import series_array, series_labels
+from stoxx_assets.engine.series import series_frame, series_labels
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.tables.codes import VARIANTS
@@ -16,13 +16,6 @@ from stoxx_assets.tables.results import DIVISOR_CHANGES, SERIES_KEY
 _RATIO_OF = {"shares": "share_ratio", "weighting_factor": "factor_ratio"}
 _RATIO_TOLERANCE = 1e-12
 _COMINGS_AND_GOINGS = ("temporary_line_added", "addition", "temporary_line_removed", "deletion")
-
-
-def divisor_changes(
-    valuation: Valuation, divisors: pl.DataFrame, adjusted_prices: pl.DataFrame, corrections: pl.DataFrame
-) -> pl.DataFrame:
-    """One row per move and security. `divisors` must begin at the close before the period."""
-    return Causes(valuation.prices, adjusted_prices).divisor_changes(valuation, divisors, corrections)
 
 
 class Causes:
@@ -58,11 +51,9 @@ class Causes:
         worded = [", ".join(filter(None, [action, *names])) for action, names in product(distinct, restated)]
         self._wordings = pl.Series("cause", [*_COMINGS_AND_GOINGS, *worded])
 
-    def divisor_changes(self, valuation: Valuation, divisors: pl.DataFrame, corrections: pl.DataFrame) -> pl.DataFrame:
-        """One row per move and security, in key order. `divisors` must begin at the close before the period."""
-        index, moves = valuation.index, valuation.moves
-        divisor = series_array(index, divisors, "divisor", valuation.days)
-        change = valuation.integers(moves.after) - valuation.integers(moves.before)
+    def divisor_changes(self, valuation: Valuation, divisor: Integers, corrections: pl.DataFrame) -> pl.DataFrame:
+        """One row per move of a divisor and security that caused it, in key order."""
+        index, moves, change = valuation.index, valuation.moves, valuation.market_cap_changes
         variant, currency, move = _in_key_order(valuation, (change != 0) & (np.diff(divisor) != 0)[..., moves.day - 1])
         series, day = variant * len(index.currencies) + currency, moves.day[move]
         cause = self._of_moves(valuation).take(variant * len(moves.day) + move)
@@ -77,9 +68,12 @@ class Causes:
                 pl.Series("divisor_after", divisor.take(series * len(valuation.days) + day)),
             ]
         )
-        if corrections.height and (corrections := corrections.filter(index_id=index.id)).height:
+        if corrections.height:
             published = corrections.filter(pl.col("variant").is_in(index.variants))
-            return _with_corrections(rows, published, divisors.filter(index_id=index.id)).sort(DIVISOR_CHANGES.key)
+            moves_of = series_frame(
+                valuation, {"divisor_before": np.roll(divisor, 1, axis=-1), "divisor_after": divisor}
+            )
+            return _with_corrections(rows, published, moves_of).sort(DIVISOR_CHANGES.key)
         return rows
 
     def _of_moves(self, valuation: Valuation) -> Integers:
@@ -134,10 +128,7 @@ def _in_key_order(valuation: Valuation, counts: Flags) -> tuple[Integers, Intege
 
 
 def _with_corrections(changes: pl.DataFrame, corrections: pl.DataFrame, divisors: pl.DataFrame) -> pl.DataFrame:
-    moves = divisors.sort("date").select(
-        *SERIES_KEY, divisor_before=pl.col("divisor").shift().over("variant", "currency"), divisor_after="divisor"
-    )
-    corrected = corrections.join(moves.filter(pl.col("divisor_before") != pl.col("divisor_after")), on=SERIES_KEY)
+    corrected = corrections.join(divisors.filter(pl.col("divisor_before") != pl.col("divisor_after")), on=SERIES_KEY)
     rows = pl.concat([changes, DIVISOR_CHANGES.select(corrected.with_columns(cause=pl.lit("dividend_correction")))])
     return rows.group_by(DIVISOR_CHANGES.key).agg(
         pl.col("cause").unique(maintain_order=True).str.join(", "),

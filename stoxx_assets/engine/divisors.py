@@ -1,4 +1,4 @@
-"""Divisors (Calculation Guide 7.2)."""
+"""The divisor (Calculation Guide 7.2), which keeps a level from moving for any cause but trading."""
 
 from datetime import date
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from stoxx_assets.engine.rounding import LEVEL_PLACES, round_half_away, rounded_
 from stoxx_assets.engine.series import series_array, series_frame, series_sums
 from stoxx_assets.engine.valuation import LARGEST_MARKET_CAP, Valuation
 from stoxx_assets.errors import StoxxError
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.settings.definition import IndexDefinition
 
 _HALF_A_DECIMAL = 0.5 / 10**LEVEL_PLACES
 _TOLERATED_SHRINKAGE = 10
@@ -26,35 +26,27 @@ class DivisorError(StoxxError):
         self.day = day
 
 
-class DivisorPaths(NamedTuple):
-    """By calculated variant, currency and day. The fields are columns of `divisors`."""
+class Divisors(NamedTuple):
+    """An index's divisors by calculated variant, currency and day. The fields are columns of the table `divisors`."""
 
     divisor: Integers
     market_cap_before: Integers
     market_cap_after: Integers
 
 
-def divisors(valuation: Valuation, last_divisors: pl.DataFrame, corrections: pl.DataFrame) -> pl.DataFrame:
-    """Each series' divisor on each day of the period. `last_divisors` are those of the close before it."""
-    return divisor_rows(valuation, divisor_paths(valuation, last_divisors, corrections))
+def next_divisor(divisor: int, market_cap_before: int, market_cap_after: int) -> int:
+    """7.2: the divisor changes in the same proportion as the market cap does overnight, so the level does not.
+
+    Python's integers keep the product exact, and the result is rounded to an integer (4.3).
+    """
+    return rounded_ratio(divisor * market_cap_after, market_cap_before)
 
 
-def divisor_rows(valuation: Valuation, paths: DivisorPaths) -> pl.DataFrame:
-    rows, base_date = series_frame(valuation, paths._asdict()), valuation.index.base_date
-    if base_date < valuation.days[0].item():
-        return rows
-    return rows.with_columns_seq(
-        pl.when(pl.col("date") != base_date).then(pl.col("market_cap_before", "market_cap_after"))
-    )
-
-
-def divisor_paths(valuation: Valuation, last_divisors: pl.DataFrame, corrections: pl.DataFrame) -> DivisorPaths:
+def divisors(valuation: Valuation, caps: Integers, last_divisors: pl.DataFrame, corrections: pl.DataFrame) -> Divisors:
+    """Each series' divisor on each day, from its market caps. `last_divisors` are those of the first day."""
     index, days, base_day, moves = valuation.index, valuation.days, valuation.base_day, valuation.moves
-    caps = valuation.market_caps
-    if base_day >= len(days):
-        return DivisorPaths(*np.zeros((3, *caps.shape), np.int64))
     before = np.roll(caps, 1, axis=-1)
-    after = before + valuation.sum_by_day(valuation.integers(moves.after) - valuation.integers(moves.before), moves.day)
+    after = before + valuation.sum_by_day(valuation.market_cap_changes, moves.day)
     if corrections.height:
         after += series_sums(index, corrections, "market_cap_change", days)
     if base_day:
@@ -67,13 +59,17 @@ def divisor_paths(valuation: Valuation, last_divisors: pl.DataFrame, corrections
     if worthless.any():
         raise DivisorError(index, days[later][np.argmax(worthless)].item(), "has a market cap of zero")
     for series in np.ndindex(opening.shape):
-        values = _divisor_path(int(opening[series]), before[series][later], after[series][later])
-        if (is_too_large := values > LARGEST_MARKET_CAP).any():
-            state = f"has a divisor above {LARGEST_MARKET_CAP:.1e}, the most that is stored"
-            raise DivisorError(index, days[base_day + np.argmax(is_too_large)].item(), state, "down")
-        path[series][base_day:] = values
+        path[series][base_day:] = _divisor_path(int(opening[series]), before[series][later], after[series][later])
     _require_continuity(index, days[base_day:], path[..., base_day:], before[..., later], after[..., later])
-    return DivisorPaths(path, before, after)
+    return Divisors(path, before, after)
+
+
+def divisor_rows(valuation: Valuation, divisors: Divisors) -> pl.DataFrame:
+    """The rows of the table `divisors`. No night comes before the base date, so it has no market caps."""
+    rows, base_date = series_frame(valuation, divisors._asdict()), valuation.index.base_date
+    if base_date < valuation.days[0].item():
+        return rows
+    return rows.with_columns(pl.when(pl.col("date") != base_date).then(pl.col("market_cap_before", "market_cap_after")))
 
 
 def _smallest_base_divisor(index: IndexDefinition) -> float:
@@ -95,11 +91,11 @@ def _base_divisors(index: IndexDefinition, market_caps: Integers) -> Integers:
 
 
 def _divisor_path(divisor: int, before: Integers, after: Integers) -> Integers:
-    """The divisor, and then its value after each night. Python's integers keep the products exact."""
+    """The divisor, and then its value after each night."""
     nights = np.flatnonzero(before != after)
     values = [divisor]
     for cap_before, cap_after in zip(before[nights].tolist(), after[nights].tolist(), strict=True):
-        values.append(rounded_ratio(values[-1] * cap_after, cap_before))
+        values.append(next_divisor(values[-1], cap_before, cap_after))
     return np.repeat(values, np.diff(nights + 1, prepend=0, append=len(before) + 1))
 
 

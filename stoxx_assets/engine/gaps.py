@@ -13,11 +13,11 @@ from stoxx_assets.engine.divisors import DivisorError
 from stoxx_assets.engine.events import NEW_LINE
 from stoxx_assets.engine.magnitudes import InputRows, Suspect, likeliest_cause
 from stoxx_assets.engine.market import CREATES_LINE, Market
+from stoxx_assets.engine.problems import Row, problems_in
 from stoxx_assets.engine.valuation import LARGEST_MARKET_CAP, MarketCapError, Valuation
 from stoxx_assets.errors import InputError, Problem, StoxxError
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.codes import VARIANTS
-from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.problems import Row, problems_in
 
 NO_PRICE = "has no price on or before"
 
@@ -67,6 +67,12 @@ def rights_without_a_close(steps: pl.DataFrame) -> list[Problem]:
     )
     cause = "{security_id} has no close before {ex_date}, so its rights are taken to be in the money"
     return problems_in(rows_where(steps, is_undecided & pl.col("price").is_not_null()), cause)
+
+
+def incomplete_events(steps: pl.DataFrame) -> pl.DataFrame:
+    """The events that lack a result in some variant, for want of a price, a tax rate or a currency rate."""
+    results = (*(f"{variant}_adjusted" for variant in VARIANTS), "distribution_per_share")
+    return rows_where(steps, pl.any_horizontal(pl.col(results).is_null()))
 
 
 def index_gaps(valuation: Valuation, steps: pl.DataFrame, sources: Sources) -> list[Problem]:

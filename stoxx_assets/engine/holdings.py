@@ -35,7 +35,7 @@ from stoxx_assets.engine.rounding import (
     round_half_away,
     with_rounded,
 )
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.results import HOLDINGS
 
 STATUSES = HOLDINGS["status"].choices

@@ -13,7 +13,7 @@ import polars as pl
 from stoxx_assets.engine.currencies import rates_needed
 from stoxx_assets.engine.market import Market
 from stoxx_assets.errors import Problem
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.inputs import COMPOSITIONS, CORPORATE_ACTIONS, FX_RATES, PRICES, SHARES
 from stoxx_assets.tables.table import InputTable
 

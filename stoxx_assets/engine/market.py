@@ -1,20 +1,21 @@
 """What all indices of a home have in common, apart from prices."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from itertools import groupby
 from typing import Self
 
 import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.actions import HIGHLY_DILUTIVE_RATIO
-from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, Places, dates, positions, rows_where
+from stoxx_assets.engine.arrays import Dates, Flags, Integers, Places, dates, positions, rows_where
 from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar, closure_names
 from stoxx_assets.engine.currencies import Rates
 from stoxx_assets.engine.taxes import tax_schedule
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.facts import REPORTED_SHARES, SCHEDULED_CHANGES, TAKEOVERS, TRADING_EVENTS
 
 MARKET_TABLES = (
@@ -38,7 +39,6 @@ HAS_RIGHTS_LINE = (
 )
 CREATES_LINE = (pl.col("type") == "spin_off") | HAS_RIGHTS_LINE
 
-_RATES_KEPT = 16
 _SUCCESSOR_SCHEMA = pl.Schema({"effective_date": pl.Date(), "security_id": pl.String(), "successor_id": pl.String()})
 _SECTOR_CHANGE_SCHEMA = pl.Schema(
     {"effective_date": pl.Date(), "security_id": pl.String(), "supersector": pl.String(), "known_date": pl.Date()}
@@ -66,7 +66,7 @@ class Market:
     scheduled_changes: pl.DataFrame = field(default_factory=SCHEDULED_CHANGES.empty)
     """What follows from the facts on this market's calendar. The frames above already hold it."""
     all_changes: pl.DataFrame = field(default_factory=SCHEDULED_CHANGES.empty)
-    """The rows of `scheduled_changes` for all calendars of the home."""
+    """The rows of `scheduled_changes` for all calendars of the home. A calendar's own market has none."""
     reported_shares: pl.DataFrame = field(default_factory=REPORTED_SHARES.empty)
     """This and the next two are facts as stated, from which reviews tell what was known on a day."""
     takeovers: pl.DataFrame = field(default_factory=TAKEOVERS.empty)
@@ -95,8 +95,6 @@ class Market:
 
     @cached_property
     def _by_calendar(self) -> dict[str, Self]:
-        if self.scheduled_changes.height or self.all_changes.is_empty():
-            return {}
         parts = self.all_changes.partition_by("calendar", as_dict=True)
         return {str(calendar): self.with_changes(rows) for (calendar,), rows in parts.items()}
 
@@ -123,6 +121,7 @@ class Market:
             successors=deletions.drop_nulls("successor_id").select(_SUCCESSOR_SCHEMA.names()).sort(key),
             sector_changes=scheduled.filter(change="sector").select(_SECTOR_CHANGE_SCHEMA.names()).sort(key),
             scheduled_changes=scheduled,
+            all_changes=scheduled.clear(),
         )
 
     def calendar(self, index: IndexDefinition) -> Calendar:
@@ -145,19 +144,6 @@ class Market:
         """The distinct ones, and each security's place among them."""
         distinct = sorted(set(self.securities["currency"].to_list()))
         return distinct, positions(self.securities["currency"], pl.Series(distinct, dtype=pl.String))
-
-    def quote_rates(self, currency: str, days: Dates) -> Floats:
-        """Into `currency`, by quote currency and day. One index after another asks for the same."""
-        if (rates := self._quote_rates.get(key := (currency, days.tobytes()))) is None:
-            if len(self._quote_rates) >= _RATES_KEPT:
-                self._quote_rates.clear()
-            quotes, _ = self.quote_currencies
-            rates = self._quote_rates[key] = np.array([self.rates.factor(quote, currency, days) for quote in quotes])
-        return rates
-
-    @cached_property
-    def _quote_rates(self) -> dict[tuple[str, bytes], Floats]:
-        return {}
 
     @cached_property
     def deletions(self) -> pl.DataFrame:
@@ -204,3 +190,11 @@ def _with_named_rights_lines(securities: pl.DataFrame, actions: pl.DataFrame) ->
     )
     named = actions.with_columns(other_security_id=pl.when(is_unnamed).then(line_id).otherwise("other_security_id"))
     return pl.concat([securities, lines.join(securities, on="security_id", how="anti")]), named
+
+
+def by_calendar(market: Market, indices: Iterable[IndexDefinition]) -> Iterator[tuple[Calendar, list[IndexDefinition]]]:
+    """The indices in groups that have the same days."""
+    ordered = sorted(indices, key=lambda index: (index.calendar_key, index.id))
+    for _, group in groupby(ordered, key=lambda index: index.calendar_key):
+        members = list(group)
+        yield market.calendar(members[0]), members

@@ -26,8 +26,7 @@ from stoxx_assets.engine.holdings import quantity_ratios
 from stoxx_assets.engine.positions import Positions
 from stoxx_assets.engine.rounding import LEVEL_PLACES, round_half_away
 from stoxx_assets.engine.schedule import Review, quarterly_reviews
-from stoxx_assets.engine.series import series_array
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.points import DIVIDEND_POINT_CONTRIBUTIONS, DIVIDEND_POINT_PERIODS
 
 _DECEMBER = 12
@@ -74,9 +73,12 @@ def _lines_that_traded_at_once(adjusted_prices: pl.DataFrame, raw_prices: pl.Dat
     )
 
 
-def contributions(positions: Positions, amounts: pl.DataFrame, divisors: pl.DataFrame) -> pl.DataFrame:
-    """Each member's points: its amount at the day's quantity and the previous day's rate, over the price divisor."""
-    return Payouts(amounts, positions.places, positions.days).contributions(positions, divisors)
+def points(amount: Floats, quantity: Floats, fx_rate: Floats, price_divisor: Integers) -> Floats:
+    """DVP Guide 3.1: a payment earns its amount per share, times the quantity and the rate, over the price divisor.
+
+    The quantity and the divisor are those of the ex-date, and the currency rate is that of the day before.
+    """
+    return amount * quantity * fx_rate / price_divisor
 
 
 class Payouts:
@@ -87,18 +89,18 @@ class Payouts:
         self._security = places.of(amounts["security_id"])
         self._day, self._amount = np.searchsorted(days, dates(amounts)), floats(amounts, "amount")
 
-    def contributions(self, positions: Positions, divisors: pl.DataFrame) -> pl.DataFrame:
+    def contributions(self, positions: Positions, divisors: Integers) -> pl.DataFrame:
+        """One row for each payment of a member, with its points. `divisors` are by variant, currency and day."""
         index, rows = positions.index, self._of_members(positions)
         security, day = self._security[rows], self._day[rows]
-        series = index.calculated_variants.index("price"), positions.main_currency
-        divisor = series_array(index, divisors, "divisor", positions.days)[series][day]
+        divisor = divisors[index.calculated_variants.index("price"), positions.main_currency, day]
         quantity, fx_rate = positions.quantity(security, day), positions.fx(security, day - 1)[positions.main_currency]
         columns = picked(self._events, rows).to_dict() | {
             "index_id": repeated("index_id", index.id, len(rows)),
             "quantity": numbers("quantity", quantity),
             "fx_rate": numbers("fx_rate", fx_rate),
             "divisor": pl.Series(divisor),
-            "points": numbers("points", self._amount[rows] * quantity * fx_rate / divisor),
+            "points": numbers("points", points(self._amount[rows], quantity, fx_rate, divisor)),
         }
         return pl.DataFrame({name: columns[name] for name in _CONTRIBUTION_COLUMNS})
 
@@ -111,16 +113,16 @@ class Payouts:
 def running_points(positions: Positions, contributions: pl.DataFrame, last_level: float, resets: Dates) -> pl.DataFrame:
     """The day's points and their running sum, which starts again on each of `resets`."""
     days, first = positions.days, max(positions.base_day, 1)
-    points = np.zeros(len(days))
-    np.add.at(points, positions.day_of(contributions), floats(contributions, "points"))
+    earned = np.zeros(len(days))
+    np.add.at(earned, positions.day_of(contributions), floats(contributions, "points"))
     # Summed in order from the close before, so that the sums do not depend on where a range is cut.
-    points[0] = last_level
-    level: Floats = np.concatenate([part.cumsum() for part in np.split(points, np.flatnonzero(np.isin(days, resets)))])
+    earned[0] = last_level
+    level: Floats = np.concatenate([part.cumsum() for part in np.split(earned, np.flatnonzero(np.isin(days, resets)))])
     return pl.DataFrame(
         {
             "date": date_column("date", days),
             "index_id": repeated("index_id", positions.index.id, len(days)),
-            "points": points,
+            "points": earned,
             "level": round_half_away(level, LEVEL_PLACES),
             "level_unrounded": level,
         }

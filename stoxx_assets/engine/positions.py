@@ -18,39 +18,22 @@ from stoxx_assets.engine.arrays import (
     floats,
     in_order,
     rows_where,
-    runs,
     sorted_distinct,
 )
 from stoxx_assets.engine.market import Market
-from stoxx_assets.tables.blocks import BLOCK_SIZE
-from stoxx_assets.tables.definition import IndexDefinition
-
-PLACE = "_place_in_market"
-"""A column that holdings may bring, with each security's place in the market."""
+from stoxx_assets.settings.definition import IndexDefinition
 
 
-class Block(NamedTuple):
-    """A few securities of one quote currency, whose prices stay in the cache through the passes of a valuation."""
+class Lots(NamedTuple):
+    """Holdings as intervals. Each is a quantity of a security from its first day up to, but not on, its end day."""
 
-    securities: Integers
-    run_quantities: Floats
-    run_lengths: Integers
-    """For how many days each quantity holds, security after security."""
-    rates: Floats
+    security: Integers
+    first_day: Integers
+    end_day: Integers
+    quantity: Floats
 
-    def quantities(self) -> Floats:
-        return np.repeat(self.run_quantities, self.run_lengths).reshape(len(self.securities), -1)
-
-    def times(self, prices: Floats, first_day: int) -> Floats:
-        """Quantity times price, from that day on."""
-        starts = (self.run_lengths.cumsum() - self.run_lengths) % prices.shape[1]
-        is_last = (starts + self.run_lengths == prices.shape[1]) & (self.run_lengths > 0)
-        if (starts[is_last] <= first_day).all():
-            # No quantity changes after that day, so none need be written out for each.
-            return self.run_quantities[is_last, np.newaxis] * prices[:, first_day:]
-        values = self.quantities()
-        values *= prices
-        return values[:, first_day:]
+    def at(self, places: Integers | Flags) -> "Lots":
+        return Lots(self.security[places], self.first_day[places], self.end_day[places], self.quantity[places])
 
 
 class Positions:
@@ -64,7 +47,7 @@ class Positions:
         self.main_currency = index.currencies.index(index.main_currency)
 
         self.places = market.places
-        security = holdings[PLACE].to_numpy() if PLACE in holdings.columns else self.security_of(holdings)
+        security = self.security_of(holdings)
         dated = dates(holdings)
         order = np.argsort(dated_keys(security, dated), kind="stable")
         self._unordered, self._order = holdings, order
@@ -74,8 +57,9 @@ class Positions:
         self._is_held = np.append((holdings["status"] != "left").to_numpy()[order], False)
         self._quantities = np.where(self._is_held, np.append(floats(holdings, "quantity")[order], 0.0), 0.0)
 
-        _, self._currency_of = market.quote_currencies
-        self._fx = np.array([market.quote_rates(currency, days) for currency in index.currencies])
+        quotes, self.quote_currency_of = market.quote_currencies
+        self.rates = np.array([[market.rates.factor(quote, own, days) for quote in quotes] for own in index.currencies])
+        """By the index's currency, quote currency and day."""
 
     @cached_property
     def holdings(self) -> pl.DataFrame:
@@ -152,8 +136,8 @@ class Positions:
 
     def fx(self, security: Integers, day: Integers) -> Floats:
         """From the quote currency into each of the index's."""
-        quote = self._currency_of[security]
-        return np.array([rates[quote, day] for rates in self._fx])
+        quote = self.quote_currency_of[security]
+        return np.array([rates[quote, day] for rates in self.rates])
 
     def concerning(self, events: pl.DataFrame) -> pl.DataFrame:
         """The events of members, after the base date. None may be dated after the last day."""
@@ -162,33 +146,25 @@ class Positions:
         day = self.day_of(events)
         return rows_where(events, (day > self.base_day) & self.holds(self.security_of(events), day))
 
-    def blocks(self) -> Iterator[tuple[Integers, Floats, Floats]]:
-        """All that is ever held, a few securities of one quote currency at a time.
+    def lots(self) -> Lots:
+        """What the index holds from its base date on."""
+        security, day = np.divmod(self._cells, len(self.days))
+        end = np.where(np.diff(security, append=-1) == 0, np.roll(day, -1), len(self.days))
+        first = day.clip(self.base_day)
+        counts = self._is_held[:-1] & (first < end)
+        return Lots(security[counts], first[counts], end[counts], self._quantities[:-1][counts])
 
-        Each block has its securities, their quantities by day, and the rates into the index's currencies by day.
+    def by_quote_currency(self, days: Integers) -> Iterator[tuple[Integers, Floats, Floats]]:
+        """For each quote currency: its securities that are ever held, their quantities and its rates on these days.
+
+        The days must be in order. The rates are into each of the index's currencies.
         """
-        for block in self._blocks:
-            yield block.securities, block.quantities(), block.rates
-
-    @cached_property
-    def _blocks(self) -> list[Block]:
-        width, held = len(self.days), self.ever_held
-        # Each security starts at zero, and each of its rows holds until the next.
-        is_relevant = self.is_ever_held(self._security)
-        starts = np.concatenate([held * width, self._cells[is_relevant]])
-        currency = self._currency_of[starts // width]
-        order = np.lexsort((starts, currency))
-        values = np.concatenate([np.zeros(len(held)), self._quantities[:-1][is_relevant]])[order]
-        security, day = np.divmod(starts[order], width)
-        lengths = np.where(np.diff(security, append=-1) != 0, width - day, np.diff(day, append=0))
-
-        first_runs = np.flatnonzero(order < len(held))
-        held, edges = security[first_runs], np.append(first_runs, len(order))
-        blocks, block_rows = [], max(2 * BLOCK_SIZE // width, 1)
-        for quoted in runs(self._currency_of[held]):
-            rates = self._fx[:, self._currency_of[held[quoted.start]]]
-            for start in range(quoted.start, quoted.stop, block_rows):
-                end = min(start + block_rows, quoted.stop)
-                own = slice(edges[start], edges[end])
-                blocks.append(Block(held[start:end], values[own], lengths[own], rates))
-        return blocks
+        held = self.ever_held
+        # The rows of one security follow each other by date, so the largest row so far is the one in force.
+        rows = np.full((len(held), len(days) + 1), -1, dtype=np.int32)
+        own = np.flatnonzero(self.is_ever_held(self._security))
+        security, day = np.divmod(self._cells[own], len(self.days))
+        np.maximum.at(rows, (np.searchsorted(held, security), np.searchsorted(days, day)), own.astype(np.int32))
+        rows = np.maximum.accumulate(rows[:, :-1], axis=1)
+        for quote in np.unique(quotes := self.quote_currency_of[held]):
+            yield held[quotes == quote], self._quantities[rows[quotes == quote]], self.rates[:, quote, days]

@@ -19,7 +19,7 @@ from stoxx_assets.engine.arrays import (
     rows_where,
 )
 from stoxx_assets.engine.positions import Positions
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.results import SERIES_KEY
 
 

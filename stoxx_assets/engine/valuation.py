@@ -1,4 +1,4 @@
-"""An index's market cap (Calculation Guide 7.1), and the changes to it that move the divisor (7.2)."""
+"""What an index's members are worth, and the changes overnight that move the divisor (Calculation Guide 7.2)."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -7,20 +7,16 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.actions import GROSS
 from stoxx_assets.engine.arrays import Floats, Integers, sorted_distinct
 from stoxx_assets.engine.market import Market
-from stoxx_assets.engine.positions import Block, Positions
-from stoxx_assets.engine.rounding import integer_sums, to_integers
+from stoxx_assets.engine.positions import Positions
+from stoxx_assets.engine.rounding import to_integers
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.errors import StoxxError
-from stoxx_assets.tables.blocks import in_parallel
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.codes import VARIANTS
-from stoxx_assets.tables.definition import IndexDefinition
 
 LARGEST_MARKET_CAP = 2.0**62
-
-_PRICES_WORTH_A_THREAD = 500_000
 
 
 class MarketCapError(StoxxError):
@@ -85,21 +81,9 @@ class Valuation(Positions):
         return Moves(security, day, rows, before, self._values(self.prices.adjusted(closes, security, day), new, fx))
 
     @cached_property
-    def market_caps(self) -> Integers:
-        """The sum of the members' market caps, each rounded to an integer. Zero before the base date."""
-        caps = np.zeros((len(self.variants), len(self.index.currencies), len(self.days)), dtype=np.int64)
-        if self.base_day >= len(self.days):
-            return caps
-        caps[:, :, self.base_day :] = self._gross_market_caps()
-        if not len(self.prices.departing_cells):
-            return caps
-        security, day = np.divmod(self.prices.departing_cells, len(self.days))
-        counts = (day >= self.base_day) & self.holds(security, day)
-        security, day = security[counts], day[counts]
-        prices = self.prices.closing(security, day)
-        prices[:] = prices[GROSS]
-        gross = self._values(prices, self.quantity(security, day), self.fx(security, day))
-        return caps + self.sum_by_day(self.integers(self.closing_values(security, day)) - self.integers(gross), day)
+    def market_cap_changes(self) -> Integers:
+        """What each of `moves` adds to the market cap."""
+        return self.integers(self.moves.after) - self.integers(self.moves.before)
 
     def sum_by_day(self, values: Integers, day: Integers) -> Integers:
         sums = np.zeros((*values.shape[:2], len(self.days)), dtype=np.int64)
@@ -116,47 +100,17 @@ class Valuation(Positions):
         values[..., np.flatnonzero(quantity == 0)] = 0.0
         return values
 
-    def _gross_market_caps(self) -> Integers:
-        caps = np.zeros((len(self.index.currencies), len(self.days) - self.base_day), dtype=np.int64)
-        upper_bounds = np.zeros(len(self.index.currencies))
-        is_long = len(self.ever_held) * len(self.days) > _PRICES_WORTH_A_THREAD
-        for block_caps, block_bounds in (in_parallel if is_long else map)(self._block_caps, self._blocks):
-            upper_bounds += block_bounds
-            for upper_bound in upper_bounds:
-                self._require_valid(upper_bound)
-            caps += block_caps
-        return caps
-
-    def _block_caps(self, block: Block) -> tuple[list[Integers], list[float]]:
-        """For each currency the sums by day, and a bound on them. They mean nothing unless that is valid."""
-        days = slice(self.base_day, None)
-        first, last = block.securities[[0, -1]]
-        # Neighbours can be read without a copy.
-        rows = slice(first, last + 1) if last - first < len(block.securities) else block.securities
-        local_values = block.times(self.prices.gross[rows], self.base_day)
-        caps, bounds = [], []
-        for fx in block.rates[:, days]:
-            values = local_values if len(block.rates) == 1 and (fx == 1).all() else local_values * fx
-            if np.isnan(bound := (maxima := values.max(axis=1)).sum()):
-                # What is not held needs neither price nor rate.
-                values[block.quantities()[:, days] == 0] = 0.0
-                bound = (maxima := values.max(axis=1)).sum()
-            with np.errstate(invalid="ignore"):
-                caps.append(integer_sums(values, bound, maxima.max(), scratch=values))
-            bounds.append(bound)
-        return caps, bounds
-
     def _require_valid(self, market_cap: float) -> None:
         if np.isnan(market_cap):
             raise StoxxError(f"{self.index.id}: a member has no price, quantity or rate. `stoxx check` names it.")
         if market_cap > LARGEST_MARKET_CAP:
-            raise self._too_large()
+            raise self.too_large()
 
-    def _too_large(self) -> MarketCapError:
+    def too_large(self) -> MarketCapError:
         """Names the first day on which a member alone is too large, or else the largest that any member gets."""
         moves = self.moves
         cells = [(moves.security, moves.day, np.nan_to_num(np.fmax(moves.before, moves.after)).max(axis=(0, 1)))]
-        for securities, quantities, rates in self.blocks():
+        for securities, quantities, rates in self.by_quote_currency(np.arange(len(self.days))):
             values = np.nan_to_num(quantities * self.prices.gross[securities] * np.fmax.reduce(rates))
             values[:, : self.base_day] = 0
             day = values.clip(max=LARGEST_MARKET_CAP).argmax(axis=1)

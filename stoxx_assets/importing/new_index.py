@@ -16,8 +16,8 @@ from stoxx_assets.importing.contents import Contents
 from stoxx_assets.importing.delivery import Notes
 from stoxx_assets.readers.definitions import parse_definition, read_definitions
 from stoxx_assets.readers.report import Report
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.codes import unit_of
-from stoxx_assets.tables.definition import IndexDefinition
 
 _EUROPE = "AT BE CH CZ DE DK ES FI FR GB GR HU IE IT LU NL NO PL PT SE"
 _EQUAL_WEIGHT = """

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.intraday.marks import DayClock
-from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.intraday_settings import IndexHours, Region
+from stoxx_assets.settings.definition import IndexDefinition
+from stoxx_assets.settings.intraday import IndexHours, Region
 
 
 class _Times(NamedTuple):

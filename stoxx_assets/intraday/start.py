@@ -10,8 +10,8 @@ from stoxx_assets.engine.arrays import Floats, Integers
 from stoxx_assets.engine.currencies import rates_needed
 from stoxx_assets.intraday.hours import Hours
 from stoxx_assets.intraday.marks import DayClock
-from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.intraday_settings import IntradaySettings
+from stoxx_assets.settings.definition import IndexDefinition
+from stoxx_assets.settings.intraday import IntradaySettings
 from stoxx_assets.tables.price_checks import HUNDREDFOLD_JUMP
 
 

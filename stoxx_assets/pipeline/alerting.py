@@ -8,15 +8,15 @@ from logging import Logger
 
 from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.alerts.delivery import deliver
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.errors import InputError, StoxxError, UsageError, message_of
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.approval import ApprovalNeededError
 from stoxx_assets.pipeline.findings import BlockedError, finding_alert, unacknowledged
-from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.pipeline.plan import plan_run
-from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.readers.settings import read_settings
+from stoxx_assets.record.approval import ApprovalNeededError
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.tables.operations import FINDINGS
 
@@ -65,7 +65,7 @@ def close_mended_alerts(home: Home) -> None:
     outbox = Outbox(home)
     outbox.resolve("run_failed")
     with store_of(home).reading() as session:
-        if plan_run(Workbench(home, session, Observer(), "plan"), None, None):
+        if plan_run(StoredHome(home, session, Observer(), "plan"), None, None):
             return
         standing = unacknowledged(home, session.read(FINDINGS, severity="block"))
     outbox.resolve_blocking(finding_alert(row).key for row in standing.iter_rows(named=True))

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import polars as pl
 
 from stoxx_assets.alerts.alert import Alert
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.engine.arrays import rows_where
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import NeedsAttentionError
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.observer import Observer
 from stoxx_assets.quality.findings import effect_note, effects_of, finding_lines
-from stoxx_assets.store.decisions import decided
+from stoxx_assets.record.decisions import decided
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.check import Check
 from stoxx_assets.tables.checks import CHECKS
@@ -46,14 +46,11 @@ def unacknowledged(home: Home, findings: pl.DataFrame) -> pl.DataFrame:
     return rows_where(findings, ~pl.col("finding_id").is_in(list(decided(home, "acknowledged"))))
 
 
-def judge(home: Home, findings: pl.DataFrame, period: DateRange, observer: Observer) -> None:
-    """Reports the findings that are not acknowledged. Raises if one of them blocks."""
-    open_findings = unacknowledged(home, findings)
+def report_findings(open_findings: pl.DataFrame, observer: Observer) -> None:
+    """Warns of the findings that do not block, and raises an alert for each."""
     for line in shortened_lines(rows_where(open_findings, pl.col("severity") == "warn")):
         observer.warn(line)
     observer.alert([finding_alert(row) for row in open_findings.iter_rows(named=True)])
-    if "block" in open_findings["severity"]:
-        raise BlockedError(findings, open_findings, period)
 
 
 def finding_alert(row: dict[str, str]) -> Alert:

@@ -1,127 +1,173 @@
-"""Replaces a range of a step's rows in the store: all of it, or nothing."""
+"""Replaces a range of days in the tables of some stages. A stage is stored whole, or not at all."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, timedelta
-from typing import NamedTuple
+from datetime import date
+from itertools import groupby
+from typing import TypeVar
 
 import polars as pl
 
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.engine.fallbacks import Fallbacks
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.findings import BlockedError, judge, store_findings, unacknowledged
-from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.pipeline.assignments import Assignment, assign
+from stoxx_assets.pipeline.findings import BlockedError, report_findings, store_findings, unacknowledged
 from stoxx_assets.pipeline.outcome import PREVIEW_ROWS, Outcome
-from stoxx_assets.pipeline.restatements import Restatement, record_publication
-from stoxx_assets.pipeline.step import Cadence, Step, weekday_on_or_before, whole_period
-from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.pipeline.stages.stage import ONE_DAY, Batch, Stage
+from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.quality.findings import merge_findings
+from stoxx_assets.record.restatements import Restatement, record_publication
 from stoxx_assets.store.backends import store_of
-from stoxx_assets.store.progress import Progress, invalidate_from, progress_by_asset, record_progress
+from stoxx_assets.store.progress import (
+    Progress,
+    forget_removed_indices,
+    invalidate_from,
+    progress_by_asset,
+    record_progress,
+)
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.operations import FINDINGS
-from stoxx_assets.tables.validation import validate
 
-_ONE_DAY = timedelta(days=1)
-
-
-class Assignment(NamedTuple):
-    period: DateRange
-    """The days to calculate."""
-    replaced: DateRange
-    """The stored days that go."""
-    reached: date
-    """The last valid day afterwards."""
+Assignments = Mapping[Stage, Assignment]
+T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Calculated:
+    """What a stage has written: a few of its last rows, and all its findings."""
+
     preview: pl.DataFrame
     findings: pl.DataFrame = field(default_factory=FINDINGS.empty)
 
 
-def materialize(home: Home, step: Step, requested: DateRange, observer: Observer) -> Outcome:
+class StageError(Exception):
+    """Says which of the stages that were calculated together could not be."""
+
+    def __init__(self, stage: Stage, error: StoxxError) -> None:
+        self.stage, self.error = stage, error
+
+
+def materialize(
+    home: Home, stages: Sequence[Stage], requested: DateRange, observer: Observer
+) -> Iterator[tuple[Stage, Outcome]]:
+    """Calculates and stores the stages, and yields each that is done. If one fails, those before it are stored."""
+
+    def store(together: Assignments) -> list[tuple[Stage, Outcome]]:
+        with store_of(home).writing() as session:
+            stored_home = StoredHome(home, session, observer, list(together)[-1].name)
+            published = {asset: one.stored_through for asset, one in progress_by_asset(session).items()}
+            done = replace_rows(stored_home, together, published)
+            for stage, assignment in together.items():
+                ids = [index.id for index in stored_home.indices if stage.per_index]
+                record_progress(session, {stage.name: Progress(assignment.reached, assignment.reached)}, ids)
+                record_stage(session, stage, assignment, done[stage].findings)
+            return [(stage, outcome_of(home, session, stage, together[stage], one)) for stage, one in done.items()]
+
+    with store_of(home).reading() as session:
+        assignments = assign(StoredHome(home, session, observer, "plan"), stages, requested, progress_by_asset(session))
     try:
-        with store_of(home).writing() as session:
-            bench, progress_of = Workbench(home, session, observer, step.name), progress_by_asset(session)
-            assignment = assign(bench, step, requested, progress_of)
-            calculated = calculate_rows(bench, step, assignment, progress_of.get(step.name, Progress()).stored_through)
-            record_step(session, step, assignment, calculated.findings)
-            extent = session.extent(step.written_tables[0], assignment.period)
-            return Outcome(extent, calculated.preview, unacknowledged(home, calculated.findings))
-    except BlockedError as error:
-        # The rows were rolled back, but what blocked them is kept.
-        with store_of(home).writing() as session:
-            store_findings(session, step.checks, error.period, error.findings)
-        raise
+        for outcomes in in_passes(assignments, store):
+            yield from outcomes
+    except StageError as failure:
+        if isinstance(error := failure.error, BlockedError):
+            report_findings(error.open_findings, observer)
+            # The rows were rolled back, but what blocked them is kept.
+            with store_of(home).writing() as session:
+                store_findings(session, failure.stage.checks, error.period, error.findings)
+        raise error from error.__cause__
 
 
-def assign(bench: Workbench, step: Step, requested: DateRange, progress_of: Mapping[str, Progress]) -> Assignment:
-    progress = progress_of.get(step.name, Progress())
-    upstream = {
-        up.name: progress_of.get(up.name, Progress()).valid_through for up in step.upstream if isinstance(up, Step)
-    }
-    period = _period_to_calculate(bench, step, requested, progress, upstream)
-    from_scratch = progress.valid_through < bench.history.first
-    replaced = DateRange(date.min if from_scratch else period.first, date.max if progress.is_outdated else period.last)
-    return Assignment(
-        period, replaced, period.last if progress.is_outdated else max(period.last, progress.valid_through)
-    )
+def passes(assignments: Assignments) -> Iterator[Assignments]:
+    """The stages in their order, with those side by side that go through the same days together."""
+    for _, stages in groupby(assignments, key=lambda stage: assignments[stage].period if stage.is_chained else stage):
+        yield {stage: assignments[stage] for stage in stages}
+
+
+def in_passes(assignments: Assignments, store: Callable[[Assignments], T]) -> Iterator[T]:
+    """Calls `store` for each pass. If a stage fails, its pass is rolled back, and those before it are stored alone."""
+    for together in passes(assignments):
+        try:
+            stored = store(together)
+        except StageError as failure:
+            before = list(together)[: list(together).index(failure.stage)]
+            yield from in_passes({stage: together[stage] for stage in before}, store)
+            raise
+        yield stored
+
+
+def replace_rows(
+    stored_home: StoredHome, together: Assignments, published_through: Mapping[str, date], group: str = ""
+) -> dict[Stage, Calculated]:
+    """Calculates the stages' rows in place of the stored ones, and reports their findings and what they restate."""
+    session, observer = stored_home.session, stored_home.observer
+    restatements = [
+        Restatement(session, stage.table, assignment.replaced, published_through.get(stage.name, date.min))
+        for stage, assignment in together.items()
+    ]
+    done, notes = calculate_rows(stored_home, together)
+    for note in notes:
+        observer.warn(note)
+    for (stage, calculated), restatement in zip(done.items(), restatements, strict=True):
+        report_findings(unacknowledged(stored_home.home, calculated.findings), observer)
+        restatement.record(observer, group)
+        observer.advance(stage.name, 1)
+    return done
 
 
 def calculate_rows(
-    bench: Workbench, step: Step, assignment: Assignment, published_through: date, group: str = ""
-) -> Calculated:
-    """Replaces the rows, and records what that restates. Raises if a finding blocks them."""
-    session = bench.session
-    restatement = Restatement(session, step.table, assignment.replaced, published_through)
-    for table in step.written_tables:
-        session.delete(table, assignment.replaced)
-    preview, found = step.written_tables[0].empty(), [FINDINGS.empty()]
-    for table, rows in step.calculate(bench, assignment.period):
-        if table is FINDINGS:
-            found.append(rows)
-            continue
-        session.append(table, rows, validate)
-        if table is step.written_tables[0] and rows.height:
-            preview = rows.tail(PREVIEW_ROWS)
-    findings = merge_findings(found)
-    judge(bench.home, findings, assignment.replaced, bench.observer)
-    restatement.record(bench.observer, group)
-    bench.observer.advance(step.name, 1)
-    return Calculated(preview, findings)
+    stored_home: StoredHome, together: Assignments, *, runs_checks: bool = True
+) -> tuple[dict[Stage, Calculated], list[str]]:
+    """Writes the stages' rows year by year, and returns what they wrote and warn of. Raises `StageError`."""
+    session, stages = stored_home.session, list(together)
+    for stage, assignment in together.items():
+        for table in (*stage.written_tables, *stage.state_tables):
+            session.delete(table, assignment.replaced)
+    done = {stage: Calculated(stage.written_tables[0].empty()) for stage in stages}
+    period, fallbacks, notes = together[stages[0]].period, Fallbacks(stored_home.market), list[str]()
+    blocked = None
+    for days in stored_home.years(period) if stages[0].is_chained else [period]:
+        batch = Batch(stored_home, days, fallbacks, notes, runs_checks)
+        for stage in stages:
+            _write_batch(batch, stage, done[stage])
+            if stage is blocked or "block" in unacknowledged(stored_home.home, done[stage].findings)["severity"]:
+                # It goes on through the years, so that all its findings are known at once. Later stages do not.
+                blocked = stage
+                break
+    if blocked:
+        found = done[blocked].findings
+        error = BlockedError(found, unacknowledged(stored_home.home, found), together[blocked].replaced)
+        raise StageError(blocked, error)
+    for table in (table for stage in stages for table in stage.state_tables):
+        session.delete(table, DateRange(date(period.last.year, 1, 1), period.first - ONE_DAY))
+    return done, [*notes, *fallbacks.notes()]
 
 
-def record_step(session: Session, step: Step, assignment: Assignment, findings: pl.DataFrame) -> None:
-    """Once the rows of all indices are stored."""
-    store_findings(session, step.checks, assignment.replaced, findings)
-    record_publication(session, step.table, assignment.reached)
-    invalidate_from(session, {step.copy_name: assignment.replaced.first})
-    record_progress(session, {step.name: Progress(assignment.reached, assignment.reached)})
+def _write_batch(batch: Batch, stage: Stage, calculated: Calculated) -> None:
+    found = [calculated.findings]
+    try:
+        for table, rows in stage.calculate(batch):
+            if table is FINDINGS:
+                found.append(rows)
+                continue
+            batch.stored_home.session.append(table, rows)
+            if table is stage.written_tables[0] and rows.height:
+                calculated.preview = rows.tail(PREVIEW_ROWS)
+    except StoxxError as error:
+        raise StageError(stage, error) from None
+    calculated.findings = merge_findings(found)
 
 
-def _period_to_calculate(
-    bench: Workbench, step: Step, requested: DateRange, progress: Progress, upstream: dict[str, date]
-) -> DateRange:
-    """`upstream` has the last valid day of each step that this one needs."""
-    if step.cadence is not Cadence.DAILY:
-        # The running month or quarter is calculated as far as the days are.
-        reach = min([requested.last, *upstream.values()])
-        requested = DateRange(requested.first, max(reach, requested.first, bench.history.first))
-    if requested.last > bench.history.last:
-        raise StoxxError(
-            f"{step.name} cannot be calculated up to {requested.last}: the stored prices end on {bench.history.last}."
-        )
-    period = whole_period(requested, progress, bench.history, step.cadence)
-    for name, valid_through in upstream.items():
-        if valid_through < period.last:
-            state = "not up to date for any day" if valid_through == date.min else f"up to date to {valid_through}"
-            raise StoxxError(f"{step.name} needs {name} up to {period.last}, which is {state}. Materialize it first.")
+def record_stage(session: Session, stage: Stage, assignment: Assignment, findings: pl.DataFrame) -> None:
+    """Records a stage's findings and publication, once the rows of all indices are stored."""
+    store_findings(session, stage.checks, assignment.replaced, findings)
+    record_publication(session, stage.table, assignment.reached)
+    invalidate_from(session, {stage.copy_name: assignment.replaced.first})
+    forget_removed_indices(session, [stage.name])
 
-    first_base_date = min(index.base_date for index in bench.indices)
-    if max(period.first, first_base_date) <= weekday_on_or_before(requested.first - _ONE_DAY):
-        bench.observer.warn(f"{step.name}: the days from {period.first} are missing or outdated, and come first.")
-    if period.last > requested.last:
-        bench.observer.warn(f"{step.name}: the stored days up to {period.last} are outdated, and follow.")
-    return period
+
+def outcome_of(home: Home, session: Session, stage: Stage, assignment: Assignment, calculated: Calculated) -> Outcome:
+    extent = session.extent(stage.written_tables[0], assignment.period)
+    return Outcome(extent, calculated.preview, unacknowledged(home, calculated.findings))

@@ -4,25 +4,25 @@ from collections import defaultdict
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
 
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar
 from stoxx_assets.engine.points import period_ends
 from stoxx_assets.engine.schedule import month_ends
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.arrival import deadline, due_day, late_data_alert, late_market_alert, late_markets
-from stoxx_assets.pipeline.levels import INDEX_LEVELS_STEP, REVIEW_COMPOSITIONS_STEP
-from stoxx_assets.pipeline.observer import Observer
-from stoxx_assets.pipeline.plan import steps_of
-from stoxx_assets.pipeline.points import DIVIDEND_POINTS_STEP, PERIODS_STEP
-from stoxx_assets.pipeline.review_lists import REVIEW_CHANGES_STEP
-from stoxx_assets.pipeline.step import Cadence, Step
-from stoxx_assets.pipeline.workbench import Workbench
+from stoxx_assets.pipeline.loading.arrival import deadline, due_day, late_data_alert, late_market_alert, late_markets
+from stoxx_assets.pipeline.plan import stages_of
+from stoxx_assets.pipeline.stages.levels import INDEX_LEVELS_STAGE, REVIEW_COMPOSITIONS_STAGE
+from stoxx_assets.pipeline.stages.points import DIVIDEND_POINTS_STAGE, PERIODS_STAGE
+from stoxx_assets.pipeline.stages.reviews import REVIEW_CHANGES_STAGE
+from stoxx_assets.pipeline.stages.stage import Cadence, Stage
+from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.readers.definitions import read_definitions
 from stoxx_assets.readers.report import Report
 from stoxx_assets.reviews.timetable import reviews_in
+from stoxx_assets.settings.definition import IndexDefinition
+from stoxx_assets.settings.stoxx_toml import ScheduleSettings
 from stoxx_assets.store.database import Store
 from stoxx_assets.store.progress import Progress, progress_by_asset, read_progress
-from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.settings import ScheduleSettings
 
 _MINUTES_A_DAY = 24 * 60
 
@@ -51,17 +51,17 @@ def is_holiday(home: Home, day: date) -> bool:
 def watch_prices(home: Home, store: Store, now: datetime, observer: Observer) -> str:
     """Says how the day that is due stands. Once the wait for its prices is over, an alert goes out."""
     with store.reading() as session:
-        bench = Workbench(home, session, observer, "schedule")
-        schedule = bench.settings.schedule
+        stored_home = StoredHome(home, session, observer, "schedule")
+        schedule = stored_home.settings.schedule
         day = due_day(now, schedule)
-        is_open = any(calendar.is_open(day) for calendar, _ in bench.calendars)
-        late = ", ".join(late_markets(bench, day)) if is_open else ""
+        is_open = any(calendar.is_open(day) for calendar, _ in stored_home.calendars)
+        late = ", ".join(late_markets(stored_home, day)) if is_open else ""
     if not late:
         return f"Nothing is left to calculate for {day}."
     if now < deadline(day, schedule):
         return f"Waiting until {deadline(day, schedule):%H:%M} for the closes of {day} from {late}."
     message = f"The closes of {day} from {late} are late: they had not arrived by {deadline(day, schedule):%H:%M %Z}."
-    last_price = bench.history.last
+    last_price = stored_home.history.last
     observer.alert([late_data_alert(last_price, message) if last_price < day else late_market_alert(day, message)])
     return message
 
@@ -72,15 +72,15 @@ def months_to_close(home: Home, store: Store, day: date) -> DateRange | None:
         return None
     with store.reading() as session:
         progress = progress_by_asset(session)
-        calculated = progress.get(INDEX_LEVELS_STEP.name, Progress()).valid_through
+        calculated = progress.get(INDEX_LEVELS_STAGE.name, Progress()).valid_through
         if calculated == date.min:
             return None
-        bench = Workbench(home, session, Observer(), "schedule")
-        closed = min(progress.get(step.name, Progress()).valid_through for step in steps_of(Cadence.MONTHLY))
-        first = max(min(closed + timedelta(days=1), day), min(index.base_date for index in bench.indices))
+        stored_home = StoredHome(home, session, Observer(), "schedule")
+        closed = min(progress.get(stage.name, Progress()).valid_through for stage in stages_of(Cadence.MONTHLY))
+        first = max(min(closed + timedelta(days=1), day), min(index.base_date for index in stored_home.indices))
         ends = [
             end
-            for calendar, _ in bench.calendars
+            for calendar, _ in stored_home.calendars
             for end in month_ends(calendar, DateRange(first, calculated)).tolist()
         ]
     return DateRange(min(ends), max(ends)) if ends else None
@@ -93,7 +93,7 @@ def periods_to_close(home: Home, store: Store) -> DateRange | None:
         ends = period_ends(index, calendar, days) if index.dividend_points else ()
         return any(days.holds(end.implementation) or days.holds(end.effective) for end in ends)
 
-    return _unseen_days(home, store, PERIODS_STEP, DIVIDEND_POINTS_STEP, has_reset)
+    return _unseen_days(home, store, PERIODS_STAGE, DIVIDEND_POINTS_STAGE, has_reset)
 
 
 def reviews_to_publish(home: Home, store: Store) -> DateRange | None:
@@ -102,20 +102,28 @@ def reviews_to_publish(home: Home, store: Store) -> DateRange | None:
     def has_review(index: IndexDefinition, calendar: Calendar, days: DateRange) -> bool:
         return bool(index.review) and any(review.occasion != "base" for review in reviews_in(index, calendar, days))
 
-    return _unseen_days(home, store, REVIEW_CHANGES_STEP, REVIEW_COMPOSITIONS_STEP, has_review)
+    return _unseen_days(home, store, REVIEW_CHANGES_STAGE, REVIEW_COMPOSITIONS_STAGE, has_review)
 
 
 def _unseen_days(
-    home: Home, store: Store, step: Step, upstream: Step, is_due: Callable[[IndexDefinition, Calendar, DateRange], bool]
+    home: Home,
+    store: Store,
+    stage: Stage,
+    upstream: Stage,
+    is_due: Callable[[IndexDefinition, Calendar, DateRange], bool],
 ) -> DateRange | None:
-    """The days that `upstream` has and `step` lacks, if something is due on them for any index."""
+    """The days that `upstream` has and `stage` lacks, if something is due on them for any index."""
     if not store.exists():
         return None
     with store.reading() as session:
-        seen, calculated = (read_progress(session, one.name).valid_through for one in (step, upstream))
+        seen, calculated = (read_progress(session, one.name).valid_through for one in (stage, upstream))
         if seen >= calculated:
             return None
-        bench = Workbench(home, session, Observer(), "schedule")
-        days = DateRange(max(seen + timedelta(days=1), min(index.base_date for index in bench.indices)), calculated)
-        has_work = any(is_due(index, calendar, days) for calendar, indices in bench.calendars for index in indices)
+        stored_home = StoredHome(home, session, Observer(), "schedule")
+        days = DateRange(
+            max(seen + timedelta(days=1), min(index.base_date for index in stored_home.indices)), calculated
+        )
+        has_work = any(
+            is_due(index, calendar, days) for calendar, indices in stored_home.calendars for index in indices
+        )
     return days if has_work else None

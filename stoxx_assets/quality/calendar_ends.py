@@ -1,18 +1,17 @@
 """Exchanges whose holidays are on record only up to a day that is near or past."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 
 import polars as pl
 
-from stoxx_assets.engine.calculation import IndexHistory
 from stoxx_assets.engine.calendars import ENDING_EXCHANGES, known_period
 from stoxx_assets.engine.market import Market
 from stoxx_assets.quality.exchanges import MAIN_EXCHANGE, Exchanges
 from stoxx_assets.quality.findings import Finding
+from stoxx_assets.settings.definition import IndexDefinition
+from stoxx_assets.settings.stoxx_toml import Settings
 from stoxx_assets.tables.checks import CALENDAR_ENDS
-from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.settings import Settings
 
 
 def ending_calendars(
@@ -32,14 +31,13 @@ def ending_calendars(
     ]
 
 
-def ended_calendar_notes(histories: Sequence[IndexHistory]) -> list[str]:
-    """For calculations in memory, which have no findings: the indices' calendars that end before their prices do."""
-    last_price = {one.index.calendar: one.adjusted.market.history.last for one in histories}
+def ended_calendar_notes(indices: Iterable[IndexDefinition], last_price: date) -> list[str]:
+    """For calculations in memory, which have no findings: the indices' calendars that end before the prices do."""
     return [
         f"The holidays of {name} are known up to {end}. Later, every weekday counts as open unless `holidays` or "
         "`closures` lists it."
-        for name, last in sorted(last_price.items())
-        if (end := known_period(name).last) < last
+        for name in sorted({index.calendar for index in indices})
+        if (end := known_period(name).last) < last_price
     ]
 
 

@@ -114,9 +114,9 @@ def _weights_in(
     total = np.zeros(len(needed))
     # `market_caps` would refuse the absurd values that the checks are there to name.
     with np.errstate(all="ignore"):
-        for held, quantities, fx in index.blocks():
-            local = np.nansum(prices[held][:, needed] * quantities[:, days[needed]], axis=0)
-            total += local * np.nan_to_num(fx[index.main_currency, days[needed] - lag])
+        for held, quantities, _ in index.by_quote_currency(days[needed]):
+            local = np.nansum(prices[np.ix_(held, needed)] * quantities, axis=0)
+            total += local * np.nan_to_num(index.fx(held[:1], days[needed] - lag)[index.main_currency])
         value = prices[member, column[cells]] * index.quantity(member, on)
         value *= index.fx(member, on - lag)[index.main_currency]
         weights[cells] = np.where(np.isinf(value), 1, np.nan_to_num(value / total[place]))

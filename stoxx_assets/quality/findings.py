@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from stoxx_assets.settings.stoxx_toml import Settings
 from stoxx_assets.tables.check import Certainty, Check, Severity
 from stoxx_assets.tables.operations import FINDINGS
-from stoxx_assets.tables.settings import Settings
 
 _ID_LENGTH = 10
 _EFFECTS_SHOWN = 3

@@ -12,9 +12,9 @@ from stoxx_assets.engine.arrays import Flags, Floats, Integers, dates, floats
 from stoxx_assets.engine.series import series_arrays, series_sums
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.quality.findings import Finding
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.check import Certainty, Check
 from stoxx_assets.tables.checks import CONTINUITY, DIVISOR_CAUSE, REFERENCE, RETURNS, WEIGHTS
-from stoxx_assets.tables.definition import IndexDefinition
 
 _FLOATING_POINT = 1e-11
 _BASIS_POINTS = 10_000
@@ -80,7 +80,7 @@ def _member_sums(valuation: Valuation) -> tuple[Floats, Floats]:
     """The members' value at each day's closes, and at the adjusted closes and rates of the day before."""
     prices, width = valuation.prices, len(valuation.days)
     closing, opening = np.zeros((2, len(valuation.variants), len(valuation.index.currencies), width))
-    for block, quantities, rates in valuation.blocks():
+    for block, quantities, rates in valuation.by_quote_currency(np.arange(width)):
         gross, rates = _or_zero(prices.gross[block]), _or_zero(rates)
         closing += np.einsum("sd,sd->d", quantities, gross) * rates
         opening[..., 1:] += np.einsum("sd,sd->d", quantities[:, 1:], gross[:, :-1]) * rates[:, :-1]

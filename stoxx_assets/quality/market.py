@@ -2,15 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from itertools import groupby
 
 import numpy as np
 
-from stoxx_assets.engine.calculation import IndexHistory
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.quality.absent_dividends import absent_dividends
 from stoxx_assets.quality.dividends import suspect_corrections, suspect_dividends
-from stoxx_assets.quality.exchanges import Exchanges
 from stoxx_assets.quality.findings import Finding
 from stoxx_assets.quality.jumps import price_jumps, repeated_actions, stated_price_jumps
 from stoxx_assets.quality.member_lists import short_lists
@@ -19,8 +16,8 @@ from stoxx_assets.quality.observation import Observation
 from stoxx_assets.quality.quantities import suspect_quantities
 from stoxx_assets.quality.rates import stale_dividend_rates, suspect_rates
 from stoxx_assets.quality.whole_days import repeated_days, scaled_days
+from stoxx_assets.settings.stoxx_toml import Settings
 from stoxx_assets.tables.checks import DATA_STOPPED
-from stoxx_assets.tables.settings import Settings
 
 _CHECKS = (
     missing_closes,
@@ -44,19 +41,6 @@ _CHECKS = (
 def market_findings(seen: Observation) -> Iterator[Finding]:
     for check in _CHECKS:
         yield from check(seen)
-
-
-def history_findings(histories: Sequence[IndexHistory], settings: Settings) -> Iterator[Finding]:
-    """The same over whole histories in memory, which must come calendar by calendar."""
-    if not histories:
-        return
-    market = histories[0].adjusted.market
-    exchanges = Exchanges(market, market.history)
-    for _, group in groupby(histories, key=lambda history: history.index.calendar_key):
-        first, *others = group
-        indices = [history.valuation for history in (first, *others)]
-        prices, events = first.adjusted.prices, first.adjusted_prices
-        yield from market_findings(Observation(market, prices, indices, events, exchanges, settings, date.min))
 
 
 def stopped_prices(calendars: Sequence[Calendar], last_price: date, today: date, settings: Settings) -> list[Finding]:

@@ -16,8 +16,8 @@ from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.positions import Positions
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.quality.exchanges import Exchanges
+from stoxx_assets.settings.stoxx_toml import Settings
 from stoxx_assets.tables.price_checks import STALE_PRICE, STALE_RATE
-from stoxx_assets.tables.settings import Settings
 
 # Far enough to find an annual payer's previous dividend.
 EVENTS_LOOK_BACK = timedelta(days=400)

@@ -14,7 +14,7 @@ from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.home import Home
 from stoxx_assets.readers.encodings import decode
 from stoxx_assets.readers.report import Report, suggestion
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.settings.definition import IndexDefinition
 
 
 def definition_files(home: Home) -> list[Path]:

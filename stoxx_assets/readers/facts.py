@@ -3,19 +3,20 @@
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import polars as pl
 
-from stoxx_assets.engine.calculation import by_calendar
-from stoxx_assets.engine.market import Market
+from stoxx_assets.calculation.adjusted_market import AdjustedMarket
+from stoxx_assets.engine.market import Market, by_calendar
+from stoxx_assets.engine.problems import Row, problems_in
 from stoxx_assets.readers.report import Report
 from stoxx_assets.reviews.between.absences import day_of_return
 from stoxx_assets.reviews.between.derivation import scheduled_changes
 from stoxx_assets.reviews.between.timetable import Timetable
 from stoxx_assets.reviews.between.trade_days import TradeDays
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES
-from stoxx_assets.tables.problems import Row, problems_in
 
 
 def has_facts(tables: Mapping[str, pl.DataFrame]) -> bool:
@@ -42,7 +43,8 @@ def with_facts(
     }
     parts = [SCHEDULED_CHANGES.empty()]
     for calendar, own in by_calendar(market, indices):
-        changes, problems = scheduled_changes(facts, market, calendar, prices)
+        adjusted = partial(AdjustedMarket.from_the_start, calendar=calendar, raw_prices=prices)
+        changes, problems = scheduled_changes(facts, market, calendar, prices, adjusted)
         report.problems += [problem for problem in problems if problem not in report.problems]
         _check_lists(tables["compositions"], own, market.with_changes(changes), prices, Timetable(calendar), report)
         parts.append(changes)

@@ -6,6 +6,7 @@ from operator import and_
 
 import polars as pl
 
+from stoxx_assets.engine.problems import Row, problems_in
 from stoxx_assets.errors import Problem
 from stoxx_assets.readers.cells import expectation
 from stoxx_assets.readers.dialect import FAILED_LOOKUPS, Parsed
@@ -14,7 +15,6 @@ from stoxx_assets.readers.limits import LARGEST_NUMBER
 from stoxx_assets.readers.report import Report, suggestion
 from stoxx_assets.tables.blocks import all_between
 from stoxx_assets.tables.keys import has_unique_keys
-from stoxx_assets.tables.problems import Row, problems_in
 from stoxx_assets.tables.table import Column, InputTable, Kind
 
 # Vendors often lack these, and no default takes their place.

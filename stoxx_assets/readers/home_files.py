@@ -11,6 +11,7 @@ from pathlib import Path
 
 import polars as pl
 
+from stoxx_assets.engine.problems import problems_in
 from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.home import Home
 from stoxx_assets.readers.files import SUFFIXES, stem_of
@@ -22,7 +23,6 @@ from stoxx_assets.readers.single import DataFile, checked, open_file
 from stoxx_assets.readers.tables import conform
 from stoxx_assets.tables.blocks import in_pairs
 from stoxx_assets.tables.inputs import DIVIDENDS, INPUT_TABLES, PRICES, SECURITIES
-from stoxx_assets.tables.problems import problems_in
 from stoxx_assets.tables.table import InputTable
 
 # Editors and spreadsheets leave such files beside the real ones.

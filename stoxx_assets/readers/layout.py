@@ -7,12 +7,12 @@ from dataclasses import replace
 import polars as pl
 
 from stoxx_assets.engine.arrays import rows_where
+from stoxx_assets.engine.problems import problems_in
 from stoxx_assets.errors import InputError
 from stoxx_assets.readers.days import looks_like_date
 from stoxx_assets.readers.limits import refusal
 from stoxx_assets.readers.sheet import ROW, Medium, Sheet, text_rows, without
 from stoxx_assets.readers.titles import CURRENCY_CODE, key_of
-from stoxx_assets.tables.problems import problems_in
 
 # How far from either end of a file the header and the last row of data may lie.
 MARGIN_ROWS = 60

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from stoxx_assets.engine.problems import Row, problems_in
 from stoxx_assets.errors import Problem
 from stoxx_assets.readers.dialect import Parsed, evaluate
 from stoxx_assets.readers.report import Report
 from stoxx_assets.readers.sheet import Sheet
 from stoxx_assets.readers.titles import CURRENCY_CODE
 from stoxx_assets.tables.codes import MINOR_UNITS
-from stoxx_assets.tables.problems import Row, problems_in
 from stoxx_assets.tables.table import InputTable
 
 _MONEY = {

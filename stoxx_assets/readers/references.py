@@ -7,10 +7,10 @@ import polars as pl
 from stoxx_assets.engine.arrays import rows_where
 from stoxx_assets.engine.calendars import closure_names
 from stoxx_assets.engine.market import CREATES_LINE
+from stoxx_assets.engine.problems import Row, problems_in
 from stoxx_assets.errors import Problem
 from stoxx_assets.readers.report import Report, suggestion
-from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.problems import Row, problems_in
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.texts import distinct_texts
 
 _SUGGESTIONS_UP_TO = 20

@@ -6,8 +6,8 @@ from difflib import get_close_matches
 
 import polars as pl
 
+from stoxx_assets.engine.problems import Row, problems_in
 from stoxx_assets.errors import InputError, Problem
-from stoxx_assets.tables.problems import Row, problems_in
 
 
 @dataclass

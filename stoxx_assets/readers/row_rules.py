@@ -8,11 +8,11 @@ from stoxx_assets.engine.actions import ACTIONS, HIGHLY_DILUTIVE_RATIO
 from stoxx_assets.engine.calendars import canonical_name
 from stoxx_assets.engine.corrections import IS_IN_TIME, announced_corrections
 from stoxx_assets.engine.market import HAS_RIGHTS_LINE
+from stoxx_assets.engine.problems import problems_in
 from stoxx_assets.readers.report import Report
 from stoxx_assets.reviews.between.deletion_prices import PAID_IN_CASH, PAID_IN_STOCK
 from stoxx_assets.tables.codes import MINOR_UNITS
 from stoxx_assets.tables.facts import REPORTED_SHARES, TAKEOVERS, TRADING_EVENTS
-from stoxx_assets.tables.problems import problems_in
 from stoxx_assets.tables.table import InputTable
 
 _TERMS = (

@@ -5,7 +5,7 @@ from pydantic import ValidationError
 from stoxx_assets.errors import InputError
 from stoxx_assets.home import Home
 from stoxx_assets.readers.definitions import model_problems, read_toml
-from stoxx_assets.tables.settings import Settings
+from stoxx_assets.settings.stoxx_toml import Settings
 
 
 def read_settings(home: Home) -> Settings:

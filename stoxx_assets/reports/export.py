@@ -8,10 +8,10 @@ from pathlib import Path
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
+from stoxx_assets.record.history import PUBLISHED_TABLES, as_published_at
 from stoxx_assets.reports.files import replacing
 from stoxx_assets.reports.formats import WRITERS
 from stoxx_assets.store.backends import store_of
-from stoxx_assets.store.history import PUBLISHED_TABLES, as_published_at
 from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.alerts import ALERTS

@@ -1,7 +1,7 @@
 """Where a home stands: its last levels, its open findings and what comes next."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import polars as pl
@@ -11,9 +11,9 @@ from stoxx_assets.engine.points import period_ends
 from stoxx_assets.engine.schedule import Review, quarterly_reviews
 from stoxx_assets.quality.findings import effect_note, effects_of
 from stoxx_assets.reports.columns import aligned
+from stoxx_assets.settings.definition import IndexDefinition, definitions_of
 from stoxx_assets.store.progress import indices_ahead, progress_by_asset
 from stoxx_assets.store.session import Session
-from stoxx_assets.tables.definition import IndexDefinition, definitions_of
 from stoxx_assets.tables.inputs import CLOSURES, INDEX_DEFINITIONS, PRICES
 from stoxx_assets.tables.operations import FINDINGS
 from stoxx_assets.tables.points import DISTRIBUTION_POINTS, DIVIDEND_POINTS
@@ -97,7 +97,7 @@ def read_status(session: Session, acknowledged: Collection[str]) -> Status:
     is_blocking = pl.col("severity") == "block"
     findings = session.read(FINDINGS).filter(~pl.col("finding_id").is_in(list(acknowledged)))
     findings = findings.sort(is_blocking, "date", "subject", "finding_id", descending=[True, True, False, False])
-    listed = [Finding(**row | {"effects": effects_of(row)}) for row in findings.head(LISTED_FINDINGS).to_dicts()]
+    listed = [replace(Finding(**row), effects=effects_of(row)) for row in findings.head(LISTED_FINDINGS).to_dicts()]
     blocking = findings.filter(is_blocking).height
     ahead = indices_ahead(session, outdated)
     held_back = sorted({index.index_id for index in indices}.difference(ahead)) if ahead else []

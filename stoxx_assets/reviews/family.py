@@ -1,7 +1,7 @@
 """Indices that draw on another's members: their order, and each one's member lists over time."""
 
 from bisect import bisect_right
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Self
@@ -13,8 +13,8 @@ from stoxx_assets.analytics.snapshot import security_of
 from stoxx_assets.engine.arrays import Integers
 from stoxx_assets.engine.market import Market
 from stoxx_assets.errors import StoxxError
-from stoxx_assets.tables.definition import IndexDefinition
-from stoxx_assets.tables.review_rules import ReviewRules
+from stoxx_assets.settings.definition import IndexDefinition
+from stoxx_assets.settings.review_rules import ReviewRules
 
 
 class ReviewError(StoxxError):
@@ -53,13 +53,21 @@ def parents_first(indices: Collection[IndexDefinition]) -> list[IndexDefinition]
     return sorted(with_rules, key=lambda index: (len(ancestry(index, by_id)), index.id))
 
 
-def ancestry(index: IndexDefinition, by_id: dict[str, IndexDefinition]) -> list[str]:
+def ancestry(index: IndexDefinition, by_id: Mapping[str, IndexDefinition]) -> list[str]:
     """From the index to its last known ancestor, or to the first that comes twice."""
     line = [index.id]
     while index.review and index.review.parent in by_id and len(set(line)) == len(line):
         index = by_id[index.review.parent]
         line.append(index.id)
     return line
+
+
+def waiting_for_others(indices: Collection[IndexDefinition], ahead: Collection[str]) -> list[IndexDefinition]:
+    """The indices that are not ahead, or whose benchmark is not, and all that derive from them."""
+    by_id = {index.id: index for index in indices}
+    behind = by_id.keys() - ahead if ahead else set()
+    behind |= {index.id for index in indices if index.benchmark in behind}
+    return [index for index in indices if behind.intersection(ancestry(index, by_id))]
 
 
 @dataclass

@@ -19,7 +19,7 @@ from stoxx_assets.reviews.membership import Decision
 from stoxx_assets.reviews.ranking import Universe
 from stoxx_assets.reviews.timetable import ReviewDays, latest_list_day, reviews_in
 from stoxx_assets.reviews.weighting import Basket, reviewed, with_entrants
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.inputs import COMPOSITIONS
 from stoxx_assets.tables.reviews import REVIEW_CHANGES, REVIEW_COMPOSITIONS
 from stoxx_assets.tables.table import Table

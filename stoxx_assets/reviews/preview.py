@@ -10,15 +10,13 @@ import polars as pl
 
 from stoxx_assets.analytics.turnover import turnover
 from stoxx_assets.engine.arrays import Floats, Integers
-from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.reviews.evidence import Evidence
-from stoxx_assets.reviews.history import ReviewHistory
-from stoxx_assets.reviews.maintenance import LeftOut, basket_of, maintain
-from stoxx_assets.reviews.records import records_ahead
+from stoxx_assets.reviews.maintenance import LeftOut, Maintenance, basket_of
 from stoxx_assets.reviews.timetable import ReviewDays, reviews_in
 from stoxx_assets.reviews.weighting import Basket
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.settings.definition import IndexDefinition
 
 
 @dataclass(frozen=True)
@@ -32,19 +30,19 @@ class Preview:
     without_rate: Sequence[LeftOut] = ()
 
 
-def preview(history: ReviewHistory, index: IndexDefinition) -> Preview:
-    evidence, as_of = history.evidence, history.evidence.last_close
-    ahead = DateRange(history.period.last + timedelta(days=1), date(history.period.last.year + 1, 12, 31))
-    review = next(iter(reviews_in(index, evidence.calendar, ahead)), None)
+def coming_review(index: IndexDefinition, calendar: Calendar, last_price: date) -> ReviewDays:
+    ahead = DateRange(last_price + timedelta(days=1), date(last_price.year + 1, 12, 31))
+    review = next(iter(reviews_in(index, calendar, ahead)), None)
     if review is None:
         raise StoxxError(f"All reviews of {index.id} up to {ahead.last} are cancelled.")
-    evidence = Evidence(evidence.market, evidence.calendar, records_ahead(history.adjusted, review.effective))
-    is_latest = pl.col("date") == pl.col("date").max().over("index_id")
-    present = history.maintained.compositions.filter(is_latest)
-    coming = maintain(evidence, history.indices, history.compositions, present, ahead._replace(last=review.effective))
-    if index.id in coming.failures:
-        raise StoxxError(coming.failures[index.id] or "\n".join(filter(None, coming.failures.values())))
+    return review
 
+
+def preview(
+    evidence: Evidence, index: IndexDefinition, review: ReviewDays, present: pl.DataFrame, coming: Maintenance
+) -> Preview:
+    """Sets the `present` lists beside those that are `coming` up to the review."""
+    as_of, is_latest = evidence.last_close, pl.col("date") == pl.col("date").max().over("index_id")
     listed = coming.compositions.filter(is_latest, index_id=index.id)
     before = basket_of(evidence, present.filter(index_id=index.id)).carried_to(as_of, evidence)
     after = basket_of(evidence, listed)

@@ -10,8 +10,8 @@ import numpy as np
 from stoxx_assets.engine.arrays import Flags, Floats, Integers
 from stoxx_assets.reviews.evidence import FEWEST_RETURNS, Evidence, Snapshot
 from stoxx_assets.reviews.family import MemberLists, rules_of
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.codes import unit_of
-from stoxx_assets.tables.definition import IndexDefinition
 
 ELIGIBLE = -1
 

@@ -12,7 +12,7 @@ from stoxx_assets.engine.schedule import month_ends
 from stoxx_assets.reviews.evidence import Evidence
 from stoxx_assets.reviews.family import MemberLists, parents_first, rules_of
 from stoxx_assets.reviews.ranking import ELIGIBLE, Universe, ranking
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.reviews import SELECTION_LISTS
 
 

@@ -8,7 +8,7 @@ from dateutil.relativedelta import relativedelta
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.schedule import nth_friday, quarterly_reviews, review_of
 from stoxx_assets.reviews.family import rules_of
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.settings.definition import IndexDefinition
 
 
 class ReviewDays(NamedTuple):

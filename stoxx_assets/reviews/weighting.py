@@ -14,7 +14,7 @@ from stoxx_assets.reviews.capping import CapError, cap_factors, capped_weights
 from stoxx_assets.reviews.evidence import Evidence, Snapshot
 from stoxx_assets.reviews.family import ReviewError, rules_of
 from stoxx_assets.reviews.timetable import ReviewDays
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.settings.definition import IndexDefinition
 
 # What a price-weighted index is worth at the factor day. So large that whole factors and divisors lose nothing.
 NOTIONAL = 1e12

@@ -10,7 +10,7 @@ from stoxx_assets.store.database import Store
 from stoxx_assets.store.embedded import EmbeddedStore
 
 if TYPE_CHECKING:
-    from stoxx_assets.tables.cluster_settings import ClusterSettings
+    from stoxx_assets.settings.cluster import ClusterSettings
 
 
 def store_of(home: Home, patience_seconds: float = 60) -> Store:
@@ -38,7 +38,7 @@ def cluster_of(home: Home) -> "ClusterSettings | None":
 @cache
 def lake_of(home: Home, cluster: "ClusterSettings") -> Store:
     try:
-        from stoxx_assets.store.lake import LakeStore
+        from stoxx_assets.cluster.lake import LakeStore
     except ModuleNotFoundError as error:
         raise ClusterExtraError(error.name) from error
     return LakeStore(cluster.postgres, home.root / cluster.data_path)

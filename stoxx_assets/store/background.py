@@ -1,4 +1,4 @@
-"""Work for the database that goes on while its caller does."""
+"""One write that DuckDB carries out while its caller calculates the next rows."""
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -6,27 +6,23 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 class Background:
     def __init__(self) -> None:
-        self._jobs: list[Future[object]] = []
+        self._job: Future[None] | None = None
 
-    @property
-    def is_busy(self) -> bool:
-        return not all(job.done() for job in self._jobs)
-
-    def start(self, *jobs: Callable[[], object]) -> None:
-        """Each on a thread of its own."""
-        pool = ThreadPoolExecutor(len(jobs))
-        self._jobs += map(pool.submit, jobs)
-        pool.shutdown(wait=False)
+    def start(self, job: Callable[[], None]) -> None:
+        """The job before it must have been finished."""
+        thread = ThreadPoolExecutor(1)
+        self._job = thread.submit(job)
+        thread.shutdown(wait=False)
 
     def finish(self) -> None:
-        """Waits for all jobs, and raises the error of the first that failed."""
-        jobs = self._jobs
+        """Waits for the job, and raises its error."""
+        job = self._job
         self.abandon()
-        for job in jobs:
+        if job:
             job.result()
 
     def abandon(self) -> None:
-        """Waits for all jobs, for a caller that has an error of its own to raise."""
-        if self._jobs:
-            wait(self._jobs)
-        self._jobs = []
+        """Waits for the job, for a caller that has an error of its own to raise."""
+        if self._job:
+            wait([self._job])
+        self._job = None

@@ -1,5 +1,6 @@
 """What the rest of the project asks of a store, whichever kind it is."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -9,10 +10,15 @@ from stoxx_assets.store.staging import Share, StagingSession
 
 DuckDBSettings = dict[str, str | bool | int | float | list[str]]
 
+# Each thread of DuckDB needs memory of its own, so the two are set together.
+_THREADS = min(os.cpu_count() or 1, 4)
+_MEGABYTES_A_THREAD = 512 if _THREADS == 1 else 256
+
 DUCKDB_SETTINGS: DuckDBSettings = {
     "autoinstall_known_extensions": False,
     # DuckDB would fill most of the machine's memory with blocks that it has read once.
-    "memory_limit": "512MB",
+    "memory_limit": f"{_THREADS * _MEGABYTES_A_THREAD}MB",
+    "threads": _THREADS,
     # Text then reaches Polars without a copy.
     "produce_arrow_string_view": True,
     "arrow_output_version": "1.4",
@@ -44,11 +50,6 @@ class Store(ABC):
         """Housekeeping after a run, which changes no row."""
 
     @contextmanager
-    def tidying_meanwhile(self) -> Iterator[None]:
-        """Does some of that on another core, while the block only reads."""
-        yield
-
-    @contextmanager
     def kept_open(self) -> Iterator[None]:
-        """Transactions may share one connection meanwhile, and with it what its session has remembered."""
+        """Transactions may share one connection meanwhile."""
         yield

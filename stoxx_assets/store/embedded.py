@@ -3,7 +3,6 @@
 import shutil
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -28,7 +27,6 @@ _SETTINGS: DuckDBSettings = {
     "max_vacuum_tasks": 1,
 }
 _LONGEST_PAUSE_SECONDS = 1.0
-_LOG_WORTH_A_THREAD = 4_000_000
 _DRAFT_PREFIX = ".new-store-"
 
 
@@ -88,17 +86,6 @@ class EmbeddedStore(Store):
         if log_of(self.path).exists():
             with self.writing():
                 pass
-
-    @contextmanager
-    def tidying_meanwhile(self) -> Iterator[None]:
-        log = log_of(self.path)
-        if self._kept and log.exists() and log.stat().st_size > _LOG_WORTH_A_THREAD:
-            with self._explained(), ThreadPoolExecutor(1) as pool:
-                checkpoint = pool.submit(self._kept.aside().checkpoint)
-                yield
-                checkpoint.result()
-        else:
-            yield
 
     @contextmanager
     def kept_open(self) -> Iterator[None]:

@@ -1,10 +1,9 @@
 """Reads and writes declared tables on one connection."""
 
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from datetime import date, timedelta
-from functools import partial
-from typing import Any, NamedTuple, TypeVar, cast
+from datetime import date
+from typing import Any, NamedTuple, cast
 
 import polars as pl
 from duckdb import DuckDBPyConnection, DuckDBPyRelation, Error
@@ -12,21 +11,16 @@ from duckdb import __version__ as duckdb_version
 
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.store.background import Background
-from stoxx_assets.store.fresh_rows import ALL_TIME, FreshRows
 from stoxx_assets.store.sql_files import query, quoted
-from stoxx_assets.tables.blocks import extremes
 from stoxx_assets.tables.table import InputTable, Table
+from stoxx_assets.tables.validation import validate
 
 Period = DateRange | None
 Match = str | Sequence[str]
-Check = Callable[[Table, pl.DataFrame], None]
 _Result = DuckDBPyRelation | DuckDBPyConnection
 
-T = TypeVar("T")
 
 _BATCH_ROWS = 500_000
-_WORTH_A_THREAD = 5_000
-_WORTH_SORTING = 100_000
 _SHORT_CHUNK = 100_000
 # With parameters, DuckDB 1 takes thirty times as long for a relation's rows. DuckDB 2 copies those of `execute`.
 _RELATIONS_ARE_SLOW = duckdb_version.startswith("1.")
@@ -56,9 +50,8 @@ class _Loan:
 class Session:
     """Methods take an optional period, and columns that must equal a value or one of several."""
 
-    def __init__(self, connection: DuckDBPyConnection, fresh: FreshRows | None = None) -> None:
-        self._busy_connection, self._fresh = connection, fresh or FreshRows()
-        self._remembered: dict[Hashable, tuple[Collection[Table], Any]] = {}
+    def __init__(self, connection: DuckDBPyConnection) -> None:
+        self._busy_connection = connection
         self._write = Background()
 
     @property
@@ -70,10 +63,6 @@ class Session:
         """Waits for the last write, and raises if it failed."""
         self._write.finish()
 
-    def checkpoint(self) -> None:
-        """Moves DuckDB's log into its file."""
-        self._connection.execute("CHECKPOINT").fetchall()
-
     @contextmanager
     def transaction(self) -> Iterator[None]:
         self._connection.begin()
@@ -81,39 +70,22 @@ class Session:
             yield
             self._connection.commit()
         except BaseException:
-            self.forget()
-            self._fresh = FreshRows()
             self._write.abandon()
             # The first error is the one to report. Closing the connection rolls back too.
             with suppress(Error):
                 self._connection.rollback()
             raise
-        self._fresh.trim()
 
     def aside(self) -> "Session":
         """For another thread. It sees what is committed."""
         connection = self._connection
-        [(database,)] = self.remembered("name", [], lambda: connection.execute("SELECT current_database()").fetchall())
+        [(database,)] = connection.execute("SELECT current_database()").fetchall()
         cursor = connection.cursor()
         cursor.execute(f"USE {quoted([database])}").fetchall()
-        return Session(cursor, self._fresh.copy())
-
-    def remembered(self, key: Hashable, tables: Collection[Table], make: Callable[[], T]) -> T:
-        """What `make` derives from these tables, until one of them is written."""
-        if key not in self._remembered:
-            self._remembered[key] = (tables, make())
-        return cast(T, self._remembered[key][1])
-
-    def forget(self) -> None:
-        self._remembered.clear()
-
-    def _forget_what_follows(self, table: Table) -> None:
-        self._remembered = {key: entry for key, entry in self._remembered.items() if table not in entry[0]}
+        return Session(cursor)
 
     def read(self, table: Table, period: Period = None, columns: Sequence[str] = (), **matches: Match) -> pl.DataFrame:
         """The rows, in no particular order."""
-        if (rows := self._fresh_rows(table, period, columns, matches)) is not None:
-            return rows
         return _frame(self._query("select", table, period, matches, columns=_columns(table, columns)))
 
     def read_sorted(self, table: Table, period: Period = None, **matches: Match) -> Iterator[pl.DataFrame]:
@@ -136,30 +108,29 @@ class Session:
         return _frame(self._query("sample", table, period, {}, columns=_columns(table), limit=str(rows)))
 
     def latest(
-        self, table: Table, up_to: date, per: Sequence[str], *, columns: Sequence[str] = (), **matches: Match
+        self,
+        table: Table,
+        up_to: date,
+        per: Sequence[str],
+        *,
+        since: date = date.min,
+        columns: Sequence[str] = (),
+        **matches: Match,
     ) -> pl.DataFrame:
-        """The state at a day's close: for each value of the `per` columns, the last row up to that day."""
+        """For each value of the `per` columns, the last row up to a day."""
         order = quoted(name for name in table.key if name not in per and name not in matches)
-        rows = self._fresh_rows(table, DateRange(date.min, up_to), (), matches)
-        if rows is not None and rows.height <= _WORTH_SORTING:
-            return last_rows(table, rows, per, matches)[list(columns or table.schema.names())]
         names = {"columns": _columns(table, columns), "order": order, "group": quoted(per)}
         names["date"] = quoted([str(table.date_column)])
-        return _frame(self._query("select_latest", table, DateRange(date.min, up_to), matches, **names))
-
-    def read_with_state(
-        self, table: Table, period: DateRange, per: Sequence[str], *, columns: Sequence[str] = (), **matches: Match
-    ) -> pl.DataFrame:
-        """The state at the close of the period's first day, and the rows of its other days."""
-        later = DateRange(period.first + timedelta(days=1), period.last)
-        state = self.latest(table, period.first, per, columns=columns, **matches)
-        return pl.concat([state, self.read(table, later, columns=columns, **matches)])
+        return _frame(self._query("select_latest", table, DateRange(since, up_to), matches, **names))
 
     def extent(self, table: Table, period: Period = None, **matches: Match) -> Extent:
-        if (rows := self._fresh_rows(table, period, [str(table.date_column)], matches)) is not None:
-            return Extent(rows.height, *extremes(rows.to_series()))
         day = quoted([table.date_column]) if table.date_column else "NULL"
         return Extent(*self._query("extent", table, period, matches, date=day).fetchall()[0])
+
+    def extents(self, table: Table, per: str, period: Period = None, **matches: Match) -> pl.DataFrame:
+        """For each value of the column `per`, its `first` and `last` day."""
+        names = {"group": quoted([per]), "date": quoted([str(table.date_column)])}
+        return _frame(self._query("extents", table, period, matches, **names))
 
     def differences(self, table: InputTable, rows: pl.DataFrame, period: Period, limit: int) -> pl.DataFrame:
         """The earliest rows that would go (`is_new` false) or come if `rows` replaced the table's in the period."""
@@ -177,44 +148,26 @@ class Session:
         with _incoming(self._connection, _Loan(known.to_frame("security_id"))):
             return _frame(self._query("select_strangers", table, period, {}, columns=_columns(table), limit=str(limit)))
 
-    def append(self, table: Table, rows: pl.DataFrame, check: Check | None = None) -> None:
-        """Many rows are checked and written while the caller goes on to the next. Either can fail the transaction."""
-        is_small = rows.height < _WORTH_A_THREAD
-        if check and (is_small or self._write.is_busy):
-            check(table, rows)
-            check = None
-        loan = _Loan(rows)
-        connection, insert = self._connection, query("insert").format(table=self._target(table))
+    def append(self, table: Table, rows: pl.DataFrame) -> None:
+        """Checks the rows against the table's schema, and writes them while the caller goes on to the next."""
         if rows.is_empty():
             return
+        validate(table, rows)
+        loan = _Loan(rows)
+        connection, insert = self._connection, query("insert").format(table=self._target(table))
 
         def write() -> None:
             with _incoming(connection, loan):
                 connection.execute(insert)
 
-        self._forget_what_follows(table)
-        self._fresh.note_rows(table, rows)
-        if is_small:
-            write()
-        elif check:
-            self._write.start(partial(check, table, rows), write)
-        else:
-            self._write.start(write)
+        self._write.start(write)
 
     def delete(self, table: Table, period: Period = None, **matches: Match) -> None:
-        self._forget_what_follows(table)
-        self._fresh.note_deletion(table, None if matches else period or ALL_TIME)
         self._connection.execute(*self._statement("delete", table, period, matches))
 
     def replace(self, table: Table, rows: pl.DataFrame, period: Period = None, **matches: Match) -> None:
         self.delete(table, period, **matches)
         self.append(table, rows)
-
-    def _fresh_rows(
-        self, table: Table, period: Period, columns: Sequence[str], matches: Mapping[str, Match]
-    ) -> pl.DataFrame | None:
-        listed = {name: _listed(values) for name, values in matches.items()}
-        return self._fresh.read(table, period, columns or table.schema.names(), listed)
 
     def _query(self, name: str, table: Table, period: Period, matches: dict[str, Match], /, **names: str) -> _Result:
         sql, parameters = self._statement(name, table, period, matches, **names)
@@ -257,12 +210,6 @@ def condition_of(table: Table, period: Period, matches: Mapping[str, Match]) -> 
         conditions.append(f'"{column}" IN ({", ".join("?" * len(listed))})' if listed else "false")
         parameters += listed
     return " AND ".join(conditions), parameters
-
-
-def last_rows(table: Table, rows: pl.DataFrame, per: Sequence[str], fixed: Collection[str]) -> pl.DataFrame:
-    """What `Session.latest` gives, of rows in memory."""
-    order = [name for name in table.key if name not in per and name not in fixed]
-    return rows.sort(order).unique(per, keep="last")
 
 
 def _listed(values: Match) -> list[str]:

@@ -7,9 +7,9 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.store.session import Match, Period, Session, condition_of
 from stoxx_assets.store.sql_files import literal, query
-from stoxx_assets.tables.definition import IndexDefinition
 from stoxx_assets.tables.results import CONVERSION_RATES
 from stoxx_assets.tables.table import Table
 
@@ -43,7 +43,6 @@ class StagingSession(Session):
 
     def delete(self, table: Table, period: Period = None, **matches: Match) -> None:
         condition, parameters = condition_of(table, period, matches)
-        self._forget_what_follows(table)
         self._connection.execute(query("delete").format(table=self._target(table), condition=condition), parameters)
         self._deleted[table].append((f"{condition} AND {self._share.condition(table)}", parameters))
 
@@ -58,8 +57,12 @@ class StagingSession(Session):
                     connection.execute(query("delete").format(table=table.stored_name, condition=condition), parameters)
                 connection.execute(query("insert_staged").format(table=table.stored_name, staged=_staged(table)))
             before_commit()
+        self.discard()
+
+    def discard(self) -> None:
+        """Drops the writes that wait."""
         for table in self._deleted:
-            connection.execute(f"DROP TABLE {_staged(table)}")
+            self._connection.execute(f"DROP TABLE {_staged(table)}")
         self._deleted.clear()
 
     def _target(self, table: Table) -> str:
@@ -76,6 +79,17 @@ class StagingSession(Session):
         if "index_id" not in matches:
             source = f"(FROM {source} WHERE {self._share.condition(table)})"
         return source, [value for _, parameters in deletions for value in parameters]
+
+
+@contextmanager
+def trial(session: Session) -> Iterator[Session]:
+    """A session that sees all that the other has written so far, and whose own writes are never stored."""
+    staging = StagingSession(session._connection, Share((), (), takes_leftovers=True))
+    try:
+        yield staging
+    finally:
+        staging._write.abandon()
+    staging.discard()
 
 
 def _staged(table: Table) -> str:

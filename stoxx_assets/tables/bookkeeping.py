@@ -26,21 +26,15 @@ REPEATED_PRICES = replace(
 
 PROGRESS = Table(
     "progress",
-    "How far each asset has been calculated.",
+    "How far each asset has been calculated for each index.",
     (
         text("asset", "The asset"),
+        text("index_id", "The index; empty for an asset whose rows serve all").optional(),
         day("valid_through", "Every day up to this one agrees with the stored inputs").optional(),
         day("stored_through", "The last day calculated; days after `valid_through` await recalculation"),
     ),
-    key=("asset",),
-    date_column=None,
-)
-
-INDEX_PROGRESS = Table(
-    "index_progress",
-    "The indices that are ahead of their asset's progress, since their group is done and another is not.",
-    (text("asset", "The asset"), INDEX_ID, day("date", "Every day up to this one agrees with the stored inputs")),
     key=("asset", "index_id"),
+    date_column=None,
 )
 
 UNWEIGHED_DAYS = Table(

@@ -12,13 +12,13 @@ from dagster import AssetKey, DagsterEventType
 from benchmarks.markets import SimulatedMarket
 from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.cluster.broker import HEARTBEAT_SECONDS, Broker
+from stoxx_assets.cluster.postgres import write_lock
 from stoxx_assets.cluster.processes import local_workers
 from stoxx_assets.defs.instance import instance_folder, open_instance
 from stoxx_assets.defs.partitions import first_day, partitions
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.step import Cadence
+from stoxx_assets.pipeline.stages.stage import Cadence
 from stoxx_assets.store.backends import cluster_of
-from stoxx_assets.store.postgres import write_lock
 from tests.homes import stoxx
 
 STOXX = Path(sys.executable).with_name("stoxx")

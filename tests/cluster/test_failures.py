@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from stoxx_assets.tables.cluster_settings import POSTGRES_PASSWORD, REDIS_PASSWORD
+from stoxx_assets.settings.cluster import POSTGRES_PASSWORD, REDIS_PASSWORD
 from tests.cluster.harness import (
     GROUPS,
     MARKET,

@@ -5,12 +5,12 @@ import shutil
 import polars as pl
 import pytest
 
+from stoxx_assets.cluster import lake
 from stoxx_assets.errors import StoxxError
-from stoxx_assets.store import lake
 from stoxx_assets.tables.inputs import SECURITIES
 from tests.homes import stored, write
-from tests.test_stores import *  # noqa: F403
-from tests.test_stores import TWO_INDICES, load
+from tests.store.test_stores import *  # noqa: F403
+from tests.store.test_stores import TWO_INDICES, load
 
 
 @pytest.fixture

@@ -8,10 +8,10 @@ import pytest
 from playwright.sync_api import Page, expect
 
 from stoxx_assets import clock
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.demo.home import demo_home
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.factsheets import is_due, write_due
-from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.publishing.factsheets.writing import is_due, write_due
 from stoxx_assets.store.backends import store_of
 from tests.e2e.harness import Server, Stoxx
 from tests.factsheets import INDEX_ID, INDEX_NAME, write_market

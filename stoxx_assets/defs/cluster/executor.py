@@ -18,8 +18,8 @@ from stoxx_assets.defs.cluster.app import celery_arguments
 from stoxx_assets.defs.cluster.dispatch import Dispatch
 from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.pipeline.alerting import AlertingObserver
+from stoxx_assets.settings.cluster import ClusterSettings
 from stoxx_assets.store.turns import taking_turns
-from stoxx_assets.tables.cluster_settings import ClusterSettings
 
 # Its own second between looks at the workers is longer than most steps of a new day.
 core_execution_loop.TICK_SECONDS = 0.03

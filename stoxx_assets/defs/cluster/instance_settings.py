@@ -5,8 +5,8 @@ from urllib.parse import urlencode
 
 import yaml
 
-from stoxx_assets.store.postgres import address, connect
-from stoxx_assets.tables.cluster_settings import PostgresSettings
+from stoxx_assets.cluster.postgres import address, connect
+from stoxx_assets.settings.cluster import PostgresSettings
 
 _STORAGES = {"run_storage": "RunStorage", "event_log_storage": "EventLog", "schedule_storage": "ScheduleStorage"}
 _HEADING = """\

@@ -9,11 +9,11 @@ from dagster._core.execution.plan.step import ExecutionStep
 from dagster_shared.error import SerializableErrorInfo
 
 from stoxx_assets.alerts.alert import Alert
+from stoxx_assets.cluster.groups import indices_of_group
 from stoxx_assets.defs.resources import NEEDS_TAG
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.alerting import AlertingObserver, listed
-from stoxx_assets.pipeline.groups import indices_of_group
 
 _REMEDY = (
     "Check the services and workers with `stoxx status HOME`. Nothing stored is lost: the next run completes the work."

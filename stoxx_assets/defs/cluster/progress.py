@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.defs.cluster.lost_steps import group_of
-from stoxx_assets.pipeline.observer import Observer
 
 
 class RunProgress:

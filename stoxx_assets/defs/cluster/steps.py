@@ -13,6 +13,7 @@ from dagster._core.execution.retries import RetryMode
 from dagster._serdes import deserialize_value, serialize_value
 from dagster_celery.core_execution_loop import DELEGATE_MARKER
 
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.cluster.broker import BrokerError
 from stoxx_assets.cluster.tickets import NewsKind, Ticket
 from stoxx_assets.defs.partitions import first_day
@@ -20,9 +21,8 @@ from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.defs.runner import QUIET, asset_definitions
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.observer import Observer
+from stoxx_assets.settings.cluster import ClusterSettings
 from stoxx_assets.store.backends import cluster_of
-from stoxx_assets.tables.cluster_settings import ClusterSettings
 
 WORKER_KEY = "worker"
 

@@ -24,7 +24,7 @@ from stoxx_assets.defs.cluster.steps import StepExecutor, serialized
 from stoxx_assets.defs.instance import instance_folder, open_instance
 from stoxx_assets.errors import StoxxError, message_of
 from stoxx_assets.home import Home
-from stoxx_assets.tables.cluster_settings import ClusterSettings
+from stoxx_assets.settings.cluster import ClusterSettings
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 

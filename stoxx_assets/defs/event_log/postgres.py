@@ -15,9 +15,9 @@ import sqlalchemy as db
 from dagster._serdes import ConfigurableClassData
 from dagster_postgres import PostgresEventLogStorage, PostgresRunStorage, PostgresScheduleStorage
 
+from stoxx_assets.cluster.postgres import use_password
 from stoxx_assets.defs.event_log.batches import RangeEventLog
 from stoxx_assets.errors import StoxxError
-from stoxx_assets.store.postgres import use_password
 
 # Long enough for Postgres to restart.
 _PATIENCE_SECONDS = 5

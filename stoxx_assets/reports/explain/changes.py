@@ -9,6 +9,7 @@ import polars as pl
 
 from stoxx_assets.engine.events import NEW_LINE
 from stoxx_assets.engine.holdings import PARAMETERS
+from stoxx_assets.engine.problems import Row
 from stoxx_assets.reports.actions import DIVIDEND_CORRECTION
 from stoxx_assets.reports.explain.day import EVE, TODAY, IndexDay
 from stoxx_assets.reports.explain.events import (
@@ -22,7 +23,6 @@ from stoxx_assets.reports.explain.events import (
 )
 from stoxx_assets.reports.explain.model import Calculation, Cause, SecurityChange, figure, shared_calculations
 from stoxx_assets.tables.codes import VARIANTS, Variant
-from stoxx_assets.tables.problems import Row
 
 _RATIO_TOLERANCE = 1e-12
 

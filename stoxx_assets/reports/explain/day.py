@@ -1,41 +1,39 @@
 """One index on one day and at the close before it, read from the store."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.adjustment import adjust
+from stoxx_assets.calculation.adjusted_market import AdjustedMarket
+from stoxx_assets.calculation.past import past_valuations
+from stoxx_assets.calculation.state import State
+from stoxx_assets.calculation.tables import Match, Tables
 from stoxx_assets.engine.arrays import Dates, dates
 from stoxx_assets.engine.calendars import Calendar, DateRange
-from stoxx_assets.engine.closes import Closes, last_closes
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.valuation import Valuation
-from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.errors import StoxxError
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
-from stoxx_assets.tables.definition import IndexDefinition
+from stoxx_assets.store.states import StoredTables
 from stoxx_assets.tables.inputs import COMPOSITIONS, INDEX_DEFINITIONS
 from stoxx_assets.tables.results import (
     ADJUSTED_PRICES,
-    CLOSE_COLUMNS,
     DIVIDEND_CORRECTIONS,
     DIVISORS,
-    HOLDINGS,
     INDEX_LEVELS,
-    RAW_PRICES,
-    SHARE_COUNTS,
 )
 from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
+from stoxx_assets.tables.table import Table
 
 EVE, TODAY = 0, 1
 
 _ONE_DAY = timedelta(days=1)
 _SATURDAY = 5
-_PER_SECURITY = ("security_id",)
 
 
 @dataclass(frozen=True)
@@ -80,35 +78,26 @@ def read_day(
     span, period = DateRange(eve or day, day), DateRange((eve or day) + _ONE_DAY, day)
     levels = session.read(INDEX_LEVELS, span, index_id=index.id, currency=currency)
     divisors = session.read(DIVISORS, span, index_id=index.id, currency=currency)
-    holdings = session.read_with_state(HOLDINGS, span, _PER_SECURITY, index_id=index.id)
-    is_known = pl.col("security_id").is_in(market.securities["security_id"].implode())
-    holdings = holdings.filter(is_known, (pl.col("status") != "left") | (pl.col("date") == day))
+    tables, days = _KnownSecurities(StoredTables(session), market), np.array(span, dtype="datetime64[D]")
+    [valuation] = past_valuations(tables, market, [index], days)
 
     series_days = {
         (variant, one) for variant in index.variants for one in (eve, day) if one != index.base_date - _ONE_DAY
     }
     is_whole = all(series_days <= set(rows.select("variant", "date").rows()) for rows in (levels, divisors))
-    if eve is None or not is_whole or holdings.is_empty():
+    if eve is None or not is_whole or valuation.holdings.is_empty():
         raise StoxxError(f"{index.id} has changed since {day} was calculated. `stoxx run` renews it.")
     if is_outdated := read_progress(session, INDEX_LEVELS.name, [index.id]).valid_through < day:
         warn(
             f"The inputs have changed since {day} was calculated, so its figures may not add up. `stoxx run` renews it."
         )
 
-    calendar = index.calendar_key
-    adjusted = session.read_with_state(ADJUSTED_PRICES, span, _PER_SECURITY, calendar=calendar).filter(is_known)
-    held = holdings["security_id"].unique()
-    steps = adjusted.filter(pl.col("security_id").is_in(held.implode()), date=day)
-    # A new line takes its price from its parent's, which need not be a member.
-    priced = pl.concat([held, steps["other_security_id"].drop_nulls()]).unique()
-    days = np.array(span, dtype="datetime64[D]")
-    closes = last_closes(_trades(session, span, priced).filter(is_known), market.securities, days)
+    held = valuation.holdings["security_id"].unique().to_list()
+    steps = tables.read(ADJUSTED_PRICES, DateRange(day, day), calendar=index.calendar_key, security_id=held)
     if steps.height and day != index.base_date:
-        share_counts = session.latest(SHARE_COUNTS, eve, _PER_SECURITY, calendar=calendar).filter(is_known)
-        earlier = adjusted.filter(pl.col("date") <= eve)
-        steps = _with_terms(
-            steps, market, _calendar_of(calendar, dates(stored_days.to_frame())), closes, earlier, share_counts
-        )
+        calendar = _calendar_of(index.calendar_key, dates(stored_days.to_frame()))
+        state = State.at(eve, tables, calendar.name, [index.id])
+        steps = _with_terms(steps, AdjustedMarket(market, calendar, days, state, tables))
     return IndexDay(
         index,
         currency,
@@ -116,7 +105,7 @@ def read_day(
         eve,
         is_outdated,
         market,
-        Valuation(index, market, VariantPrices(closes, adjusted), holdings),
+        valuation,
         levels,
         divisors,
         session.read(DIVIDEND_CORRECTIONS, period, index_id=index.id, currency=currency),
@@ -159,14 +148,24 @@ def _require_level(session: Session, index: IndexDefinition, day: date, stored_d
     raise StoxxError(f"{index.id} is not calculated for {day}{last}. `stoxx run` calculates the days that have prices.")
 
 
-def _trades(session: Session, span: DateRange, securities: pl.Series) -> pl.DataFrame:
-    """The span's closes. The history is searched only for securities that lack one on its first day."""
-    trades = session.read(RAW_PRICES, span, columns=CLOSE_COLUMNS)
-    untraded = securities.filter(~securities.is_in(trades.filter(date=span.first)["security_id"].implode()))
-    if untraded.is_empty():
-        return trades
-    last = session.latest(RAW_PRICES, span.first, _PER_SECURITY, columns=CLOSE_COLUMNS, security_id=untraded.to_list())
-    return pl.concat([last, trades])
+@dataclass(frozen=True)
+class _KnownSecurities:
+    """The stored rows, without those of securities that have left the inputs since they were calculated."""
+
+    stored: Tables
+    market: Market
+
+    def read(
+        self, table: Table, period: DateRange | None = None, columns: Sequence[str] = (), **matches: Match
+    ) -> pl.DataFrame:
+        return self._known(self.stored.read(table, period, columns, **matches))
+
+    def last_rows(self, table: Table, day: date, **matches: Match) -> pl.DataFrame:
+        return self._known(self.stored.last_rows(table, day, **matches))
+
+    def _known(self, rows: pl.DataFrame) -> pl.DataFrame:
+        is_known = pl.col("security_id").is_in(self.market.securities["security_id"].implode())
+        return rows.filter(is_known) if "security_id" in rows.columns else rows
 
 
 def _calendar_of(name: str, stored_days: Dates) -> Calendar:
@@ -175,16 +174,9 @@ def _calendar_of(name: str, stored_days: Dates) -> Calendar:
     return Calendar(name, np.busdaycalendar(holidays=holidays))
 
 
-def _with_terms(
-    steps: pl.DataFrame,
-    market: Market,
-    calendar: Calendar,
-    closes: Closes,
-    last_adjusted: pl.DataFrame,
-    last_share_counts: pl.DataFrame,
-) -> pl.DataFrame:
+def _with_terms(steps: pl.DataFrame, adjusted: AdjustedMarket) -> pl.DataFrame:
     """Results do not name their input rows, so the day's events are applied again and matched with them."""
-    replayed = adjust(market, calendar, closes, last_adjusted, last_share_counts).steps
+    replayed = adjusted.adjustments.steps
     same = ["security_id", "step", "action", "share_ratio", "price_adjusted", "net_adjusted", "gross_adjusted"]
     terms = replayed.select(*same, pl.exclude(steps.columns))
     return steps.join(terms, on=same, how="left", nulls_equal=True)

@@ -11,11 +11,11 @@ import polars as pl
 from stoxx_assets.engine.actions import ACTIONS, Terms
 from stoxx_assets.engine.corrections import announced_corrections
 from stoxx_assets.engine.events import DELETION_PRICE, NEW_LINE, OFFER_PRICE, RIGHTS_LAPSE
+from stoxx_assets.engine.problems import Row
 from stoxx_assets.reports.actions import DIVIDEND_CORRECTION
 from stoxx_assets.reports.explain.day import TODAY, IndexDay
 from stoxx_assets.reports.explain.model import Cause, Source, figure, shared_calculations
 from stoxx_assets.tables.codes import VARIANTS
-from stoxx_assets.tables.problems import Row
 
 _SYMBOL = re.compile(r"[A-Za-z_]+")
 # Parts of a formula that do nothing while their symbol is zero.

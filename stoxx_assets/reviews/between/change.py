@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Self
 
+from stoxx_assets.engine.problems import Row
 from stoxx_assets.errors import Problem
-from stoxx_assets.tables.problems import Row
 
 Fact = Row
 """A row of a fact table, with that table's name under `fact`."""

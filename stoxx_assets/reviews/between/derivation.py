@@ -1,22 +1,20 @@
 """All facts of a home, over its whole history, as one calendar's rows of `scheduled_changes`."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
 import polars as pl
 
-from stoxx_assets.engine.calculation import AdjustedMarket
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.market import CREATES_LINE, Market
-from stoxx_assets.engine.raw_prices import RestatedPrices
 from stoxx_assets.errors import Problem
 from stoxx_assets.reviews.between.absences import Absence, absences_of, missed_changes
 from stoxx_assets.reviews.between.change import Change, Fact, contradiction
 from stoxx_assets.reviews.between.counts import Counts
 from stoxx_assets.reviews.between.deletion_prices import priced
-from stoxx_assets.reviews.between.evidence import Evidence
+from stoxx_assets.reviews.between.evidence import AdjustedHistory, Evidence
 from stoxx_assets.reviews.between.offer_prices import (
     Target,
     halted_prices,
@@ -49,7 +47,11 @@ def trade_days(tables: Mapping[str, pl.DataFrame], market: Market, prices: pl.Da
 
 
 def scheduled_changes(
-    tables: Mapping[str, pl.DataFrame], market: Market, calendar: Calendar, raw_prices: pl.DataFrame
+    tables: Mapping[str, pl.DataFrame],
+    market: Market,
+    calendar: Calendar,
+    raw_prices: pl.DataFrame,
+    adjusted: Callable[[Market], AdjustedHistory],
 ) -> tuple[pl.DataFrame, list[Problem]]:
     """One calendar's changes, and the facts that contradict something. `market` is that of the other inputs alone.
 
@@ -68,7 +70,7 @@ def scheduled_changes(
         has_lines = not facts.keys().isdisjoint(market.corporate_actions.filter(CREATES_LINE)["other_security_id"])
         for _ in range(2 if has_lines else 1):
             counted = undeleted.with_changes(rows.filter(change="shares"))
-            evidence = Evidence(AdjustedMarket.of(counted, calendar, RestatedPrices(raw_prices)), market.shares, trades)
+            evidence = Evidence(adjusted(counted), market.shares, trades)
             problems = []
             rows = _frame(_changes(facts, market.deletions, evidence, timetable, problems), timetable)
     returns = _frame(relistings(market.with_changes(rows), facts, trades, timetable), timetable)

@@ -4,17 +4,32 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.calculation import AdjustedMarket
+from stoxx_assets.engine.adjustment import Adjustments
 from stoxx_assets.engine.events import NEW_LINE
+from stoxx_assets.engine.market import Market
+from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.reviews.between.trade_days import TradeDays
 
 _SUBDIVISIONS = ("split", "stock_dividend", "share_consolidation")
 _FREE_SHARES_WITH_RIGHTS = ("stock_then_rights", "rights_then_stock", "stock_and_rights")
+
+
+class AdjustedHistory(Protocol):
+    """A market with its whole history of prices and actions."""
+
+    @property
+    def market(self) -> Market: ...
+
+    @property
+    def prices(self) -> VariantPrices: ...
+
+    @property
+    def adjustments(self) -> Adjustments: ...
 
 
 class StatedCount(NamedTuple):
@@ -43,7 +58,7 @@ def _count_action(step: dict[str, Any], earlier: Sequence[_CountAction]) -> _Cou
 
 
 class Evidence:
-    def __init__(self, adjusted: AdjustedMarket, stated_shares: pl.DataFrame, trades: TradeDays) -> None:
+    def __init__(self, adjusted: AdjustedHistory, stated_shares: pl.DataFrame, trades: TradeDays) -> None:
         self.market, self._prices, self.trades = adjusted.market, adjusted.prices, trades
         self.last_day = self.market.history.last
         securities, steps = self.market.securities, adjusted.adjustments.steps

@@ -1,0 +1,96 @@
+"""The market cap of an index (Calculation Guide 7.1), worked out for all indices of a calendar together.
+
+Many indices hold the same quantity of a security over the same days. Such a lot is valued once, and an index's market
+cap is the sum of its lots.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from stoxx_assets.engine.actions import GROSS
+from stoxx_assets.engine.arrays import Floats, Integers
+from stoxx_assets.engine.positions import Lots
+from stoxx_assets.engine.rounding import to_integers
+from stoxx_assets.engine.valuation import LARGEST_MARKET_CAP, Valuation
+from stoxx_assets.errors import StoxxError
+
+# Most quantities change once a quarter, so in a month few lots are idle.
+_DAYS_AT_ONCE = 24
+_UNKNOWN, _TOO_LARGE = -1, -2
+
+
+def market_caps(valuation: Valuation, at_gross_prices: Integers) -> Integers:
+    """The index's market cap by calculated variant, currency and day. It is zero before the base date.
+
+    The variants differ only where a member has not traded since an ex-date, so only those cells are valued again.
+    """
+    if (at_gross_prices == _UNKNOWN).any():
+        raise StoxxError(f"{valuation.index.id}: a member has no price, quantity or rate. `stoxx check` names it.")
+    if (at_gross_prices == _TOO_LARGE).any():
+        raise valuation.too_large()
+    security, day = np.divmod(valuation.prices.departing_cells, len(valuation.days))
+    counts = (day >= valuation.base_day) & valuation.holds(security, day)
+    security, day = security[counts], day[counts]
+    gross = valuation.prices.closing(security, day)[GROSS] * valuation.quantity(security, day)
+    own, common = valuation.closing_values(security, day), gross * valuation.fx(security, day)
+    return at_gross_prices + valuation.sum_by_day(valuation.integers(own) - valuation.integers(common), day)
+
+
+def gross_market_caps(valuations: Iterable[Valuation]) -> dict[str, Integers]:
+    """Each index's market cap at the gross variant's prices, by currency and day. All must have the same prices.
+
+    A day that cannot be valued is negative, so that it stops only its own index.
+    """
+    by_currencies = defaultdict(list)
+    for valuation in valuations:
+        by_currencies[tuple(valuation.index.currencies)].append(valuation)
+    return {
+        valuation.index.id: caps
+        for together in by_currencies.values()
+        for valuation, caps in zip(together, _value_together(together), strict=True)
+    }
+
+
+def _value_together(valuations: Sequence[Valuation]) -> Integers:
+    """By index, currency and day, for indices with the same currencies."""
+    first = valuations[0]
+    lots, lots_of_index = _distinct([valuation.lots() for valuation in valuations])
+    caps = np.zeros((len(valuations), len(first.index.currencies), len(first.days)), dtype=np.int64)
+    for start in range(0, len(first.days), _DAYS_AT_ONCE):
+        days = slice(start, min(start + _DAYS_AT_ONCE, len(first.days)))
+        is_alive = (lots.first_day < days.stop) & (lots.end_day > days.start)
+        alive, place = lots.at(is_alive), is_alive.cumsum() - 1
+        members = [place[own[is_alive[own]]] for own in lots_of_index]
+        day = np.arange(days.start, days.stop)
+        is_held = (alive.first_day[:, np.newaxis] <= day) & (day < alive.end_day[:, np.newaxis])
+        prices, quote = first.prices.gross[alive.security, days], first.quote_currency_of[alive.security]
+        for currency, rates in enumerate(first.rates):
+            values = np.where(is_held, prices * alive.quantity[:, np.newaxis] * rates[quote, days], 0)
+            caps[:, currency, days] = _sums(values, members)
+    return caps
+
+
+def _sums(values: Floats, members: Sequence[Integers]) -> Integers:
+    """7.1: an index's market cap is the sum of its members' values, each rounded to an integer."""
+    with np.errstate(invalid="ignore"):
+        rounded = to_integers(values)
+    sums = np.array([rounded[own].sum(axis=0) for own in members])
+    if not values.sum(axis=0).max() <= LARGEST_MARKET_CAP:
+        unrounded = np.array([values[own].sum(axis=0) for own in members])
+        sums[np.isnan(unrounded)], sums[unrounded > LARGEST_MARKET_CAP] = _UNKNOWN, _TOO_LARGE
+    return sums
+
+
+def _distinct(each: Sequence[Lots]) -> tuple[Lots, list[Integers]]:
+    """The lots of several indices once each, and for each index the places of its own among them."""
+    lots = Lots(*map(np.concatenate, zip(*each, strict=True)))
+    width = lots.end_day.max(initial=0) + 1
+    interval = (lots.security * width + lots.first_day) * width + lots.end_day
+    order = np.lexsort((lots.quantity, interval))
+    is_new = (np.diff(interval[order], prepend=-1) != 0) | (np.diff(lots.quantity[order], prepend=0) != 0)
+    place = np.empty_like(order)
+    place[order] = is_new.cumsum() - 1
+    ends = np.cumsum([len(own.security) for own in each])
+    return lots.at(order[is_new]), np.split(place, ends[:-1])

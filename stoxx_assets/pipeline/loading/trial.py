@@ -1,0 +1,66 @@
+"""Calculates with changed inputs before they are stored, so that those that fail leave the store as it is."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import polars as pl
+
+from stoxx_assets.alerts.observer import Observer
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.assignments import assign
+from stoxx_assets.pipeline.materialize import StageError, calculate_rows, passes
+from stoxx_assets.pipeline.plan import stages_of
+from stoxx_assets.pipeline.stages.levels import DIVISORS_STAGE
+from stoxx_assets.pipeline.stages.stage import Cadence, weekday_on_or_before
+from stoxx_assets.pipeline.stored_home import StoredHome
+from stoxx_assets.record.approval import require_approval
+from stoxx_assets.record.history import PUBLISHED_TABLES
+from stoxx_assets.record.input_changes import InputChange
+from stoxx_assets.store.progress import Progress, progress_by_asset
+from stoxx_assets.store.session import Session
+from stoxx_assets.store.staging import trial
+from stoxx_assets.tables.inputs import COMPOSITIONS, PRICES
+
+
+def try_changes(home: Home, session: Session, changes: Sequence[InputChange], *, needs_approval: bool) -> None:
+    """Raises if the changed inputs cannot be calculated, or if they restate published days without approval.
+
+    That is tried where they affect days that are calculated, and where they list a member that may have no price.
+    A gap on any other day stops the stage that meets it.
+    """
+    stored_home, progress = StoredHome(home, session, Observer(), "trial"), progress_by_asset(session)
+    first = min(change.first_affected for change in changes)
+    if not (progress.get(DIVISORS_STAGE.name, Progress()).is_outdated or _may_lack_a_price(stored_home, first)):
+        return
+    daily, last = stages_of(Cadence.DAILY), weekday_on_or_before(stored_home.history.last)
+    stages = daily[: daily.index(DIVISORS_STAGE) + 1]
+    stages += [stage for stage in daily if needs_approval and stage.table in PUBLISHED_TABLES]
+    published = {
+        table: DateRange(first, progress.get(table.name, Progress()).stored_through)
+        for table in PUBLISHED_TABLES
+        if needs_approval
+    }
+    with trial(session) as scratch:
+        on_trial = StoredHome(home, scratch, Observer(), "trial")
+        try:
+            for together in passes(assign(on_trial, stages, DateRange(last, last), progress)):
+                calculate_rows(on_trial, together, runs_checks=False)
+        except StageError as failure:
+            raise failure.error from None
+        new_rows = {table: scratch.read(table, days) for table, days in published.items()}
+    old_and_new = {table: (session.read(table, days), new_rows[table]) for table, days in published.items()}
+    require_approval(home, changes, old_and_new)
+
+
+def _may_lack_a_price(stored_home: StoredHome, first: date) -> bool:
+    """Whether a list from that day on has a security whose first price is not before it joins, or its base date."""
+    session, base_dates = stored_home.session, {index.id: index.base_date for index in stored_home.indices}
+    columns = ("effective_date", "index_id", "security_id")
+    listed = session.read(COMPOSITIONS, DateRange(first, stored_home.history.last), columns, index_id=list(base_dates))
+    if listed.is_empty():
+        return False
+    base_date = pl.col("index_id").replace_strict(base_dates, return_dtype=pl.Date)
+    is_priced = (pl.col("first") < pl.col("effective_date")) | (pl.col("first") <= base_date)
+    listed = listed.join(session.extents(PRICES, "security_id"), on="security_id", how="left")
+    return not listed.select(is_priced.fill_null(False).all()).item()

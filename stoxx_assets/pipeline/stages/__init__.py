@@ -1,0 +1,1 @@
+"""The stages of a run. Each is the work behind one asset."""

@@ -1,0 +1,95 @@
+"""What files and series are called."""
+
+import re
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from stoxx_assets.engine.arrays import Integers
+from stoxx_assets.reports.formats import inert_text
+from stoxx_assets.settings.definition import IndexDefinition
+from stoxx_assets.tables.codes import VARIANTS
+
+CLOSE, OPEN, ACTIONS, RATES = "closecomposition", "opencomposition", "corporateactions", "currencyrates"
+FORECAST, POINTS_FORECAST = "forecast", "dividendforecast"
+
+INDEX_TYPES = {"price": "Price", "net": "Net Return", "gross": "Gross Return"}
+
+_DAILY = re.compile(r"([a-z]+)(?:_(.+))?_([0-9]{8})\.csv")
+_HISTORY = re.compile(rf"h_(.+)_(?:(?:{'|'.join(VARIANTS)})_[a-z]{{3}}|(?:dividend|distribution)_points)\.txt")
+
+
+class DailyFile(NamedTuple):
+    kind: str
+    owner: str | None
+    """The index's id in lower case, which is unique in a home. None for a file of the whole home."""
+    day: date
+
+    @property
+    def name(self) -> str:
+        return "_".join(filter(None, [self.kind, self.owner, f"{self.day:%Y%m%d}.csv"]))
+
+
+def owner_of(index: IndexDefinition) -> str:
+    return index.id.lower()
+
+
+def daily_file(name: str) -> DailyFile | None:
+    """None for a name that is not of this form."""
+    if not (found := _DAILY.fullmatch(name)):
+        return None
+    try:
+        return DailyFile(found[1], found[2], date.fromisoformat(found[3]))
+    except ValueError:
+        return None
+
+
+def symbol(index_id: str, *parts: str) -> str:
+    """A series' symbol, from its variant and currency or from the name of its points."""
+    return "_".join([index_id, *map(str.upper, parts)])
+
+
+def history_name(series_symbol: str) -> str:
+    return f"h_{series_symbol.lower()}.txt"
+
+
+def history_owner(name: str) -> str | None:
+    return found[1] if (found := _HISTORY.fullmatch(name)) else None
+
+
+class Series(NamedTuple):
+    variant: str
+    currency: str
+    place: tuple[int, int]
+    """In the engine's arrays by calculated variant and currency."""
+
+
+def published_series(index: IndexDefinition) -> list[Series]:
+    return [
+        Series(variant, currency, (index.calculated_variants.index(variant), place))
+        for variant in index.variants
+        for place, currency in enumerate(index.currencies)
+    ]
+
+
+def series_places(index: IndexDefinition) -> tuple[Integers, Integers]:
+    """The variant and the currency of each of `published_series`, to index the engine's arrays with."""
+    variant, currency = np.transpose([series.place for series in published_series(index)])
+    return variant, currency
+
+
+def series_columns(index: IndexDefinition) -> pl.DataFrame:
+    """One row for each of `published_series`."""
+    rows = [
+        (symbol(index.id, variant, currency), index.name, INDEX_TYPES[variant], currency)
+        for variant, currency, _ in published_series(index)
+    ]
+    return inert_text(pl.DataFrame(rows, ["Index_Symbol", "Index_Name", "Index_Type", "Index_Currency"], orient="row"))
+
+
+def security_columns(securities: pl.DataFrame) -> pl.DataFrame:
+    """In the order of `securities`."""
+    names = {"Internal_Key": "security_id", "ISIN": "isin", "Instrument_Name": "name", "Country": "country"}
+    return inert_text(securities.select_seq(**names, Currency="currency"))

@@ -1,0 +1,1 @@
+"""Factsheets, as pages and workbooks."""

@@ -1,0 +1,1 @@
+"""Intraday values, from a home's tick files."""

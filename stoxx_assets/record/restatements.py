@@ -1,0 +1,78 @@
+"""The record of what was published when (Calculation Guide 12): old and new values, the cause and the time."""
+
+from datetime import date, datetime
+
+import polars as pl
+
+from stoxx_assets import clock
+from stoxx_assets.alerts.alert import Alert
+from stoxx_assets.alerts.observer import Observer
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.record.history import PUBLISHED_TABLES, last_publication
+from stoxx_assets.store.session import Session
+from stoxx_assets.tables.operations import INPUT_CHANGES, PUBLICATIONS, RESTATEMENTS
+from stoxx_assets.tables.table import Table
+
+
+def value_changes(table: Table, old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+    """The rows that differ, with `old_` and `new_` columns. One side is empty for a row that came or went."""
+    values = [name for name in table.names if name not in table.key]
+    old, new = (rows.rename({name: f"{age}_{name}" for name in values}) for age, rows in (("old", old), ("new", new)))
+    differs = pl.any_horizontal(pl.col(f"old_{name}").ne_missing(pl.col(f"new_{name}")) for name in values)
+    return old.join(new, on=table.key, how="full", coalesce=True).filter(differs).sort(table.key)
+
+
+def record_publication(session: Session, table: Table, through: date) -> None:
+    if table in PUBLISHED_TABLES:
+        row = (clock.now().replace(tzinfo=None), table.name, through)
+        session.append(PUBLICATIONS, pl.DataFrame([row], PUBLICATIONS.schema, orient="row"))
+
+
+class Restatement:
+    """Made before a range of a table is replaced, and recorded after. Other tables than published ones pass."""
+
+    def __init__(self, session: Session, table: Table, replaced: DateRange, stored_through: date) -> None:
+        self._session, self._table = session, table
+        self._published = DateRange(replaced.first, min(replaced.last, stored_through))
+        self._old = session.read(table, self._published) if table in PUBLISHED_TABLES else None
+
+    def record(self, observer: Observer, group: str) -> None:
+        """Each `group` of indices has an alert of its own."""
+        if self._old is None:
+            return
+        session, table, now = self._session, self._table, clock.now().replace(tzinfo=None)
+        changes = value_changes(table, self._old, session.read(table, self._published))
+        if changes.height:
+            causes = self._causes(now)
+            cause = "; ".join(causes["description"]) or "a recalculation with unchanged inputs"
+            rows = changes.with_columns(restated_at=now, table_name=pl.lit(table.name), cause=pl.lit(cause))
+            if (altered := changes.drop_nulls("old_level")).height:
+                summary = f"{restatement_summary(table.name, altered)} Cause: {cause}"
+                observer.warn(f"Restated: {summary}")
+                # Levels and points that change for one cause are one problem.
+                changed_at = causes["stored_at"][-1] if causes.height else now
+                observer.alert([_alert(f"restated:{changed_at}{group}", summary, table)])
+            session.append(RESTATEMENTS, pl.concat([RESTATEMENTS.empty(), rows], how="diagonal"))
+
+    def _causes(self, now: datetime) -> pl.DataFrame:
+        changes = self._session.read(INPUT_CHANGES).sort(INPUT_CHANGES.key)
+        publication = last_publication(self._session, self._table, now)
+        return changes.filter(pl.col("stored_at") > publication.published_at) if publication else changes
+
+
+def _alert(key: str, summary: str, table: Table) -> Alert:
+    remedy = "Tell those who used the old values. `stoxx export HOME restatements` lists old and new ones."
+    return Alert(key, "restatement", "warn", f"Published days were restated. {summary}", table.name, remedy)
+
+
+def restatement_summary(table_name: str, changes: pl.DataFrame) -> str:
+    days = DateRange(*changes["date"].sort().gather([0, -1]))
+    indices = ", ".join(changes["index_id"].unique().sort())
+    text = f"{changes.height:,} row(s) of {table_name} change for {indices}, {days}."
+    both = changes.drop_nulls(["old_level", "new_level"])
+    if both.height:
+        row = both.sort((pl.col("new_level") - pl.col("old_level")).abs(), descending=True, maintain_order=True).row(
+            0, named=True
+        )
+        text += " The largest change is from {old_level} to {new_level}, for {index_id} on {date}.".format_map(row)
+    return text

@@ -1,0 +1,75 @@
+from dataclasses import replace
+from itertools import pairwise
+
+import dagster as dg
+import polars as pl
+import pytest
+
+from stoxx_assets.defs.assets import input_tables, step_asset
+from stoxx_assets.defs.build import build_definitions
+from stoxx_assets.defs.partitions import partitions, range_tags
+from stoxx_assets.defs.resources import HomeResource
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.stages.levels import LEVEL_STAGES, RAW_PRICES_STAGE
+from stoxx_assets.pipeline.stages.stage import Cadence
+from stoxx_assets.tables.conditions import SCHEMA_CHECK
+from stoxx_assets.tables.inputs import INPUT_TABLES
+from tests.homes import edit, june, stored
+
+pytestmark = pytest.mark.filterwarnings("ignore::dagster.BetaWarning")
+
+
+def materialize(home, asset, **options):
+    return dg.materialize([asset], resources={"home": HomeResource(Home(home))}, raise_on_error=False, **options)
+
+
+def checks_of(result):
+    evaluations = result.get_asset_check_evaluations()
+    return {check.asset_key.to_user_string(): check.passed for check in evaluations if check.check_name == SCHEMA_CHECK}
+
+
+def test_the_graph_is_the_chain(home):
+    definitions = build_definitions(HomeResource(Home(home)))
+    dg.Definitions.validate_loadable(definitions)
+    graph = definitions.resolve_asset_graph()
+    chain = ["prices", "raw_prices", "adjusted_prices", "divisors", "index_levels"]
+    for parent, child in pairwise(chain):
+        assert dg.AssetKey(parent) in graph.get(dg.AssetKey(child)).parent_keys
+        assert graph.get(dg.AssetKey(child)).backfill_policy.max_partitions_per_run is None
+    assert all(graph.get(dg.AssetKey(name)).child_keys for name in INPUT_TABLES)
+
+
+def test_each_asset_materializes_alone_with_its_check_and_metadata(home):
+    assert all(checks_of(materialize(home, input_tables)).values())
+    for step in LEVEL_STAGES:
+        asset = step_asset(step, partitions(Cadence.DAILY, june(2)))
+        result = materialize(home, asset, tags=range_tags(Cadence.DAILY, DateRange(june(2), june(4))))
+        assert result.success
+        assert checks_of(result) == {step.name: True}
+        made = result.asset_materializations_for_node(step.name)
+        assert sorted(event.partition for event in made) == ["2025-06-02", "2025-06-03", "2025-06-04"]
+        if step.name == "index_levels":
+            metadata = {name: value.value for name, value in made[-1].metadata.items()}
+    assert (metadata["rows"], metadata["first_date"], metadata["last_date"]) == (9, "2025-06-02", "2025-06-04")
+    assert "| 2025-06-04 | TWO | price | EUR | 1000 |" in metadata["preview"]
+
+
+def test_bad_input_fails_its_tables_check(home):
+    edit(home, "inputs/prices.csv", "A,102", "A,0")
+    result = materialize(home, input_tables)
+    assert (result.success, checks_of(result)) == (False, {"prices": False})
+    assert "inputs/prices.csv, row 4" in result.get_asset_check_evaluations()[0].description
+    assert not (home / "stoxx.duckdb").exists()
+
+
+def test_a_failed_schema_check_shows_and_nothing_is_written(home):
+    def negative_closes(stored_home, period):
+        for table, rows in RAW_PRICES_STAGE.calculate(stored_home, period):
+            yield table, rows.with_columns(-pl.col("close"))
+
+    materialize(home, input_tables)
+    asset = step_asset(replace(RAW_PRICES_STAGE, calculate=negative_closes), partitions(Cadence.DAILY, june(2)))
+    result = materialize(home, asset, partition_key="2025-06-02")
+    assert (result.success, checks_of(result)) == (False, {"raw_prices": False})
+    assert stored(home, "raw_prices").is_empty()
