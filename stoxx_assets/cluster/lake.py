@@ -15,7 +15,7 @@ from stoxx_assets.cluster import postgres
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.settings.cluster import PostgresSettings
 from stoxx_assets.store import migrations
-from stoxx_assets.store.database import DUCKDB_SETTINGS, Store
+from stoxx_assets.store.database import Store, duckdb_settings
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.sql_files import literal, query
 from stoxx_assets.store.staging import Share, StagingSession
@@ -134,7 +134,7 @@ class LakeStore(Store):
     def _attach(self, catalog: object) -> _Attached:
         postgres.use_password()
         spill = TemporaryDirectory(prefix="stoxx-")
-        database = duckdb.connect(config={**DUCKDB_SETTINGS, "temp_directory": spill.name})
+        database = duckdb.connect(config={**duckdb_settings(), "temp_directory": spill.name})
         for extension in _EXTENSIONS:
             database.load_extension(str(extension))
         address = literal(f"ducklake:postgres:{postgres.address(self._server)}")

@@ -2,7 +2,8 @@
 
 import dagster as dg
 
-from stoxx_assets.defs.assets import INPUTS_GROUP, PUBLISHED_GROUP
+from stoxx_assets.defs.assets.inputs import INPUTS_GROUP
+from stoxx_assets.defs.assets.published import PUBLISHED_GROUP
 from stoxx_assets.pipeline.plan import stages_of
 from stoxx_assets.pipeline.stages.points import PERIODS_STAGE
 from stoxx_assets.pipeline.stages.reviews import REVIEW_CHANGES_STAGE

@@ -10,7 +10,9 @@ import dagster as dg
 
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.cluster.extra import require_extra
-from stoxx_assets.defs.assets import input_tables, product_asset, stage_assets
+from stoxx_assets.defs.assets.inputs import input_tables
+from stoxx_assets.defs.assets.ops import stage_assets
+from stoxx_assets.defs.assets.published import product_asset
 from stoxx_assets.defs.cluster.group_ops import grouped_assets
 from stoxx_assets.defs.instance import explaining_storage_errors, instance_folder, open_instance
 from stoxx_assets.defs.jobs import CALCULATION_JOBS, LOAD_JOB, PUBLISH_JOB, RESET_JOB, REVIEW_JOB

@@ -10,19 +10,22 @@ from stoxx_assets.store.staging import Share, StagingSession
 
 DuckDBSettings = dict[str, str | bool | int | float | list[str]]
 
-# Each thread of DuckDB needs memory of its own, so the two are set together.
-_THREADS = min(os.cpu_count() or 1, 4)
-_MEGABYTES_A_THREAD = 512 if _THREADS == 1 else 256
+_MOST_THREADS = 4
+_MEGABYTES_A_THREAD = 256
 
-DUCKDB_SETTINGS: DuckDBSettings = {
-    "autoinstall_known_extensions": False,
-    # DuckDB would fill most of the machine's memory with blocks that it has read once.
-    "memory_limit": f"{_THREADS * _MEGABYTES_A_THREAD}MB",
-    "threads": _THREADS,
-    # Text then reaches Polars without a copy.
-    "produce_arrow_string_view": True,
-    "arrow_output_version": "1.4",
-}
+
+def duckdb_settings() -> DuckDBSettings:
+    """The settings of every connection. Each thread needs memory of its own, so the two are set together."""
+    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    return {
+        "autoinstall_known_extensions": False,
+        "threads": threads,
+        # DuckDB would fill most of the machine's memory with blocks that it has read once.
+        "memory_limit": f"{max(threads, 2) * _MEGABYTES_A_THREAD}MB",
+        # Text then reaches Polars without a copy.
+        "produce_arrow_string_view": True,
+        "arrow_output_version": "1.4",
+    }
 
 
 class Store(ABC):

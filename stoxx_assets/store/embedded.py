@@ -11,7 +11,7 @@ import duckdb
 
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.store import migrations
-from stoxx_assets.store.database import DUCKDB_SETTINGS, DuckDBSettings, Store
+from stoxx_assets.store.database import DuckDBSettings, Store, duckdb_settings
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.staging import Share, StagingSession
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
@@ -20,7 +20,7 @@ from stoxx_assets.tables.bookkeeping import INPUT_FILES
 STORAGE_COMPATIBILITY = "v1.5.0"
 
 _SETTINGS: DuckDBSettings = {
-    **DUCKDB_SETTINGS,
+    **duckdb_settings(),
     "storage_compatibility_version": STORAGE_COMPATIBILITY,
     # A run's many commits share one checkpoint, which tidies a little and does not rewrite what was just loaded.
     "checkpoint_threshold": "256MB",

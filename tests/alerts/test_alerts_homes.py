@@ -4,7 +4,6 @@ from datetime import UTC, datetime
 
 import pytest
 
-from benchmarks.direct import DirectRunner
 from stoxx_assets import clock
 from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.alerts.observer import Observer
@@ -15,6 +14,7 @@ from stoxx_assets.pipeline.findings import BlockedError
 from stoxx_assets.record.approval import ApprovalNeededError
 from stoxx_assets.update import update
 from tests.homes import append, edit, june, write
+from tests.without_dagster import DirectRunner
 
 PRICES = "inputs/prices.csv"
 GOOD, BAD = "06-05,A,101", "06-05,A,10100"

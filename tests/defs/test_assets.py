@@ -5,12 +5,14 @@ import dagster as dg
 import polars as pl
 import pytest
 
-from stoxx_assets.defs.assets import input_tables, step_asset
+from stoxx_assets.defs.assets.inputs import input_tables
+from stoxx_assets.defs.assets.ops import stage_assets
 from stoxx_assets.defs.build import build_definitions
 from stoxx_assets.defs.partitions import partitions, range_tags
 from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline.plan import STAGES
 from stoxx_assets.pipeline.stages.levels import LEVEL_STAGES, RAW_PRICES_STAGE
 from stoxx_assets.pipeline.stages.stage import Cadence
 from stoxx_assets.tables.conditions import SCHEMA_CHECK
@@ -38,18 +40,20 @@ def test_the_graph_is_the_chain(home):
         assert dg.AssetKey(parent) in graph.get(dg.AssetKey(child)).parent_keys
         assert graph.get(dg.AssetKey(child)).backfill_policy.max_partitions_per_run is None
     assert all(graph.get(dg.AssetKey(name)).child_keys for name in INPUT_TABLES)
+    for stage in STAGES:
+        assert graph.get(dg.AssetKey(stage.name)).parent_keys == {dg.AssetKey(up.name) for up in stage.upstream}
 
 
 def test_each_asset_materializes_alone_with_its_check_and_metadata(home):
     assert all(checks_of(materialize(home, input_tables)).values())
-    for step in LEVEL_STAGES:
-        asset = step_asset(step, partitions(Cadence.DAILY, june(2)))
+    for stage in LEVEL_STAGES:
+        asset = stage_assets([stage], partitions(Cadence.DAILY, june(2)))
         result = materialize(home, asset, tags=range_tags(Cadence.DAILY, DateRange(june(2), june(4))))
         assert result.success
-        assert checks_of(result) == {step.name: True}
-        made = result.asset_materializations_for_node(step.name)
+        assert checks_of(result) == {stage.name: True}
+        made = result.asset_materializations_for_node(stage.name)
         assert sorted(event.partition for event in made) == ["2025-06-02", "2025-06-03", "2025-06-04"]
-        if step.name == "index_levels":
+        if stage.name == "index_levels":
             metadata = {name: value.value for name, value in made[-1].metadata.items()}
     assert (metadata["rows"], metadata["first_date"], metadata["last_date"]) == (9, "2025-06-02", "2025-06-04")
     assert "| 2025-06-04 | TWO | price | EUR | 1000 |" in metadata["preview"]
@@ -64,12 +68,27 @@ def test_bad_input_fails_its_tables_check(home):
 
 
 def test_a_failed_schema_check_shows_and_nothing_is_written(home):
-    def negative_closes(stored_home, period):
-        for table, rows in RAW_PRICES_STAGE.calculate(stored_home, period):
+    def negative_closes(batch):
+        for table, rows in RAW_PRICES_STAGE.calculate(batch):
             yield table, rows.with_columns(-pl.col("close"))
 
     materialize(home, input_tables)
-    asset = step_asset(replace(RAW_PRICES_STAGE, calculate=negative_closes), partitions(Cadence.DAILY, june(2)))
+    asset = stage_assets([replace(RAW_PRICES_STAGE, calculate=negative_closes)], partitions(Cadence.DAILY, june(2)))
     result = materialize(home, asset, partition_key="2025-06-02")
     assert (result.success, checks_of(result)) == (False, {"raw_prices": False})
     assert stored(home, "raw_prices").is_empty()
+
+
+def test_the_assets_before_a_blocked_one_are_stored_and_reported(home):
+    edit(home, "inputs/prices.csv", "A,102", "A,10200")
+    materialize(home, input_tables)
+    days, tags = partitions(Cadence.DAILY, june(2)), range_tags(Cadence.DAILY, DateRange(june(2), june(5)))
+    assert materialize(home, stage_assets(LEVEL_STAGES[:1], days), tags=tags).success
+    result = materialize(home, stage_assets(LEVEL_STAGES[1:], days), tags=tags)
+    made = {event.asset_key.to_user_string() for event in result.get_asset_materialization_events()}
+    assert (result.success, made) == (False, {"adjusted_prices", "review_compositions"})
+    failed = {one.asset_key.to_user_string() for one in result.get_asset_check_evaluations() if not one.passed}
+    assert failed == {"index_constituents"}
+    assert stored(home, "share_counts").height == 2
+    assert stored(home, "holdings").is_empty()
+    assert stored(home, "index_levels").is_empty()

@@ -8,7 +8,6 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import pytest
 
-from benchmarks.direct import DirectRunner
 from stoxx_assets import clock
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.alerts.outbox import Outbox
@@ -25,6 +24,7 @@ from stoxx_assets.pipeline.stages.levels import LEVEL_STAGES
 from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.settings.stoxx_toml import SensorSettings
 from tests.homes import SMALL_HOME, append, calculate, edit, june, stored, write
+from tests.without_dagster import DirectRunner
 
 pytestmark = pytest.mark.slow
 

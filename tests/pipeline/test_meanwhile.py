@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.direct import DirectRunner, update_directly
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline import step
@@ -21,6 +20,7 @@ from stoxx_assets.store.embedded import EmbeddedStore, log_of
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
 from stoxx_assets.tables.results import RAW_PRICES
 from tests.homes import _calculate, all_results, edit, stored
+from tests.without_dagster import DirectRunner, update_directly
 
 
 def many_prices():

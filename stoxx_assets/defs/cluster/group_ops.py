@@ -5,7 +5,8 @@ from typing import Any
 import dagster as dg
 
 from stoxx_assets.cluster.groups import GroupResult, Order, calculate_group, gather, prepare
-from stoxx_assets.defs.assets import Results, check_specs, days_of_run, selected_stages, stage_results, stage_spec
+from stoxx_assets.defs.assets.ops import Results, days_of_run, selected_stages, stage_results
+from stoxx_assets.defs.assets.results import check_specs, partitioned_spec
 from stoxx_assets.defs.resources import HomeResource, tagging_failure
 from stoxx_assets.errors import RunFailedError, StoxxError, message_of
 from stoxx_assets.pipeline.alerting import AlertingObserver, group_alerts, listed
@@ -28,7 +29,7 @@ def grouped_assets(cadence: Cadence, partitions: dg.TimeWindowPartitionsDefiniti
     graph = dg.graph(name=name, ins={up: dg.GraphIn() for up in shared}, out=dict.fromkeys(outputs, dg.GraphOut()))
     return dg.AssetsDefinition(
         node_def=graph(compose),
-        specs=[stage_spec(stage, partitions) for stage in stages],
+        specs=[partitioned_spec(stage, partitions) for stage in stages],
         keys_by_input_name={up: dg.AssetKey(up) for up in shared},
         keys_by_output_name={stage.name: dg.AssetKey(stage.name) for stage in stages},
         check_specs_by_output_name=specs,

@@ -29,7 +29,6 @@ DPS_STAGE = Stage(
     # A payment after the cut-off can count, at the tax rate of its own ex-date.
     upstream=(ADJUSTED_PRICES_STAGE, inputs.DIVIDENDS, inputs.CORPORATE_ACTIONS, inputs.WITHHOLDING_TAXES),
     cadence=Cadence.QUARTERLY,
-    group="analytics",
     foresight=_FIFTEEN_MONTHS,
 )
 

@@ -85,14 +85,12 @@ FUNDAMENTALS_STAGE = Stage(
     _index_fundamentals,
     upstream=(INDEX_LEVELS_STAGE, inputs.FUNDAMENTALS),
     cadence=Cadence.MONTHLY,
-    group="analytics",
 )
 ADTV_STAGE = Stage(
     SECURITY_ADTV,
     _security_adtv,
     upstream=(RAW_PRICES_STAGE, inputs.CORPORATE_ACTIONS, inputs.CLOSURES, inputs.INDEX_DEFINITIONS),
     cadence=Cadence.MONTHLY,
-    group="analytics",
 )
 
 STAGES = (FUNDAMENTALS_STAGE, ADTV_STAGE)

@@ -107,7 +107,6 @@ REVIEW_COMPOSITIONS_STAGE = Stage(
     REVIEW_COMPOSITIONS,
     _review_compositions,
     upstream=(ADJUSTED_PRICES_STAGE, inputs.COMPOSITIONS, REPORTED_SHARES, TAKEOVERS, TRADING_EVENTS),
-    group="reviews",
     checks=(SELECTION_WITHOUT_RATE,),
     is_chained=True,
 )

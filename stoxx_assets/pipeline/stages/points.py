@@ -72,7 +72,6 @@ DIVIDEND_POINTS_STAGE = Stage(
     _dividend_points,
     upstream=(INDEX_LEVELS_STAGE,),
     writes=(DIVIDEND_POINTS, DIVIDEND_POINT_CONTRIBUTIONS),
-    group="points",
     is_chained=True,
 )
 DISTRIBUTION_POINTS_STAGE = Stage(
@@ -80,7 +79,6 @@ DISTRIBUTION_POINTS_STAGE = Stage(
     _distribution_points,
     upstream=(INDEX_LEVELS_STAGE,),
     writes=(DISTRIBUTION_POINTS, DISTRIBUTION_POINT_CONTRIBUTIONS),
-    group="points",
     is_chained=True,
 )
 PERIODS_STAGE = Stage(
@@ -88,7 +86,6 @@ PERIODS_STAGE = Stage(
     _dividend_point_periods,
     upstream=(DIVIDEND_POINTS_STAGE,),
     cadence=Cadence.QUARTERLY,
-    group="points",
     checks=(RESET,),
 )
 

@@ -26,10 +26,16 @@ def _reviews(batch: Batch) -> Iterator[Reviews]:
 
 
 SELECTION_LISTS_STAGE = Stage(
-    SELECTION_LISTS, _selection_lists, upstream=(REVIEW_COMPOSITIONS_STAGE,), cadence=Cadence.MONTHLY, group="reviews"
+    SELECTION_LISTS,
+    _selection_lists,
+    upstream=(REVIEW_COMPOSITIONS_STAGE,),
+    cadence=Cadence.MONTHLY,
 )
 REVIEW_CHANGES_STAGE = Stage(
-    REVIEW_CHANGES, _review_changes, upstream=(REVIEW_COMPOSITIONS_STAGE,), cadence=Cadence.QUARTERLY, group="reviews"
+    REVIEW_CHANGES,
+    _review_changes,
+    upstream=(REVIEW_COMPOSITIONS_STAGE,),
+    cadence=Cadence.QUARTERLY,
 )
 
 STAGES = (SELECTION_LISTS_STAGE, REVIEW_CHANGES_STAGE)

@@ -86,7 +86,6 @@ class Stage:
     writes: tuple[Table, ...] = ()
     """If it is not `table` alone."""
     cadence: Cadence = Cadence.DAILY
-    group: str = "levels"
     checks: tuple[Check, ...] = ()
     """Those whose findings `calculate` yields."""
     foresight: timedelta = timedelta(0)

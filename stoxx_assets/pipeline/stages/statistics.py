@@ -43,7 +43,6 @@ STATISTICS_STAGE = Stage(
     _index_statistics,
     upstream=(INDEX_LEVELS_STAGE, REFERENCE_LEVELS, RISK_FREE_RATES),
     cadence=Cadence.MONTHLY,
-    group="analytics",
 )
 
 STAGES: tuple[Stage, ...] = (STATISTICS_STAGE,)

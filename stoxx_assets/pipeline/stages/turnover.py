@@ -32,5 +32,8 @@ def _index_turnover(batch: Batch) -> Rows:
 
 
 TURNOVER_STAGE = Stage(
-    INDEX_TURNOVER, _index_turnover, upstream=(INDEX_CONSTITUENTS_STAGE,), cadence=Cadence.QUARTERLY, group="analytics"
+    INDEX_TURNOVER,
+    _index_turnover,
+    upstream=(INDEX_CONSTITUENTS_STAGE,),
+    cadence=Cadence.QUARTERLY,
 )

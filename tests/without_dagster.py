@@ -29,8 +29,7 @@ class DirectRunner:
 
     def calculate(self, cadence: Cadence, days: DateRange) -> None:
         requested = days if cadence is Cadence.DAILY else DateRange(cadence.first_day(days.first), date.max)
-        for step in stages_of(cadence):
-            materialize(self.home, step, requested, self.observer)
+        list(materialize(self.home, stages_of(cadence), requested, self.observer))
 
     def publish(self) -> None:
         for product in PRODUCTS:
