@@ -35,7 +35,7 @@ def test_every_command_and_key_is_documented():
 
 
 def test_the_map_of_the_guides_names_what_exists():
-    page, tests = text_of("guide-map.md"), "".join(path.read_text() for path in ROOT.glob("tests/test_*.py"))
+    page, tests = text_of("guide-map.md"), "".join(path.read_text() for path in ROOT.glob("tests/**/test_*.py"))
     assert [name for name in re.findall(r"`(test_\w+)`", page) if f"def {name}(" not in tests] == []
     for module, name in re.findall(r"`([a-z_.]+)\.(\w+)`", page):
         assert hasattr(import_module(f"stoxx_assets.{module}"), name), name

@@ -38,25 +38,25 @@ def deliver(home: Home, settings: AlertSettings, *, at_once: bool = False) -> li
         failures.append(f"logs/alerts.log cannot be written: {error.strerror}.")
     channels = channels_of(settings)
     route(home, {channel.name: channel.minimum_severity for channel in channels})
-    couriers = _couriers(home, settings, channels)
-    with ThreadPoolExecutor(len(couriers) or 1) as threads:
-        reports = threads.map(lambda courier: courier.deliver(at_once=at_once), couriers)
+    senders = _senders(home, settings, channels)
+    with ThreadPoolExecutor(len(senders) or 1) as threads:
+        reports = threads.map(lambda sender: sender.deliver(at_once=at_once), senders)
         return [*failures, *(failure for report in reports for failure in report)]
 
 
 def send_test(home: Home, settings: AlertSettings) -> dict[str, str | None]:
     """Sends a test alert on every channel, and stores nothing. Returns each channel's failure, or None."""
-    couriers = _couriers(home, settings, channels_of(settings))
-    with ThreadPoolExecutor(len(couriers) or 1) as threads:
-        failures = list(threads.map(lambda courier: courier.send([_TEST_ALERT]), couriers))
+    senders = _senders(home, settings, channels_of(settings))
+    with ThreadPoolExecutor(len(senders) or 1) as threads:
+        failures = list(threads.map(lambda sender: sender.send([_TEST_ALERT]), senders))
     return {
-        courier.channel.name: failure.reason if failure else None
-        for courier, failure in zip(couriers, failures, strict=True)
+        sender.channel.name: failure.reason if failure else None
+        for sender, failure in zip(senders, failures, strict=True)
     }
 
 
 @dataclass(frozen=True)
-class _Courier:
+class _Sender:
     home: Home
     channel: Channel
     ui_url: str
@@ -113,8 +113,8 @@ class _Courier:
         return failures
 
 
-def _couriers(home: Home, settings: AlertSettings, channels: list[Channel]) -> list[_Courier]:
-    return [_Courier(home, channel, ui_url(settings), time.monotonic() + BUDGET_SECONDS) for channel in channels]
+def _senders(home: Home, settings: AlertSettings, channels: list[Channel]) -> list[_Sender]:
+    return [_Sender(home, channel, ui_url(settings), time.monotonic() + BUDGET_SECONDS) for channel in channels]
 
 
 def _batches(due: list[Waiting]) -> list[list[Waiting]]:

@@ -7,11 +7,11 @@ import polars as pl
 from stoxx_assets.calculation.calculation import Calculation
 from stoxx_assets.calculation.past import by_index, span_of
 from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.quality.check_data import EVENTS_LOOK_BACK, CheckData, look_back
 from stoxx_assets.quality.exchanges import Exchanges
 from stoxx_assets.quality.findings import Finding
 from stoxx_assets.quality.identities import broken_identities, departures
 from stoxx_assets.quality.market import market_findings
-from stoxx_assets.quality.observation import EVENTS_LOOK_BACK, Observation, look_back
 from stoxx_assets.settings.stoxx_toml import Settings
 from stoxx_assets.tables.checks import REFERENCE, SELECTION_WITHOUT_RATE
 from stoxx_assets.tables.inputs import REFERENCE_LEVELS
@@ -31,8 +31,8 @@ def input_findings(calculation: Calculation, settings: Settings) -> Iterator[Fin
         since = DateRange(first - EVENTS_LOOK_BACK, last)
         events = adjusted.so_far.read(ADJUSTED_PRICES, since, calendar=adjusted.calendar.name)
         exchanges = Exchanges(adjusted.market, adjusted.period)
-        seen = Observation(adjusted.market, valuations[0].prices, valuations, events, exchanges, settings, first)
-        yield from market_findings(seen)
+        data = CheckData(adjusted.market, valuations[0].prices, valuations, events, exchanges, settings, first)
+        yield from market_findings(data)
 
 
 def level_findings(calculation: Calculation, settings: Settings) -> Iterator[Finding]:

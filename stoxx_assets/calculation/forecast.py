@@ -34,4 +34,4 @@ def review_preview(history: Calculation, index: IndexDefinition) -> Preview:
         raise InputError(problems)
     if failure := ahead.reviews.failure_of(index):
         raise StoxxError(failure)
-    return preview(ahead.reviews.evidence, index, review, ahead.reviews.last_lists, ahead.reviews.maintenance)
+    return preview(ahead.reviews.data, index, review, ahead.reviews.last_lists, ahead.reviews.maintenance)

@@ -15,10 +15,10 @@ from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.events import STEP_ORDER
 from stoxx_assets.engine.raw_prices import with_text_ids
 from stoxx_assets.engine.variant_prices import VariantPrices
-from stoxx_assets.reviews.evidence import Evidence
 from stoxx_assets.reviews.family import ancestry
 from stoxx_assets.reviews.maintenance import Maintenance, maintain
 from stoxx_assets.reviews.records import first_day_needed
+from stoxx_assets.reviews.review_data import ReviewData
 from stoxx_assets.reviews.selection_lists import selection_lists
 from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.inputs import COMPOSITIONS
@@ -47,14 +47,14 @@ class Reviews:
         """The lists that take effect in the period, and their additions and deletions."""
         if not self.indices:
             return Maintenance(REVIEW_COMPOSITIONS.empty(), REVIEW_CHANGES.empty(), {})
-        return maintain(self.evidence, self.indices, self._own_lists, self.last_lists, self.period)
+        return maintain(self.data, self.indices, self._own_lists, self.last_lists, self.period)
 
     @cached_property
     def selection_lists(self) -> pl.DataFrame:
         if not self.indices:
             return SELECTION_LISTS.empty()
         by_rule = stacked(self.last_lists, self.maintenance.compositions)
-        return selection_lists(self.evidence, self.indices, self._own_lists, by_rule, self.period)
+        return selection_lists(self.data, self.indices, self._own_lists, by_rule, self.period)
 
     def failure_of(self, index: IndexDefinition) -> str | None:
         """Why an index has no lists. If that is its parent's failure, the causes of all that failed."""
@@ -62,8 +62,8 @@ class Reviews:
         return (failures[index.id] or "\n".join(filter(None, failures.values()))) if index.id in failures else None
 
     @cached_property
-    def evidence(self) -> Evidence:
-        return Evidence(self.adjusted.market, self.adjusted.calendar, _Records(self.adjusted))
+    def data(self) -> ReviewData:
+        return ReviewData(self.adjusted.market, self.adjusted.calendar, _Records(self.adjusted))
 
     @cached_property
     def last_lists(self) -> pl.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.demo.actions import play_corporate_actions
+from stoxx_assets.demo.benchmarks import reference_levels_table, risk_free_rates_table
 from stoxx_assets.demo.companies import invent_companies, securities_table, withholding_taxes_table
 from stoxx_assets.demo.currencies import ExchangeRates
 from stoxx_assets.demo.dividends import dividends_table, plan_dividends, take_dividends_off_prices
@@ -16,7 +17,6 @@ from stoxx_assets.demo.prices import drop_some_closes, prices_table, simulate_li
 from stoxx_assets.demo.shares import shares_table
 from stoxx_assets.demo.ticks import ticks_table
 from stoxx_assets.demo.timeline import Timeline
-from stoxx_assets.demo.yardsticks import reference_levels_table, risk_free_rates_table
 
 SEED = 1998
 MARKER_FILE = "SIMULATED.md"

@@ -9,7 +9,7 @@ import polars as pl
 
 from stoxx_assets.engine.arrays import Floats, Integers
 from stoxx_assets.engine.rounding import LEVEL_PLACES
-from stoxx_assets.intraday.board import Block, Board
+from stoxx_assets.intraday.last_values import Block, LastValues
 from stoxx_assets.intraday.marks import MARK, NEVER
 from stoxx_assets.intraday.pricing import Priced, Pricing
 from stoxx_assets.intraday.rows import dividend_points_row, snapshot_rows, value_rows
@@ -30,8 +30,9 @@ class Note(NamedTuple):
 
 
 class Dissemination:
-    def __init__(self, day: DayStart, start: IndexStart, symbols: Symbols, board: Board) -> None:
-        self.start, self._hours, self._clock, self._symbols, self._board = start, start.hours, day.clock, symbols, board
+    def __init__(self, day: DayStart, start: IndexStart, symbols: Symbols, last_values: LastValues) -> None:
+        self.start, self._hours, self._clock = start, start.hours, day.clock
+        self._symbols, self._last_values = symbols, last_values
         self._members, self._pricing = symbols.of(start.members), Pricing(start, symbols.currencies)
         previous = day.previous_rates[start.index.id]
         self._previous_rates = np.array([previous.get(currency, np.nan) for currency in symbols.currencies])
@@ -48,7 +49,7 @@ class Dissemination:
         hours, marks = self._hours, block.marks
         if self.start.dividend_points is not None and marks[0] <= self._points_at <= marks[-1]:
             yield INTRADAY_VALUES, dividend_points_row(self.start, self._clock, self._points_at)
-        opened = self._board.openings[hours.start].mark[self._members]
+        opened = self._last_values.openings[hours.start].mark[self._members]
         # The first opening price starts the dissemination (3.2).
         due = np.flatnonzero((marks >= opened.min()) & ((marks <= hours.end) | (marks == hours.last)))
         if len(due):
@@ -139,10 +140,10 @@ class Dissemination:
 
     def _open_quotation(self, mark: int) -> Rows:
         """5.1: an opening price at the rates of its moment, and any other at the previous closing rates."""
-        start, first = self.start, self._board.openings[self._hours.start].at(self._members)
+        start, first = self.start, self._last_values.openings[self._hours.start].at(self._members)
         has_opened = first.mark <= mark
         moment = np.where(has_opened, first.moment, NEVER)
-        fx = self._pricing.own_fx(_first_known(self._board.rates_at(moment, mark), self._previous_rates))
+        fx = self._pricing.own_fx(_first_known(self._last_values.rates_at(moment, mark), self._previous_rates))
         prices = np.where(has_opened, first.value, start.prices)
         priced = self._pricing.priced(prices[:, np.newaxis], moment[np.newaxis], fx)
         yield INTRADAY_VALUES, value_rows(start, self._clock, OPEN_QUOTATION, np.array([mark]), priced.levels)

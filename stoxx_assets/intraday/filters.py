@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from stoxx_assets.engine.actions import WORTHLESS
 from stoxx_assets.engine.arrays import Flags, Floats, Integers
-from stoxx_assets.intraday.findings import Finding
 from stoxx_assets.intraday.marks import NEVER
 from stoxx_assets.intraday.start import DayStart, Symbols
+from stoxx_assets.intraday.tick_faults import TickFault
 
-Findings = NDArray[np.int8]
+Faults = NDArray[np.int8]
 
 # More than the microseconds of a day, so that one running maximum serves all symbols.
 _SPAN = 2**37
@@ -36,45 +36,45 @@ class Filters:
         self.in_wrong_unit: Counter[int] = Counter()
         """For a symbol, how many of its ticks were."""
 
-    def judge(self, symbol: Integers, moment: Integers, value: Floats) -> Findings:
-        findings = np.zeros(len(symbol), dtype=np.int8)
+    def judge(self, symbol: Integers, moment: Integers, value: Floats) -> Faults:
+        faults = np.zeros(len(symbol), dtype=np.int8)
         # Narrow integers are sorted by radix.
         rows = np.argsort(symbol.astype(np.min_scalar_type(len(self._limit))), kind="stable")
 
         is_old = self._are_superseded(symbol[rows], moment[rows])
-        findings[rows[is_old]] = Finding.SUPERSEDED
+        faults[rows[is_old]] = TickFault.SUPERSEDED
         rows = rows[~is_old]
 
         is_simultaneous = moment[rows] == _previous(symbol[rows], moment[rows], self._latest_moment)
         is_repeated = is_simultaneous & (value[rows] == _previous(symbol[rows], value[rows], self._latest_value))
         _keep_last(symbol[rows], moment[rows], self._latest_moment)
         _keep_last(symbol[rows], value[rows], self._latest_value)
-        findings[rows[is_simultaneous]] = Finding.CONFLICTING
-        findings[rows[is_repeated]] = Finding.DUPLICATE
+        faults[rows[is_simultaneous]] = TickFault.CONFLICTING
+        faults[rows[is_repeated]] = TickFault.DUPLICATE
         rows = rows[~is_repeated]
 
         moves = self._moves(symbol[rows], value[rows])
-        findings[rows[moves != 0]] = moves[moves != 0]
-        return findings
+        faults[rows[moves != 0]] = moves[moves != 0]
+        return faults
 
     def _are_superseded(self, symbol: Integers, moment: Integers) -> Flags:
         key = symbol * _SPAN + moment
         return (key < np.maximum.accumulate(key)) | (moment < self._latest_moment[symbol])
 
-    def _moves(self, symbol: Integers, value: Floats) -> Findings:
+    def _moves(self, symbol: Integers, value: Floats) -> Faults:
         """Only a symbol with a jump needs its ticks looked at one by one."""
-        findings = np.zeros(len(symbol), dtype=np.int8)
+        faults = np.zeros(len(symbol), dtype=np.int8)
         before, limit = _previous(symbol, value, self._accepted), self._limit.clip(max=self._unit_factor)[symbol]
         jumps = (value >= before * limit) | (before >= value * limit)
         for one in {*np.unique(symbol[jumps]).tolist(), *self.doubted}:
             own = slice(*np.searchsorted(symbol, [one, one + 1]))
-            findings[own] = self._one_by_one(one, value[own].tolist())
-        is_accepted = findings < Finding.OTHER_DAY
+            faults[own] = self._one_by_one(one, value[own].tolist())
+        is_accepted = faults < TickFault.OTHER_DAY
         _keep_last(symbol[is_accepted], value[is_accepted], self._accepted)
-        return findings
+        return faults
 
-    def _one_by_one(self, symbol: int, values: list[float]) -> Findings:
-        findings = np.zeros(len(values), dtype=np.int8)
+    def _one_by_one(self, symbol: int, values: list[float]) -> Faults:
+        faults = np.zeros(len(values), dtype=np.int8)
         accepted, limit = float(self._accepted[symbol]), float(self._limit[symbol])
         doubted, count = self.doubted.pop(symbol, (0.0, 0))
         stored, factor = self._stored[symbol], self._unit_factor
@@ -82,7 +82,7 @@ class Filters:
             # A feed repeats its unit in every tick, and no check sees the stored open. So only the close confirms.
             is_far_off = accepted > WORTHLESS and (value >= accepted * factor or accepted >= value * factor)
             if is_far_off and value not in stored[-1:]:
-                findings[place] = Finding.WRONG_UNIT
+                faults[place] = TickFault.WRONG_UNIT
                 self.in_wrong_unit[symbol] += 1
                 continue
             # Nothing is far from a price of zero, such as that of worthless rights.
@@ -90,13 +90,13 @@ class Filters:
                 agrees = count and value <= doubted * limit and doubted <= value * limit
                 doubted, count = value, count + 1 if agrees else 1
                 if count < self._needed and value not in stored:
-                    findings[place] = Finding.ABSURD
+                    faults[place] = TickFault.ABSURD
                     continue
-                findings[place] = Finding.LARGE_MOVE
+                faults[place] = TickFault.LARGE_MOVE
             accepted, count = value, 0
         if count:
             self.doubted[symbol] = doubted, count
-        return findings
+        return faults
 
 
 def _previous(symbol: Integers, values: Floats | Integers, state: Floats | Integers) -> Floats | Integers:

@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import polars as pl
 
-from stoxx_assets.intraday.board import Block, Board
 from stoxx_assets.intraday.dissemination import Dissemination, Note
+from stoxx_assets.intraday.last_values import Block, LastValues
 from stoxx_assets.intraday.marks import MARK
 from stoxx_assets.intraday.screening import Accepted, Screen
 from stoxx_assets.intraday.start import DayStart, Symbols
@@ -28,21 +28,21 @@ class Replay:
     def __init__(self, start: DayStart) -> None:
         self._symbols = Symbols(start)
         self.screen = Screen(start, self._symbols)
-        self._board = Board(self._symbols, {one.hours.start for one in start.indices})
-        self._indices = [Dissemination(start, one, self._symbols, self._board) for one in start.indices]
+        self._last_values = LastValues(self._symbols, {one.hours.start for one in start.indices})
+        self._indices = [Dissemination(start, one, self._symbols, self._last_values) for one in start.indices]
 
     def feed(self, ticks: pl.DataFrame) -> Output:
         """The values of the marks that these ticks have passed. A tick on a mark still belongs to it."""
         accepted, report = self.screen.take(ticks)
-        return _output(self._indices, self._board.advance(accepted, self._open_mark()), report)
+        return _output(self._indices, self._last_values.advance(accepted, self._open_mark()), report)
 
     def finish(self, *, is_whole_day: bool = False) -> Output:
         """An index runs on to its close only if the ticks reach the end of its trading, since a feed may break off."""
         accepted, report = self.screen.take(TICKS.empty(), is_last=True)
         until = self._open_mark() + 1 if self.screen.now >= 0 else 0
-        reached = _output(self._indices, self._board.advance(accepted, until), report)
+        reached = _output(self._indices, self._last_values.advance(accepted, until), report)
         whole = [one for one in self._indices if is_whole_day or one.start.hours.trading_ends < until]
-        rest = self._board.advance(Accepted.none(), max((one.start.hours.last + 1 for one in whole), default=0))
+        rest = self._last_values.advance(Accepted.none(), max((one.start.hours.last + 1 for one in whole), default=0))
         return Output.joined([reached, _output(whole, rest, report.clear())])
 
     def notes(self) -> list[Note]:

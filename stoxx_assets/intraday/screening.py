@@ -9,10 +9,10 @@ from stoxx_assets.engine.arrays import Flags, Floats, Integers, floats
 from stoxx_assets.engine.currencies import stated_or_mid
 from stoxx_assets.engine.rounding import INPUT_PLACES, round_half_away
 from stoxx_assets.intraday.arrival import leaps
-from stoxx_assets.intraday.filters import Filters, Findings
-from stoxx_assets.intraday.findings import Finding, tick_report
+from stoxx_assets.intraday.filters import Faults, Filters
 from stoxx_assets.intraday.marks import MARK, NEVER
 from stoxx_assets.intraday.start import DayStart, Symbols
+from stoxx_assets.intraday.tick_faults import TickFault, tick_report
 from stoxx_assets.tables.codes import MINOR_UNITS, unit_of
 from stoxx_assets.tables.intraday import TICKS
 
@@ -64,38 +64,38 @@ class Screen:
 
     def take(self, ticks: pl.DataFrame, *, is_last: bool = False) -> tuple[Accepted, pl.DataFrame]:
         """The ticks that count, and the report on the others. A leap in time waits for the rows after it."""
-        ticks, moment, findings = self._timed(pl.concat([self._held, ticks]), is_last)
-        now = np.maximum.accumulate(np.where(findings == 0, moment, NEVER)).clip(min=self.now)
+        ticks, moment, faults = self._timed(pl.concat([self._held, ticks]), is_last)
+        now = np.maximum.accumulate(np.where(faults == 0, moment, NEVER)).clip(min=self.now)
         self.now = int(now.max(initial=self.now))
         mark = -(-now // MARK)
-        symbol, value = self._identified(ticks, moment, findings)
+        symbol, value = self._identified(ticks, moment, faults)
 
-        rows = np.flatnonzero(findings == 0)
-        findings[rows] = self.filters.judge(symbol[rows], moment[rows], value[rows])
-        _find(findings, moment <= (mark - 1) * MARK, Finding.LATE)
+        rows = np.flatnonzero(faults == 0)
+        faults[rows] = self.filters.judge(symbol[rows], moment[rows], value[rows])
+        _flag(faults, moment <= (mark - 1) * MARK, TickFault.LATE)
 
-        is_used, is_spare = findings < Finding.OTHER_DAY, findings == Finding.NOT_NEEDED
+        is_used, is_spare = faults < TickFault.OTHER_DAY, faults == TickFault.NOT_NEEDED
         self.used += int(is_used.sum())
         self.not_needed += int(is_spare.sum())
-        rows = np.flatnonzero((findings != 0) & ~is_spare)
-        report = tick_report(ticks[rows], pl.Series(findings[rows]), pl.Series(value[rows]))
+        rows = np.flatnonzero((faults != 0) & ~is_spare)
+        report = tick_report(ticks[rows], pl.Series(faults[rows]), pl.Series(value[rows]))
         return Accepted(symbol, moment, mark, value).at(is_used), report
 
-    def _timed(self, ticks: pl.DataFrame, is_last: bool) -> tuple[pl.DataFrame, Integers, Findings]:
+    def _timed(self, ticks: pl.DataFrame, is_last: bool) -> tuple[pl.DataFrame, Integers, Faults]:
         moment = self._clock.moments(ticks["time"])
-        findings = np.zeros(len(moment), dtype=np.int8)
-        _find(findings, (moment < 0) | (moment >= self._clock.length), Finding.OTHER_DAY)
-        today = np.flatnonzero(findings == 0)
+        faults = np.zeros(len(moment), dtype=np.int8)
+        _flag(faults, (moment < 0) | (moment >= self._clock.length), TickFault.OTHER_DAY)
+        today = np.flatnonzero(faults == 0)
         is_ahead, is_undecided = leaps(moment[today], self._last_moment)
-        findings[today[is_ahead]] = Finding.AHEAD
+        faults[today[is_ahead]] = TickFault.AHEAD
         decided = len(moment) if is_last else int(today[is_undecided].min(initial=len(moment)))
         self._held = ticks.slice(decided)
         if len(today := today[today < decided]):
             self._last_moment = int(moment[today[-1]])
-        return ticks.head(decided), moment[:decided], findings[:decided]
+        return ticks.head(decided), moment[:decided], faults[:decided]
 
-    def _identified(self, ticks: pl.DataFrame, moment: Integers, findings: Findings) -> tuple[Integers, Floats]:
-        """Each tick's symbol and value. What shows in a row by itself is added to `findings`."""
+    def _identified(self, ticks: pl.DataFrame, moment: Integers, faults: Faults) -> tuple[Integers, Floats]:
+        """Each tick's symbol and value. What shows in a row by itself is added to `faults`."""
         has = {name: ticks[name].is_not_null().to_numpy() for name in TICKS.names}
         is_trade, has_rate = has["security_id"], has["rate"] | (has["bid"] & has["ask"])
         is_rate = ~is_trade & has["currency"] & has_rate & ~has["price"]
@@ -111,25 +111,25 @@ class Screen:
         is_closing = rates["closing"].fill_null(False).to_numpy() & (place >= 0)
         symbol[is_rate] = place + is_closing * len(self._rate)
 
-        _find(findings, is_heartbeat, Finding.NOT_NEEDED)
-        _find(findings, ~(is_rate | (is_trade & has["price"])), Finding.INCOMPLETE)
-        _find(findings, symbol == _UNKNOWN, Finding.UNKNOWN)
-        _find(findings, symbol == _NOT_NEEDED, Finding.NOT_NEEDED)
-        _find(findings, is_crossed, Finding.CROSSED)
-        named = np.flatnonzero((findings == 0) & is_trade & has["currency"])
+        _flag(faults, is_heartbeat, TickFault.NOT_NEEDED)
+        _flag(faults, ~(is_rate | (is_trade & has["price"])), TickFault.INCOMPLETE)
+        _flag(faults, symbol == _UNKNOWN, TickFault.UNKNOWN)
+        _flag(faults, symbol == _NOT_NEEDED, TickFault.NOT_NEEDED)
+        _flag(faults, is_crossed, TickFault.CROSSED)
+        named = np.flatnonzero((faults == 0) & is_trade & has["currency"])
         differs = ticks["currency"].gather(named).replace(self._unit) != self._quoted.gather(symbol[named])
-        findings[named[differs.to_numpy()]] = Finding.WRONG_CURRENCY
-        _find(
-            findings,
+        faults[named[differs.to_numpy()]] = TickFault.WRONG_CURRENCY
+        _flag(
+            faults,
             (moment < self._first[symbol.clip(0)]) | (moment > self._last[symbol.clip(0)]),
-            Finding.OUTSIDE_HOURS,
+            TickFault.OUTSIDE_HOURS,
         )
         return symbol, value
 
 
-def _find(findings: Findings, offends: Flags, finding: Finding) -> None:
+def _flag(faults: Faults, offends: Flags, fault: TickFault) -> None:
     """A tick keeps its first finding."""
-    findings[offends & (findings == 0)] = finding
+    faults[offends & (faults == 0)] = fault
 
 
 def _places(names: pl.Series, places: dict[str, int], default: int) -> Integers:

@@ -10,8 +10,8 @@ import polars as pl
 from stoxx_assets.engine.arrays import Dates, Flags, Integers, dates
 from stoxx_assets.engine.events import IS_PAID
 from stoxx_assets.engine.positions import Positions
+from stoxx_assets.quality.check_data import CheckData
 from stoxx_assets.quality.findings import Finding
-from stoxx_assets.quality.observation import Observation
 from stoxx_assets.quality.weights import named
 from stoxx_assets.tables.quantity_checks import NO_DIVIDENDS
 
@@ -21,31 +21,31 @@ _GRACE = np.timedelta64(35, "D")
 _MANY_MEMBERS, _SOONER = 20, 6
 
 
-def absent_dividends(seen: Observation) -> Iterator[Finding]:
+def absent_dividends(data: CheckData) -> Iterator[Finding]:
     """One finding on the day on which the wait becomes too long, for all the indices of which that is true."""
-    wait = np.timedelta64(round(seen.settings.threshold(NO_DIVIDENDS)), "D")
-    paid = seen.market.dividends.filter(IS_PAID, pl.col("amount") > 0, pl.col("ex_date") <= seen.day(-1))
+    wait = np.timedelta64(round(data.settings.threshold(NO_DIVIDENDS)), "D")
+    paid = data.market.dividends.filter(IS_PAID, pl.col("amount") > 0, pl.col("ex_date") <= data.day(-1))
     first_paid = np.append(dates(paid, "ex_date"), np.datetime64(date.max)).min()
-    paid = paid.filter(dates(paid, "ex_date") > seen.days[0] - wait - _GRACE)
-    payer, ex_date = seen.market.places.find(paid["security_id"]), dates(paid, "ex_date")
+    paid = paid.filter(dates(paid, "ex_date") > data.days[0] - wait - _GRACE)
+    payer, ex_date = data.market.places.find(paid["security_id"]), dates(paid, "ex_date")
 
     due: dict[int, list[str]] = defaultdict(list)
-    for index in seen.indices:
-        if index.index.variants == ("price",) or index.base_day >= len(seen.days):
+    for index in data.indices:
+        if index.index.variants == ("price",) or index.base_day >= len(data.days):
             continue
         base = np.datetime64(index.index.base_date)
         is_broad = np.append(np.zeros(index.base_day), index.member_counts()) >= _MANY_MEMBERS
-        is_overdue = seen.days >= base + wait
+        is_overdue = data.days >= base + wait
         if is_overdue.any():
             own = (payer >= 0) & index.is_ever_held(payer) & (ex_date > base)
             is_overdue &= ~_has_payer(index, payer[own], ex_date[own], wait + _GRACE, is_overdue)
-        is_overdue |= is_broad & (seen.days >= base + wait // _SOONER) & (seen.days < first_paid)
+        is_overdue |= is_broad & (data.days >= base + wait // _SOONER) & (data.days < first_paid)
         for day in (np.flatnonzero(is_overdue[1:] & ~is_overdue[:-1]) + 1).tolist():
-            if day >= seen.first_day:
+            if day >= data.first_day:
                 due[day].append(index.index.id)
     for day, ids in due.items():
         message = f"no member of {named(sorted(ids))} pays any, so the return variants only follow the price variant"
-        yield Finding(NO_DIVIDENDS, seen.day(day), "dividends", message)
+        yield Finding(NO_DIVIDENDS, data.day(day), "dividends", message)
 
 
 def _has_payer(index: Positions, payer: Integers, ex_date: Dates, within: np.timedelta64, is_asked: Flags) -> Flags:

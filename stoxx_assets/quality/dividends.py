@@ -9,9 +9,9 @@ import polars as pl
 from stoxx_assets.engine.arrays import floats, numbers
 from stoxx_assets.engine.corrections import due_corrections
 from stoxx_assets.engine.events import IS_PAID
-from stoxx_assets.quality.effects import Suspicion, weighed
+from stoxx_assets.quality.check_data import EVENTS_LOOK_BACK, CheckData
+from stoxx_assets.quality.effects import DraftFinding, weighed
 from stoxx_assets.quality.findings import Finding
-from stoxx_assets.quality.observation import EVENTS_LOOK_BACK, Observation
 from stoxx_assets.tables.check import Certainty
 from stoxx_assets.tables.codes import MINOR_UNITS
 from stoxx_assets.tables.price_checks import DUPLICATED_DIVIDEND, HUNDREDFOLD_JUMP, IMPLAUSIBLE_DIVIDEND
@@ -25,33 +25,33 @@ _LOWEST_YIELD_IN_PENCE = 0.0006
 _HIGHEST_SPECIAL_YIELD = 0.6
 
 
-def suspect_dividends(seen: Observation) -> Iterator[Finding]:
-    paid = _payments(seen)
-    return weighed(seen, [*_duplicated(seen, paid), *_implausible(seen, paid)])
+def suspect_dividends(data: CheckData) -> Iterator[Finding]:
+    paid = _payments(data)
+    return weighed(data, [*_duplicated(data, paid), *_implausible(data, paid)])
 
 
-def _payments(seen: Observation) -> pl.DataFrame:
+def _payments(data: CheckData) -> pl.DataFrame:
     """The members' cash payments, each beside the one before it."""
     is_cash = pl.col("action").is_in(["dividend", "capital_return"]) & pl.col("gross_adjusted").is_not_null()
-    paid = seen.adjusted_prices.filter(is_cash).sort("date", "step")
+    paid = data.adjusted_prices.filter(is_cash).sort("date", "step")
     amount = floats(paid, "gross_before") - floats(paid, "gross_adjusted")
     paid = paid.with_columns(numbers("amount", amount), numbers("yield", amount / floats(paid, "gross_before")))
     paid = paid.with_columns(
         pl.col("ex_date", "amount", "yield").shift().over("security_id", "treatment").name.prefix("last_")
     )
-    paid = seen.of_members(paid)
+    paid = data.of_members(paid)
     return paid.with_columns(
         days_since=(pl.col("ex_date") - pl.col("last_ex_date")).dt.total_days(),
-        security=seen.closes.security_of(paid),
-        day=seen.closes.day_of(paid),
+        security=data.closes.security_of(paid),
+        day=data.closes.day_of(paid),
     )
 
 
-def _duplicated(seen: Observation, paid: pl.DataFrame) -> Iterator[Suspicion]:
-    is_soon = pl.col("days_since") <= seen.settings.threshold(DUPLICATED_DIVIDEND)
+def _duplicated(data: CheckData, paid: pl.DataFrame) -> Iterator[DraftFinding]:
+    is_soon = pl.col("days_since") <= data.settings.threshold(DUPLICATED_DIVIDEND)
     paid = paid.with_columns(difference=(pl.col("amount") - pl.col("last_amount")).abs() / pl.col("amount"))
     for row in paid.filter(is_soon, pl.col("difference") <= _SAME_AMOUNT_CONVERTED).iter_rows(named=True):
-        if _is_in_two_currencies(seen, row):
+        if _is_in_two_currencies(data, row):
             certainty = Certainty.CERTAIN
         elif row["difference"] <= _SAME_AMOUNT:
             certainty = Certainty.POSSIBLE if row["days_since"] else Certainty.LIKELY
@@ -64,22 +64,22 @@ def _duplicated(seen: Observation, paid: pl.DataFrame) -> Iterator[Suspicion]:
         yield _too_high_by(finding, row, row["yield"])
 
 
-def _is_in_two_currencies(seen: Observation, row: dict[str, Any]) -> bool:
+def _is_in_two_currencies(data: CheckData, row: dict[str, Any]) -> bool:
     both_days = pl.col("ex_date").is_between(row["last_ex_date"], row["ex_date"])
-    listed = seen.market.dividends.filter(both_days, IS_PAID, security_id=row["security_id"])
+    listed = data.market.dividends.filter(both_days, IS_PAID, security_id=row["security_id"])
     return listed["currency"].fill_null(row["currency"]).n_unique() > 1
 
 
-def _too_high_by(finding: Finding, row: dict[str, Any], excess_yield: float) -> Suspicion:
+def _too_high_by(finding: Finding, row: dict[str, Any], excess_yield: float) -> DraftFinding:
     """The gross variant reinvests the excess at the adjusted price."""
     error = excess_yield * row["gross_before"] / row["gross_adjusted"] if row["gross_adjusted"] else np.inf
-    return Suspicion(finding, row["security"], row["day"], error)
+    return DraftFinding(finding, row["security"], row["day"], error)
 
 
-def _implausible(seen: Observation, paid: pl.DataFrame) -> Iterator[Suspicion]:
+def _implausible(data: CheckData, paid: pl.DataFrame) -> Iterator[DraftFinding]:
     """None of these blocks. If the amount is large and wrong, the close does not fall by it, and that is judged."""
     this, last, is_regular = pl.col("yield"), pl.col("last_yield"), pl.col("treatment") == "regular"
-    highest = seen.settings.threshold(IMPLAUSIBLE_DIVIDEND)
+    highest = data.settings.threshold(IMPLAUSIBLE_DIVIDEND)
     # Parts of one payment, such as a fixed and a variable one, need not be alike.
     is_comparable = is_regular & pl.col("days_since").is_between(1, EVENTS_LOOK_BACK.days - 14) & (last <= highest)
     doubt = pl.coalesce(
@@ -102,23 +102,23 @@ def _implausible(seen: Observation, paid: pl.DataFrame) -> Iterator[Suspicion]:
         yield _too_high_by(finding, row, row["excess"])
 
 
-def suspect_corrections(seen: Observation) -> Iterator[Finding]:
+def suspect_corrections(data: CheckData) -> Iterator[Finding]:
     """A corrected amount moves the divisors without any price to show that it is wrong. Only a rise can block."""
-    due = due_corrections(seen.market, seen.days[seen.first_day - 1 :])
+    due = due_corrections(data.market, data.days[data.first_day - 1 :])
     if due.is_empty():
         return
     old, new = pl.col("old"), pl.col("new")
     suspect = due.filter(new > 0, (new > _OUT_OF_SCALE * old) | (new * _OUT_OF_SCALE < old))
     found = []
-    for row in seen.held_on_ex_date(suspect).iter_rows(named=True):
-        day = int(np.searchsorted(seen.days, np.datetime64(row["corrected_on"])))
-        is_hundredfold = 0 < row["old"] * seen.settings.threshold(HUNDREDFOLD_JUMP) <= row["new"]
+    for row in data.held_on_ex_date(suspect).iter_rows(named=True):
+        day = int(np.searchsorted(data.days, np.datetime64(row["corrected_on"])))
+        is_hundredfold = 0 < row["old"] * data.settings.threshold(HUNDREDFOLD_JUMP) <= row["new"]
         message = "its dividend of {ex_date} is corrected from {old:.6g} to {new:.6g}: check its currency and unit"
         check = HUNDREDFOLD_JUMP if is_hundredfold else IMPLAUSIBLE_DIVIDEND
         certainty = Certainty.POSSIBLE if row["new"] > row["old"] else Certainty.DOUBTFUL
-        finding = Finding(check, seen.day(day), row["security_id"], message.format_map(row), certainty=certainty)
-        security = int(seen.market.places.of(pl.Series([row["security_id"]]))[0])
-        rate = seen.market.rates.factor(row["currency"], row["quote_currency"], seen.days[[day - 1]])[0]
-        error = (row["new"] - row["old"]) * rate / seen.prices.gross[security, day - 1]
-        found.append(Suspicion(finding, security, day, error))
-    yield from weighed(seen, found)
+        finding = Finding(check, data.day(day), row["security_id"], message.format_map(row), certainty=certainty)
+        security = int(data.market.places.of(pl.Series([row["security_id"]]))[0])
+        rate = data.market.rates.factor(row["currency"], row["quote_currency"], data.days[[day - 1]])[0]
+        error = (row["new"] - row["old"]) * rate / data.prices.gross[security, day - 1]
+        found.append(DraftFinding(finding, security, day, error))
+    yield from weighed(data, found)

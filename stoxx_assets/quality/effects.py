@@ -1,7 +1,7 @@
 """How much a security weighs in each index, which turns an error in its data into an effect on the level.
 
 A cell is a security and a day, each given by its place. Weights come as a matrix with one row for each of
-`Observation.indices` and one column for each cell. They are in the index's main currency at the gross variant's
+`CheckData.indices` and one column for each cell. They are in the index's main currency at the gross variant's
 prices, and zero where the index does not hold the security. Ask for all cells of a check at once.
 """
 
@@ -13,8 +13,8 @@ import numpy as np
 from stoxx_assets.engine.actions import GROSS
 from stoxx_assets.engine.arrays import Floats, Integers
 from stoxx_assets.engine.positions import Positions
+from stoxx_assets.quality.check_data import RECENT_DAYS, CheckData
 from stoxx_assets.quality.findings import Finding
-from stoxx_assets.quality.observation import RECENT_DAYS, Observation
 
 BASIS_POINTS = 10_000
 _LARGEST_EFFECT_BP = 1e12
@@ -23,7 +23,7 @@ SMALLEST_LIKELY_MOVE = 0.005
 _LARGEST_USUAL_MOVE = 0.1
 
 
-class Suspicion(NamedTuple):
+class DraftFinding(NamedTuple):
     """A finding whose effects are still to be worked out."""
 
     finding: Finding
@@ -34,71 +34,69 @@ class Suspicion(NamedTuple):
     """For each security, how much too high its price likely is, as a fraction of its opening price."""
 
 
-def weighed(seen: Observation, suspicions: Iterable[Suspicion]) -> Iterator[Finding]:
+def weighed(data: CheckData, drafts: Iterable[DraftFinding]) -> Iterator[Finding]:
     """Each finding with its effects: the sum of its securities' errors, each times its opening weight."""
-    if not (found := list(suspicions)):
+    if not (found := list(drafts)):
         return
     security = np.concatenate([np.atleast_1d(one.security) for one in found])
     error = np.concatenate([np.broadcast_to(one.error, np.size(one.security)) for one in found])
     owner = np.repeat(np.arange(len(found)), [np.size(one.security) for one in found])
     days, column = np.unique([one.day for one in found], return_inverse=True)
-    prices, fractions = _opening_prices(seen, days), np.zeros((len(seen.indices), len(found)))
+    prices, fractions = _opening_prices(data, days), np.zeros((len(data.indices), len(found)))
     error = np.nan_to_num(error).clip(-_LARGEST_EFFECT_BP, _LARGEST_EFFECT_BP)
-    for own, index in zip(fractions, seen.indices, strict=True):
+    for own, index in zip(fractions, data.indices, strict=True):
         own[:] = np.bincount(owner, _weights_in(index, security, column[owner], days, prices, 1) * error, len(found))
     for one, own in zip(found, fractions.T, strict=True):
-        yield one.finding._replace(effects=effects_by_index(seen, own))
+        yield one.finding._replace(effects=effects_by_index(data, own))
 
 
-def weighed_on_subject(seen: Observation, suspicions: Iterable[Suspicion]) -> Iterator[Finding]:
+def weighed_on_subject(data: CheckData, drafts: Iterable[DraftFinding]) -> Iterator[Finding]:
     """As `weighed`, for findings whose subject is an index. Each other index has a finding of its own, or none."""
-    for found in weighed(seen, suspicions):
+    for found in weighed(data, drafts):
         yield found._replace(effects={name: bp for name, bp in found.effects.items() if name == found.subject})
 
 
-def likely_moves(seen: Observation, security: Integers, day: Integers | int) -> Floats:
+def likely_moves(data: CheckData, security: Integers, day: Integers | int) -> Floats:
     """How far each security's price moved on an average day among the `RECENT_DAYS` before that day."""
     before = (np.reshape(day, (-1, 1)) - np.arange(1, RECENT_DAYS + 1)).clip(0)
-    sizes = np.abs(seen.moves[security[:, np.newaxis], before] - 1).clip(max=_LARGEST_USUAL_MOVE)
+    sizes = np.abs(data.moves[security[:, np.newaxis], before] - 1).clip(max=_LARGEST_USUAL_MOVE)
     mean: Floats = np.nansum(sizes, axis=1) / np.isfinite(sizes).sum(axis=1).clip(1)
     return mean.clip(SMALLEST_LIKELY_MOVE)
 
 
-def closing_weights(seen: Observation, security: Integers, day: Integers) -> Floats:
+def closing_weights(data: CheckData, security: Integers, day: Integers) -> Floats:
     """At the day's own closes and rates, from each index's base date on."""
     days, column = np.unique(day, return_inverse=True)
-    return _weights(seen, security, column, days, seen.prices.gross[:, days], lag=0)
+    return _weights(data, security, column, days, data.prices.gross[:, days], lag=0)
 
 
-def opening_weights(seen: Observation, security: Integers, day: Integers) -> Floats:
+def opening_weights(data: CheckData, security: Integers, day: Integers) -> Floats:
     """The weights that the day's moves act on: its quantities, at the adjusted closes and rates of the day before.
 
     They are zero on a base date, whose level is given.
     """
     days, column = np.unique(day, return_inverse=True)
-    return _weights(seen, security, column, days, _opening_prices(seen, days), lag=1)
+    return _weights(data, security, column, days, _opening_prices(data, days), lag=1)
 
 
-def effects_by_index(seen: Observation, fractions: Floats) -> dict[str, float]:
+def effects_by_index(data: CheckData, fractions: Floats) -> dict[str, float]:
     """A finding's `effects`, from the fraction by which each index is too high. Zero and NaN stand for untouched."""
     with np.errstate(over="ignore"):
         points = (fractions * BASIS_POINTS).clip(-_LARGEST_EFFECT_BP, _LARGEST_EFFECT_BP)
     touched = np.flatnonzero(np.abs(points) > 0).tolist()
-    return {seen.indices[place].index.id: float(points[place]) for place in touched}
+    return {data.indices[place].index.id: float(points[place]) for place in touched}
 
 
-def _opening_prices(seen: Observation, days: Integers) -> Floats:
-    prices = seen.prices.gross[:, days - 1]
-    adjusted, on = np.divmod(seen.prices.adjusted_cells, len(seen.days))
+def _opening_prices(data: CheckData, days: Integers) -> Floats:
+    prices = data.prices.gross[:, days - 1]
+    adjusted, on = np.divmod(data.prices.adjusted_cells, len(data.days))
     adjusted, on = adjusted[np.isin(on, days)], on[np.isin(on, days)]
-    prices[adjusted, np.searchsorted(days, on)] = seen.prices.opening(adjusted, on)[GROSS]
+    prices[adjusted, np.searchsorted(days, on)] = data.prices.opening(adjusted, on)[GROSS]
     return prices
 
 
-def _weights(
-    seen: Observation, security: Integers, column: Integers, days: Integers, prices: Floats, lag: int
-) -> Floats:
-    return np.array([_weights_in(index, security, column, days, prices, lag) for index in seen.indices])
+def _weights(data: CheckData, security: Integers, column: Integers, days: Integers, prices: Floats, lag: int) -> Floats:
+    return np.array([_weights_in(index, security, column, days, prices, lag) for index in data.indices])
 
 
 def _weights_in(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stoxx_assets.quality.observation import Observation
+from stoxx_assets.quality.check_data import CheckData
 from stoxx_assets.tables.check import Certainty
 
 # News moves a price by up to 30% either way often enough.
@@ -63,20 +63,20 @@ def likely_cause(move: float) -> str:
     return f"likely a missing {split.denominator}-for-{split.numerator} reverse split"
 
 
-def redenomination(seen: Observation, security: int, day: int, move: float) -> str | None:
+def redenomination(data: CheckData, security: int, day: int, move: float) -> str | None:
     """The change of currency that explains a close's move, in words, if there is one."""
-    listing, rates = seen.market.securities.row(security, named=True), seen.market.rates
+    listing, rates = data.market.securities.row(security, named=True), data.market.rates
     currency, remedy = listing["currency"], "state each close's `currency` in `prices`"
     for old in _EURO_CHANGEOVERS:
         is_concerned = currency == old.currency or (currency, listing["country"]) == ("EUR", old.country)
-        is_due = abs((seen.day(day) - date(old.year, 1, 1)).days) <= _CHANGEOVER_DAYS
+        is_due = abs((data.day(day) - date(old.year, 1, 1)).days) <= _CHANGEOVER_DAYS
         if is_concerned and is_due and size(move * old.per_euro) < _CHANGEOVER_NEARNESS:
             return f"likely the redenomination of its currency from {old.currency} to EUR at {old.per_euro:g}; {remedy}"
-    before, rate = rates.per_euro(currency, seen.days[[day - 1, day]])
+    before, rate = rates.per_euro(currency, data.days[[day - 1, day]])
     if certainty_of(rate / before) is Certainty.CERTAIN and size(move * before / rate) < _CHANGEOVER_NEARNESS:
         return f"likely a redenomination of the currency {currency}, whose rate moves alike"
     # A currency's fixings end when it is replaced.
-    has_ended = rates.fixed_on(currency, seen.days[[day]])[0] < seen.days[day]
+    has_ended = rates.fixed_on(currency, data.days[[day]])[0] < data.days[day]
     if has_ended and rate == before and size(rate) > np.log(ORDINARY_FACTOR) and size(move * rate) < _NEARNESS:
         return f"likely a redenomination of its currency from {currency} to EUR at {rate:g}; {remedy}"
     return None

@@ -10,7 +10,7 @@ import polars as pl
 from stoxx_assets.engine.arrays import Flags, Floats, Integers, dates, floats, sorted_distinct
 from stoxx_assets.engine.events import NEW_LINE
 from stoxx_assets.engine.positions import Positions
-from stoxx_assets.quality.observation import EVENTS_LOOK_BACK, Observation
+from stoxx_assets.quality.check_data import EVENTS_LOOK_BACK, CheckData
 from stoxx_assets.quality.weights import fold
 from stoxx_assets.tables.quantity_checks import SPLIT_IN_COUNT
 
@@ -32,14 +32,14 @@ class HoldingChanges(NamedTuple):
     """Whether it joins that day, or the day is the base date."""
 
     @classmethod
-    def of(cls, seen: Observation, index: Positions, actions: "Rescalings") -> Self:
+    def of(cls, data: CheckData, index: Positions, actions: "Rescalings") -> Self:
         _, security, day = index.in_force()
         # A figure that stays as it is through a split leaves no row.
-        cells = np.append(seen.prices.cell(security, day)[day < len(seen.days)], actions.cells)
-        security, day = np.divmod(sorted_distinct(cells), len(seen.days))
+        cells = np.append(data.prices.cell(security, day)[day < len(data.days)], actions.cells)
+        security, day = np.divmod(sorted_distinct(cells), len(data.days))
         row = index.holding_row(security, day)
         is_member = np.append((index.holdings["status"] == "member").to_numpy(), False)
-        wanted = is_member[row] & (day >= max(seen.first_day, index.base_day))
+        wanted = is_member[row] & (day >= max(data.first_day, index.base_day))
         row, security, day = row[wanted], security[wanted], day[wanted]
         enters = (day == index.base_day) | ~index.holds(security, day - 1)
         return cls(index, security, day, row, index.holding_row(security, day - 1), enters)
@@ -58,14 +58,14 @@ class Rescaling(NamedTuple):
 class Rescalings:
     """The actions that multiply share counts, or those that multiply weighting factors."""
 
-    def __init__(self, seen: Observation, column: str) -> None:
-        rows = seen.adjusted_prices.filter(pl.col(column) != 1, pl.col("action") != NEW_LINE)
-        security = seen.closes.security_of(rows)
+    def __init__(self, data: CheckData, column: str) -> None:
+        rows = data.adjusted_prices.filter(pl.col(column) != 1, pl.col("action") != NEW_LINE)
+        security = data.closes.security_of(rows)
         order = np.lexsort((dates(rows), security))
-        self._seen, self.security, self._ratio = seen, security[order], floats(rows, column)[order]
+        self._seen, self.security, self._ratio = data, security[order], floats(rows, column)[order]
         self._date, self._ex_date = dates(rows)[order], dates(rows, "ex_date")[order]
         self.cells, starts = np.unique(
-            seen.prices.cell(self.security, seen.closes.day_of(rows)[order]), return_index=True
+            data.prices.cell(self.security, data.closes.day_of(rows)[order]), return_index=True
         )
         self._ratio_of_cell = np.multiply.reduceat(self._ratio, starts)
 

@@ -57,19 +57,19 @@ def broken_identities(valuation: Valuation, levels: pl.DataFrame, corrections: p
         )
         slack += 1 / divisor
         wording = "the level at the adjusted closes is {:.6f}, but the previous close was {:.6f}"
-        step = at_open / last_level
-        yield from report(CONTINUITY, follows_one & differ(step, slack), step, wording, at_open, last_level)
+        ratio = at_open / last_level
+        yield from report(CONTINUITY, follows_one & differ(ratio, slack), ratio, wording, at_open, last_level)
         wording = "the level's return is {:.6%}, but its members' is {:.6%}"
         excess = own_return / members_return
         is_broken = follows_one & differ(excess, 2 * slack)
         yield from report(RETURNS, is_broken, excess, wording, own_return - 1, members_return - 1)
-        divisor_step = last_divisor / divisor
+        divisor_ratio = last_divisor / divisor
 
     moves = valuation.moves
     causes = valuation.sum_by_day((moves.after != moves.before).astype(np.int64), moves.day) + (corrected != 0)
     wording = "the divisor moves from {} to {} without a cause"
     is_broken = follows_one & (divisor != last_divisor) & (causes == 0)
-    yield from report(DIVISOR_CAUSE, is_broken, divisor_step, wording, last_divisor, divisor)
+    yield from report(DIVISOR_CAUSE, is_broken, divisor_ratio, wording, last_divisor, divisor)
 
 
 def _effect_on(index: IndexDefinition, basis_points: float) -> dict[str, float]:

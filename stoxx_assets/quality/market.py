@@ -7,12 +7,12 @@ import numpy as np
 
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.quality.absent_dividends import absent_dividends
+from stoxx_assets.quality.check_data import CheckData
 from stoxx_assets.quality.dividends import suspect_corrections, suspect_dividends
 from stoxx_assets.quality.findings import Finding
 from stoxx_assets.quality.jumps import price_jumps, repeated_actions, stated_price_jumps
 from stoxx_assets.quality.member_lists import short_lists
 from stoxx_assets.quality.missing import days_without_closes, frozen_closes, missing_closes
-from stoxx_assets.quality.observation import Observation
 from stoxx_assets.quality.quantities import suspect_quantities
 from stoxx_assets.quality.rates import stale_dividend_rates, suspect_rates
 from stoxx_assets.quality.whole_days import repeated_days, scaled_days
@@ -38,9 +38,9 @@ _CHECKS = (
 )
 
 
-def market_findings(seen: Observation) -> Iterator[Finding]:
+def market_findings(data: CheckData) -> Iterator[Finding]:
     for check in _CHECKS:
-        yield from check(seen)
+        yield from check(data)
 
 
 def stopped_prices(calendars: Sequence[Calendar], last_price: date, today: date, settings: Settings) -> list[Finding]:

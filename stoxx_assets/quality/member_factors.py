@@ -6,8 +6,8 @@ import numpy as np
 
 from stoxx_assets.engine.arrays import Floats, Integers
 from stoxx_assets.engine.positions import Positions
+from stoxx_assets.quality.check_data import CheckData
 from stoxx_assets.quality.holding_changes import HoldingChanges, Rescalings, figure, split_wording
-from stoxx_assets.quality.observation import Observation
 from stoxx_assets.quality.weights import Suspect, Weights, certainty_of_jump, departs, fold
 from stoxx_assets.tables.quantity_checks import FACTOR_JUMP, SPLIT_IN_COUNT
 
@@ -18,16 +18,16 @@ _SAME_FACTOR = 1e-6
 _SCATTERS = 6
 
 
-def high_cap_factors(seen: Observation, changes: HoldingChanges) -> Iterator[Suspect]:
+def high_cap_factors(data: CheckData, changes: HoldingChanges) -> Iterator[Suspect]:
     """A cap factor may be above 1, but not far above the others', unless it serves to make the weights equal."""
     index, (before, after) = changes.positions, changes.figures("cap_factor")
     is_new = (after > 1) & ~(before > 1)
     for day in np.unique(changes.day[is_new]).tolist():
-        weights = Weights.at_open(seen, index, day)
+        weights = Weights.at_open(data, index, day)
         if not len(weights.members):
             continue
         usual = _lower_median(_figures(index, "cap_factor", weights.members, day))
-        rows = np.flatnonzero(is_new & (changes.day == day) & (after >= usual * seen.settings.threshold(FACTOR_JUMP)))
+        rows = np.flatnonzero(is_new & (changes.day == day) & (after >= usual * data.settings.threshold(FACTOR_JUMP)))
         is_even = ~departs(weights.values / _lower_median(weights.values), _EVEN_WEIGHT)
         if is_even.mean() > _NEARLY_ALL:
             rows = rows[~np.isin(changes.security[rows], weights.members[is_even])]
@@ -37,16 +37,16 @@ def high_cap_factors(seen: Observation, changes: HoldingChanges) -> Iterator[Sus
             yield Suspect(FACTOR_JUMP, day, int(changes.security[row]), ratio, certainty_of_jump(ratio), message)
 
 
-def factor_jumps(seen: Observation, changes: HoldingChanges, actions: Rescalings) -> Iterator[Suspect]:
+def factor_jumps(data: CheckData, changes: HoldingChanges, actions: Rescalings) -> Iterator[Suspect]:
     """Of the members that stay, in an index whose factors the user supplies."""
     index, (cap, new_cap) = changes.positions, changes.figures("cap_factor")
     factor = new_factor = np.ones(len(cap))
     if index.index.weighting == "price":
         factor, new_factor = changes.figures("weighting_factor")
         factor = factor * actions.on(changes.security, changes.day)
-    least_jump, least_split = map(seen.settings.threshold, (FACTOR_JUMP, SPLIT_IN_COUNT))
+    least_jump, least_split = map(data.settings.threshold, (FACTOR_JUMP, SPLIT_IN_COUNT))
     ratios = new_cap / cap * new_factor / factor
-    for row, ratio, weights in _departing(seen, changes, ratios, min(least_jump, least_split)):
+    for row, ratio, weights in _departing(data, changes, ratios, min(least_jump, least_split)):
         security, day = int(changes.security[row]), int(changes.day[row])
         if fold(new_factor[row] / factor[row]) > fold(new_cap[row] / cap[row]):
             name, old, new = "weighting", factor[row], new_factor[row]
@@ -73,12 +73,12 @@ def _is_ordinary_capping(old: float, new: float, weights: Weights, security: int
 
 
 def _departing(
-    seen: Observation, changes: HoldingChanges, ratios: Floats, least: float
+    data: CheckData, changes: HoldingChanges, ratios: Floats, least: float
 ) -> Iterator[tuple[int, float, Weights]]:
     """The changes that depart from their day's usual one, with that departure and the day's weights."""
     index = changes.positions
     for day in np.unique(changes.day[departs(ratios, least)]).tolist():
-        weights, rows = Weights.at_open(seen, index, day), np.flatnonzero((changes.day == day) & ~changes.enters)
+        weights, rows = Weights.at_open(data, index, day), np.flatnonzero((changes.day == day) & ~changes.enters)
         staying = int(index.holds(weights.members, np.full(len(weights.members), day - 1)).sum())
         if not staying:
             continue

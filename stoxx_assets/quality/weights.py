@@ -13,9 +13,9 @@ import numpy as np
 from stoxx_assets.engine.actions import GROSS
 from stoxx_assets.engine.arrays import Flags, Floats, Integers
 from stoxx_assets.engine.positions import Positions
+from stoxx_assets.quality.check_data import CheckData
 from stoxx_assets.quality.effects import BASIS_POINTS
 from stoxx_assets.quality.findings import Finding
-from stoxx_assets.quality.observation import Observation
 from stoxx_assets.tables.check import Certainty, Check
 
 WRONG_UNIT = 50
@@ -46,7 +46,7 @@ class Weights(NamedTuple):
     """In the index's main currency. All are positive."""
 
     @classmethod
-    def at_open(cls, seen: Observation, index: Positions, day: int) -> Self:
+    def at_open(cls, data: CheckData, index: Positions, day: int) -> Self:
         """At the adjusted closes of the day before, which a wrong close of the day leaves alone.
 
         A base date has its own closes.
@@ -54,14 +54,14 @@ class Weights(NamedTuple):
         members = index.members(day)
         on = np.full(len(members), day)
         if day == index.base_day:
-            return cls._valued(index, members, on, seen.prices.gross[members, day], on)
-        return cls._valued(index, members, on, seen.prices.opening(members, on)[GROSS], on - 1)
+            return cls._valued(index, members, on, data.prices.gross[members, day], on)
+        return cls._valued(index, members, on, data.prices.opening(members, on)[GROSS], on - 1)
 
     @classmethod
-    def at_close(cls, seen: Observation, index: Positions, day: int) -> Self:
+    def at_close(cls, data: CheckData, index: Positions, day: int) -> Self:
         members = index.members(day)
         on = np.full(len(members), day)
-        return cls._valued(index, members, on, seen.prices.gross[members, day], on)
+        return cls._valued(index, members, on, data.prices.gross[members, day], on)
 
     @classmethod
     def _valued(cls, index: Positions, members: Integers, day: Integers, prices: Floats, priced_on: Integers) -> Self:
@@ -153,13 +153,13 @@ def by_fault(suspects: Sequence[Suspect]) -> Iterator[list[Suspect]]:
         yield from [alike] if len(alike) >= _ONE_DELIVERY else ([one] for one in alike)
 
 
-def weighed(seen: Observation, index: Positions, fault: Sequence[Suspect]) -> Finding:
+def weighed(data: CheckData, index: Positions, fault: Sequence[Suspect]) -> Finding:
     """The finding of one fault, with the weight that it misplaces in one index."""
     first, *others = fault
-    weights = Weights.at_open(seen, index, first.day)
+    weights = Weights.at_open(data, index, first.day)
     effect = weights.misplaced(np.array([one.security for one in fault]), np.array([one.ratio for one in fault]))
     is_ordinary = len(weights.members) <= FEW_MEMBERS and max(fold(one.ratio) for one in fault) < WRONG_UNIT
     certainty = Certainty.DOUBTFUL if is_ordinary else min((one.certainty for one in fault), key=list(Certainty).index)
-    likewise = f"; likewise {named([seen.security_id(one.security) for one in others])}" if others else ""
-    subject, effects = seen.security_id(first.security), {index.index.id: effect}
-    return Finding(first.check, seen.day(first.day), subject, first.message + likewise, effects, certainty)
+    likewise = f"; likewise {named([data.security_id(one.security) for one in others])}" if others else ""
+    subject, effects = data.security_id(first.security), {index.index.id: effect}
+    return Finding(first.check, data.day(first.day), subject, first.message + likewise, effects, certainty)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stoxx_assets.engine.arrays import Flags, Floats, Integers
-from stoxx_assets.quality.effects import Suspicion, likely_moves, weighed, weighed_on_subject
+from stoxx_assets.quality.check_data import RECENT_DAYS, CheckData
+from stoxx_assets.quality.effects import DraftFinding, likely_moves, weighed, weighed_on_subject
 from stoxx_assets.quality.factors import ORDINARY_FACTOR, redenomination, size
 from stoxx_assets.quality.findings import Finding
-from stoxx_assets.quality.observation import RECENT_DAYS, Observation
 from stoxx_assets.tables.check import Certainty
 from stoxx_assets.tables.codes import unit_of
 from stoxx_assets.tables.price_checks import DAY_IN_STEP, DAY_REPEATED, DAY_SCALED
@@ -43,48 +43,48 @@ class _Group(NamedTuple):
     is_index: bool = False
 
 
-_Judge = Callable[[Observation, _Group], Suspicion | None]
+_Judge = Callable[[CheckData, _Group], DraftFinding | None]
 
 
-def repeated_days(seen: Observation) -> Iterator[Finding]:
-    close = seen.closes.close
+def repeated_days(data: CheckData) -> Iterator[Finding]:
+    close = data.closes.close
     is_still = np.zeros(close.shape, dtype=bool)
-    is_still[:, 1:] = (close[:, 1:] == close[:, :-1]) & seen.has_close[:, 1:]
-    return _findings(seen, is_still, seen.settings.threshold(DAY_REPEATED), _repeated)
+    is_still[:, 1:] = (close[:, 1:] == close[:, :-1]) & data.has_close[:, 1:]
+    return _findings(data, is_still, data.settings.threshold(DAY_REPEATED), _repeated)
 
 
-def scaled_days(seen: Observation) -> Iterator[Finding]:
-    factor = 1 + min(seen.settings.threshold(DAY_SCALED), seen.settings.threshold(DAY_IN_STEP))
-    return _findings(seen, (seen.moves > factor) | (seen.moves < 1 / factor), 0.5, _scaled)
+def scaled_days(data: CheckData) -> Iterator[Finding]:
+    factor = 1 + min(data.settings.threshold(DAY_SCALED), data.settings.threshold(DAY_IN_STEP))
+    return _findings(data, (data.moves > factor) | (data.moves < 1 / factor), 0.5, _scaled)
 
 
-def _findings(seen: Observation, is_odd: Flags, share: float, judge: _Judge) -> Iterator[Finding]:
+def _findings(data: CheckData, is_odd: Flags, share: float, judge: _Judge) -> Iterator[Finding]:
     """Judges each group on the days on which at least that share of its new closes is odd."""
-    counts, names = ~np.isnan(seen.moves), seen.exchanges.names
-    is_odd = is_odd & counts & seen.is_reported & seen.follows_a_level
+    counts, names = ~np.isnan(data.moves), data.exchanges.names
+    is_odd = is_odd & counts & data.is_reported & data.follows_a_level
 
-    def suspicions(subject: str, securities: Integers, holds: Flags | None = None) -> Iterator[Suspicion]:
+    def drafts(subject: str, securities: Integers, holds: Flags | None = None) -> Iterator[DraftFinding]:
         odd = is_odd[securities] if holds is None else is_odd[securities] & holds
         odd_ones = np.count_nonzero(odd, axis=0)
         days = np.flatnonzero(odd_ones > 1)
         traded = counts[securities][:, days] if holds is None else (counts[securities] & holds)[:, days]
         for place in np.flatnonzero(odd_ones[days] >= share * traded.sum(axis=0)):
             group = _Group(subject, securities[traded[:, place]], int(days[place]), holds is not None)
-            if seen.is_held[group.securities, group.day].any() and (found := judge(seen, group)):
+            if data.is_held[group.securities, group.day].any() and (found := judge(data, group)):
                 # An index's finding must not hide that of another index.
                 is_odd[found.security, group.day] &= group.is_index
                 yield found
 
-    found = list(suspicions("prices", np.arange(len(names))))
+    found = list(drafts("prices", np.arange(len(names))))
     for name in names.gather(np.flatnonzero(is_odd.any(axis=1))).unique():
-        found += suspicions(name, np.flatnonzero((names == name).to_numpy()))
-    yield from weighed(seen, found)
-    of_indices = (suspicions(index.index.id, index.ever_held, holds) for index, holds in seen.held_days())
-    yield from weighed_on_subject(seen, (one for own in of_indices for one in own))
+        found += drafts(name, np.flatnonzero((names == name).to_numpy()))
+    yield from weighed(data, found)
+    of_indices = (drafts(index.index.id, index.ever_held, holds) for index, holds in data.held_days())
+    yield from weighed_on_subject(data, (one for own in of_indices for one in own))
 
 
-def _recent_moves(seen: Observation, securities: Integers, day: int) -> Floats:
-    return seen.moves[securities, max(day - RECENT_DAYS, 0) : day]
+def _recent_moves(data: CheckData, securities: Integers, day: int) -> Floats:
+    return data.moves[securities, max(day - RECENT_DAYS, 0) : day]
 
 
 def _normally_move(recent: Floats) -> bool:
@@ -92,73 +92,73 @@ def _normally_move(recent: Floats) -> bool:
     return bool(len(known) and np.mean(known == 1) <= _STILL_SHARE and np.median(np.abs(known - 1)) < _USUAL_MOVE)
 
 
-def _repeated(seen: Observation, group: _Group) -> Suspicion | None:
+def _repeated(data: CheckData, group: _Group) -> DraftFinding | None:
     securities, day = group.securities, group.day
-    if not _normally_move(recent := _recent_moves(seen, securities, day)):
+    if not _normally_move(recent := _recent_moves(data, securities, day)):
         return None
     # Many vendors repeat the last close on an exchange's holiday.
-    markets = seen.exchanges.names.gather(securities)
-    open_ones = [name for name in markets.unique() if seen.exchanges.is_known_to_be_open(name, seen.day(day))]
+    markets = data.exchanges.names.gather(securities)
+    open_ones = [name for name in markets.unique() if data.exchanges.is_known_to_be_open(name, data.day(day))]
     due = securities[markets.is_in(open_ones).to_numpy()]
-    still = due[seen.closes.close[due, day] == seen.closes.close[due, day - 1]]
+    still = due[data.closes.close[due, day] == data.closes.close[due, day - 1]]
     is_known = ~np.isnan(recent)
     chance = (((recent == 1).sum() + 1) / (is_known.sum() + 2)) ** len(still)
     has_history = is_known.any(axis=0).sum() >= _WEEK
-    if len(still) < seen.settings.threshold(DAY_REPEATED) * len(due):
+    if len(still) < data.settings.threshold(DAY_REPEATED) * len(due):
         return None
     if chance > (_CHANCE if has_history else _CHANCE_WITH_LITTLE_HISTORY):
         return None
     message = f"{len(still)} of {len(due)} closes repeat those of the day before, though they normally move"
     # Among thousands of stocks, a handful stand still together now and then.
-    is_chance = len(still) < _MANY_STOCKS <= np.count_nonzero(seen.has_close[:, day])
+    is_chance = len(still) < _MANY_STOCKS <= np.count_nonzero(data.has_close[:, day])
     certainty = Certainty.DOUBTFUL if is_chance else Certainty.CERTAIN
-    finding = Finding(DAY_REPEATED, seen.day(day), group.subject, message, certainty=certainty)
-    return Suspicion(finding, still, day, likely_moves(seen, still, day))
+    finding = Finding(DAY_REPEATED, data.day(day), group.subject, message, certainty=certainty)
+    return DraftFinding(finding, still, day, likely_moves(data, still, day))
 
 
-def _scaled(seen: Observation, group: _Group) -> Suspicion | None:
+def _scaled(data: CheckData, group: _Group) -> DraftFinding | None:
     securities, day = group.securities, group.day
-    moves, is_many = seen.moves[securities, day], len(securities) >= _MANY_STOCKS
+    moves, is_many = data.moves[securities, day], len(securities) >= _MANY_STOCKS
     with np.errstate(all="ignore"):
         shared = float(np.median(moves))
         distances = np.abs(np.log(moves / shared))
     in_step = (np.median(distances) if is_many else distances.max()) < _IN_STEP * size(shared)
     # Many stocks show on the day itself that they are traded, in that each has a move of its own.
     has_own_moves = is_many and np.median(distances) > _SMALLEST_OWN_MOVE
-    is_lifelike = has_own_moves or (len(securities) > 2 and _normally_move(_recent_moves(seen, securities, day)))
+    is_lifelike = has_own_moves or (len(securities) > 2 and _normally_move(_recent_moves(data, securities, day)))
     is_beyond_news = not 1 / ORDINARY_FACTOR < shared < _RISE_OF_A_FEW
-    currencies, certainty = _currencies_confused(seen, group, shared), Certainty.DOUBTFUL
-    if size(shared) > np.log1p(seen.settings.threshold(DAY_SCALED)):
+    currencies, certainty = _currencies_confused(data, group, shared), Certainty.DOUBTFUL
+    if size(shared) > np.log1p(data.settings.threshold(DAY_SCALED)):
         check, is_found = DAY_SCALED, in_step or is_many
         if is_lifelike or is_beyond_news:
             certainty = Certainty.LIKELY if in_step else Certainty.POSSIBLE
     else:
-        is_large = size(shared) > np.log1p(seen.settings.threshold(DAY_IN_STEP))
+        is_large = size(shared) > np.log1p(data.settings.threshold(DAY_IN_STEP))
         is_odd = (in_step or bool(currencies)) if is_many else (in_step and not group.is_index)
         check, is_found = DAY_IN_STEP, is_large and is_lifelike and is_odd
     if not is_found:
         return None
     delivery = f"another currency, such as {currencies}" if currencies else "another unit or currency"
     # A day that was wrong shows again when the closes come back.
-    cause = redenomination(seen, _typical(seen, group), day, shared) or (
+    cause = redenomination(data, _typical(data, group), day, shared) or (
         f"unless the market did, this day or the one before was delivered in {delivery}"
     )
     message = f"{len(securities)} closes move together by {shared - 1:+.0%}: {cause}"
-    finding = Finding(check, seen.day(day), group.subject, message, certainty=certainty)
-    return Suspicion(finding, securities, day, moves - 1)
+    finding = Finding(check, data.day(day), group.subject, message, certainty=certainty)
+    return DraftFinding(finding, securities, day, moves - 1)
 
 
-def _typical(seen: Observation, group: _Group) -> int:
+def _typical(data: CheckData, group: _Group) -> int:
     """One of the securities that have the group's commonest quote currency."""
-    quote = seen.market.quote_currencies[1][group.securities]
+    quote = data.market.quote_currencies[1][group.securities]
     return int(group.securities[quote == np.bincount(quote).argmax()][0])
 
 
-def _currencies_confused(seen: Observation, group: _Group, move: float) -> str | None:
+def _currencies_confused(data: CheckData, group: _Group, move: float) -> str | None:
     """The pair of currencies whose rate is nearest to the move, if one is near."""
-    own, today = unit_of(seen.market.securities["currency"][_typical(seen, group)]).currency, seen.days[[group.day]]
+    own, today = unit_of(data.market.securities["currency"][_typical(data, group)]).currency, data.days[[group.day]]
     distances = {
-        other: abs(size(move) - size(seen.market.rates.factor(own, other, today)[0]))
+        other: abs(size(move) - size(data.market.rates.factor(own, other, today)[0]))
         for other in ("USD", "EUR", "GBP", "CHF")
         if other != own
     }

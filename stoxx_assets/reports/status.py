@@ -52,7 +52,7 @@ class IndexStatus:
 
 
 @dataclass(frozen=True)
-class Finding:
+class OpenFinding:
     date: date
     check_name: str
     subject: str
@@ -77,7 +77,7 @@ class Status:
     indices: list[IndexStatus] = field(default_factory=list)
     open_findings: int = 0
     blocking_findings: int = 0
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[OpenFinding] = field(default_factory=list)
     """Blocking ones first, then the latest."""
 
 
@@ -97,7 +97,7 @@ def read_status(session: Session, acknowledged: Collection[str]) -> Status:
     is_blocking = pl.col("severity") == "block"
     findings = session.read(FINDINGS).filter(~pl.col("finding_id").is_in(list(acknowledged)))
     findings = findings.sort(is_blocking, "date", "subject", "finding_id", descending=[True, True, False, False])
-    listed = [replace(Finding(**row), effects=effects_of(row)) for row in findings.head(LISTED_FINDINGS).to_dicts()]
+    listed = [replace(OpenFinding(**row), effects=effects_of(row)) for row in findings.head(LISTED_FINDINGS).to_dicts()]
     blocking = findings.filter(is_blocking).height
     ahead = indices_ahead(session, outdated)
     held_back = sorted({index.index_id for index in indices}.difference(ahead)) if ahead else []

@@ -12,11 +12,11 @@ from stoxx_assets.analytics.snapshot import security_of
 from stoxx_assets.engine.arrays import Floats, Integers, floats, numbers
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.rounding import with_rounded
-from stoxx_assets.reviews.evidence import Evidence
 from stoxx_assets.reviews.family import MemberLists, ReviewError, parents_first, rules_of
-from stoxx_assets.reviews.happenings import Happenings, SpinOff
+from stoxx_assets.reviews.member_events import MemberEvents, SpinOff
 from stoxx_assets.reviews.membership import Decision
 from stoxx_assets.reviews.ranking import Universe
+from stoxx_assets.reviews.review_data import ReviewData
 from stoxx_assets.reviews.timetable import ReviewDays, latest_list_day, reviews_in
 from stoxx_assets.reviews.weighting import Basket, reviewed, with_entrants
 from stoxx_assets.settings.definition import IndexDefinition
@@ -44,7 +44,7 @@ class Maintenance:
 
 
 def maintain(
-    evidence: Evidence,
+    data: ReviewData,
     indices: Sequence[IndexDefinition],
     compositions: pl.DataFrame,
     last_lists: pl.DataFrame,
@@ -54,7 +54,7 @@ def maintain(
 
     `compositions` are the user's, of all time. `last_lists` has each index's last list before the period.
     """
-    market, happenings = evidence.market, Happenings(evidence, period)
+    market, events = data.market, MemberEvents(data, period)
     parents = {index.review.parent for index in indices if index.review}
     lists = {one.id: MemberLists.of(market, one, compositions, last_lists) for one in indices if one.id in parents}
     members, changes = [REVIEW_COMPOSITIONS.empty()], [REVIEW_CHANGES.empty()]
@@ -65,16 +65,18 @@ def maintain(
         if parent is not None and (parent in failures or parent not in lists):
             failures[index.id] = None
             continue
-        universe = Universe(evidence, index, lists[parent] if parent else None)
-        keeper = _Keeper(universe, happenings, lists.get(index.id, MemberLists()), last_lists.filter(index_id=index.id))
+        universe = Universe(data, index, lists[parent] if parent else None)
+        maintained = _IndexMaintenance(
+            universe, events, lists.get(index.id, MemberLists()), last_lists.filter(index_id=index.id)
+        )
         try:
-            keeper.keep(period, compositions.filter(index_id=index.id))
+            maintained.run(period, compositions.filter(index_id=index.id))
         except ReviewError as error:
             failures[index.id] = str(error)
         else:
-            members += keeper.member_rows
-            changes += keeper.change_rows
-            without_rate += keeper.without_rate
+            members += maintained.member_rows
+            changes += maintained.change_rows
+            without_rate += maintained.without_rate
     key = REVIEW_COMPOSITIONS.key
     return Maintenance(pl.concat(members).sort(key), pl.concat(changes).sort(key), failures, without_rate)
 
@@ -94,38 +96,38 @@ def applied_compositions(compositions: pl.DataFrame, by_rule: pl.DataFrame, file
     return pl.concat([compositions, COMPOSITIONS.select(rows)])
 
 
-def basket_of(evidence: Evidence, listed: pl.DataFrame, date_column: str = "date") -> Basket:
+def basket_of(data: ReviewData, listed: pl.DataFrame, date_column: str = "date") -> Basket:
     """From the rows of one list."""
     if listed.is_empty():
         return Basket.empty()
     rows = listed.sort("security_id")
     factors = floats(rows, "weighting_factor"), floats(rows, "cap_factor")
-    return Basket(rows[date_column][0], security_of(evidence.market, rows), *factors)
+    return Basket(rows[date_column][0], security_of(data.market, rows), *factors)
 
 
-class _Keeper:
+class _IndexMaintenance:
     """Takes one index through the days on which its list may change."""
 
-    def __init__(self, universe: Universe, happenings: Happenings, lists: MemberLists, last: pl.DataFrame) -> None:
-        self.universe, self.happenings, self.lists = universe, happenings, lists
-        self.evidence, self.index, self.rules = universe.evidence, universe.index, rules_of(universe.index)
-        self.basket = basket_of(self.evidence, last)
+    def __init__(self, universe: Universe, events: MemberEvents, lists: MemberLists, last: pl.DataFrame) -> None:
+        self.universe, self.events, self.lists = universe, events, lists
+        self.data, self.index, self.rules = universe.data, universe.index, rules_of(universe.index)
+        self.basket = basket_of(self.data, last)
         self.member_rows: list[pl.DataFrame] = []
         self.change_rows: list[pl.DataFrame] = []
         self.without_rate: list[LeftOut] = []
         self.overrides: dict[date, list[pl.DataFrame]] = {}
 
-    def keep(self, period: DateRange, own_lists: pl.DataFrame) -> None:
-        calendar, base, happenings = self.evidence.calendar, self.index.base_date, self.happenings
+    def run(self, period: DateRange, own_lists: pl.DataFrame) -> None:
+        calendar, base, events = self.data.calendar, self.index.base_date, self.events
         reviews = {review.effective: review for review in reviews_in(self.index, calendar, period)}
         overrides = self.overrides
         for (stated,), rows in own_lists.sort("effective_date").group_by("effective_date", maintain_order=True):
             overrides.setdefault(max(calendar.next(calendar.previous(stated)), base), []).append(rows)
         parent_days = self.universe.parent.days if self.universe.parent else []
         moves_universe = {calendar.next(calendar.previous(day)) for day in parent_days}
-        moves_universe.update(happenings.sector_changes if self.rules.supersectors else ())
-        days = {*reviews, *overrides, *moves_universe, *happenings.deletions, *happenings.spin_offs}
-        days.update(happenings.displacements)
+        moves_universe.update(events.sector_changes if self.rules.supersectors else ())
+        days = {*reviews, *overrides, *moves_universe, *events.deletions, *events.spin_offs}
+        days.update(events.displacements)
         for day in sorted(day for day in days if period.holds(day) and day >= base):
             try:
                 if day in overrides:
@@ -139,22 +141,22 @@ class _Keeper:
                 raise ReviewError(f"{self.index.id} cannot {what} {day}: {error}") from error
 
     def _touches_members(self, day: date) -> bool:
-        parents = [spin_off.parent for spin_off in self.happenings.spin_offs.get(day, ())]
-        leaving = self.happenings.deletions.get(day, ())
-        displacing = [spin_off.security for spin_off in self.happenings.displacements.get(day, ())]
+        parents = [spin_off.parent for spin_off in self.events.spin_offs.get(day, ())]
+        leaving = self.events.deletions.get(day, ())
+        displacing = [spin_off.security for spin_off in self.events.displacements.get(day, ())]
         return bool(np.isin([*leaving, *parents, *displacing], self.basket.security).any())
 
     def _override(self, day: date, own_lists: list[pl.DataFrame]) -> None:
         basket = self.basket
         for rows in own_lists:
-            stated = basket_of(self.evidence, with_rounded(rows, "weighting_factor", "cap_factor"), "effective_date")
-            basket = basket.carried_to(stated.day, self.evidence).listing(stated.security)
+            stated = basket_of(self.data, with_rounded(rows, "weighting_factor", "cap_factor"), "effective_date")
+            basket = basket.carried_to(stated.day, self.data).listing(stated.security)
             basket.cap_factor[:] = np.where(np.isnan(stated.cap_factor), basket.cap_factor, stated.cap_factor)
             if self.index.weighting == "price":
                 is_stated = ~np.isnan(stated.weighting_factor)
                 basket.weighting_factor[is_stated] = stated.weighting_factor[is_stated]
         # A list names a deleted stock only if that has traded again, so only a deletion after its date counts.
-        market = self.evidence.market
+        market = self.data.market
         deleted = market.deletions.filter(pl.col("ex_date") <= day)
         is_live = market.live_on(day)
         is_live[security_of(market, deleted)] = True
@@ -162,7 +164,7 @@ class _Keeper:
         live = basket.security[is_live[basket.security]]
         reasons = dict.fromkeys(self.basket.security.tolist(), "the compositions table omits it")
         reasons |= dict.fromkeys(live.tolist(), "the compositions table lists it")
-        self._record("override", basket.carried_to(day, self.evidence).listing(live), reasons)
+        self._record("override", basket.carried_to(day, self.data).listing(live), reasons)
 
     def _review(self, review: ReviewDays) -> None:
         is_reweighting = review.occasion == "reweighting"
@@ -174,18 +176,18 @@ class _Keeper:
             decision.select()
         if review.occasion != "base":
             present = self.basket.security
-            young = present[~self.evidence.snapshot(review.cut_off).has_traded[present]].tolist()
+            young = present[~self.data.snapshot(review.cut_off).has_traded[present]].tolist()
             self._follow_events(decision, dict.fromkeys(young, "it was listed after the cut-off"))
-        basket, weights = reviewed(self.evidence, self.index, decision.listed, review)
+        basket, weights = reviewed(self.data, self.index, decision.listed, review)
         self._record(review.occasion, basket, decision.reasons, decision, weights)
 
     def _interim(self, day: date) -> None:
-        list_day = latest_list_day(self.index, self.evidence.calendar, day)
+        list_day = latest_list_day(self.index, self.data.calendar, day)
         decision = Decision(self.universe, self.basket.security, day, list_day, self._earlier_lists(day))
         self._follow_events(decision, {})
         if decision.members == decision.present:
             return
-        before = self.basket.carried_to(day, self.evidence)
+        before = self.basket.carried_to(day, self.data)
         basket, entrants = before.listing(decision.listed), decision.members - decision.present
         for spin_off in self._spin_offs(decision):
             if spin_off.security in entrants:
@@ -193,18 +195,18 @@ class _Keeper:
                 entrants.remove(spin_off.security)
                 parent = np.searchsorted(before.security, spin_off.parent)
                 own = np.searchsorted(basket.security, spin_off.security)
-                ratios = self.evidence.factor_ratio(np.array(spin_off[:2]), spin_off.joined, day)
+                ratios = self.data.factor_ratio(np.array(spin_off[:2]), spin_off.joined, day)
                 ratio = spin_off.factor_ratio * ratios[0] / ratios[1]
                 basket.weighting_factor[own] = before.weighting_factor[parent] * ratio
                 basket.cap_factor[own] = before.cap_factor[parent]
-        basket = with_entrants(self.evidence, self.index, basket, np.array(sorted(entrants), dtype=np.int64))
+        basket = with_entrants(self.data, self.index, basket, np.array(sorted(entrants), dtype=np.int64))
         self._record("interim", basket, decision.reasons, decision)
 
     def _follow_events(self, decision: Decision, newly_listed: dict[int, str]) -> None:
-        ids, eve = self.evidence.ids, self.evidence.calendar.previous(decision.day)
+        ids, eve = self.data.ids, self.data.calendar.previous(decision.day)
         spun_off = {one.security: f"it was spun off from {ids[one.parent]}" for one in self._spin_offs(decision)}
-        decision.remove_departed(self.happenings.successors(decision.day))
-        recent = (one for due in self.happenings.spin_offs.values() for one in due if one.decided <= decision.day)
+        decision.remove_departed(self.events.successors(decision.day))
+        recent = (one for due in self.events.spin_offs.values() for one in due if one.decided <= decision.day)
         under_notice = {one.security for one in recent if decision.day < one.displaces}
         decision.admit_newly_listed(newly_listed | spun_off, under_notice)
         self._displace(decision)
@@ -213,18 +215,18 @@ class _Keeper:
 
     def _displace(self, decision: Decision) -> None:
         """The user's own list, if there has been one since the spin-offs were decided, has settled who leaves."""
-        due = [one for one in self.happenings.displacements.get(decision.day, ()) if one.joined > self.index.base_date]
+        due = [one for one in self.events.displacements.get(decision.day, ()) if one.joined > self.index.base_date]
         if due and not any(due[0].decided <= day <= decision.day for day in self.overrides):
-            list_day = latest_list_day(self.index, self.evidence.calendar, due[0].decided)
+            list_day = latest_list_day(self.index, self.data.calendar, due[0].decided)
             decision.displace([one.security for one in due], list_day)
 
     def _earlier_lists(self, day: date) -> dict[int, date]:
         """For each departure on the day, the selection list that was in force when it was announced (5.6)."""
-        announced = self.happenings.announcements(day, of_sectors=bool(self.rules.supersectors))
-        return {one: latest_list_day(self.index, self.evidence.calendar, known) for one, known in announced.items()}
+        announced = self.events.announcements(day, of_sectors=bool(self.rules.supersectors))
+        return {one: latest_list_day(self.index, self.data.calendar, known) for one, known in announced.items()}
 
     def _spin_offs(self, decision: Decision) -> list[SpinOff]:
-        due = self.happenings.spin_offs.get(decision.day, ())
+        due = self.events.spin_offs.get(decision.day, ())
         return [one for one in due if one.parent in decision.present and one.joined > self.index.base_date]
 
     def _record(
@@ -235,7 +237,7 @@ class _Keeper:
         decision: Decision | None = None,
         weights: Floats | None = None,
     ) -> None:
-        ids, before = self.evidence.ids, self.basket.security
+        ids, before = self.data.ids, self.basket.security
         rank = decision.ranking.rank.copy() if decision else np.zeros(len(ids), dtype=np.int64)
         cut_off = np.full(len(ids), decision.list_day if decision else None, dtype="datetime64[D]")
         if decision:
@@ -265,7 +267,7 @@ class _Keeper:
         self.lists.add(basket.day, basket.security)
 
     def _left_out(self, day: date, security: int, list_day: date) -> LeftOut:
-        stock, index = self.evidence.market.securities.row(security, named=True), self.index
+        stock, index = self.data.market.securities.row(security, named=True), self.index
         cause = f"a rate is missing to convert its figures ({stock['currency']} quotes) to {index.main_currency}"
         message = f"it is left out of the selection list of {index.id} of {list_day}, as {cause}"
         return LeftOut(day, index.id, stock["security_id"], message)

@@ -20,7 +20,7 @@ class Decision:
         self, universe: Universe, present: Integers, day: date, list_day: date, earlier_lists: Mapping[int, date]
     ) -> None:
         """`earlier_lists` has the list that was in force when a stock's departure was announced."""
-        self.universe, self.evidence, self.index = universe, universe.evidence, universe.index
+        self.universe, self.data, self.index = universe, universe.data, universe.index
         self.rules, self.day, self.list_day = rules_of(self.index), day, list_day
         self.present: frozenset[int] = frozenset(present.tolist())
         self._present = present
@@ -32,12 +32,12 @@ class Decision:
         """The list that decided on a stock, where that need not be the one of `list_day`."""
         self._rankings: dict[date, Ranking] = {}
         self._lists_drawn_on: set[date] = set()
-        self._fails_review = np.zeros(len(self.evidence.ids), dtype=bool)
+        self._fails_review = np.zeros(len(self.data.ids), dtype=bool)
         # The first members join at the base date's own close.
-        self._close = day if day == self.index.base_date else self.evidence.calendar.previous(day)
+        self._close = day if day == self.index.base_date else self.data.calendar.previous(day)
         self.upper, self.lower = self.rules.buffer or (self.rules.count or 0,) * 2
         self.inside = universe.holds(day)
-        self.is_live = self.evidence.market.live_on(day)
+        self.is_live = self.data.market.live_on(day)
 
     @property
     def ranking(self) -> Ranking:
@@ -45,27 +45,27 @@ class Decision:
 
     def ranking_of(self, list_day: date) -> Ranking:
         if list_day not in self._rankings:
-            self._rankings[list_day] = ranking(self.evidence.snapshot(list_day), self.index, self.inside, self._present)
+            self._rankings[list_day] = ranking(self.data.snapshot(list_day), self.index, self.inside, self._present)
         return self._rankings[list_day]
 
     @cached_property
     def may_join(self) -> Flags:
         """No outsider joins that is known to be suspended, bankrupt or due for deletion. Members may stay."""
-        is_allowed = ~self.evidence.barred(self._close)
+        is_allowed = ~self.data.barred(self._close)
         is_allowed[self._present] = True
         return self.is_live & is_allowed
 
     @cached_property
     def kept(self) -> frozenset[int]:
         """The members whose suspension keeps them in the index until they trade again (8.6.2)."""
-        return self.present.intersection(np.flatnonzero(self.evidence.excused(self._close)).tolist())
+        return self.present.intersection(np.flatnonzero(self.data.excused(self._close)).tolist())
 
     def left_out_for_a_rate(self) -> dict[int, date]:
         """The stocks that were no candidates for lack of a rate, each with the day of the list."""
         return {
             security: day
             for day in sorted(self._lists_drawn_on)
-            for security in left_out_for_a_rate(self.evidence.snapshot(day), self.index, self.ranking_of(day)).tolist()
+            for security in left_out_for_a_rate(self.data.snapshot(day), self.index, self.ranking_of(day)).tolist()
         }
 
     @property
@@ -82,7 +82,7 @@ class Decision:
             raise self._too_few(f"{eligible} stocks are eligible", self.list_day)
         chosen = set(order[~is_barred].tolist())
         if count:
-            ranked, limits = self.evidence.ids.gather(order).to_list(), (self.upper, self.lower)
+            ranked, limits = self.data.ids.gather(order).to_list(), (self.upper, self.lower)
             kept, barred = self._names(self.kept), self._names(order[is_barred].tolist())
             selected = select_around(ranked, self._names(self.members), count, limits, kept=kept, barred=barred)
             chosen = {security for security, name in zip(order.tolist(), ranked, strict=True) if name in selected}
@@ -105,7 +105,7 @@ class Decision:
 
     def screen_members(self) -> None:
         """At a review without a selection. An entrant from an older list must pass too, or it has no weight."""
-        snapshot, listed = self.evidence.snapshot(self.list_day), self.listed
+        snapshot, listed = self.data.snapshot(self.list_day), self.listed
         for cause, passes in holding_screens(snapshot, self.index, listed):
             fails = ~passes & snapshot.has_traded
             self._fails_review |= fails
@@ -181,7 +181,7 @@ class Decision:
 
     def _departure(self, security: int) -> str | None:
         if not self.is_live[security]:
-            deletion = self.evidence.market.deletions.filter(
+            deletion = self.data.market.deletions.filter(
                 pl.col("ex_date") <= self.day, security_id=self._name(security)
             )
             return f"it is deleted from all indices on {deletion['ex_date'].max()!s}"
@@ -194,7 +194,7 @@ class Decision:
     def _rank(self, security: int, list_day: date) -> int:
         if not self.inside[security]:
             return 0
-        if self.evidence.snapshot(list_day).has_traded[security]:
+        if self.data.snapshot(list_day).has_traded[security]:
             return int(self.ranking_of(list_day).rank[security])
         return self._rank_of_newcomer(security, list_day)
 
@@ -209,12 +209,12 @@ class Decision:
 
     @cached_property
     def _ranking_on_eve(self) -> Ranking:
-        return ranking(self.evidence.eve_of(self.day), self.index, self.inside, self._present, newly_listed=True)
+        return ranking(self.data.eve_of(self.day), self.index, self.inside, self._present, newly_listed=True)
 
     def _lowest_first(self, list_day: date) -> list[int]:
         """The members that can be displaced. One that is no longer eligible comes below all that are."""
         listed, ranked = np.array(sorted(self.members - self.kept), dtype=np.int64), self.ranking_of(list_day)
-        listed = listed[self.evidence.snapshot(list_day).has_traded[listed]]
+        listed = listed[self.data.snapshot(list_day).has_traded[listed]]
         rank, size = ranked.rank[listed], ranked.score[listed]
         lowest_first: list[int] = listed[np.lexsort((-size, rank, rank == 0))[::-1]].tolist()
         return lowest_first
@@ -231,10 +231,10 @@ class Decision:
         self.reasons[security] = reason
 
     def _name(self, security: int) -> str:
-        return str(self.evidence.ids[security])
+        return str(self.data.ids[security])
 
     def _names(self, securities: Iterable[int]) -> set[str]:
-        return set(self.evidence.ids.gather(np.array(list(securities), dtype=np.int64)))
+        return set(self.data.ids.gather(np.array(list(securities), dtype=np.int64)))
 
     def _too_few(self, finding: str, list_day: date) -> ReviewError:
         needs = f"the count is {self.rules.count}, but " if self.rules.count else ""

@@ -12,8 +12,8 @@ from stoxx_assets.analytics.turnover import turnover
 from stoxx_assets.engine.arrays import Floats, Integers
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.errors import StoxxError
-from stoxx_assets.reviews.evidence import Evidence
 from stoxx_assets.reviews.maintenance import LeftOut, Maintenance, basket_of
+from stoxx_assets.reviews.review_data import ReviewData
 from stoxx_assets.reviews.timetable import ReviewDays, reviews_in
 from stoxx_assets.reviews.weighting import Basket
 from stoxx_assets.settings.definition import IndexDefinition
@@ -39,19 +39,19 @@ def coming_review(index: IndexDefinition, calendar: Calendar, last_price: date) 
 
 
 def preview(
-    evidence: Evidence, index: IndexDefinition, review: ReviewDays, present: pl.DataFrame, coming: Maintenance
+    data: ReviewData, index: IndexDefinition, review: ReviewDays, present: pl.DataFrame, coming: Maintenance
 ) -> Preview:
     """Sets the `present` lists beside those that are `coming` up to the review."""
-    as_of, is_latest = evidence.last_close, pl.col("date") == pl.col("date").max().over("index_id")
+    as_of, is_latest = data.last_close, pl.col("date") == pl.col("date").max().over("index_id")
     listed = coming.compositions.filter(is_latest, index_id=index.id)
-    before = basket_of(evidence, present.filter(index_id=index.id)).carried_to(as_of, evidence)
-    after = basket_of(evidence, listed)
+    before = basket_of(data, present.filter(index_id=index.id)).carried_to(as_of, data)
+    after = basket_of(data, listed)
     security = np.union1d(before.security, after.security)
-    old, new = (_weights(evidence, index, basket, security) for basket in (before, after))
+    old, new = (_weights(data, index, basket, security) for basket in (before, after))
     was_member, stays = np.isin(security, before.security), np.isin(security, after.security)
     changes = coming.changes.filter(index_id=index.id).unique("security_id", keep="last")
     members = (
-        evidence.market.securities.select("security_id", "name")[security]
+        data.market.securities.select("security_id", "name")[security]
         .with_columns(
             change=pl.Series(np.select([~was_member, ~stays], ["added", "deleted"], "kept")),
             weight_now=pl.Series(old),
@@ -67,8 +67,8 @@ def preview(
     return Preview(review._replace(occasion=listed["occasion"][0]), as_of, members, turnover(old, new), without_rate)
 
 
-def _weights(evidence: Evidence, index: IndexDefinition, basket: Basket, among: Integers) -> Floats:
-    values = basket.values(index, evidence.snapshot(evidence.last_close))
+def _weights(data: ReviewData, index: IndexDefinition, basket: Basket, among: Integers) -> Floats:
+    values = basket.values(index, data.snapshot(data.last_close))
     weights = np.zeros(len(among))
     weights[np.searchsorted(among, basket.security)] = values / math.fsum(values)
     return weights

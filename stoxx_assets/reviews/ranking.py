@@ -8,8 +8,8 @@ from datetime import date
 import numpy as np
 
 from stoxx_assets.engine.arrays import Flags, Floats, Integers
-from stoxx_assets.reviews.evidence import FEWEST_RETURNS, Evidence, Snapshot
 from stoxx_assets.reviews.family import MemberLists, rules_of
+from stoxx_assets.reviews.review_data import FEWEST_RETURNS, ReviewData, Snapshot
 from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.codes import unit_of
 
@@ -27,27 +27,27 @@ Screen = tuple[str, Flags]
 class Universe:
     """The stocks that an index may hold."""
 
-    evidence: Evidence
+    data: ReviewData
     index: IndexDefinition
     parent: MemberLists | None
 
     def screens(self, day: date) -> Iterator[Screen]:
-        rules, securities = rules_of(self.index), self.evidence.market.securities
+        rules, securities = rules_of(self.index), self.data.market.securities
         if rules.countries:
             yield "its country is outside the universe", securities["country"].is_in(rules.countries).to_numpy()
         if rules.currencies:
-            quotes, quote_of = self.evidence.market.quote_currencies
+            quotes, quote_of = self.data.market.quote_currencies
             wanted = {unit_of(code).currency.upper() for code in rules.currencies}
             is_wanted = np.array([unit_of(quote).currency in wanted for quote in quotes])
             yield "its currency is outside the universe", is_wanted[quote_of]
         if rules.supersectors:
-            is_inside = self.evidence.supersectors(day).is_in(rules.supersectors).fill_null(False)
+            is_inside = self.data.supersectors(day).is_in(rules.supersectors).fill_null(False)
             yield "its supersector is outside the universe", is_inside.to_numpy()
         if self.parent is not None:
             yield f"it is not in the parent {rules.parent}", np.isin(np.arange(len(securities)), self.parent.on(day))
 
     def holds(self, day: date) -> Flags:
-        inside = np.ones(len(self.evidence.ids), dtype=bool)
+        inside = np.ones(len(self.data.ids), dtype=bool)
         for _, passes in self.screens(day):
             inside &= passes
         return inside
@@ -83,7 +83,7 @@ def ranking(
     With `newly_listed`, the screens on past trading are left out.
     """
     rules = rules_of(index)
-    is_live = snapshot.evidence.market.live_on(snapshot.day)
+    is_live = snapshot.data.market.live_on(snapshot.day)
     screens = [
         ("it is outside the universe", inside),
         ("it is deleted", is_live),

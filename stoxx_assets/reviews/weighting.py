@@ -11,8 +11,8 @@ import numpy as np
 from stoxx_assets.engine.arrays import Floats, Integers, positions
 from stoxx_assets.engine.rounding import INPUT_PLACES, WEIGHTING_FACTOR_PLACES, round_half_away
 from stoxx_assets.reviews.capping import CapError, cap_factors, capped_weights
-from stoxx_assets.reviews.evidence import Evidence, Snapshot
 from stoxx_assets.reviews.family import ReviewError, rules_of
+from stoxx_assets.reviews.review_data import ReviewData, Snapshot
 from stoxx_assets.reviews.timetable import ReviewDays
 from stoxx_assets.settings.definition import IndexDefinition
 
@@ -34,10 +34,10 @@ class Basket:
     def empty(cls) -> Self:
         return cls(date.min, np.array([], dtype=np.int64), np.array([]), np.array([]))
 
-    def carried_to(self, day: date, evidence: Evidence) -> Self:
+    def carried_to(self, day: date, data: ReviewData) -> Self:
         if np.isnan(self.weighting_factor).all():
             return replace(self, day=day)
-        ratio = evidence.factor_ratio(self.security, self.day, day)
+        ratio = data.factor_ratio(self.security, self.day, day)
         return replace(self, day=day, weighting_factor=self.weighting_factor * ratio)
 
     def listing(self, security: Integers) -> Self:
@@ -50,58 +50,56 @@ class Basket:
 
     def values(self, index: IndexDefinition, closes: Snapshot) -> Floats:
         """What each member is worth at earlier closes, which follow the actions since."""
-        evidence, security = closes.evidence, self.security
-        price = closes.price(index.main_currency)[security] * evidence.price_ratio(security, closes.day, self.day)
+        data, security = closes.data, self.security
+        price = closes.price(index.main_currency)[security] * data.price_ratio(security, closes.day, self.day)
         if index.weighting == "price":
             return price * self.weighting_factor * self.cap_factor
-        shares, free_float = evidence.share_counts(self.day)
+        shares, free_float = data.share_counts(self.day)
         return price * shares[security] * free_float[security] * self.cap_factor
 
 
-def reviewed(
-    evidence: Evidence, index: IndexDefinition, security: Integers, review: ReviewDays
-) -> tuple[Basket, Floats]:
+def reviewed(data: ReviewData, index: IndexDefinition, security: Integers, review: ReviewDays) -> tuple[Basket, Floats]:
     """The members with new factors, and their target weights."""
-    rules, closes, effective = rules_of(index), evidence.snapshot(review.factor_day), review.effective
+    rules, closes, effective = rules_of(index), data.snapshot(review.factor_day), review.effective
     price = closes.price(index.main_currency)[security]
     priced_on = np.full(len(security), np.datetime64(closes.day))
     if (listed_since := np.isnan(price)).any():
-        eve = evidence.eve_of(effective)
+        eve = data.eve_of(effective)
         price[listed_since], priced_on[listed_since] = eve.price(index.main_currency)[security[listed_since]], eve.day
-    price *= evidence.price_ratio(security, priced_on, effective)
+    price *= data.price_ratio(security, priced_on, effective)
 
     if rules.weight_by == "free_float_market_cap":
-        shares, free_float = evidence.share_counts(effective)
+        shares, free_float = data.share_counts(effective)
         size = price * shares[security] * free_float[security]
     elif rules.weight_by == "dividend_yield":
-        size = evidence.snapshot(review.cut_off).dividend_yield[security]
+        size = data.snapshot(review.cut_off).dividend_yield[security]
     elif rules.weight_by == "inverse_volatility":
-        size = 1 / evidence.snapshot(review.cut_off).volatility(rules.volatility_months)[security]
+        size = 1 / data.snapshot(review.cut_off).volatility(rules.volatility_months)[security]
     else:
         size = np.ones(len(security))
     if len(unknown := security[~(size * price > 0)]):
-        names = ", ".join(evidence.ids.gather(unknown))
+        names = ", ".join(data.ids.gather(unknown))
         raise ReviewError(f"{names} cannot be weighted, for lack of a price, a rate or a row in shares")
 
     weights = size / math.fsum(size)
     try:
-        capped = capped_weights(weights, rules.cap, list(_group_caps(evidence, index, security, effective)))
+        capped = capped_weights(weights, rules.cap, list(_group_caps(data, index, security, effective)))
     except CapError as error:
         raise ReviewError(str(error).rstrip(".")) from error
     weighting_factor = np.full(len(security), np.nan)
     if index.weighting == "price":
         # A factor is whole as of the factor day, and like any other stays unrounded through a later split.
-        carried = evidence.factor_ratio(security, priced_on, effective)
+        carried = data.factor_ratio(security, priced_on, effective)
         weighting_factor = _whole(NOTIONAL * weights / (price * carried)) * carried
     return Basket(effective, security, weighting_factor, _rounded(cap_factors(weights, capped))), capped
 
 
-def with_entrants(evidence: Evidence, index: IndexDefinition, basket: Basket, entrants: Integers) -> Basket:
+def with_entrants(data: ReviewData, index: IndexDefinition, basket: Basket, entrants: Integers) -> Basket:
     """Gives factors to those of the basket that join between reviews, at the closes before its day.
 
     Where size sets the weights they join at their size, up to the cap. Elsewhere they get the average weight.
     """
-    rules, eve, joins = rules_of(index), evidence.eve_of(basket.day), np.isin(basket.security, entrants)
+    rules, eve, joins = rules_of(index), data.eve_of(basket.day), np.isin(basket.security, entrants)
     if not joins.any() or (index.weighting == "market_cap" and not rules.cap):
         return basket
     weighting_factor, cap_factor = basket.weighting_factor.copy(), basket.cap_factor.copy()
@@ -110,7 +108,7 @@ def with_entrants(evidence: Evidence, index: IndexDefinition, basket: Basket, en
         price, size = per_unit.values(index, eve), np.ones(len(joins))
         present = price * weighting_factor * cap_factor
         if rules.weight_by == "free_float_market_cap":
-            shares, free_float = evidence.share_counts(basket.day)
+            shares, free_float = data.share_counts(basket.day)
             size, present = price * (shares * free_float)[basket.security], price * weighting_factor
         scale = NOTIONAL / math.fsum(size) if joins.all() else math.fsum(present[~joins]) / math.fsum(size[~joins])
         weighting_factor[joins] = _whole(scale * size / price)[joins]
@@ -127,16 +125,16 @@ def with_entrants(evidence: Evidence, index: IndexDefinition, basket: Basket, en
 
 
 def _group_caps(
-    evidence: Evidence, index: IndexDefinition, security: Integers, day: date
+    data: ReviewData, index: IndexDefinition, security: Integers, day: date
 ) -> Iterator[tuple[Integers, float]]:
     rules = rules_of(index)
     if rules.country_cap:
-        countries = evidence.market.securities["country"].gather(security)
+        countries = data.market.securities["country"].gather(security)
         yield positions(countries, countries.unique().sort()), rules.country_cap
     if rules.supersector_cap:
-        supersectors = evidence.supersectors(day).gather(security)
+        supersectors = data.supersectors(day).gather(security)
         if supersectors.has_nulls():
-            names = ", ".join(evidence.ids.gather(security).filter(supersectors.is_null()))
+            names = ", ".join(data.ids.gather(security).filter(supersectors.is_null()))
             raise ReviewError(f"the supersector_cap needs a supersector in securities for {names}")
         yield positions(supersectors, supersectors.unique().sort()), rules.supersector_cap
 

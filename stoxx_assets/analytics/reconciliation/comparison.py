@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from stoxx_assets.analytics.reconciliation.compared_days import ComparedDays
 from stoxx_assets.analytics.reconciliation.diagnosis import Diagnosis
-from stoxx_assets.analytics.reconciliation.evidence import Evidence
-from stoxx_assets.analytics.reconciliation.model import BASIS_POINT, Cause, DailyError, Kind, Reconciliation, Step
+from stoxx_assets.analytics.reconciliation.model import BASIS_POINT, Cause, DailyError, ErrorStep, Kind, Reconciliation
 from stoxx_assets.engine.arrays import Floats, floats
 from stoxx_assets.engine.currencies import Rates
 from stoxx_assets.engine.rounding import LEVEL_PLACES
@@ -62,14 +62,14 @@ def reconcile(index: OurIndex, reference: pl.DataFrame, terms: Terms) -> Reconci
     ]
 
     days = index.valuation.day_of(both)
-    evidence = Evidence(
+    compared = ComparedDays(
         index.valuation, index.adjusted_prices, index.rates, terms.variant, terms.currency, days, unrounded, theirs
     )
-    diagnosis = Diagnosis(evidence, terms.step_bp * BASIS_POINT, rounding)
+    diagnosis = Diagnosis(compared, terms.step_bp * BASIS_POINT, rounding)
     steps, smaller_steps = diagnosis.steps()
     if abs(error[0]) * BASIS_POINT > diagnosis.least_step:
         text = "The levels differ from the first day: another base or series, or an earlier fault. See --rebase."
-        steps.insert(0, Step(errors[0].date, errors[0].error_bp, Cause(Kind.OFFSET, text)))
+        steps.insert(0, ErrorStep(errors[0].date, errors[0].error_bp, Cause(Kind.OFFSET, text)))
     return Reconciliation(
         index_id=index_id,
         variant=terms.variant,

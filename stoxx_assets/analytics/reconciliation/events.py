@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import polars as pl
 
-from stoxx_assets.analytics.reconciliation.evidence import Evidence, relief
+from stoxx_assets.analytics.reconciliation.compared_days import ComparedDays, relief
 from stoxx_assets.analytics.reconciliation.model import Cause, Kind
 from stoxx_assets.engine.arrays import dates, floats
 
@@ -21,11 +21,11 @@ _YEAR = 365
 class Implied:
     """For each member, what would have to be true of it alone for our step to vanish."""
 
-    def __init__(self, evidence: Evidence, place: int, noise: float) -> None:
-        self.evidence, self.place = evidence, place
-        ours, theirs = evidence.our_growth(place), evidence.their_growth(place)
-        self.weights, self.prices = evidence.weights(place), evidence.opening_prices(place)
-        self.growth, self.move = evidence.growth(place, place)[:, 0], evidence.own_moves(place, place)[:, 0]
+    def __init__(self, compared: ComparedDays, place: int, noise: float) -> None:
+        self.compared, self.place = compared, place
+        ours, theirs = compared.our_growth(place), compared.their_growth(place)
+        self.weights, self.prices = compared.weights(place), compared.opening_prices(place)
+        self.growth, self.move = compared.growth(place, place)[:, 0], compared.own_moves(place, place)[:, 0]
         weights = np.where(self.weights > 0, self.weights, np.nan)
         self.amounts = self.prices * (1 - ours / theirs) / weights
         """What they take off the price beyond what we do."""
@@ -35,26 +35,26 @@ class Implied:
             self.ratios = np.stack(
                 [self.prices / (self.prices - self.amounts), 1 + (theirs - ours) / (weights * self.growth)]
             )
-            gained = relief(self.move, self.move + np.log(self.ratios), evidence.volatility(place))
+            gained = relief(self.move, self.move + np.log(self.ratios), compared.volatility(place))
         self.reliefs = np.where(np.isfinite(gained), gained, -np.inf)
-        events = evidence.events_at(place)
+        events = compared.events_at(place)
         self.events = events.filter(self.weights[events["security"].to_numpy()] > 0)
 
     def money(self, security: int, amount: float) -> str:
-        net = " after tax" if self.evidence.variant == "net" else ""
-        return f"{amount:,.{2 if abs(amount) >= 0.1 else 4}f} {self.evidence.quote_currencies[security]}{net}"
+        net = " after tax" if self.compared.variant == "net" else ""
+        return f"{amount:,.{2 if abs(amount) >= 0.1 else 4}f} {self.compared.quote_currencies[security]}{net}"
 
     def mismatch(self, security: int, amount: float) -> float:
         """How far the implied amount is from this one, as a part of it, beyond what noise allows."""
         return float(max(abs(self.amounts[security] - amount) - self.blur[security], 0) / abs(amount))
 
     def dividends_of(self, security: int) -> pl.DataFrame:
-        return self.evidence.events.filter("is_dividend", security=security)
+        return self.compared.events.filter("is_dividend", security=security)
 
     def neighbouring_amounts(self, security: int) -> list[float]:
-        dividends, evidence = self.dividends_of(security), self.evidence
-        before = dividends.filter(pl.col("date") <= evidence.date(self.place - 1)).tail(1)
-        after = dividends.filter(pl.col("date") > evidence.date(self.place)).head(1)
+        dividends, compared = self.dividends_of(security), self.compared
+        before = dividends.filter(pl.col("date") <= compared.date(self.place - 1)).tail(1)
+        after = dividends.filter(pl.col("date") > compared.date(self.place)).head(1)
         return [*before["amount"], *after["amount"]]
 
 
@@ -72,7 +72,7 @@ def action_cause(implied: Implied) -> Cause | None:
     best = int(scores.argmax())
     if scores[best] <= _CONVINCING:
         return None
-    name, split = implied.evidence.ids[best], _split_terms(implied, best)
+    name, split = implied.compared.ids[best], _split_terms(implied, best)
     move = f"{name} moves {implied.growth[best] - 1:+.1%}"
     if best in actions:
         action = actions[best].replace("_", " ")
@@ -93,7 +93,7 @@ def action_cause(implied: Implied) -> Cause | None:
 
 def remaining_cause(implied: Implied) -> Cause:
     """What can be said when neither an amount nor a move singles out a member."""
-    ids, we_lag = implied.evidence.ids, implied.evidence.steps[implied.place] < 0
+    ids, we_lag = implied.compared.ids, implied.compared.error_changes[implied.place] < 0
     paying = [
         (security, amount, amount + implied.amounts[security])
         for security, amount in implied.events.filter("is_dividend").select("security", "amount").rows()
@@ -109,7 +109,7 @@ def remaining_cause(implied: Implied) -> Cause:
     scores = implied.reliefs[0]
     likeliest = [int(one) for one in np.argsort(-scores)[:3] if scores[one] > 0]
     if we_lag and likeliest:
-        is_price = implied.evidence.variant == "price"
+        is_price = implied.compared.variant == "price"
         kind, what = (Kind.MISSING_DISTRIBUTION, "special ") if is_price else (Kind.MISSING_DIVIDEND, "")
         options = ", ".join(f"{ids[one]} ({implied.money(one, implied.amounts[one])})" for one in likeliest)
         text = f"Likely a missing {what}dividend or spin-off. No member stands out; the best fits are {options}."
@@ -117,17 +117,17 @@ def remaining_cause(implied: Implied) -> Cause:
     return Cause(Kind.UNEXPLAINED, "No member's move or event explains it.")
 
 
-def reinvestment_allowance(evidence: Evidence, place: int) -> float:
+def reinvestment_allowance(compared: ComparedDays, place: int) -> float:
     """Some indices reinvest dividends at the ex-date's close, and so miss that day's return on them."""
-    paid, weights = evidence.events_at(place).filter("is_dividend"), evidence.weights(place)
+    paid, weights = compared.events_at(place).filter("is_dividend"), compared.weights(place)
     security = paid["security"].to_numpy()
-    yields = floats(paid, "amount") / evidence.opening_prices(place)[security]
-    return float(np.nansum(weights[security] * yields)) * abs(evidence.their_growth(place) - 1)
+    yields = floats(paid, "amount") / compared.opening_prices(place)[security]
+    return float(np.nansum(weights[security] * yields)) * abs(compared.their_growth(place) - 1)
 
 
 def _dividends_of_the_day(implied: Implied) -> Iterator[tuple[float, Cause]]:
     for security, amount, rows in implied.events.filter("is_dividend").select("security", "amount", "rows").rows():
-        name, ours = implied.evidence.ids[security], implied.money(security, amount)
+        name, ours = implied.compared.ids[security], implied.money(security, amount)
         if (mismatch := implied.mismatch(security, -amount)) < _SAME_AMOUNT:
             text = f"Extra dividend: they do not have {name}'s {ours} on this day."
             yield mismatch, Cause(Kind.EXTRA_DIVIDEND, text, [name])
@@ -144,12 +144,12 @@ def _dividends_of_the_day(implied: Implied) -> Iterator[tuple[float, Cause]]:
 
 
 def _skipped_dividends(implied: Implied) -> Iterator[tuple[float, Cause]]:
-    evidence = implied.evidence
-    if evidence.variant == "price":
+    compared = implied.compared
+    if compared.variant == "price":
         return
     is_plausible = (implied.amounts > 0) & (implied.amounts < _LARGEST_DIVIDEND * implied.prices)
-    plausible = evidence.events.filter("is_dividend", pl.col("security").is_in(np.flatnonzero(is_plausible).tolist()))
-    today = np.datetime64(evidence.date(implied.place))
+    plausible = compared.events.filter("is_dividend", pl.col("security").is_in(np.flatnonzero(is_plausible).tolist()))
+    today = np.datetime64(compared.date(implied.place))
     for (security,), dividends in plausible.partition_by("security", as_dict=True).items():
         paid_on = (dates(dividends) - today).astype(np.int64)
         spacing = min(float(np.median(np.diff(paid_on))), _YEAR) if len(paid_on) > 2 else _YEAR / 4
@@ -160,7 +160,7 @@ def _skipped_dividends(implied: Implied) -> Iterator[tuple[float, Cause]]:
         nearest = {*np.argsort(np.abs(paid_on))[:2].tolist(), int(np.abs(paid_on + _YEAR).argmin())}
         mismatch, like = min((implied.mismatch(security, dividends["amount"][one]), one) for one in nearest)
         if mismatch < _SIMILAR_AMOUNT:
-            name = evidence.ids[security]
+            name = compared.ids[security]
             text = (
                 f"Missing dividend of about {implied.money(security, implied.amounts[security])}: {name} is due one, "
                 f"and paid {implied.money(security, dividends['amount'][like])} on {dividends['date'][like]}."

@@ -32,7 +32,7 @@ class Cause:
 
 
 @dataclass(frozen=True)
-class Step:
+class ErrorStep:
     date: datetime.date
     step_bp: float
     cause: Cause
@@ -61,7 +61,7 @@ class Reconciliation:
     last: DailyError
     only_ours: list[datetime.date]
     only_theirs: list[datetime.date]
-    steps: list[Step]
+    steps: list[ErrorStep]
     smaller_steps: int
     """Steps that are counted but not examined."""
     errors: list[DailyError]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stoxx_assets.analytics.reconciliation.evidence import MEDIAN_TO_DEVIATION, Evidence, relief
+from stoxx_assets.analytics.reconciliation.compared_days import MEDIAN_TO_DEVIATION, ComparedDays, relief
 from stoxx_assets.analytics.reconciliation.model import Cause, Kind
 
 _CONVINCING = 3.0
@@ -13,40 +13,45 @@ _MISSING_QUOTE = 10.0
 _LEAST_RATE_VOLATILITY = 0.002
 
 
-def quote_cause(evidence: Evidence, place: int, back: int | None) -> Cause | None:
+def quote_cause(compared: ComparedDays, place: int, back: int | None) -> Cause | None:
     """`back` is where the error returns. Without it, only a quote that is known to be missing counts."""
-    scored = [*_closes(evidence, place, back), *_rates(evidence, place, back)]
+    scored = [*_closes(compared, place, back), *_rates(compared, place, back)]
     score, cause = max(scored, key=lambda one: one[0], default=(0.0, None))
     return cause if score > _CONVINCING else None
 
 
-def catching_up(evidence: Evidence, place: int) -> Cause | None:
+def catching_up(compared: ComparedDays, place: int) -> Cause | None:
     """A member that trades again takes back the error of the days without its close."""
-    resumed = evidence.lacks_close(place - 1) & ~evidence.lacks_close(place) & (evidence.weights(place) > 0)
-    if not resumed.any() or not -2 < evidence.steps[max(place - 3, 0) : place].sum() / evidence.steps[place] < -0.5:
+    resumed = compared.lacks_close(place - 1) & ~compared.lacks_close(place) & (compared.weights(place) > 0)
+    if (
+        not resumed.any()
+        or not -2 < compared.error_changes[max(place - 3, 0) : place].sum() / compared.error_changes[place] < -0.5
+    ):
         return None
-    names = [evidence.ids[one] for one in np.argsort(-evidence.weights(place) * resumed)[: min(resumed.sum(), 3)]]
+    names = [compared.ids[one] for one in np.argsort(-compared.weights(place) * resumed)[: min(resumed.sum(), 3)]]
     return Cause(Kind.STALE_CLOSE, f"Stale close: we had none the day before for {', '.join(names)}.", names)
 
 
-def _closes(evidence: Evidence, place: int, back: int | None) -> Iterator[tuple[float, Cause]]:
-    weights, growth = evidence.weights(place), evidence.growth(place, place)[:, 0]
-    gap = evidence.their_growth(place) - evidence.our_growth(place)
-    is_stale, volatility = evidence.lacks_close(place), evidence.volatility(place)
-    closes, move = evidence.closing_prices(place), evidence.own_moves(place, place)[:, 0]
+def _closes(compared: ComparedDays, place: int, back: int | None) -> Iterator[tuple[float, Cause]]:
+    weights, growth = compared.weights(place), compared.growth(place, place)[:, 0]
+    gap = compared.their_growth(place) - compared.our_growth(place)
+    is_stale, volatility = compared.lacks_close(place), compared.volatility(place)
+    closes, move = compared.closing_prices(place), compared.own_moves(place, place)[:, 0]
     with np.errstate(divide="ignore", invalid="ignore"):
         correction = np.log1p(gap / (weights * growth))
         score = relief(move, move + correction, volatility) + _MISSING_QUOTE * is_stale
         if back is not None:
-            later = evidence.own_moves(back, back)[:, 0]
-            score += relief(later, later - correction * -evidence.steps[back] / evidence.steps[place], volatility)
-    is_repeated = closes == evidence.closing_prices(place - 1)
+            later = compared.own_moves(back, back)[:, 0]
+            score += relief(
+                later, later - correction * -compared.error_changes[back] / compared.error_changes[place], volatility
+            )
+    is_repeated = closes == compared.closing_prices(place - 1)
     score += _CONVINCING * (is_repeated & ~is_stale)
     score = np.where(np.isfinite(score) & (is_stale | (back is not None)), score, -np.inf)
 
     best = int(score.argmax())
     if np.isfinite(score[best]):
-        name, implied = evidence.ids[best], f"{closes[best] * np.exp(correction[best]):,.2f}"
+        name, implied = compared.ids[best], f"{closes[best] * np.exp(correction[best]):,.2f}"
         if is_stale[best] or is_repeated[best]:
             state = "has no close" if is_stale[best] else "repeats its close"
             text = f"Stale close: {name} {state} and stays at {closes[best]:,.2f}. Their level implies {implied}."
@@ -56,18 +61,18 @@ def _closes(evidence: Evidence, place: int, back: int | None) -> Iterator[tuple[
             yield score[best], Cause(Kind.WRONG_CLOSE, text, [name])
 
 
-def _rates(evidence: Evidence, place: int, back: int | None) -> Iterator[tuple[float, Cause]]:
-    days, (first, last) = evidence.valuation.days[evidence.days], evidence.around(place)
-    for currency, exposure in evidence.exposures(place).items():
-        is_stale = len(evidence.rates.days_carried(currency, days[[place]])) > 0
-        change = np.expm1(-evidence.steps[place]) / abs(exposure)
+def _rates(compared: ComparedDays, place: int, back: int | None) -> Iterator[tuple[float, Cause]]:
+    days, (first, last) = compared.valuation.days[compared.days], compared.around(place)
+    for currency, exposure in compared.exposures(place).items():
+        is_stale = len(compared.rates.days_carried(currency, days[[place]])) > 0
+        change = np.expm1(-compared.error_changes[place]) / abs(exposure)
         if change <= -1 or (back is None and not is_stale):
             continue
-        rates, correction = evidence.rates.per_euro(currency, days), np.sign(exposure) * np.log1p(change)
+        rates, correction = compared.rates.per_euro(currency, days), np.sign(exposure) * np.log1p(change)
         moves = np.nan_to_num(np.diff(np.log(rates), prepend=np.nan))
         volatility = max(MEDIAN_TO_DEVIATION * np.median(np.abs(moves[first : last + 1])), _LEAST_RATE_VOLATILITY)
         places = [place] if back is None else [place, back]
-        corrected = moves[places] + correction * evidence.steps[places] / evidence.steps[place]
+        corrected = moves[places] + correction * compared.error_changes[places] / compared.error_changes[place]
         score = relief(moves[places], corrected, np.array(volatility)).sum() + _MISSING_QUOTE * is_stale
         text = (
             f"{'Stale' if is_stale else 'Wrong'} rate: we have {rates[place]:.5g} {currency} for 1 EUR. "

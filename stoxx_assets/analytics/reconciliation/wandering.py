@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stoxx_assets.analytics.reconciliation.evidence import Evidence
+from stoxx_assets.analytics.reconciliation.compared_days import ComparedDays
 from stoxx_assets.analytics.reconciliation.model import BASIS_POINT, Cause, Kind
 from stoxx_assets.engine.arrays import Flags, Floats
 
@@ -21,13 +21,13 @@ class Wandering(NamedTuple):
     cause: Cause
 
 
-def wandering(evidence: Evidence, first: int, last: int, is_step: Flags) -> Wandering:
+def wandering(compared: ComparedDays, first: int, last: int, is_step: Flags) -> Wandering:
     """Regresses the difference in returns on the securities' own, which gives the difference in weights."""
     last = min(last, first + _FITTED_DAYS)
     start = max(first - _SEARCHED_DAYS, 1)
-    ours, theirs = (levels[start - 1 : last + 1] for levels in (evidence.ours, evidence.theirs))
+    ours, theirs = (levels[start - 1 : last + 1] for levels in (compared.ours, compared.theirs))
     our_growth, their_growth = ours[1:] / ours[:-1], theirs[1:] / theirs[:-1]
-    growth = evidence.growth(start, last)
+    growth = compared.growth(start, last)
     growth = np.where(np.isnan(growth), our_growth, growth)
     # Quantities stay the same, so a weight drifts with the security's price.
     relative = growth / their_growth
@@ -38,12 +38,12 @@ def wandering(evidence: Evidence, first: int, last: int, is_step: Flags) -> Wand
     is_fitted = is_usable & (np.arange(start, last + 1) > first)
     differences = _sparse_fit(effects[is_fitted], gaps[is_fitted])
     if not differences.any():
-        return Wandering(first, _without_suspects(evidence, first, gaps[is_fitted]))
+        return Wandering(first, _without_suspects(compared, first, gaps[is_fitted]))
 
     # The fit also tells a small first step from no step at all.
     gained = np.where(is_usable, gaps**2 - (gaps - effects @ differences) ** 2, 0)
     begins = start + int(gained[::-1].cumsum()[::-1][: first - start + 1].argmax())
-    return Wandering(begins, _with_suspects(evidence, first, differences))
+    return Wandering(begins, _with_suspects(compared, first, differences))
 
 
 def _sparse_fit(effects: Floats, gaps: Floats) -> Floats:
@@ -76,25 +76,25 @@ def _sparse_fit(effects: Floats, gaps: Floats) -> Floats:
     return coefficients
 
 
-def _with_suspects(evidence: Evidence, first: int, differences: Floats) -> Cause:
-    ours = evidence.weights(first)
+def _with_suspects(compared: ComparedDays, first: int, differences: Floats) -> Cause:
+    ours = compared.weights(first)
     theirs = (ours * (1 - differences.sum()) + differences).clip(min=0)
     suspects = sorted(np.flatnonzero(differences), key=lambda security: -abs(differences[security]))
     suspects = [one for one in suspects if abs(differences[one] / differences[suspects[0]]) > _NEGLIGIBLE_WEIGHT]
-    weights = ", ".join(f"{evidence.ids[one]} {ours[one]:.1%} against {theirs[one]:.1%}" for one in suspects)
+    weights = ", ".join(f"{compared.ids[one]} {ours[one]:.1%} against {theirs[one]:.1%}" for one in suspects)
     is_replacement = any(min(ours[one], theirs[one]) < 0.1 * max(ours[one], theirs[one]) for one in suspects)
     likely = "a missed replacement" if is_replacement else "a change of weights"
     text = f"The error starts to wander: likely {likely}. Our weights against those that fit theirs: {weights}."
-    return Cause(Kind.COMPOSITION, text, [evidence.ids[one] for one in suspects])
+    return Cause(Kind.COMPOSITION, text, [compared.ids[one] for one in suspects])
 
 
-def _without_suspects(evidence: Evidence, first: int, gaps: Floats) -> Cause:
+def _without_suspects(compared: ComparedDays, first: int, gaps: Floats) -> Cause:
     if len(gaps) > 10 and gaps[1:] @ gaps[:-1] < _REVERTING_CORRELATION * (gaps @ gaps):
         size = np.median(np.abs(gaps)) / BASIS_POINT
         text = f"The error starts to jump back and forth by about {size:.2f} bp: closes or rates from another source."
         return Cause(Kind.NOISE, text)
     text = "The error starts to wander: likely a missed replacement or a change of weights."
-    stale = [evidence.ids[one] for one in np.flatnonzero(evidence.lacks_close(first) & (evidence.weights(first) > 0))]
+    stale = [compared.ids[one] for one in np.flatnonzero(compared.lacks_close(first) & (compared.weights(first) > 0))]
     if stale:
         return Cause(Kind.COMPOSITION, f"{text} We have no close that day for {', '.join(stale[:5])}.", stale[:5])
     return Cause(Kind.COMPOSITION, f"{text} No few securities with prices in the home account for it.")

@@ -28,7 +28,7 @@ from stoxx_assets.publishing.closing.forecast_files import forecast_file, points
 from stoxx_assets.publishing.closing.names import DailyFile, owner_of
 from stoxx_assets.publishing.editions import Edition
 from stoxx_assets.publishing.product import Product
-from stoxx_assets.reviews.standing import announced_deletions
+from stoxx_assets.reviews.eligibility import announced_deletions
 from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.inputs import FX_RATES
 from stoxx_assets.tables.points import DIVIDEND_POINT_CONTRIBUTIONS

@@ -9,7 +9,7 @@ from matplotlib import rc_context
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from stoxx_assets.analytics.reconciliation.model import Reconciliation, Step
+from stoxx_assets.analytics.reconciliation.model import ErrorStep, Reconciliation
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.reports.files import replacing
@@ -74,7 +74,7 @@ def _figure(result: Reconciliation) -> Figure:
     return figure
 
 
-def _label(step: Step) -> str:
+def _label(step: ErrorStep) -> str:
     suspects = step.cause.suspects
     named = ", ".join(suspects[:_NAMED_SUSPECTS]) + (", ..." if len(suspects) > _NAMED_SUSPECTS else "")
     return _printable(f"{step.date}: {step.cause.kind.replace('_', ' ')}" + (f" ({named})" if named else ""))

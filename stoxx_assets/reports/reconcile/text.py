@@ -5,7 +5,7 @@ from textwrap import wrap
 
 import numpy as np
 
-from stoxx_assets.analytics.reconciliation.model import DailyError, Reconciliation, Step
+from stoxx_assets.analytics.reconciliation.model import DailyError, ErrorStep, Reconciliation
 
 _WIDTH, _CHART_COLUMNS, _CHART_ROWS = 110, 72, 9
 _LISTED_DAYS = 3
@@ -64,7 +64,7 @@ def _unmatched(side: str, days: list[date], first: date, last: date) -> list[str
     return [f"  Only {side} have {_days(len(days))}: {where} that period."] if days else []
 
 
-def _step(step: Step) -> list[str]:
+def _step(step: ErrorStep) -> list[str]:
     head = f"  {step.date}  {step.step_bp:>+z9,.2f}  "
     text = step.cause.text + (f" It reverses on {step.reversed_on}." if step.reversed_on else "")
     return wrap(text, _WIDTH, initial_indent=head, subsequent_indent=" " * len(head), break_on_hyphens=False)

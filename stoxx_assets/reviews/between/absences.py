@@ -6,7 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 from stoxx_assets.reviews.between.change import Change
-from stoxx_assets.reviews.between.evidence import Evidence
+from stoxx_assets.reviews.between.security_history import SecurityHistory
 from stoxx_assets.reviews.between.timetable import Timetable
 from stoxx_assets.reviews.between.trade_days import TradeDays
 
@@ -41,16 +41,16 @@ def absences_of(
     return absences
 
 
-def missed_changes(missed: Sequence[Change], absence: Absence, evidence: Evidence) -> Iterator[Change]:
+def missed_changes(missed: Sequence[Change], absence: Absence, history: SecurityHistory) -> Iterator[Change]:
     """Of what falls due during an absence, the last figures and the last sector wait for its end. The rest lapses."""
     latest = {change.kind: change for change in sorted(missed, key=lambda change: change.effective)}
     for change in missed:
         reason = f"it was due on {change.effective}, but the security is deleted from {absence.since}"
         security_id, back_on = change.fact["security_id"], absence.back_on
         can_wait = back_on < date.max and change.kind in ("shares", "sector") and latest[change.kind] is change
-        stated = evidence.stated.get(security_id, ()) if change.shares else ()
+        stated = history.stated.get(security_id, ()) if change.shares else ()
         if can_wait and not any(change.effective < count.effective <= back_on for count in stated):
-            shares = change.shares and evidence.carried(security_id, change.shares, change.effective, back_on)
+            shares = change.shares and history.carried(security_id, change.shares, change.effective, back_on)
             yield replace(change, effective=back_on, shares=shares).noting(f"{reason}, until it has traded again")
         else:
             yield change.dropped(reason)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from stoxx_assets.errors import Problem
 from stoxx_assets.reviews.between.change import Change, Fact, contradiction, without_noise
-from stoxx_assets.reviews.between.evidence import Evidence, StatedCount
+from stoxx_assets.reviews.between.security_history import SecurityHistory, StatedCount
 from stoxx_assets.reviews.between.timetable import NOTICE, Timetable
 
 SHARES_THRESHOLD = 0.10
@@ -29,9 +29,11 @@ class _Figure(NamedTuple):
 class Counts:
     """One security's share count and free float. Give it the facts in the order in which they became known."""
 
-    def __init__(self, security_id: str, evidence: Evidence, timetable: Timetable, problems: list[Problem]) -> None:
-        self._id, self._evidence, self._timetable, self._problems = security_id, evidence, timetable, problems
-        self._stated = sorted(evidence.stated.get(security_id, ()), key=lambda count: count.effective)
+    def __init__(
+        self, security_id: str, history: SecurityHistory, timetable: Timetable, problems: list[Problem]
+    ) -> None:
+        self._id, self._history, self._timetable, self._problems = security_id, history, timetable, problems
+        self._stated = sorted(history.stated.get(security_id, ()), key=lambda count: count.effective)
         self._stated_so_far = 0
         self._shares: _Figure | None = None
         self._free_float: _Figure | None = None
@@ -46,7 +48,7 @@ class Counts:
         known, shares, free_float = fact["known_date"], fact["shares"], fact["free_float"]
         self._catch_up(known)
         if self._shares and self._free_float:
-            shares_before = self._evidence.carried(self._id, self._shares.value, self._shares.as_of, known)
+            shares_before = self._history.carried(self._id, self._shares.value, self._shares.as_of, known)
             self._schedule_report(fact, shares_before, self._free_float.value)
         elif shares and free_float:
             rule = "the security's first figures apply at once"
@@ -88,7 +90,7 @@ class Counts:
                     shares, shares_from = _Figure(change.known, True, change.shares), change
                 if change.free_float and change.known >= free_float.as_of:
                     free_float, free_float_from = _Figure(change.known, True, change.free_float), change
-            count = self._evidence.carried(self._id, shares.value, shares.as_of, effective)
+            count = self._history.carried(self._id, shares.value, shares.as_of, effective)
             for change in due:
                 if change is not shares_from and change is not free_float_from:
                     winner = "a row of shares" if is_stated else "a more recent figure"

@@ -8,7 +8,7 @@ from datetime import date
 from stoxx_assets.engine.actions import WORTHLESS
 from stoxx_assets.errors import Problem
 from stoxx_assets.reviews.between.change import Change, Fact, contradiction
-from stoxx_assets.reviews.between.evidence import Evidence
+from stoxx_assets.reviews.between.security_history import SecurityHistory
 from stoxx_assets.reviews.between.timetable import Timetable
 
 PAID_IN_CASH = ("cash", "cash_and_stock", "cash_or_stock")
@@ -16,22 +16,22 @@ PAID_IN_STOCK = ("stock", "cash_and_stock")
 
 
 def priced(
-    deletion: Change, facts: Sequence[Fact], evidence: Evidence, timetable: Timetable, problems: list[Problem]
+    deletion: Change, facts: Sequence[Fact], history: SecurityHistory, timetable: Timetable, problems: list[Problem]
 ) -> Change:
     """`facts` are the security's, oldest first. Only what is known on its last day in the index counts."""
     security_id, last_day = deletion.fact["security_id"], timetable.shift(deletion.effective, -1)
-    if last_day > evidence.last_day:
+    if last_day > history.last_day:
         return deletion.noting(f"the price is settled on {last_day}")
     known = [fact for fact in facts if fact["known_date"] <= last_day]
     is_takeover, offer = deletion.fact["fact"] == "takeovers", _open_offer(deletion, known)
     # With no terms to go by, a single missing close must not write a stock off.
     recent = last_day if offer else timetable.shift(last_day, -1)
-    if evidence.trades.last(security_id, last_day) >= recent or evidence.is_market_shut(security_id, last_day):
+    if history.trades.last(security_id, last_day) >= recent or history.is_market_shut(security_id, last_day):
         return deletion.noting("at its traded price")
-    if offer and pays_in_new_company(offer, deletion.successor_id, last_day, evidence):
+    if offer and pays_in_new_company(offer, deletion.successor_id, last_day, history):
         return deletion.noting(f"neither it nor {deletion.successor_id} has traded, so at its last close")
     if offer:
-        price = artificial_price(offer, last_day, evidence, problems)
+        price = artificial_price(offer, last_day, history, problems)
         return replace(deletion, price=price).noting(f"not traded, so at the {offer['payment']} terms of the offer")
     if is_takeover:
         return deletion.noting("not traded and no terms are given, so at its last close")
@@ -51,10 +51,10 @@ def latest_terms(known: Sequence[Fact]) -> tuple[Fact | None, str | None]:
     return offer, status
 
 
-def pays_in_new_company(offer: Fact, successor_id: str | None, day: date, evidence: Evidence) -> bool:
+def pays_in_new_company(offer: Fact, successor_id: str | None, day: date, history: SecurityHistory) -> bool:
     """Whether the offer is in shares of a successor that has no close yet, and so takes its value from the target."""
     is_in_successor = offer["payment"] in PAID_IN_STOCK and offer["acquirer_id"] == successor_id
-    return is_in_successor and math.isnan(evidence.close(offer["acquirer_id"], day))
+    return is_in_successor and math.isnan(history.close(offer["acquirer_id"], day))
 
 
 def _open_offer(deletion: Change, known: Sequence[Fact]) -> Fact | None:
@@ -65,13 +65,13 @@ def _open_offer(deletion: Change, known: Sequence[Fact]) -> Fact | None:
     return offer if status != "pending" and deletion.fact["type"] in ("suspension", "delisting") else None
 
 
-def artificial_price(offer: Fact, day: date, evidence: Evidence, problems: list[Problem]) -> float | None:
+def artificial_price(offer: Fact, day: date, history: SecurityHistory, problems: list[Problem]) -> float | None:
     """What the offer pays for one share at the day's closes and rates. None, with a problem, if one is missing."""
     target, acquirer, price = offer["security_id"], offer["acquirer_id"], 0.0
-    quoted_in = evidence.security[target]["currency"]
+    quoted_in = history.security[target]["currency"]
 
     def converted(amount: float, currency: str) -> float:
-        rate = evidence.rate(currency, quoted_in, day)
+        rate = history.rate(currency, quoted_in, day)
         if math.isnan(rate):
             problems.append(
                 contradiction(offer, f"its deletion price needs a rate of {currency} to {quoted_in} by {day}")
@@ -81,10 +81,10 @@ def artificial_price(offer: Fact, day: date, evidence: Evidence, problems: list[
     if offer["payment"] in PAID_IN_CASH:
         price += converted(offer["cash_term"], offer["currency"] or quoted_in)
     if offer["payment"] in PAID_IN_STOCK:
-        close = evidence.close(acquirer, day)
+        close = history.close(acquirer, day)
         if math.isnan(close):
             problems.append(contradiction(offer, f"its deletion price needs a close of {acquirer} by {day}"))
-        shares = offer["stock_term"] * evidence.subdivision(acquirer, offer["known_date"], day)
-        price += converted(close * shares, evidence.security[acquirer]["currency"])
-    price /= evidence.subdivision(target, offer["known_date"], day)
+        shares = offer["stock_term"] * history.subdivision(acquirer, offer["known_date"], day)
+        price += converted(close * shares, history.security[acquirer]["currency"])
+    price /= history.subdivision(target, offer["known_date"], day)
     return None if math.isnan(price) else max(price, WORTHLESS)

@@ -14,7 +14,6 @@ from stoxx_assets.reviews.between.absences import Absence, absences_of, missed_c
 from stoxx_assets.reviews.between.change import Change, Fact, contradiction
 from stoxx_assets.reviews.between.counts import Counts
 from stoxx_assets.reviews.between.deletion_prices import priced
-from stoxx_assets.reviews.between.evidence import AdjustedHistory, Evidence
 from stoxx_assets.reviews.between.offer_prices import (
     Target,
     halted_prices,
@@ -24,6 +23,7 @@ from stoxx_assets.reviews.between.offer_prices import (
 from stoxx_assets.reviews.between.relistings import relistings
 from stoxx_assets.reviews.between.removals import REMOVALS
 from stoxx_assets.reviews.between.sectors import sector_changes
+from stoxx_assets.reviews.between.security_history import AdjustedHistory, SecurityHistory
 from stoxx_assets.reviews.between.suspensions import suspension_changes
 from stoxx_assets.reviews.between.takeovers import Takeover
 from stoxx_assets.reviews.between.timetable import Timetable
@@ -70,9 +70,9 @@ def scheduled_changes(
         has_lines = not facts.keys().isdisjoint(market.corporate_actions.filter(CREATES_LINE)["other_security_id"])
         for _ in range(2 if has_lines else 1):
             counted = undeleted.with_changes(rows.filter(change="shares"))
-            evidence = Evidence(adjusted(counted), market.shares, trades)
+            history = SecurityHistory(adjusted(counted), market.shares, trades)
             problems = []
-            rows = _frame(_changes(facts, market.deletions, evidence, timetable, problems), timetable)
+            rows = _frame(_changes(facts, market.deletions, history, timetable, problems), timetable)
     returns = _frame(relistings(market.with_changes(rows), facts, trades, timetable), timetable)
     rows = pl.concat([rows, returns]).sort(*SCHEDULED_CHANGES.key, "rule")
     return rows, [*problems, *_deleted_successors(market.with_changes(rows))]
@@ -81,33 +81,33 @@ def scheduled_changes(
 def _changes(
     facts: Mapping[str, Sequence[Fact]],
     stated_deletions: pl.DataFrame,
-    evidence: Evidence,
+    history: SecurityHistory,
     timetable: Timetable,
     problems: list[Problem],
 ) -> list[Change]:
     stated = dict(stated_deletions.group_by("security_id").agg("ex_date").rows())
     changes, targets = [], []
     for security_id, own in facts.items():
-        due, takeover = _by_rule(own, evidence, timetable, problems)
+        due, takeover = _by_rule(own, history, timetable, problems)
         deletions = [change for change in due if change.kind == "deletion"]
-        away = absences_of(security_id, stated.get(security_id, ()), deletions, evidence.trades, timetable)
+        away = absences_of(security_id, stated.get(security_id, ()), deletions, history.trades, timetable)
         missing: list[Problem] = []
-        settled = list(_around_absences(due, away, own, evidence, timetable, missing))
+        settled = list(_around_absences(due, away, own, history, timetable, missing))
         changes += settled
         if any(fact["fact"] == TAKEOVERS.name for fact in own):
             targets.append(Target(security_id, own, settled, takeover.awaited(), away))
             # What its deletion price lacks, the days before it lack too.
-            changes += () if missing else halted_prices(targets[-1], evidence, timetable, missing)
+            changes += () if missing else halted_prices(targets[-1], history, timetable, missing)
         problems += missing
-    changes += successor_prices(targets, evidence, timetable, problems)
-    return list(noting_what_successors_lack(changes, evidence, timetable))
+    changes += successor_prices(targets, history, timetable, problems)
+    return list(noting_what_successors_lack(changes, history, timetable))
 
 
 def _around_absences(
     changes: Sequence[Change],
     absences: Sequence[Absence],
     facts: Sequence[Fact],
-    evidence: Evidence,
+    history: SecurityHistory,
     timetable: Timetable,
     problems: list[Problem],
 ) -> Iterator[Change]:
@@ -120,19 +120,19 @@ def _around_absences(
             # A target that is delisted before its takeover is due still has its surviving stock.
             takeovers = (one for one in changes if one.successor_id and one.effective >= listed_since)
             heirs = (one.successor_id for one in takeovers if one.known < absence.since)
-            yield priced(replace(deletion, successor_id=next(heirs, None)), facts, evidence, timetable, problems)
-        yield from missed_changes([one for one in remaining if absence.holds(one.effective)], absence, evidence)
+            yield priced(replace(deletion, successor_id=next(heirs, None)), facts, history, timetable, problems)
+        yield from missed_changes([one for one in remaining if absence.holds(one.effective)], absence, history)
         remaining = [change for change in remaining if not absence.holds(change.effective)]
         listed_since = absence.back_on
     yield from remaining
 
 
 def _by_rule(
-    facts: Sequence[Fact], evidence: Evidence, timetable: Timetable, problems: list[Problem]
+    facts: Sequence[Fact], history: SecurityHistory, timetable: Timetable, problems: list[Problem]
 ) -> tuple[list[Change], Takeover]:
     security_id = facts[0]["security_id"]
-    counts = Counts(security_id, evidence, timetable, problems)
-    takeover = Takeover(evidence.security[security_id]["country"], counts, evidence.trades, timetable, problems)
+    counts = Counts(security_id, history, timetable, problems)
+    takeover = Takeover(history.security[security_id]["country"], counts, history.trades, timetable, problems)
     for fact in facts:
         if fact["fact"] == REPORTED_SHARES.name:
             counts.report(fact)
@@ -143,7 +143,7 @@ def _by_rule(
         *counts.changes(),
         *takeover.changes(),
         *sector_changes([fact for fact in facts if fact["fact"] == SECTOR_CHANGES.name], timetable),
-        *suspension_changes(suspensions, evidence, timetable, problems),
+        *suspension_changes(suspensions, history, timetable, problems),
         *(REMOVALS[fact["type"]](fact, timetable) for fact in facts if fact.get("type") in REMOVALS),
     ]
     return changes, takeover

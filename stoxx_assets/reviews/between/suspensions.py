@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from stoxx_assets.errors import Problem
 from stoxx_assets.reviews.between.change import Change, Fact, contradiction
-from stoxx_assets.reviews.between.evidence import Evidence
+from stoxx_assets.reviews.between.security_history import SecurityHistory
 from stoxx_assets.reviews.between.timetable import NOTICE, Timetable
 
 SECTION = "8.6.2"
@@ -18,23 +18,23 @@ _FRIDAY_TO_WEDNESDAY = timedelta(days=5)
 
 
 def suspension_changes(
-    facts: Sequence[Fact], evidence: Evidence, timetable: Timetable, problems: list[Problem]
+    facts: Sequence[Fact], history: SecurityHistory, timetable: Timetable, problems: list[Problem]
 ) -> Iterator[Change]:
     """`facts` are one security's, oldest first. Each holds until a later one with the same first day replaces it."""
-    problems += _overlaps(facts, evidence)
+    problems += _overlaps(facts, history)
     for place, fact in enumerate(facts):
         updates = (later["known_date"] for later in facts[place + 1 :] if later["event_date"] == fact["event_date"])
         replaced_on = next(updates, date.max)
         # Only prices can show that a suspension has lasted, so nothing is decided beyond them.
-        until = min(replaced_on - timedelta(days=1), evidence.last_day)
+        until = min(replaced_on - timedelta(days=1), history.last_day)
         deletions = [
             deletion
             for day, deletion in (*_on_tenth_day(fact, timetable), *_in_review_week(fact, timetable, until))
-            if day <= until and not fact["corporate_event"] and _lasts(fact, day, evidence)
+            if day <= until and not fact["corporate_event"] and _lasts(fact, day, history)
         ]
-        stays = Change(fact, SECTION, _why_it_stays(fact, replaced_on, evidence))
+        stays = Change(fact, SECTION, _why_it_stays(fact, replaced_on, history))
         since = timetable.shift(max(fact["event_date"], fact["known_date"]), 0)
-        if (fact["corporate_event"] or fact["resumption_date"]) and _lasts(fact, since, evidence):
+        if (fact["corporate_event"] or fact["resumption_date"]) and _lasts(fact, since, history):
             # This row stands even if a deletion follows: the lists made before that must not change.
             yield replace(stays, kind="kept", effective=since)
         elif not deletions:
@@ -62,24 +62,24 @@ def _in_review_week(fact: Fact, timetable: Timetable, until: date) -> Iterator[t
             yield tuesday, Change(fact, SECTION, rule, "deletion", review.effective)
 
 
-def _lasts(fact: Fact, day: date, evidence: Evidence) -> bool:
+def _lasts(fact: Fact, day: date, history: SecurityHistory) -> bool:
     """A close on the first day may be from before the halt."""
-    return bool(evidence.trades.last(fact["security_id"], day) <= fact["event_date"])
+    return bool(history.trades.last(fact["security_id"], day) <= fact["event_date"])
 
 
-def _why_it_stays(fact: Fact, replaced_on: date, evidence: Evidence) -> str:
+def _why_it_stays(fact: Fact, replaced_on: date, history: SecurityHistory) -> str:
     if fact["corporate_event"]:
         return "it stays, as a corporate event is the cause of the suspension"
     if fact["resumption_date"]:
         return f"it stays, as trading is announced to resume on {fact['resumption_date']}"
-    if not _lasts(fact, min(replaced_on, evidence.last_day), evidence):
+    if not _lasts(fact, min(replaced_on, history.last_day), history):
         return "it traded again before a deletion was due"
     if replaced_on < date.max:
         return f"the news of {replaced_on} came before a deletion was due"
     return "it has not yet been suspended for 10 trading days, or on the Tuesday of a review week"
 
 
-def _overlaps(facts: Sequence[Fact], evidence: Evidence) -> list[Problem]:
+def _overlaps(facts: Sequence[Fact], history: SecurityHistory) -> list[Problem]:
     latest = {fact["event_date"]: fact for fact in facts}
     return [
         contradiction(
@@ -87,7 +87,7 @@ def _overlaps(facts: Sequence[Fact], evidence: Evidence) -> list[Problem]:
             f"a suspension starts on {second}, but the one from {first} has not ended. An update keeps the event_date",
         )
         for first, second in pairwise(sorted(latest))
-        if second <= evidence.last_day
+        if second <= history.last_day
         and latest[first]["resumption_date"] is None
-        and _lasts(latest[first], second, evidence)
+        and _lasts(latest[first], second, history)
     ]

@@ -18,7 +18,7 @@ MEDIAN_TO_DEVIATION = 1.4826
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ComparedDays:
     """A `place` counts the compared days, and stands for the move since the compared day before it.
 
     Arrays cover all the market's securities, since the other side may hold some that we do not.
@@ -43,7 +43,7 @@ class Evidence:
         return self.valuation.securities["currency"].to_list()
 
     @cached_property
-    def steps(self) -> Floats:
+    def error_changes(self) -> Floats:
         """The change of the logarithmic error, which is zero on the first day."""
         error = np.log(self.ours / self.theirs)
         return np.diff(error, prepend=error[0])

@@ -57,7 +57,7 @@ def _count_action(step: dict[str, Any], earlier: Sequence[_CountAction]) -> _Cou
     return _CountAction(step["ex_date"], step["share_ratio"], step["tendered_shares"], free_ratio)
 
 
-class Evidence:
+class SecurityHistory:
     def __init__(self, adjusted: AdjustedHistory, stated_shares: pl.DataFrame, trades: TradeDays) -> None:
         self.market, self._prices, self.trades = adjusted.market, adjusted.prices, trades
         self.last_day = self.market.history.last

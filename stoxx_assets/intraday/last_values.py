@@ -22,7 +22,7 @@ class Block(NamedTuple):
     moment: Integers
 
 
-class Board:
+class LastValues:
     def __init__(self, symbols: Symbols, starts: Collection[int]) -> None:
         """`starts` are the marks at which dissemination periods begin."""
         count = len(symbols)

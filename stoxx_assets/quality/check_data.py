@@ -37,7 +37,7 @@ def cells_of(flags: Flags) -> tuple[Integers, Integers]:
 
 
 @dataclass(frozen=True)
-class Observation:
+class CheckData:
     market: Market
     prices: VariantPrices
     indices: Sequence[Positions]

@@ -12,7 +12,7 @@ from stoxx_assets.analytics.snapshot import security_of
 from stoxx_assets.engine.arrays import dates
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.reviews.between.timetable import NOTICE_DAYS, Timetable
-from stoxx_assets.reviews.evidence import Evidence
+from stoxx_assets.reviews.review_data import ReviewData
 
 
 class SpinOff(NamedTuple):
@@ -27,15 +27,15 @@ class SpinOff(NamedTuple):
     """The day on which the notice to the member that it displaces has run out (8.4)."""
 
 
-class Happenings:
-    def __init__(self, evidence: Evidence, period: DateRange) -> None:
-        self.evidence, self.period, market = evidence, period, evidence.market
+class MemberEvents:
+    def __init__(self, data: ReviewData, period: DateRange) -> None:
+        self.data, self.period, market = data, period, data.market
         self.deletions = self._by_day(market.deletions, "ex_date")
         self.sector_changes = self._by_day(market.sector_changes, "effective_date")
 
     def successors(self, day: date) -> dict[int, int]:
         """The surviving stock of each target whose latest deletion up to the day has one."""
-        market = self.evidence.market
+        market = self.data.market
         if market.successors.is_empty():
             return {}
         latest = market.deletions.filter(pl.col("ex_date") <= day).group_by("security_id").agg(pl.max("ex_date"))
@@ -46,10 +46,10 @@ class Happenings:
     @cached_property
     def spin_offs(self) -> dict[date, list[SpinOff]]:
         """By the day on which they are decided. Those just before the period may still displace a member in it."""
-        market, timetable, by_day = self.evidence.market, Timetable(self.evidence.calendar), defaultdict(list)
+        market, timetable, by_day = self.data.market, Timetable(self.data.calendar), defaultdict(list)
         actions = market.corporate_actions.filter(pl.col("ex_date") <= self.period.last, type="spin_off")
         if actions.height:
-            lines = self.evidence.records.lines.filter(
+            lines = self.data.records.lines.filter(
                 pl.col("leaves").is_between(timetable.shift(self.period.first, -NOTICE_DAYS), self.period.last),
                 pl.col("security_id").is_in(actions["other_security_id"].implode()),
             ).sort("security_id", "ex_date")
@@ -69,18 +69,18 @@ class Happenings:
 
     def announcements(self, day: date, *, of_sectors: bool) -> dict[int, date]:
         """When each deletion, and perhaps each sector change, that takes effect on the day was announced."""
-        market, eve = self.evidence.market, self.evidence.calendar.previous(day)
+        market, eve = self.data.market, self.data.calendar.previous(day)
         sectors = market.sector_changes.select("security_id", ex_date="effective_date", announced_date="known_date")
-        rows = pl.concat([self.evidence.deletions, sectors if of_sectors else sectors.clear()])
+        rows = pl.concat([self.data.deletions, sectors if of_sectors else sectors.clear()])
         rows = rows.filter(pl.col("ex_date").is_between(eve, day, closed="right"), pl.col("announced_date") < day)
         rows = rows.sort("announced_date", descending=True)
         return dict(zip(security_of(market, rows).tolist(), rows["announced_date"], strict=True))
 
     def _by_day(self, rows: pl.DataFrame, column: str) -> dict[date, list[int]]:
-        calendar, by_day = self.evidence.calendar, defaultdict(list)
+        calendar, by_day = self.data.calendar, defaultdict(list)
         close_before = calendar.previous(self.period.first)
         rows = rows.filter(pl.col(column).is_between(close_before, self.period.last, closed="right"))
-        days, places = calendar.on_or_after(dates(rows, column)), security_of(self.evidence.market, rows)
+        days, places = calendar.on_or_after(dates(rows, column)), security_of(self.data.market, rows)
         for day, security in zip(days.tolist(), places.tolist(), strict=True):
             by_day[day].append(security)
         return dict(by_day)

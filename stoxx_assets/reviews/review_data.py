@@ -25,14 +25,14 @@ from stoxx_assets.engine.closes import NEVER_TRADED
 from stoxx_assets.engine.events import NEW_LINE
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.schedule import Review
-from stoxx_assets.reviews import standing
+from stoxx_assets.reviews import eligibility as eligibility
 from stoxx_assets.reviews.records import Records
 from stoxx_assets.reviews.review_counts import counts_for_review, review_under_way
 
 FEWEST_RETURNS = 20
 
 
-class Evidence:
+class ReviewData:
     """One calendar's market, shared by all its indices."""
 
     def __init__(self, market: Market, calendar: Calendar, records: Records) -> None:
@@ -53,13 +53,13 @@ class Evidence:
     def barred(self, close: date) -> Flags:
         """The stocks that may not join at a close, as they are known to be suspended, bankrupt or due for deletion."""
         close = min(close, self.last_close)
-        doomed = self._among(standing.due_for_deletion(self.market, self.deletions, close))
-        return doomed | self._still_suspended(standing.begun_suspensions(self.market, close), close)
+        doomed = self._among(eligibility.due_for_deletion(self.market, self.deletions, close))
+        return doomed | self._still_suspended(eligibility.begun_suspensions(self.market, close), close)
 
     def excused(self, close: date) -> Flags:
         """The stocks in a suspension that is no ground for deletion (8.6.2), with no trade since."""
         close = min(close, self.last_close)
-        return self._still_suspended(standing.kept_suspensions(self.market, close), close)
+        return self._still_suspended(eligibility.kept_suspensions(self.market, close), close)
 
     def supersectors(self, day: date) -> pl.Series:
         changes = self.market.sector_changes.filter(pl.col("effective_date") <= day)
@@ -91,7 +91,7 @@ class Evidence:
 
     @cached_property
     def deletions(self) -> pl.DataFrame:
-        return standing.announced_deletions(self.market, self.calendar)
+        return eligibility.announced_deletions(self.market, self.calendar)
 
     @cached_property
     def restating_actions(self) -> pl.DataFrame:
@@ -125,7 +125,7 @@ class Evidence:
         return Restatements(keys, floats(steps, "ratio"))
 
     def _still_suspended(self, suspensions: pl.DataFrame, close: date) -> Flags:
-        names = standing.still_suspended(suspensions, self.records.trades, close) if suspensions.height else ()
+        names = eligibility.still_suspended(suspensions, self.records.trades, close) if suspensions.height else ()
         return self._among(names)
 
     def _among(self, names: Collection[str]) -> Flags:
@@ -140,15 +140,13 @@ def _product(ratios: Restatements, security: Integers, after: Dates | date, thro
 class Snapshot:
     """What was known at one day's close. NaN stands for a figure that was not."""
 
-    def __init__(self, evidence: Evidence, day: date, review: Review | None = None) -> None:
+    def __init__(self, data: ReviewData, day: date, review: Review | None = None) -> None:
         """With a `review`, the shares and free floats are those that it will implement."""
-        self.evidence, self.day = evidence, day
+        self.data, self.day = data, day
         self.shares, self.free_float = (
-            counts_for_review(
-                evidence.market, evidence.calendar, review, day, evidence.share_counts, evidence.share_ratio
-            )
+            counts_for_review(data.market, data.calendar, review, day, data.share_counts, data.share_ratio)
             if review
-            else evidence.share_counts(day)
+            else data.share_counts(day)
         )
         self.price, self._traded_values = cache(self._price), cache(self._adtv_rows)
         self.volatility, self.traded_within = cache(self._volatility), cache(self._traded_within)
@@ -164,7 +162,7 @@ class Snapshot:
 
     @cached_property
     def has_traded(self) -> Flags:
-        traded: Flags = self.evidence.records.prices.closes.traded_on[:, self._close] != NEVER_TRADED
+        traded: Flags = self.data.records.prices.closes.traded_on[:, self._close] != NEVER_TRADED
         return traded
 
     @property
@@ -173,7 +171,7 @@ class Snapshot:
 
     @cached_property
     def is_excused(self) -> Flags:
-        return self.evidence.excused(self.day)
+        return self.data.excused(self.day)
 
     @cached_property
     def dividend_yield(self) -> Floats:
@@ -186,47 +184,47 @@ class Snapshot:
     @cached_property
     def _dividends(self) -> pl.DataFrame:
         """Of what lies ahead, only the rows count that say they had been announced or cancelled."""
-        evidence, market = self.evidence, self.evidence.market
+        data, market = self.data, self.data.market
         was_known = (pl.col("ex_date") <= self.day) | (pl.col("announced_date") <= self.day)
         dividends = market.dividends.filter(was_known | (pl.col("cancelled_date") <= self.day))
         known = replace(market, dividends=dividends, corporate_actions=market.corporate_actions.filter(was_known))
-        return security_dps(known, evidence.records.prices, evidence.restating_actions, [self.day])
+        return security_dps(known, data.records.prices, data.restating_actions, [self.day])
 
     @cached_property
     def _close(self) -> int:
-        return int(place_of_close(self.evidence.records.prices.days, np.array([self.day], dtype="datetime64[D]"))[0])
+        return int(place_of_close(self.data.records.prices.days, np.array([self.day], dtype="datetime64[D]"))[0])
 
     def _price(self, currency: str) -> Floats:
-        evidence, prices = self.evidence, self.evidence.records.prices
-        security = np.arange(len(evidence.ids))
+        data, prices = self.data, self.data.records.prices
+        security = np.arange(len(data.ids))
         price = closing_prices(prices, security, np.full(len(security), self._close))
         # Tomorrow's deletion may have put its own price in the place of today's close.
-        leaves = ~evidence.market.live_on(evidence.calendar.next(self.day))
+        leaves = ~data.market.live_on(data.calendar.next(self.day))
         price = np.where(leaves, prices.closes.close[:, self._close], price)
-        (quotes, quote_of), day = evidence.market.quote_currencies, np.array([self.day], dtype="datetime64[D]")
-        rates = np.concatenate([evidence.market.rates.factor(quote, currency, day) for quote in quotes])
+        (quotes, quote_of), day = data.market.quote_currencies, np.array([self.day], dtype="datetime64[D]")
+        rates = np.concatenate([data.market.rates.factor(quote, currency, day) for quote in quotes])
         converted: Floats = np.where(self.has_price, price, np.nan) * rates[quote_of]
         return converted
 
     def _traded_within(self, days: int) -> Flags:
         """A close with a volume of zero is no trade."""
-        since = np.busday_offset(self.day, -days, busdaycal=self.evidence.calendar.rule).item()
-        recent = self.evidence.records.trades.filter(pl.col("date").is_between(since, self.day, closed="right"))
+        since = np.busday_offset(self.day, -days, busdaycal=self.data.calendar.rule).item()
+        recent = self.data.records.trades.filter(pl.col("date").is_between(since, self.day, closed="right"))
         traded = recent.filter(pl.col("volume").ne_missing(0))["security_id"].unique()
-        return self.evidence.ids.is_in(traded.implode()).to_numpy()
+        return self.data.ids.is_in(traded.implode()).to_numpy()
 
     def _adtv_rows(self, currency: str, period: str) -> pl.DataFrame:
-        evidence = self.evidence
-        year = trailing_months(evidence.calendar, self.day, LONGEST_PERIOD)
-        recent = evidence.records.trades.select(TRADE_COLUMNS).filter(pl.col("date").is_between(*year))
-        trades = pl.concat([recent, evidence.first_trades.filter(pl.col("date") < year.first)], how="diagonal")
-        rows = security_adtv(evidence.market, evidence.calendar, trades, [self.day], currency)
+        data = self.data
+        year = trailing_months(data.calendar, self.day, LONGEST_PERIOD)
+        recent = data.records.trades.select(TRADE_COLUMNS).filter(pl.col("date").is_between(*year))
+        trades = pl.concat([recent, data.first_trades.filter(pl.col("date") < year.first)], how="diagonal")
+        rows = security_adtv(data.market, data.calendar, trades, [self.day], currency)
         return rows.filter(period=period)
 
     def _volatility(self, months: int) -> Floats:
         """Of returns in the quote currency against the adjusted close before, on the days with a new close."""
-        prices = self.evidence.records.prices
-        since = np.datetime64(trailing_months(self.evidence.calendar, self.day, months).first)
+        prices = self.data.records.prices
+        since = np.datetime64(trailing_months(self.data.calendar, self.day, months).first)
         days = np.arange(max(int(np.searchsorted(prices.days, since)), 1), self._close + 1)
         security, day = np.repeat(np.arange(len(self.shares)), len(days)), np.tile(days, len(self.shares))
         shape, closes = (len(self.shares), len(days)), prices.closes
@@ -240,27 +238,27 @@ class Snapshot:
 
     def _lacks_rate(self, rows: pl.DataFrame) -> Flags:
         lacking = rows.filter(pl.col("reason").str.contains("currency has no rate", literal=True))
-        return self.evidence.ids.is_in(lacking["security_id"].implode()).to_numpy()
+        return self.data.ids.is_in(lacking["security_id"].implode()).to_numpy()
 
     def _spread(self, rows: pl.DataFrame, column: str) -> Floats:
         values = np.full(len(self.shares), np.nan)
-        values[security_of(self.evidence.market, rows)] = floats(rows, column)
+        values[security_of(self.data.market, rows)] = floats(rows, column)
         return values
 
 
 class _Eve(Snapshot):
     """The close at which stocks join. A merger's new company may have no figures of its own before it does (8.3.2)."""
 
-    def __init__(self, evidence: Evidence, joins_on: date) -> None:
-        super().__init__(evidence, min(evidence.calendar.previous(joins_on), evidence.last_close))
+    def __init__(self, data: ReviewData, joins_on: date) -> None:
+        super().__init__(data, min(data.calendar.previous(joins_on), data.last_close))
         is_new = np.isnan(self.shares)
-        for figures, first in zip((self.shares, self.free_float), evidence.share_counts(joins_on), strict=True):
+        for figures, first in zip((self.shares, self.free_float), data.share_counts(joins_on), strict=True):
             figures[is_new] = first[is_new]
 
     @property
     def has_price(self) -> Flags:
         """A trade, or the value that the terms of a takeover imply."""
-        valued = self.evidence.market.scheduled_changes.filter(pl.col("known_date") <= self.day, change="price")
+        valued = self.data.market.scheduled_changes.filter(pl.col("known_date") <= self.day, change="price")
         has_price = self.has_traded.copy()
-        has_price[security_of(self.evidence.market, valued)] = True
+        has_price[security_of(self.data.market, valued)] = True
         return has_price
