@@ -22,7 +22,7 @@ _MANY_MEMBERS, _SOONER = 20, 6
 
 
 def absent_dividends(data: CheckData) -> Iterator[Finding]:
-    """One finding on the day on which the wait becomes too long, for all the indices of which that is true."""
+    """Finds the day on which indices have waited too long for a dividend, with one finding for all of them."""
     wait = np.timedelta64(round(data.settings.threshold(NO_DIVIDENDS)), "D")
     paid = data.market.dividends.filter(IS_PAID, pl.col("amount") > 0, pl.col("ex_date") <= data.day(-1))
     first_paid = np.append(dates(paid, "ex_date"), np.datetime64(date.max)).min()
@@ -49,7 +49,7 @@ def absent_dividends(data: CheckData) -> Iterator[Finding]:
 
 
 def _has_payer(index: Positions, payer: Integers, ex_date: Dates, within: np.timedelta64, is_asked: Flags) -> Flags:
-    """By day: whether one of that day's members has gone ex-dividend within that time."""
+    """Whether, on each day, one of its members has gone ex-dividend within that time."""
     day, has_payer = np.arange(len(index.days)), ~is_asked
     starts, ends = np.searchsorted(index.days, ex_date), np.searchsorted(index.days, ex_date + within)
     # One dividend covers a year, so a few usually settle it.

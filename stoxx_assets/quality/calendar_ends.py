@@ -17,7 +17,7 @@ from stoxx_assets.tables.checks import CALENDAR_ENDS
 def ending_calendars(
     market: Market, indices: Sequence[IndexDefinition], compositions: Callable[[], pl.DataFrame], settings: Settings
 ) -> list[Finding]:
-    """One finding for each such calendar that an index has, or that the checks consult for a member.
+    """One finding for each calendar near its end that an index has, or that the checks consult for a member.
 
     The days are counted from the last price, so a home that only holds history has none. A finding is the same
     from one run to the next, so it is alerted once and acknowledged once.
@@ -32,7 +32,7 @@ def ending_calendars(
 
 
 def ended_calendar_notes(indices: Iterable[IndexDefinition], last_price: date) -> list[str]:
-    """For calculations in memory, which have no findings: the indices' calendars that end before the prices do."""
+    """Warnings of the indices' calendars that end before the prices do, for the Python API, which has no findings."""
     return [
         f"The holidays of {name} are known up to {end}. Later, every weekday counts as open unless `holidays` or "
         "`closures` lists it."
@@ -44,7 +44,7 @@ def ended_calendar_notes(indices: Iterable[IndexDefinition], last_price: date) -
 def _exchanges_of_members(
     market: Market, indices: Sequence[IndexDefinition], compositions: Callable[[], pl.DataFrame]
 ) -> set[str]:
-    """Only those that may end, which spares most homes the reading of compositions and of exchange calendars."""
+    """The members' calendars that may end. Most homes have none, and are spared reading compositions and calendars."""
     exchanges = Exchanges(market, market.history)
     names = (pl.col("exchange").str.to_uppercase(), pl.col("country").replace(MAIN_EXCHANGE))
     securities = market.securities.with_columns(market=exchanges.names).filter(

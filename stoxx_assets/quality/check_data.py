@@ -32,17 +32,19 @@ def look_back(settings: Settings) -> timedelta:
 
 
 def cells_of(flags: Flags) -> tuple[Integers, Integers]:
-    """As `np.nonzero`, which is many times slower on a matrix than on a row."""
+    """The rows and columns of the set flags. `np.nonzero` is many times slower on a matrix than on a row."""
     return np.divmod(np.flatnonzero(flags), flags.shape[1])
 
 
 @dataclass(frozen=True)
 class CheckData:
+    """The prices, events and positions that the checks of one calendar and period share."""
+
     market: Market
     prices: VariantPrices
     indices: Sequence[Positions]
     adjusted_prices: pl.DataFrame
-    """From `EVENTS_LOOK_BACK` before the period."""
+    """The rows from `EVENTS_LOOK_BACK` before the period."""
     exchanges: Exchanges
     settings: Settings
     first: date
@@ -72,18 +74,18 @@ class CheckData:
         return np.arange(len(self.days)) >= self.first_day
 
     def held_days(self) -> Iterator[tuple[Positions, Flags]]:
-        """Each index with its `held_days`."""
+        """Each index, with the days on which it holds each of its securities."""
         for index, bits in zip(self.indices, self._held_bits, strict=True):
             yield index, np.unpackbits(bits, axis=1, count=len(self.days)).view(bool)
 
     @cached_property
     def _held_bits(self) -> list[NDArray[np.uint8]]:
-        """Several checks need them. Packed, those of hundreds of indices take a few megabytes."""
+        """Each index's held days, for several checks. Packed, those of hundreds of indices take a few megabytes."""
         return [np.packbits(index.held_days(), axis=1) for index in self.indices]
 
     @cached_property
     def is_held(self) -> Flags:
-        """By security and day: whether any index holds it."""
+        """Whether any index holds each security on each day."""
         is_held = np.zeros(self.closes.close.shape, dtype=bool)
         for index, holds in self.held_days():
             is_held[index.ever_held] |= holds
@@ -91,12 +93,12 @@ class CheckData:
 
     @cached_property
     def is_member(self) -> Flags:
-        """`is_held`, on the days that are reported."""
+        """Whether any index holds each security on each day that is reported."""
         return self.is_held & self.is_reported
 
     @cached_property
     def _applies_events(self) -> Flags:
-        """By security and reported day: whether an index holds it that began before that day."""
+        """Whether each security is held on each reported day by an index that began before that day."""
         if all(index.base_day < self.first_day for index in self.indices):
             return self.is_member
         applies = np.zeros(self.closes.close.shape, dtype=bool)
@@ -107,18 +109,18 @@ class CheckData:
 
     @cached_property
     def follows_a_level(self) -> Flags:
-        """By day: whether an index had a level the day before, which the day's moves then change."""
+        """Whether each day follows one on which an index had a level, which the day's moves then change."""
         return np.arange(len(self.days)) > min(index.base_day for index in self.indices)
 
     @cached_property
     def has_close(self) -> Flags:
-        """By security and day: whether it traded that day."""
+        """Whether each security traded on each day."""
         has_close: Flags = self.closes.traded_on == self.days.astype(np.int32)
         return has_close
 
     @cached_property
     def moves(self) -> Floats:
-        """By security and day: its new close over its adjusted close of the day before. NaN without a new close."""
+        """Each security's close on each day over its adjusted close of the day before. NaN without a new close."""
         closes, prices, moves = self.closes, self.prices, np.empty(self.closes.close.shape)
         with np.errstate(all="ignore"):
             np.divide(closes.close[:, 1:], prices.gross[:, :-1], out=moves[:, 1:])
@@ -132,7 +134,7 @@ class CheckData:
 
     @cached_property
     def has_stated_price(self) -> Flags:
-        """By security and day: whether a deletion's price, or a lapsed right's, stands in for the close."""
+        """Whether a deletion's price, or a lapsed right's, stands in for each security's close on each day."""
         stated = self.adjusted_prices.filter("at_close")
         is_stated = np.zeros(self.closes.close.shape, dtype=bool)
         is_stated[self.closes.security_of(stated), self.closes.day_of(stated)] = True

@@ -71,13 +71,13 @@ def _is_in_two_currencies(data: CheckData, row: dict[str, Any]) -> bool:
 
 
 def _too_high_by(finding: Finding, row: dict[str, Any], excess_yield: float) -> DraftFinding:
-    """The gross variant reinvests the excess at the adjusted price."""
+    """The finding with the error of a dividend's excess, which the gross variant reinvests at the adjusted price."""
     error = excess_yield * row["gross_before"] / row["gross_adjusted"] if row["gross_adjusted"] else np.inf
     return DraftFinding(finding, row["security"], row["day"], error)
 
 
 def _implausible(data: CheckData, paid: pl.DataFrame) -> Iterator[DraftFinding]:
-    """None of these blocks. If the amount is large and wrong, the close does not fall by it, and that is judged."""
+    """Finds implausible amounts. None blocks: a large wrong one does not show in the close, and that is judged."""
     this, last, is_regular = pl.col("yield"), pl.col("last_yield"), pl.col("treatment") == "regular"
     highest = data.settings.threshold(IMPLAUSIBLE_DIVIDEND)
     # Parts of one payment, such as a fixed and a variable one, need not be alike.
@@ -103,7 +103,7 @@ def _implausible(data: CheckData, paid: pl.DataFrame) -> Iterator[DraftFinding]:
 
 
 def suspect_corrections(data: CheckData) -> Iterator[Finding]:
-    """A corrected amount moves the divisors without any price to show that it is wrong. Only a rise can block."""
+    """Finds corrections out of scale, which move the divisors with no price to expose them. Only a rise can block."""
     due = due_corrections(data.market, data.days[data.first_day - 1 :])
     if due.is_empty():
         return

@@ -28,7 +28,6 @@ class DraftFinding(NamedTuple):
 
     finding: Finding
     security: Integers | int
-    """One or several."""
     day: int
     error: Floats | float
     """For each security, how much too high its price likely is, as a fraction of its opening price."""
@@ -51,7 +50,7 @@ def weighed(data: CheckData, drafts: Iterable[DraftFinding]) -> Iterator[Finding
 
 
 def weighed_on_subject(data: CheckData, drafts: Iterable[DraftFinding]) -> Iterator[Finding]:
-    """As `weighed`, for findings whose subject is an index. Each other index has a finding of its own, or none."""
+    """Each finding with its effect on the index that is its subject. Any other index has its own finding, or none."""
     for found in weighed(data, drafts):
         yield found._replace(effects={name: bp for name, bp in found.effects.items() if name == found.subject})
 
@@ -65,9 +64,10 @@ def likely_moves(data: CheckData, security: Integers, day: Integers | int) -> Fl
 
 
 def closing_weights(data: CheckData, security: Integers, day: Integers) -> Floats:
-    """At the day's own closes and rates, from each index's base date on."""
+    """The cells' weights at the day's own closes and rates, from each index's base date on."""
     days, column = np.unique(day, return_inverse=True)
-    return _weights(data, security, column, days, data.prices.gross[:, days], lag=0)
+    prices = data.prices.gross[:, days]
+    return np.array([_weights_in(index, security, column, days, prices, lag=0) for index in data.indices])
 
 
 def opening_weights(data: CheckData, security: Integers, day: Integers) -> Floats:
@@ -76,7 +76,8 @@ def opening_weights(data: CheckData, security: Integers, day: Integers) -> Float
     They are zero on a base date, whose level is given.
     """
     days, column = np.unique(day, return_inverse=True)
-    return _weights(data, security, column, days, _opening_prices(data, days), lag=1)
+    prices = _opening_prices(data, days)
+    return np.array([_weights_in(index, security, column, days, prices, lag=1) for index in data.indices])
 
 
 def effects_by_index(data: CheckData, fractions: Floats) -> dict[str, float]:
@@ -95,14 +96,10 @@ def _opening_prices(data: CheckData, days: Integers) -> Floats:
     return prices
 
 
-def _weights(data: CheckData, security: Integers, column: Integers, days: Integers, prices: Floats, lag: int) -> Floats:
-    return np.array([_weights_in(index, security, column, days, prices, lag) for index in data.indices])
-
-
 def _weights_in(
     index: Positions, security: Integers, column: Integers, days: Integers, prices: Floats, lag: int
 ) -> Floats:
-    """`prices` has one column for each of `days`, and is valued at the rates of `lag` days before."""
+    """The cells' weights in one index. `prices` has a column for each of `days`, at the rates of `lag` days before."""
     weights, day = np.zeros(len(security)), days[column]
     cells = np.flatnonzero(index.is_ever_held(security) & (day - lag >= index.base_day))
     if not len(cells):

@@ -21,7 +21,7 @@ MAIN_EXCHANGE = dict(
 
 
 class Exchanges:
-    """An exchange's calendar takes a moment to build, so that waits until a close is missing there."""
+    """The securities' exchanges. A calendar takes a moment to build, so that waits until a close is missing there."""
 
     def __init__(self, market: Market, period: DateRange) -> None:
         self._market, self._period = market, period
@@ -46,6 +46,6 @@ class Exchanges:
         return self._calendars[name]
 
     def is_known_to_be_open(self, name: str, day: date) -> bool:
-        """Past its calendar's end, a weekday on which an exchange has no close may well be a holiday."""
+        """Whether an exchange is open on a day that its calendar covers. Later, any weekday may be a holiday."""
         calendar = self.calendar(name)
         return calendar.is_open(day) and day <= known_period(calendar.name).last

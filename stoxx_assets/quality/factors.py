@@ -41,7 +41,7 @@ _EURO_CHANGEOVERS = (
 
 
 def size(ratio: float) -> float:
-    """The same for a rise and for the fall that undoes it."""
+    """The absolute logarithm of a ratio, which is the same for a rise and for the fall that undoes it."""
     with np.errstate(divide="ignore"):
         return float(abs(np.log(ratio)))
 

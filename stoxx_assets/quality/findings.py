@@ -31,7 +31,7 @@ class Finding(NamedTuple):
 
     @property
     def id(self) -> str:
-        """The message is part of it, so an acknowledgement does not cover a different wrong value.
+        """A digest that includes the message, so that an acknowledgement does not cover a different wrong value.
 
         The effects are not, so it outlasts a new index.
         """
@@ -39,7 +39,7 @@ class Finding(NamedTuple):
         return hashlib.sha256(text.encode()).hexdigest()[:_ID_LENGTH]
 
     def severity(self, settings: Settings, unweighed_through: Mapping[str, date]) -> Severity:
-        """An effect does not count on a day that the index published before effects were weighed."""
+        """Its severity in a home. An effect does not count on a day published before effects were weighed."""
         weighed = (abs(bp) for index, bp in self.effects.items() if self.day > unweighed_through.get(index, date.min))
         return settings.severity(self.check, self.certainty, max(weighed, default=0))
 

@@ -45,12 +45,14 @@ class HoldingChanges(NamedTuple):
         return cls(index, security, day, row, index.holding_row(security, day - 1), enters)
 
     def figures(self, column: str) -> tuple[Floats, Floats]:
-        """Before and after. One that enters has NaN before."""
+        """A column of the holdings before and after each change. A member that enters has NaN before."""
         values = self.positions.holding_column(column)
         return np.where(self.enters, np.nan, values[self.row_before]), values[self.row]
 
 
 class Rescaling(NamedTuple):
+    """An action that multiplies a share count or a weighting factor."""
+
     ex_date: date
     ratio: float
 
@@ -62,7 +64,7 @@ class Rescalings:
         rows = data.adjusted_prices.filter(pl.col(column) != 1, pl.col("action") != NEW_LINE)
         security = data.closes.security_of(rows)
         order = np.lexsort((dates(rows), security))
-        self._seen, self.security, self._ratio = data, security[order], floats(rows, column)[order]
+        self._data, self.security, self._ratio = data, security[order], floats(rows, column)[order]
         self._date, self._ex_date = dates(rows)[order], dates(rows, "ex_date")[order]
         self.cells, starts = np.unique(
             data.prices.cell(self.security, data.closes.day_of(rows)[order]), return_index=True
@@ -71,19 +73,19 @@ class Rescalings:
 
     def on(self, security: Integers, day: Integers) -> Floats:
         """What the day's actions multiply each figure by."""
-        cells = self._seen.prices.cell(security, day)
+        cells = self._data.prices.cell(security, day)
         place = np.searchsorted(self.cells, cells)
         return np.where(np.append(self.cells, -1)[place] == cells, np.append(self._ratio_of_cell, 1)[place], 1)
 
     def up_to(self, security: int, day: int) -> list[Rescaling]:
-        """Those within `EVENTS_LOOK_BACK`, which every period that holds the day can see."""
-        own, today = slice(*np.searchsorted(self.security, [security, security + 1])), self._seen.days[day]
+        """A security's actions within `EVENTS_LOOK_BACK`, which every period that holds the day can see."""
+        own, today = slice(*np.searchsorted(self.security, [security, security + 1])), self._data.days[day]
         is_known = (self._date[own] <= today) & (self._date[own] > today - np.timedelta64(EVENTS_LOOK_BACK.days))
         return list(map(Rescaling, self._ex_date[own][is_known].tolist(), self._ratio[own][is_known].tolist()))
 
     def split_like(self, ratio: float, security: int, day: int) -> Rescaling | None:
         """The latest recent split that a change by this ratio repeats or undoes."""
-        least, since = self._seen.settings.threshold(SPLIT_IN_COUNT), self._seen.day(day) - MEMORY
+        least, since = self._data.settings.threshold(SPLIT_IN_COUNT), self._data.day(day) - MEMORY
         for split in reversed(self.up_to(security, day)):
             if split.ex_date > since and fold(split.ratio) >= least and is_alike(fold(ratio), fold(split.ratio)):
                 return split
@@ -91,7 +93,7 @@ class Rescalings:
 
 
 def is_alike(ratio: float, split: float) -> bool:
-    """Buybacks and issues shift a count by a few percent, which must not pass for a small split."""
+    """Whether a ratio matches a split. The few percent of a buyback or an issue must not pass for a small one."""
     return abs(log(ratio / split)) <= min(_SAME_RATIO, abs(log(split)) / 10)
 
 

@@ -1,6 +1,6 @@
 """What must hold between an index's levels and its members, and against a reference.
 
-The members are summed here a second time, in floating point and without the divisor step's list of changes.
+The members are summed here a second time, in floating point and without the list of divisor changes.
 """
 
 from collections.abc import Iterator
@@ -11,17 +11,17 @@ import polars as pl
 from stoxx_assets.engine.arrays import Flags, Floats, Integers, dates, floats
 from stoxx_assets.engine.series import series_arrays, series_sums
 from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.quality.effects import BASIS_POINTS
 from stoxx_assets.quality.findings import Finding
 from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.check import Certainty, Check
 from stoxx_assets.tables.checks import CONTINUITY, DIVISOR_CAUSE, REFERENCE, RETURNS, WEIGHTS
 
 _FLOATING_POINT = 1e-11
-_BASIS_POINTS = 10_000
 
 
 def broken_identities(valuation: Valuation, levels: pl.DataFrame, corrections: pl.DataFrame) -> Iterator[Finding]:
-    """`levels` are the stored rows from the close before the period on."""
+    """Finds the levels that disagree with their members. `levels` are those from the close before the period on."""
     index, days = valuation.index, valuation.days
     level, market_cap, divisor = series_arrays(index, levels, ("level_unrounded", "market_cap", "divisor"), days)
     closing, opening = _member_sums(valuation)
@@ -38,23 +38,21 @@ def broken_identities(valuation: Valuation, levels: pl.DataFrame, corrections: p
         for cell in zip(*np.nonzero(is_broken), strict=True):
             series = f"{index.calculated_variants[cell[0]]} {index.currencies[cell[1]]}"
             message = f"{series}: {wording.format(*(value[cell] for value in values))}"
-            effects = _effect_on(index, (float(excess[cell]) - 1) * _BASIS_POINTS)
+            effects = _effect_on(index, (float(excess[cell]) - 1) * BASIS_POINTS)
             yield Finding(check, days[cell[2]].item(), index.id, message, effects, Certainty.CERTAIN)
 
     with np.errstate(divide="ignore", invalid="ignore"):
         # Each member's market cap is rounded to an integer, and so is the divisor.
-        slack = _FLOATING_POINT + len(valuation.ever_held) / np.minimum(
-            closing, np.where(follows_one, opening, closing)
-        )
+        least = np.minimum(closing, np.where(follows_one, opening, closing))
+        slack = _FLOATING_POINT + len(valuation.ever_held) / least
         weights, at_open = closing / market_cap, opening / divisor
         own_return, members_return = level / last_level, closing / opening
 
         def differ(ratio: Floats, tolerance: Floats) -> Flags:
             return ~(np.abs(ratio - 1) <= tolerance)
 
-        yield from report(
-            WEIGHTS, has_level & differ(weights, slack), 1 / weights, "the weights sum to {:.10f}", weights
-        )
+        wording = "the weights sum to {:.10f}"
+        yield from report(WEIGHTS, has_level & differ(weights, slack), 1 / weights, wording, weights)
         slack += 1 / divisor
         wording = "the level at the adjusted closes is {:.6f}, but the previous close was {:.6f}"
         ratio = at_open / last_level
@@ -118,7 +116,7 @@ def departures(
         theirs = reference.filter(symbol=symbol).select("date", theirs="level")
         ours = levels.filter(index_id=index.id, variant=variant, currency=currency)
         both = ours.join(theirs, on="date", how="left").sort("date")
-        gap = (floats(both, "level") / floats(both, "theirs") - 1) * _BASIS_POINTS
+        gap = (floats(both, "level") / floats(both, "theirs") - 1) * BASIS_POINTS
         gap_before = np.nan_to_num(np.concatenate([[0], gap[:-1]]))
         is_news = (np.abs(gap) > limit) & ((np.abs(gap_before) <= limit) | (np.abs(gap - gap_before) > limit))
         for row in np.flatnonzero(is_news).tolist():

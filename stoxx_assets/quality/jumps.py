@@ -47,7 +47,7 @@ def _shared_move(moves: Floats, counts: Flags | np.bool_) -> float:
 def _judge(
     data: CheckData, security: int, day: int, members_move: float, market_move: float
 ) -> tuple[Check, str, Certainty] | None:
-    """A message goes by `market_move`, that of all securities, so that its id is the same beside any other index."""
+    """The check, message and certainty of a jump. The message goes by `market_move`, so no index changes its id."""
     move = float(data.moves[security, day])
     last_close, close = map(float, data.closes.close[security, day - 1 : day + 1])
     expected = float(data.prices.opening(np.array([security]), np.array([day]))[GROSS, 0])
@@ -93,7 +93,7 @@ def _judge(
 
 
 def _certainty_of_wrong_terms(actions: list[str], move: float, adjustment: float) -> Certainty:
-    """Of a move that undoes the day's actions once or twice."""
+    """How surely the day's actions are wrong, given a move that undoes them once or twice."""
     is_large = max(size(move), size(adjustment)) > np.log(ORDINARY_FACTOR)
     if set(actions) & set(_SPLITS):
         return Certainty.CERTAIN if is_large else Certainty.LIKELY
@@ -123,7 +123,7 @@ def _in_words(actions: list[str]) -> str:
 
 
 def stated_price_jumps(data: CheckData) -> Iterator[Finding]:
-    """A deletion's price far from the last close.
+    """Finds deletion prices far from the last close.
 
     Only one far too high blocks: a low one may be a write-down. A write-off to next to nothing is no finding.
     """
@@ -146,7 +146,7 @@ def stated_price_jumps(data: CheckData) -> Iterator[Finding]:
 
 
 def repeated_actions(data: CheckData) -> Iterator[Finding]:
-    """The same terms twice within a week."""
+    """Finds corporate actions with the same terms within a week."""
     terms = ["security_id", "type", "held", "received", "rights", "price", "amount", "other_security_id"]
     actions = data.market.corporate_actions.filter(pl.col("type") != "deletion").sort("ex_date")
     actions = actions.with_columns(earlier=pl.col("ex_date").shift().over(terms))

@@ -44,7 +44,7 @@ def market_findings(data: CheckData) -> Iterator[Finding]:
 
 
 def stopped_prices(calendars: Sequence[Calendar], last_price: date, today: date, settings: Settings) -> list[Finding]:
-    """Today's close may still be to come, so only the days before it count."""
+    """Finds that prices have stopped arriving. Today's close may still be to come, so only the days before it count."""
     yesterday: date = (np.datetime64(today) - 1).item()
     missing = [calendar.days(DateRange(calendar.next(last_price), yesterday)) for calendar in calendars]
     longest = max(missing, key=len)

@@ -19,7 +19,7 @@ _SCATTERS = 6
 
 
 def high_cap_factors(data: CheckData, changes: HoldingChanges) -> Iterator[Suspect]:
-    """A cap factor may be above 1, but not far above the others', unless it serves to make the weights equal."""
+    """Finds cap factors above 1 and far above the others', unless they serve to make the weights equal."""
     index, (before, after) = changes.positions, changes.figures("cap_factor")
     is_new = (after > 1) & ~(before > 1)
     for day in np.unique(changes.day[is_new]).tolist():
@@ -38,7 +38,7 @@ def high_cap_factors(data: CheckData, changes: HoldingChanges) -> Iterator[Suspe
 
 
 def factor_jumps(data: CheckData, changes: HoldingChanges, actions: Rescalings) -> Iterator[Suspect]:
-    """Of the members that stay, in an index whose factors the user supplies."""
+    """Finds the factors that jump among the members that stay, in an index whose factors the user supplies."""
     index, (cap, new_cap) = changes.positions, changes.figures("cap_factor")
     factor = new_factor = np.ones(len(cap))
     if index.index.weighting == "price":
@@ -63,7 +63,7 @@ def factor_jumps(data: CheckData, changes: HoldingChanges, actions: Rescalings) 
 
 
 def _is_ordinary_capping(old: float, new: float, weights: Weights, security: int) -> bool:
-    """A new cap leaves a giant among the largest, and a cap that is lifted makes none."""
+    """Whether a new cap leaves a giant among the largest, or a cap that is lifted makes no giant."""
     own = np.array([security])
     value, largest = weights.of(own)[0], weights.without(own).values.max(initial=0)
     if new < old:

@@ -80,7 +80,7 @@ def _is_review(data: CheckData, index: Positions, day: int) -> bool:
 
 
 def _lone_member(data: CheckData, index: Positions) -> Iterator[Finding]:
-    """A first list has no earlier one to be held against, only the stocks for which the home has closes."""
+    """Finds a first list of one stock in a home that has closes for many. No earlier list can show the loss."""
     day = index.base_day
     priced = int(data.has_close[:, day].sum())
     if priced >= _UNUSED_MARKET and data.is_held[:, day].sum() == 1:

@@ -18,7 +18,7 @@ _MANY_MEMBERS = 5
 
 
 def missing_closes(data: CheckData) -> Iterator[Finding]:
-    """Each gap is reported on its first day, and once more when it has lasted long enough to be stale."""
+    """Finds each gap in a member's closes on its first day, and again when it has lasted long enough to be stale."""
     return weighed(data, _gaps(data))
 
 
@@ -61,7 +61,7 @@ def _unseen_moves(data: CheckData, security: Integers, day: Integers, age: Integ
 
 
 def frozen_closes(data: CheckData) -> Iterator[Finding]:
-    """A feed that repeats its last value."""
+    """Finds closes that a feed repeats day after day."""
     length, close = int(np.ceil(data.settings.threshold(STALE_PRICE))), data.closes.close
     repeats = np.zeros(close.shape, dtype=bool)
     repeats[:, 1:] = (close[:, 1:] == close[:, :-1]) & data.has_close[:, 1:]
@@ -86,7 +86,7 @@ def frozen_after_a_change(values: Floats, repeats: Flags, length: int, counts: F
 
 
 def days_without_closes(data: CheckData) -> Iterator[Finding]:
-    """Days on which an index has no close at all, or hardly any."""
+    """Finds the days on which an index has no close at all, or hardly any."""
     return weighed_on_subject(data, [*_empty_days(data), *_incomplete_days(data)])
 
 
@@ -109,7 +109,7 @@ def _empty_days(data: CheckData) -> Iterator[DraftFinding]:
 
 
 def _incomplete_days(data: CheckData) -> Iterator[DraftFinding]:
-    """A member that has been stale for a while is taken to be suspended, and does not count."""
+    """Finds the days on which most members lack a close. One that has long been stale counts as suspended."""
     names, limit = data.exchanges.names, data.settings.threshold(DAY_INCOMPLETE)
     is_priced = data.has_close | data.has_stated_price
     oldest = np.busday_offset(data.days, -int(data.settings.threshold(STALE_PRICE)), "backward").astype(np.int32)

@@ -20,7 +20,7 @@ _DEAR = 15
 
 
 def suspect_quantities(data: CheckData) -> Iterator[Finding]:
-    """A first close in the wrong unit puts a weight out of scale too, so only the likelier cause is named."""
+    """Finds wrong quantities and first closes in the wrong unit. Where both fit, only the likelier cause is named."""
     of_closes = {(one.day, one.subject, index): one for one in wrong_units(data) for index in one.effects}
     for found in _quantity_findings(data):
         (index,) = found.effects
@@ -67,7 +67,7 @@ def _quantity_findings(data: CheckData) -> Iterator[Finding]:
 
 
 def _held(index: Positions, faults: list[list[Suspect]]) -> list[list[Suspect]]:
-    """Those that touch the index."""
+    """The faults that touch the index."""
     if not faults:
         return []
     security, day = np.array([(one.security, one.day) for fault in faults for one in fault]).T
@@ -94,7 +94,7 @@ def _is_repair(data: CheckData, index: Positions, fault: list[Suspect]) -> bool:
 def _entering_out_of_scale(
     data: CheckData, changes: HoldingChanges, explained: Collection[tuple[int, int]]
 ) -> Iterator[list[Suspect]]:
-    """A first quantity has no earlier one to be held against, only the other members'."""
+    """Finds new members whose quantity is out of scale with the others', as they have no earlier one of their own."""
     index = changes.positions
     is_by_price = index.index.weighting == "price"
     stated = changes.figures("weighting_factor" if is_by_price else "shares")[1]

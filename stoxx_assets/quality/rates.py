@@ -103,7 +103,7 @@ def _inverted_from_the_start(data: CheckData, currency: str, rate: Floats, is_us
 
 
 def _weighed(data: CheckData, found: list[_WrongRate]) -> Iterator[Finding]:
-    """An index's effect is that on the one of its currencies which the rate moves most."""
+    """Each finding with its effect on each index, in the index's currency that the rate moves most."""
     quotes, quote_of = data.market.quote_currencies
     for finding, day, factor in found:
         is_quoted = np.array([unit_of(quote).currency == finding.subject for quote in quotes])[quote_of]
@@ -134,7 +134,7 @@ def _days_in_use(data: CheckData) -> dict[str, Flags]:
 
 
 def stale_dividend_rates(data: CheckData) -> Iterator[Finding]:
-    """A currency that only dividends are paid in is needed on single days."""
+    """Finds stale rates of the currencies that dividends are paid in, which are needed on single days."""
     return weighed(data, _stale_dividend_rates(data))
 
 

@@ -47,7 +47,7 @@ class _Revision(NamedTuple):
 
 
 def suspect_counts(data: CheckData, indices: Sequence[HoldingChanges], actions: Rescalings) -> list[Suspect]:
-    """`indices` are those weighted by market cap."""
+    """The share counts and free floats that look wrong in `indices`, which are those weighted by market cap."""
     if not any(len(changes.day) for changes in indices):
         return []
     check = _CountCheck(data, actions)
@@ -112,14 +112,13 @@ class _CountCheck:
             earlier = self._unreversed(revision.column, security, day, self.data.day(day - 1))
             if earlier and revision.undoes(earlier):
                 continue
-            if suspect := self._of_revision(revision, security, day) or self._split_ahead(
-                revision, earlier, security, day
-            ):
+            suspect = self._of_revision(revision, security, day) or self._split_ahead(revision, earlier, security, day)
+            if suspect:
                 return suspect
         return None
 
     def of_entry(self, security: int, day: int) -> Suspect | None:
-        """A jump from before a stock joins does its damage from then on."""
+        """A stock's jump from before it joins, which does its damage from then on."""
         for column in _NAMES:
             revision = self._unreversed(column, security, day, self.data.day(day))
             if revision and (suspect := self._of_revision(revision, security, day)):
@@ -143,9 +142,8 @@ class _CountCheck:
         )
         # Takeovers and placements do this, and a home need not list them.
         certainty = Certainty.POSSIBLE if fold(revision.ratio) >= WRONG_UNIT else Certainty.DOUBTFUL
-        return (
-            None if taken_over.height else Suspect(COUNT_JUMP, day, security, revision.ratio, certainty, str(revision))
-        )
+        suspect = Suspect(COUNT_JUMP, day, security, revision.ratio, certainty, str(revision))
+        return None if taken_over.height else suspect
 
     def _is_subscribed(self, revision: _Revision, security: int) -> bool:
         """Rights with a line of their own leave the count to a later row, which adds up to all the new shares."""
@@ -169,7 +167,7 @@ class _CountCheck:
         return Suspect(SPLIT_IN_COUNT, day, security, split, Certainty.POSSIBLE, message)
 
     def _unreversed(self, column: str, security: int, day: int, last: date) -> _Revision | None:
-        """The suspect step up to `last` that no later row has undone. The row that undoes it is no second fault."""
+        """The suspect revision up to `last` that no later row has undone. The row that undoes it is no second fault."""
         unreversed = None
         for revision in self._revisions(column, security, day, last):
             if unreversed and revision.undoes(unreversed):
@@ -181,7 +179,7 @@ class _CountCheck:
         return unreversed
 
     def _revisions(self, column: str, security: int, day: int, last: date) -> Iterator[_Revision]:
-        """Those of the year before the day."""
+        """A figure's revisions in the year before the day."""
         own, today = slice(*np.searchsorted(self.security, [security, security + 1])), self.data.day(day)
         dated, stated = self.dated[own].tolist(), self.stated[column][own].tolist()
         actions = self.actions.up_to(security, day) if column == "shares" else []
@@ -193,7 +191,7 @@ class _CountCheck:
                 yield _Revision(column, dated[row], stated[row - 1] * ratio, stated[row])
 
     def _has_action(self, security: int, after: date, last: date) -> bool:
-        """The ratio of an action that long ago is not at hand."""
+        """Whether the security has an action between two days, too long ago for its ratio to be at hand."""
         if after >= last:
             return False
         is_between = pl.col("ex_date").is_between(after, last, closed="right")

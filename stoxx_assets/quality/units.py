@@ -20,7 +20,7 @@ _BELOW_THE_SMALLEST = 10
 
 
 def wrong_units(data: CheckData) -> Iterator[Finding]:
-    """A member is looked at on the day on which it joins. Its effect is its wrong weight times its likely move."""
+    """Finds members that join in the wrong unit. The effect is the wrong weight times the likely move."""
     for index, holds in data.held_days():
         joins = holds[:, 1:] > holds[:, :-1]
         for day in np.flatnonzero(joins.any(axis=0) & data.is_reported[1:]).tolist():

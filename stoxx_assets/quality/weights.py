@@ -41,20 +41,22 @@ class Outliers(NamedTuple):
 
 
 class Weights(NamedTuple):
+    """The value of each member of an index on one day."""
+
     members: Integers
     values: Floats
     """In the index's main currency. All are positive."""
 
     @classmethod
     def at_open(cls, data: CheckData, index: Positions, day: int) -> Self:
-        """At the adjusted closes of the day before, which a wrong close of the day leaves alone.
+        """The values at the adjusted closes of the day before, which a wrong close of the day leaves alone.
 
         A base date has its own closes.
         """
+        if day == index.base_day:
+            return cls.at_close(data, index, day)
         members = index.members(day)
         on = np.full(len(members), day)
-        if day == index.base_day:
-            return cls._valued(index, members, on, data.prices.gross[members, day], on)
         return cls._valued(index, members, on, data.prices.opening(members, on)[GROSS], on - 1)
 
     @classmethod
@@ -72,7 +74,7 @@ class Weights(NamedTuple):
         return cls(members[is_known], values[is_known])
 
     def of(self, securities: Integers) -> Floats:
-        """Their values, with zero for those that are no members."""
+        """The securities' values, with zero for those that are no members."""
         if not len(self.members):
             return np.zeros(len(securities))
         place = np.searchsorted(self.members, securities).clip(max=len(self.members) - 1)
@@ -83,11 +85,11 @@ class Weights(NamedTuple):
         return type(self)(self.members[stays], self.values[stays])
 
     def share_of(self, securities: Integers) -> float:
-        """Their weight, in basis points."""
+        """The securities' weight, in basis points."""
         return float(self.of(securities).sum() / self.values.sum()) * BASIS_POINTS if len(self.members) else 0
 
     def misplaced(self, securities: Integers, ratios: Floats) -> float:
-        """How many basis points more they weigh than they would with their quantities divided by the ratios."""
+        """How many basis points more the securities weigh than with their quantities divided by the ratios."""
         values, rest = self.of(securities), self.without(securities).values.sum()
         if not values.any():
             return 0
@@ -143,7 +145,7 @@ def named(names: Sequence[str]) -> str:
 
 
 def by_fault(suspects: Sequence[Suspect]) -> Iterator[list[Suspect]]:
-    """Several quantities that are off alike on one day come from one faulty delivery."""
+    """Groups the suspects by fault: several that are off alike on one day come from one delivery."""
 
     def kind(suspect: Suspect) -> tuple[int, str, bool, int]:
         return suspect.day, suspect.check.name, suspect.ratio > 1, round(log10(suspect.ratio))

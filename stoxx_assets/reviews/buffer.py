@@ -27,7 +27,7 @@ def select_around(
     kept: Collection[str],
     barred: Collection[str],
 ) -> set[str]:
-    """The same, where the `kept` have a place whatever their rank, and the `barred` have none.
+    """The choice of `select`, where the `kept` have a place whatever their rank, and the `barred` have none.
 
     The limits still refer to the ranks on the whole list.
     """

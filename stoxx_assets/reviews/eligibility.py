@@ -11,15 +11,9 @@ import polars as pl
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.market import Market
 from stoxx_assets.reviews.between.suspensions import SECTION as SUSPENSION_SECTION
-from stoxx_assets.reviews.between.takeovers import (
-    ACQUIRED_FOR_DELETION,
-    FREE_FLOAT_FOR_DELETION,
-    ON_EXPECTED_COMPLETION,
-    ON_PENDING_COURT_HEARING,
-)
+from stoxx_assets.reviews.between.suspensions import TUESDAY_TO_FRIDAY
+from stoxx_assets.reviews.between.takeovers import ground_for_deletion
 from stoxx_assets.reviews.between.timetable import NOTICE_DAYS, Timetable
-
-_TUESDAY_TO_FRIDAY = timedelta(days=3)
 
 
 def announced_deletions(market: Market, calendar: Calendar) -> pl.DataFrame:
@@ -37,9 +31,9 @@ def announced_deletions(market: Market, calendar: Calendar) -> pl.DataFrame:
 
 
 def _day_of_decision(timetable: Timetable, known: date, effective: date) -> date:
-    """A suspension becomes a deletion on its tenth day or on a review week's Tuesday, not when it is reported."""
+    """The day on which a suspension becomes a deletion: its tenth, or a review week's Tuesday, not that of the news."""
     review = timetable.next_review(effective - timedelta(days=1))
-    tuesday = review.third_friday - _TUESDAY_TO_FRIDAY
+    tuesday = review.third_friday - TUESDAY_TO_FRIDAY
     if effective == review.effective and known <= tuesday:
         return tuesday
     return max(known, timetable.shift(effective, -NOTICE_DAYS - 1))
@@ -64,17 +58,9 @@ def due_for_deletion(market: Market, deletions: pl.DataFrame, close: date) -> se
 def _closing_deals(market: Market, close: date) -> pl.DataFrame:
     """Each target's latest row by the close, if the deal that it states leads to a deletion (8.3.2)."""
     latest = market.takeovers.filter(pl.col("known_date") <= close).sort("known_date")
-    latest = latest.unique("security_id", keep="last")
-    status, country, acquired, free_float = map(pl.col, ("status", "country", "acquired", "free_float"))
-    is_anticipated = pl.col("completion_date").is_not_null() & (
-        (country.is_in(ON_EXPECTED_COMPLETION) & (status != "cancelled"))
-        | (country.is_in(ON_PENDING_COURT_HEARING) & (status == "court_pending"))
-    )
-    is_for_all_shares = acquired.is_null() & free_float.is_null()
-    return latest.join(market.securities.select("security_id", "country"), on="security_id").filter(
-        (status == "unconditional") | is_anticipated,
-        is_for_all_shares | (acquired >= ACQUIRED_FOR_DELETION) | (free_float < FREE_FLOAT_FOR_DELETION),
-    )
+    latest = latest.unique("security_id", keep="last").join(market.securities["security_id", "country"], "security_id")
+    deletes = [bool(ground_for_deletion(row, row["country"])) for row in latest.iter_rows(named=True)]
+    return latest.filter(pl.Series(deletes, dtype=pl.Boolean))
 
 
 def begun_suspensions(market: Market, close: date) -> pl.DataFrame:
@@ -84,13 +70,13 @@ def begun_suspensions(market: Market, close: date) -> pl.DataFrame:
 
 
 def kept_suspensions(market: Market, close: date) -> pl.DataFrame:
-    """The same for those that are no ground for deletion, as they have an end or an event for their cause (8.6.2)."""
+    """The `security_id` and `since` of suspensions that have an end or a corporate cause, so delete nothing (8.6.2)."""
     rows = market.scheduled_changes.filter(pl.col("effective_date") <= close, change="kept")
     return rows.select("security_id", since="effective_date")
 
 
 def still_suspended(suspensions: pl.DataFrame, trades: pl.DataFrame, close: date) -> set[str]:
-    """Those without a trade after their first day, whose own close may be from before the halt."""
+    """The suspended stocks without a trade after their first day, whose own close may be from before the halt."""
     is_relevant = pl.col("security_id").is_in(suspensions["security_id"].to_list())
     trades = trades.filter(is_relevant, pl.col("date") <= close, pl.col("volume").ne_missing(0))
     last_trade = dict(trades.group_by("security_id").agg(pl.col("date").max()).rows())

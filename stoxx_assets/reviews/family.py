@@ -47,14 +47,14 @@ def family_faults(indices: Collection[IndexDefinition]) -> Iterator[tuple[str, s
 
 
 def parents_first(indices: Collection[IndexDefinition]) -> list[IndexDefinition]:
-    """Those with rules."""
+    """The indices that have review rules, each after its parent."""
     by_id = {index.id: index for index in indices}
     with_rules = (index for index in indices if index.review)
     return sorted(with_rules, key=lambda index: (len(ancestry(index, by_id)), index.id))
 
 
 def ancestry(index: IndexDefinition, by_id: Mapping[str, IndexDefinition]) -> list[str]:
-    """From the index to its last known ancestor, or to the first that comes twice."""
+    """The ids from the index up to its last known ancestor, or to the first that comes twice."""
     line = [index.id]
     while index.review and index.review.parent in by_id and len(set(line)) == len(line):
         index = by_id[index.review.parent]
@@ -72,7 +72,7 @@ def waiting_for_others(indices: Collection[IndexDefinition], ahead: Collection[s
 
 @dataclass
 class MemberLists:
-    """One index's lists, in the order of their dates."""
+    """One index's member lists, in the order of their dates."""
 
     days: list[date] = field(default_factory=list)
     members: list[Integers] = field(default_factory=list)

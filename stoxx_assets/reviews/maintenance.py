@@ -36,6 +36,8 @@ class LeftOut(NamedTuple):
 
 @dataclass(frozen=True)
 class Maintenance:
+    """The member lists and changes that the rules make in a period."""
+
     compositions: pl.DataFrame
     changes: pl.DataFrame
     failures: dict[str, str | None]
@@ -66,9 +68,8 @@ def maintain(
             failures[index.id] = None
             continue
         universe = Universe(data, index, lists[parent] if parent else None)
-        maintained = _IndexMaintenance(
-            universe, events, lists.get(index.id, MemberLists()), last_lists.filter(index_id=index.id)
-        )
+        last = last_lists.filter(index_id=index.id)
+        maintained = _IndexMaintenance(universe, events, lists.get(index.id, MemberLists()), last)
         try:
             maintained.run(period, compositions.filter(index_id=index.id))
         except ReviewError as error:
@@ -97,7 +98,7 @@ def applied_compositions(compositions: pl.DataFrame, by_rule: pl.DataFrame, file
 
 
 def basket_of(data: ReviewData, listed: pl.DataFrame, date_column: str = "date") -> Basket:
-    """From the rows of one list."""
+    """The members and factors that the rows of one list state."""
     if listed.is_empty():
         return Basket.empty()
     rows = listed.sort("security_id")
@@ -214,7 +215,7 @@ class _IndexMaintenance:
         decision.fill()
 
     def _displace(self, decision: Decision) -> None:
-        """The user's own list, if there has been one since the spin-offs were decided, has settled who leaves."""
+        """Drops the members that make way for spin-offs, unless a list of the user's has since settled who leaves."""
         due = [one for one in self.events.displacements.get(decision.day, ()) if one.joined > self.index.base_date]
         if due and not any(due[0].decided <= day <= decision.day for day in self.overrides):
             list_day = latest_list_day(self.index, self.data.calendar, due[0].decided)

@@ -16,6 +16,8 @@ from stoxx_assets.reviews.review_data import ReviewData
 
 
 class SpinOff(NamedTuple):
+    """A spun-off company, which is a temporary line until the rules decide on it."""
+
     security: int
     parent: int
     joined: date
@@ -28,6 +30,8 @@ class SpinOff(NamedTuple):
 
 
 class MemberEvents:
+    """A period's deletions, sector changes and spin-offs, shared by all indices of a calendar."""
+
     def __init__(self, data: ReviewData, period: DateRange) -> None:
         self.data, self.period, market = data, period, data.market
         self.deletions = self._by_day(market.deletions, "ex_date")
@@ -45,7 +49,7 @@ class MemberEvents:
 
     @cached_property
     def spin_offs(self) -> dict[date, list[SpinOff]]:
-        """By the day on which they are decided. Those just before the period may still displace a member in it."""
+        """The spin-offs by the day of their decision. One just before the period may still displace a member in it."""
         market, timetable, by_day = self.data.market, Timetable(self.data.calendar), defaultdict(list)
         actions = market.corporate_actions.filter(pl.col("ex_date") <= self.period.last, type="spin_off")
         if actions.height:
@@ -55,16 +59,15 @@ class MemberEvents:
             ).sort("security_id", "ex_date")
             places = (security_of(market, lines, name).tolist() for name in ("security_id", "parent_id"))
             ratios = lines["factor_ratio"].fill_null(np.nan)
-            for day, security, parent, joined, ratio in zip(
-                lines["leaves"], *places, lines["joins"], ratios, strict=True
-            ):
+            rows = zip(lines["leaves"], *places, lines["joins"], ratios, strict=True)
+            for day, security, parent, joined, ratio in rows:
                 displaces = timetable.after_notice(timetable.shift(day, -1))
                 by_day[day].append(SpinOff(security, parent, joined, ratio, day, displaces))
         return dict(by_day)
 
     @cached_property
     def displacements(self) -> dict[date, list[SpinOff]]:
-        """The same by the day on which they displace a member, if they qualified."""
+        """The spin-offs by the day on which they displace a member, if they qualified."""
         return {spin_offs[0].displaces: spin_offs for spin_offs in self.spin_offs.values()}
 
     def announcements(self, day: date, *, of_sectors: bool) -> dict[int, date]:

@@ -14,7 +14,7 @@ from stoxx_assets.reviews.ranking import Ranking, Universe, holding_screens, lef
 
 
 class Decision:
-    """Starts from the members of the close before. Each method applies one rule to them."""
+    """An index's members for one day. It starts from those of the close before, and each method applies one rule."""
 
     def __init__(
         self, universe: Universe, present: Integers, day: date, list_day: date, earlier_lists: Mapping[int, date]
@@ -50,7 +50,7 @@ class Decision:
 
     @cached_property
     def may_join(self) -> Flags:
-        """No outsider joins that is known to be suspended, bankrupt or due for deletion. Members may stay."""
+        """Which stocks may be members: no outsider that is known to be suspended, bankrupt or due for deletion."""
         is_allowed = ~self.data.barred(self._close)
         is_allowed[self._present] = True
         return self.is_live & is_allowed
@@ -73,7 +73,7 @@ class Decision:
         return np.array(sorted(self.members), dtype=np.int64)
 
     def select(self) -> None:
-        """From the list as it stood at the cut-off. What happened since is for the other rules."""
+        """Selects the members from the list as it stood at the cut-off. What happened since is for the other rules."""
         order, rank, count = self.ranking.order, self.ranking.rank, self.rules.count
         self._lists_drawn_on.add(self.list_day)
         # A stock that is deleted already is chosen and then replaced, which gives its successor the first claim.
@@ -104,7 +104,7 @@ class Decision:
                 self._drop(security, f"rank {rank[security]} is in the buffer, but better ones fill the count")
 
     def screen_members(self) -> None:
-        """At a review without a selection. An entrant from an older list must pass too, or it has no weight."""
+        """Screens members at a review without a selection. An entrant from an older list must pass, for a weight."""
         snapshot, listed = self.data.snapshot(self.list_day), self.listed
         for cause, passes in holding_screens(snapshot, self.index, listed):
             fails = ~passes & snapshot.has_traded
@@ -115,7 +115,7 @@ class Decision:
                     self.vacated_by.append(security)
 
     def remove_departed(self, successors: dict[int, int]) -> None:
-        """Deleted stocks, and those that left the universe. A takeover's surviving stock has first claim (8.3.2)."""
+        """Drops deleted stocks and those outside the universe. A takeover's surviving stock has first claim (8.3.2)."""
         listed = self.listed
         for security in listed[~(self.is_live & self.inside)[listed]].tolist():
             self._drop(security, self._departure(security) or "")
@@ -128,7 +128,7 @@ class Decision:
                 self.vacated_by.append(security)
 
     def admit_newly_listed(self, origins: dict[int, str], under_notice: Collection[int]) -> None:
-        """Stocks too young for the list, largest first, if their size puts them within its upper limit (8.4).
+        """Adds stocks too young for the list, largest first, if their size puts them within its upper limit (8.4).
 
         The member that must make way for one of those `under_notice` stays for now.
         """
@@ -147,7 +147,7 @@ class Decision:
             self._add(security, f"{origins[security]}, and its size would rank {ranks[security]}")
 
     def displace(self, spin_offs: Iterable[int], list_day: date) -> None:
-        """The notice has run out for those that make way (8.4). None need go if another member has left meanwhile."""
+        """Drops the members whose notice to make way has run out (8.4). None need go if another has left meanwhile."""
         for spin_off in spin_offs:
             if self.rules.count and len(self.members) > self.rules.count and spin_off in self.members:
                 for lowest in self._lowest_first(list_day)[:1]:
@@ -161,7 +161,7 @@ class Decision:
                 self._add(security, "it has entered the universe")
 
     def fill(self) -> None:
-        """A fixed count is restored from the selection list (5.6). Your own list may have had another length."""
+        """Restores a fixed count from the selection list (5.6). A user's own list may have had another length."""
         missing = min((self.rules.count or 0) - len(self.members), len(self.vacated_by))
         vacancies = self.vacated_by[-missing:] if missing > 0 else []
         # The departure that was announced first has the first choice.
@@ -199,7 +199,7 @@ class Decision:
         return self._rank_of_newcomer(security, list_day)
 
     def _rank_of_newcomer(self, security: int, list_day: date) -> int:
-        """Where its last close would put it on the list, or 0. It has no past to give a yield or a volatility."""
+        """The rank that a new stock's last close would give it, or 0. It has no past for a yield or a volatility."""
         needs_past = self.rules.uses_yield or self.rules.weight_by == "inverse_volatility"
         if needs_past or not self.may_join[security] or not self._ranking_on_eve.rank[security]:
             return 0
@@ -236,10 +236,10 @@ class Decision:
     def _names(self, securities: Iterable[int]) -> set[str]:
         return set(self.data.ids.gather(np.array(list(securities), dtype=np.int64)))
 
-    def _too_few(self, finding: str, list_day: date) -> ReviewError:
+    def _too_few(self, shortfall: str, list_day: date) -> ReviewError:
         needs = f"the count is {self.rules.count}, but " if self.rules.count else ""
         ranked = self.ranking_of(list_day)
         census = ranked.census()
         if barred := sorted(self._names(ranked.order[(self.is_live & ~self.may_join)[ranked.order]].tolist())):
             census += f"; {', '.join(barred)} cannot join, being suspended or due for deletion"
-        return ReviewError(f"{needs}{finding} on the list of {list_day} ({census})")
+        return ReviewError(f"{needs}{shortfall} on the list of {list_day} ({census})")

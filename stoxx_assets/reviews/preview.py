@@ -21,11 +21,13 @@ from stoxx_assets.settings.definition import IndexDefinition
 
 @dataclass(frozen=True)
 class Preview:
+    """An index's members and weights before and after its coming review."""
+
     review: ReviewDays
     as_of: date
     """The last close. Weights and turnover are at its prices."""
     members: pl.DataFrame
-    """Those of today and those after the review, with their change, weights, new factors and reason."""
+    """The members of today and those after the review, with their change, weights, new factors and reason."""
     turnover: float
     without_rate: Sequence[LeftOut] = ()
 

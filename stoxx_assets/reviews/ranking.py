@@ -55,6 +55,8 @@ class Universe:
 
 @dataclass(frozen=True)
 class Ranking:
+    """A selection list: the eligible stocks in order, and why the others are not eligible."""
+
     considered: Flags
     """The universe's stocks that have traded and are not deleted."""
     order: Integers
@@ -78,7 +80,7 @@ class Ranking:
 def ranking(
     snapshot: Snapshot, index: IndexDefinition, inside: Flags, members: Integers, *, newly_listed: bool = False
 ) -> Ranking:
-    """Ties go to the larger free-float market cap, and then to the id that sorts first.
+    """Ranks an index's eligible stocks. Ties go to the larger free-float market cap, then to the id that sorts first.
 
     With `newly_listed`, the screens on past trading are left out.
     """
@@ -139,7 +141,7 @@ def _data_screens(snapshot: Snapshot, index: IndexDefinition) -> Iterator[Screen
 
 
 def _excused(snapshot: Snapshot, members: Integers) -> Flags:
-    """A suspended stock may stay without trading (8.6.2), but it may not join."""
+    """The members that may stay without trading, as they are suspended (8.6.2). An outsider may not join so."""
     excused = np.zeros(len(snapshot.is_excused), dtype=bool)
     excused[members] = snapshot.is_excused[members]
     return excused

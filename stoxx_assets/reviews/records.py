@@ -24,7 +24,7 @@ def first_day_needed(market: Market, calendar: Calendar, period: DateRange) -> d
 
 
 class Records(Protocol):
-    """Each reaches back to `first_day_needed`, with each security's last row before that.
+    """The tables that reviews read, from `first_day_needed` on and with each security's last row before that.
 
     They are asked for only when needed, which on most days is never.
     """

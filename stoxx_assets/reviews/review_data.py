@@ -33,7 +33,7 @@ FEWEST_RETURNS = 20
 
 
 class ReviewData:
-    """One calendar's market, shared by all its indices."""
+    """What the reviews of one calendar know of its market, shared by all its indices."""
 
     def __init__(self, market: Market, calendar: Calendar, records: Records) -> None:
         self.market, self.calendar, self.records = market, calendar, records
@@ -42,7 +42,7 @@ class ReviewData:
         self._snapshots: dict[date, Snapshot] = {}
 
     def snapshot(self, day: date) -> "Snapshot":
-        """Kept for the next index. A day still to come, in a preview, has the latest figures."""
+        """The figures at a day's close, kept for the next index. A day still to come, in a preview, has the latest."""
         if day not in self._snapshots:
             self._snapshots[day] = Snapshot(self, min(day, self.last_close), review_under_way(self.calendar, day))
         return self._snapshots[day]
@@ -81,12 +81,12 @@ class ReviewData:
         return _product(self._repricings, security, after, through)
 
     def share_ratio(self, security: Integers, after: Dates | date, through: date) -> Floats:
-        """What they make of a share count."""
+        """What the actions between two days make of a share count."""
         steps = self.records.actions.filter(pl.col("share_ratio") != 1)
         return _product(self._ratios(steps, pl.col("share_ratio")), security, after, through)
 
     def factor_ratio(self, security: Integers, after: Dates | date, through: date) -> Floats:
-        """What they make of a weighting factor."""
+        """What the actions between two days make of a weighting factor."""
         return _product(self._rescalings, security, after, through)
 
     @cached_property
@@ -183,7 +183,7 @@ class Snapshot:
 
     @cached_property
     def _dividends(self) -> pl.DataFrame:
-        """Of what lies ahead, only the rows count that say they had been announced or cancelled."""
+        """Each security's twelve months' dividends. Of what lies ahead, only what was announced or cancelled counts."""
         data, market = self.data, self.data.market
         was_known = (pl.col("ex_date") <= self.day) | (pl.col("announced_date") <= self.day)
         dividends = market.dividends.filter(was_known | (pl.col("cancelled_date") <= self.day))
@@ -207,7 +207,7 @@ class Snapshot:
         return converted
 
     def _traded_within(self, days: int) -> Flags:
-        """A close with a volume of zero is no trade."""
+        """Which stocks traded in the last `days` trading days. A close with a volume of zero is no trade."""
         since = np.busday_offset(self.day, -days, busdaycal=self.data.calendar.rule).item()
         recent = self.data.records.trades.filter(pl.col("date").is_between(since, self.day, closed="right"))
         traded = recent.filter(pl.col("volume").ne_missing(0))["security_id"].unique()
@@ -222,7 +222,7 @@ class Snapshot:
         return rows.filter(period=period)
 
     def _volatility(self, months: int) -> Floats:
-        """Of returns in the quote currency against the adjusted close before, on the days with a new close."""
+        """The volatility of the returns on the adjusted close before, in quote currency, on days with a close."""
         prices = self.data.records.prices
         since = np.datetime64(trailing_months(self.data.calendar, self.day, months).first)
         days = np.arange(max(int(np.searchsorted(prices.days, since)), 1), self._close + 1)
@@ -257,7 +257,7 @@ class _Eve(Snapshot):
 
     @property
     def has_price(self) -> Flags:
-        """A trade, or the value that the terms of a takeover imply."""
+        """Which stocks have traded, or have a value that the terms of a takeover imply."""
         valued = self.data.market.scheduled_changes.filter(pl.col("known_date") <= self.day, change="price")
         has_price = self.has_traded.copy()
         has_price[security_of(self.data.market, valued)] = True

@@ -23,7 +23,7 @@ def selection_lists(
     by_rule: pl.DataFrame,
     period: DateRange,
 ) -> pl.DataFrame:
-    """`by_rule` has the period's rows of `review_compositions`, and each index's last list before them."""
+    """The period's selection lists. `by_rule` has its rows of `review_compositions`, and each index's list before."""
     needed = {name for index in indices if index.review for name in (index.id, index.review.parent)}
     lists = {one.id: MemberLists.of(data.market, one, compositions, by_rule) for one in indices if one.id in needed}
     ends, frames = month_ends(data.calendar, period).tolist(), [SELECTION_LISTS.empty()]

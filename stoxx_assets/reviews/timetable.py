@@ -12,6 +12,8 @@ from stoxx_assets.settings.definition import IndexDefinition
 
 
 class ReviewDays(NamedTuple):
+    """The kind of one review of an index, and the days of its data, its factors and its effect."""
+
     occasion: str
     cut_off: date
     factor_day: date
@@ -19,7 +21,7 @@ class ReviewDays(NamedTuple):
 
 
 def reviews_in(index: IndexDefinition, calendar: Calendar, period: DateRange) -> list[ReviewDays]:
-    """Those that take effect in the period, the base date among them. None uses data from before the base date."""
+    """An index's reviews that take effect in the period, with the base date as one. None uses data from before that."""
     rules, base = rules_of(index), index.base_date
     reviews = [ReviewDays("base", base, base, base)]
     for review in quarterly_reviews(calendar, period):

@@ -41,7 +41,7 @@ class Basket:
         return replace(self, day=day, weighting_factor=self.weighting_factor * ratio)
 
     def listing(self, security: Integers) -> Self:
-        """With these members instead. A new one has no weighting factor yet, and the cap factor 1."""
+        """The basket with these members instead. A new one has no weighting factor yet, and the cap factor 1."""
         stays = np.isin(security, self.security)
         place = np.searchsorted(self.security, security[stays])
         weighting_factor, cap_factor = np.full(len(security), np.nan), np.ones(len(security))

@@ -12,18 +12,20 @@ from stoxx_assets.reviews.between.trade_days import TradeDays
 
 
 class Absence(NamedTuple):
+    """The days from one deletion of a security until an index can hold it again."""
+
     since: date
     back_on: date
     """The first day on which an index can hold it again, or `date.max`."""
     deletion: Change | None
-    """None for a deletion in `corporate_actions`."""
+    """The change that deletes it, or None if a row of `corporate_actions` does."""
 
     def holds(self, day: date) -> bool:
         return self.since <= day < self.back_on
 
 
 def day_of_return(security_id: str, deleted_on: date, trades: TradeDays, timetable: Timetable) -> date:
-    """A stock joins at the close before, so this is the day after its first new close. `date.max` without one."""
+    """The first day on which an index can hold a deleted stock: that after its first new close, or `date.max`."""
     traded_on = trades.first(security_id, deleted_on)
     return date.max if traded_on == date.max else timetable.shift(traded_on, 1)
 
@@ -31,7 +33,7 @@ def day_of_return(security_id: str, deleted_on: date, trades: TradeDays, timetab
 def absences_of(
     security_id: str, stated: Sequence[date], derived: Sequence[Change], trades: TradeDays, timetable: Timetable
 ) -> list[Absence]:
-    """The earliest deletion counts, and a stated one wins a tie. Another counts once the stock has traded again."""
+    """A security's absences. The earliest deletion counts, a stated one wins a tie, and the next needs a new trade."""
     ordered = sorted(derived, key=lambda deletion: (deletion.known, deletion.section))
     deletions = [*((day, None) for day in stated), *((deletion.effective, deletion) for deletion in ordered)]
     absences: list[Absence] = []
@@ -42,7 +44,7 @@ def absences_of(
 
 
 def missed_changes(missed: Sequence[Change], absence: Absence, history: SecurityHistory) -> Iterator[Change]:
-    """Of what falls due during an absence, the last figures and the last sector wait for its end. The rest lapses."""
+    """What becomes of the changes due in an absence: the last figures and sector wait for its end, the rest lapses."""
     latest = {change.kind: change for change in sorted(missed, key=lambda change: change.effective)}
     for change in missed:
         reason = f"it was due on {change.effective}, but the security is deleted from {absence.since}"

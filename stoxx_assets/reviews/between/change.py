@@ -13,6 +13,8 @@ Fact = Row
 
 @dataclass(frozen=True)
 class Change:
+    """What one fact leads to, by which section and from which day: a row of `scheduled_changes`."""
+
     fact: Fact
     section: str
     rule: str
@@ -44,5 +46,5 @@ def contradiction(fact: Fact, cause: str) -> Problem:
 
 
 def without_noise(difference: float) -> float:
-    """So that 0.55 - 0.5 is five points, and no more, when it meets a threshold."""
+    """Rounds a difference, so that 0.55 - 0.5 is five points and no more when it meets a threshold."""
     return round(difference, 10)

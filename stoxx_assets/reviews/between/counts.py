@@ -40,7 +40,7 @@ class Counts:
         self._changes: list[Change] = []
 
     def known_free_float(self, day: date) -> float | None:
-        """The latest figure, whether or not indices apply it yet."""
+        """The latest free float, whether or not indices apply it yet."""
         self._catch_up(day)
         return self._free_float.value if self._free_float else None
 
@@ -64,7 +64,7 @@ class Counts:
             self._free_float = _Figure(known, True, free_float)
 
     def tender(self, fact: Fact, free_float: float, cause: str) -> None:
-        """Measured against what indices will apply by then, so that the results of several periods add up."""
+        """Schedules an offer's free float. Its move is from what indices will apply by then, so periods add up."""
         known, free_float = fact["known_date"], max(free_float, LEAST_FREE_FLOAT)
         move = without_noise(free_float - self._applied_free_float(known))
         described = f"{cause} moves the free float by {move * 100:+.2f} points"
@@ -76,7 +76,7 @@ class Counts:
         self._free_float = _Figure(known, True, free_float)
 
     def changes(self) -> Iterator[Change]:
-        """Each with both figures as they stand on its effective date. No figure displaces a more recent one."""
+        """The changes, each with both figures as of its effective date. No figure displaces a more recent one."""
         shares = free_float = _Figure(date.min, False, 0.0)
         stated = list(reversed(self._stated))
         ordered = sorted(self._changes, key=lambda change: change.effective)

@@ -18,7 +18,7 @@ PAID_IN_STOCK = ("stock", "cash_and_stock")
 def priced(
     deletion: Change, facts: Sequence[Fact], history: SecurityHistory, timetable: Timetable, problems: list[Problem]
 ) -> Change:
-    """`facts` are the security's, oldest first. Only what is known on its last day in the index counts."""
+    """The deletion with its price, by those of the security's `facts` (oldest first) known on its last day."""
     security_id, last_day = deletion.fact["security_id"], timetable.shift(deletion.effective, -1)
     if last_day > history.last_day:
         return deletion.noting(f"the price is settled on {last_day}")
@@ -58,7 +58,7 @@ def pays_in_new_company(offer: Fact, successor_id: str | None, day: date, histor
 
 
 def _open_offer(deletion: Change, known: Sequence[Fact]) -> Fact | None:
-    """The latest terms. They also hold for a target that is halted or delisted once its holders have agreed."""
+    """The latest offer. It also holds for a target that is halted or delisted once its holders have agreed."""
     offer, status = latest_terms(known)
     if deletion.fact["fact"] == "takeovers":
         return offer

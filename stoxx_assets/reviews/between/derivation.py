@@ -41,7 +41,7 @@ _ORDER_IN_A_DAY = (TAKEOVERS, REPORTED_SHARES, SECTOR_CHANGES, TRADING_EVENTS)
 
 
 def trade_days(tables: Mapping[str, pl.DataFrame], market: Market, prices: pl.DataFrame) -> TradeDays:
-    """Of the securities that can be halted or deleted."""
+    """The days with a trade, for the securities that can be halted or deleted."""
     named = (tables[TAKEOVERS.name], tables[TRADING_EVENTS.name], market.deletions)
     return TradeDays(prices, {security_id for rows in named for security_id in rows["security_id"]})
 

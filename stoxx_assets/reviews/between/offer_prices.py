@@ -72,7 +72,7 @@ def halted_prices(
 
 
 def _days_without_trade(target: Target, history: SecurityHistory, timetable: Timetable) -> list[date]:
-    """From the first news of an offer on, apart from the days on which it is deleted."""
+    """The days without a trade since the first news of an offer, apart from those on which the target is deleted."""
     first = min(fact["known_date"] for fact in target.facts if fact["fact"] == "takeovers")
     days = timetable.calendar.days(DateRange(max(first, history.market.history.first), history.last_day))
     days = np.setdiff1d(days, history.trades.since(target.security_id, first))
@@ -82,7 +82,7 @@ def _days_without_trade(target: Target, history: SecurityHistory, timetable: Tim
 
 
 def _offer_in_force(target: Target, day: date, history: SecurityHistory) -> Fact | None:
-    """The terms count once the deletion is announced, or once the holders have agreed and the stock is halted."""
+    """The offer that values a target: once its deletion is announced, or its holders have agreed and it is halted."""
     known, last_trade = target.known(day), history.trades.last(target.security_id, day)
     offer, status = latest_terms(known)
     if offer is None or pays_in_new_company(offer, target.successor(day), day, history):
@@ -135,7 +135,7 @@ def successor_prices(
 def noting_what_successors_lack(
     changes: Sequence[Change], history: SecurityHistory, timetable: Timetable
 ) -> Iterator[Change]:
-    """The same changes. A deletion says so if its successor has no price to join at, or no size."""
+    """The changes, with a note on each deletion whose successor has no price to join at, or no size."""
     first: dict[tuple[str, str], date] = {}
     for change in sorted(changes, key=lambda change: change.effective):
         first.setdefault((change.fact["security_id"], change.kind), change.effective)
@@ -154,7 +154,7 @@ def noting_what_successors_lack(
 
 
 def _exchange(offer: Fact, day: date, history: SecurityHistory) -> tuple[float, float]:
-    """For one share of the target: its close less the cash, in the successor's currency, and the new shares."""
+    """What one share of the target gives (its close less the cash, in the successor's currency) and gets in shares."""
     target, successor, since = offer["security_id"], offer["acquirer_id"], offer["known_date"]
     quoted_in, wanted = (history.security[one]["currency"] for one in (target, successor))
     split = history.subdivision(target, since, day)
@@ -165,7 +165,7 @@ def _exchange(offer: Fact, day: date, history: SecurityHistory) -> tuple[float, 
 
 
 def _share_count(target: Target, day: date, history: SecurityHistory) -> float:
-    """That in force on the day, or NaN."""
+    """The target's share count in force on the day, or NaN."""
     reported = (StatedCount(one.effective, one.shares, 1.0) for one in target.changes if one.shares)
     counts = [count for count in (*history.stated.get(target.security_id, ()), *reported) if count.effective <= day]
     if not counts:
@@ -175,6 +175,6 @@ def _share_count(target: Target, day: date, history: SecurityHistory) -> float:
 
 
 def _price(source: Fact, security_id: str, day: date, price: float, rule: str, timetable: Timetable) -> Change:
-    """The price is known only at the day's close, which is when it applies."""
+    """A change that sets a day's price. It is known only at that day's close, which is when it applies."""
     fact = {**source, "security_id": security_id, "known_date": day}
     return Change(fact, SECTION, rule, "price", timetable.shift(day, 1), price=price)

@@ -29,7 +29,7 @@ _FOR_GOOD = ("bankruptcy", "china_connect")
 def relistings(
     market: Market, facts: Mapping[str, Sequence[Fact]], trades: TradeDays, timetable: Timetable
 ) -> Iterator[Change]:
-    """`market` is that of the timetable's calendar, with the deletions that follow from facts."""
+    """The new listings of deleted stocks. `market` is the calendar's, with the deletions that follow from facts."""
     derived = market.scheduled_changes.filter(change="deletion")
     deletions = market.deletions.join(
         derived.select("security_id", "fact", "section", ex_date="effective_date"),

@@ -7,7 +7,7 @@ from stoxx_assets.reviews.between.timetable import NOTICE, Timetable
 
 
 def sector_changes(facts: Sequence[Fact], timetable: Timetable) -> Iterator[Change]:
-    """`facts` are one security's, oldest first."""
+    """The dated changes that follow from one security's sector facts, given oldest first."""
     changes = [_dated(fact, timetable) for fact in facts]
     for place, change in enumerate(changes):
         if any(later.effective <= change.effective for later in changes[place + 1 :]):

@@ -58,6 +58,8 @@ def _count_action(step: dict[str, Any], earlier: Sequence[_CountAction]) -> _Cou
 
 
 class SecurityHistory:
+    """Looks up one security's closes, trades and share counts on any day."""
+
     def __init__(self, adjusted: AdjustedHistory, stated_shares: pl.DataFrame, trades: TradeDays) -> None:
         self.market, self._prices, self.trades = adjusted.market, adjusted.prices, trades
         self.last_day = self.market.history.last

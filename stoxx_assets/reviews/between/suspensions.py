@@ -13,14 +13,14 @@ from stoxx_assets.reviews.between.timetable import NOTICE, Timetable
 SECTION = "8.6.2"
 SUSPENDED_DAYS = 10
 
-_TUESDAY_TO_FRIDAY = timedelta(days=3)
+TUESDAY_TO_FRIDAY = timedelta(days=3)
 _FRIDAY_TO_WEDNESDAY = timedelta(days=5)
 
 
 def suspension_changes(
     facts: Sequence[Fact], history: SecurityHistory, timetable: Timetable, problems: list[Problem]
 ) -> Iterator[Change]:
-    """`facts` are one security's, oldest first. Each holds until a later one with the same first day replaces it."""
+    """What follows from a security's suspensions, oldest first. A later fact with the same first day replaces one."""
     problems += _overlaps(facts, history)
     for place, fact in enumerate(facts):
         updates = (later["known_date"] for later in facts[place + 1 :] if later["event_date"] == fact["event_date"])
@@ -53,17 +53,17 @@ def _on_tenth_day(fact: Fact, timetable: Timetable) -> Iterator[tuple[date, Chan
 def _in_review_week(fact: Fact, timetable: Timetable, until: date) -> Iterator[tuple[date, Change]]:
     since, resumption = max(fact["event_date"], fact["known_date"]), fact["resumption_date"]
     for review in timetable.reviews_after(since):
-        tuesday, wednesday = review.third_friday - _TUESDAY_TO_FRIDAY, review.third_friday + _FRIDAY_TO_WEDNESDAY
+        tuesday, wednesday = review.third_friday - TUESDAY_TO_FRIDAY, review.third_friday + _FRIDAY_TO_WEDNESDAY
         if tuesday > until:
             return
         if since <= tuesday and (resumption is None or resumption > wednesday):
-            outlook = f"resumes only after {wednesday}" if resumption else "has no date to resume"
-            rule = f"suspended on {tuesday}, the Tuesday of the review week, and {outlook}"
+            resumes = f"resumes only after {wednesday}" if resumption else "has no date to resume"
+            rule = f"suspended on {tuesday}, the Tuesday of the review week, and {resumes}"
             yield tuesday, Change(fact, SECTION, rule, "deletion", review.effective)
 
 
 def _lasts(fact: Fact, day: date, history: SecurityHistory) -> bool:
-    """A close on the first day may be from before the halt."""
+    """Whether a suspension still lasts on the day. A close on the first day may be from before the halt."""
     return bool(history.trades.last(fact["security_id"], day) <= fact["event_date"])
 
 

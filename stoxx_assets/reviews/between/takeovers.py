@@ -1,5 +1,6 @@
 """What the news of a merger or takeover does to its target (8.3)."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -17,6 +18,26 @@ DAYS_AFTER_REVIEW = 2
 
 ON_EXPECTED_COMPLETION = ("US", "CA")
 ON_PENDING_COURT_HEARING = ("GB", "AU", "NZ", "HK")
+
+
+def ground_for_deletion(fact: Fact, country: str, estimate: Callable[[Fact], float | None] | None = None) -> str | None:
+    """Why a deal deletes its target (8.3.2), or None. `estimate` gives the free float left if the row states none."""
+    status, acquired, free_float = fact["status"], fact["acquired"], fact["free_float"]
+    awaits_court = country in ON_PENDING_COURT_HEARING and status == "court_pending"
+    if status == "unconditional":
+        conditions = "all conditions are met"
+    elif (country in ON_EXPECTED_COMPLETION or awaits_court) and fact["completion_date"] and status != "cancelled":
+        conditions = f"a target from {country} goes by the expected completion"
+    else:
+        return None
+    if acquired is None and free_float is None:
+        return f"{conditions}, and the deal is for all shares"
+    if acquired is not None and acquired >= ACQUIRED_FOR_DELETION:
+        return f"{conditions}, and {acquired:.2%} is acquired, which is 85% or more"
+    free_float = estimate(fact) if estimate and free_float is None else free_float
+    if free_float is not None and free_float < FREE_FLOAT_FOR_DELETION:
+        return f"{conditions}, and the free float left is {free_float:.2%}, under 10%"
+    return None
 
 
 class Takeover:
@@ -40,7 +61,7 @@ class Takeover:
         return [*self._called_off, *(DateRange(one.known, self._timetable.shift(one.effective, -1)) for one in made)]
 
     def changes(self) -> list[Change]:
-        """All but the changes of the free float, which `Counts` has."""
+        """The offers' changes, apart from those of the free float, which `Counts` has."""
         return [*self._others, *([self._deletion] if self._deletion else [])]
 
     def add(self, fact: Fact) -> None:
@@ -56,7 +77,7 @@ class Takeover:
             self._no_change(fact, "8.3.2", f"its deletion is already set for {self._deletion.effective}")
         elif status == "cancelled":
             self._cancel(fact)
-        elif ground := self._ground_for_deletion(fact):
+        elif ground := ground_for_deletion(fact, self._country, self._remaining_free_float):
             self._deletion = self._dated(Change(fact, "8.3.2", ground, "deletion", successor_id=fact["successor_id"]))
         elif status == "pending":
             self._no_change(fact, "8.3.1", "shareholder approval or the minimum acceptance is outstanding")
@@ -102,27 +123,6 @@ class Takeover:
             return None
         stated: float | None = fact["free_float"]
         return min(self._free_float_before or known, without_noise(1 - fact["acquired"])) if stated is None else stated
-
-    def _ground_for_deletion(self, fact: Fact) -> str | None:
-        is_anticipated = fact["completion_date"] and (
-            self._country in ON_EXPECTED_COMPLETION
-            or (self._country in ON_PENDING_COURT_HEARING and fact["status"] == "court_pending")
-        )
-        if fact["status"] == "unconditional":
-            conditions = "all conditions are met"
-        elif is_anticipated:
-            conditions = f"a target from {self._country} goes by the expected completion"
-        else:
-            return None
-        acquired, free_float = fact["acquired"], fact["free_float"]
-        if acquired is None and free_float is None:
-            return f"{conditions}, and the deal is for all shares"
-        if acquired is not None and acquired >= ACQUIRED_FOR_DELETION:
-            return f"{conditions}, and {acquired:.2%} is acquired, which is 85% or more"
-        free_float = self._remaining_free_float(fact) if free_float is None else free_float
-        if free_float is not None and free_float < FREE_FLOAT_FOR_DELETION:
-            return f"{conditions}, and the free float left is {free_float:.2%}, under 10%"
-        return None
 
     def _dated(self, deletion: Change) -> Change:
         timetable, completion = self._timetable, deletion.fact["completion_date"]

@@ -20,7 +20,7 @@ _MONDAY_TO_FRIDAY = timedelta(days=4)
 
 
 class Timetable:
-    """Counts in the trading days of one calendar."""
+    """Counts notice periods and finds reviews in the trading days of one calendar."""
 
     def __init__(self, calendar: Calendar) -> None:
         self.calendar = calendar
@@ -37,7 +37,7 @@ class Timetable:
         return self.shift(announced, NOTICE_DAYS + 1)
 
     def reviews_after(self, day: date) -> Iterator[Review]:
-        """Without end: the reviews that take effect after the day."""
+        """The endless series of the reviews that take effect after the day."""
         reviews = (self._review(year, month) for year in count(day.year) for month in QUARTER_ENDS)
         return (review for review in reviews if review.effective > day)
 
@@ -45,7 +45,7 @@ class Timetable:
         return next(self.reviews_after(day))
 
     def outside_review_week(self, effective: date) -> date:
-        """A date in the week of a review's implementation gives way to the review's effective date."""
+        """The date itself or, if it is in the week of a review's implementation, that review's effective date."""
         review = self.next_review(effective)
         return review.effective if effective >= review.third_friday - _MONDAY_TO_FRIDAY else effective
 
