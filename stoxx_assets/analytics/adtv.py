@@ -71,7 +71,7 @@ def security_adtv(
 
 @dataclass(frozen=True)
 class Trades:
-    """Matrices of calendar days by securities.
+    """The traded values of a span of days, as matrices of calendar days by securities.
 
     A spare last column takes the rows outside the span. It also keeps NumPy adding day by day for a single security.
     """
@@ -79,7 +79,7 @@ class Trades:
     market: Market
     span: DateRange
     listed_from: Integers
-    """By security, in days since 1970."""
+    """Each security's first day, in days since 1970."""
     local_value: Floats
     has_price: Flags
     has_volume: Flags
@@ -87,7 +87,7 @@ class Trades:
 
     @classmethod
     def of(cls, market: Market, raw_prices: pl.DataFrame, span: DateRange) -> Self:
-        """Rows before the span only show that a security was listed by then."""
+        """The trades in the span. Rows before the span only show that a security was listed by then."""
         security, day = security_of(market, raw_prices), raw_prices["date"].to_physical().to_numpy().astype(np.int64)
         listed_from = np.full(market.securities.height, _number(date.max))
         np.minimum.at(listed_from, security, day)
@@ -106,7 +106,7 @@ class Trades:
         return cls(market, span, listed_from, matrix(close * volume), *map(matrix, flags))
 
     def moved_to(self, span: DateRange, raw_prices: pl.DataFrame) -> Self:
-        """For a later span that overlaps or adjoins this one. `raw_prices` are those of the new days."""
+        """The trades of a later span that overlaps or adjoins this one. `raw_prices` are those of the new days."""
         new = self.of(self.market, raw_prices, DateRange(self.span.last + timedelta(days=1), span.last))
         kept = slice((span.first - self.span.first).days, None)
         matrices = (np.concatenate([getattr(self, name)[kept], getattr(new, name)]) for name in _MATRICES)
@@ -128,7 +128,7 @@ class Trades:
         return pl.concat(self._rows(calendar, chosen, target, periods) for chosen, target in parts if len(chosen))
 
     def _rows(self, calendar: Calendar, days: Dates, currency: str | None, periods: Sequence[str]) -> pl.DataFrame:
-        """Worked out in arrays by day, period and security."""
+        """The rows of `security_adtv`, worked out in arrays by day, period and security."""
         months = [MONTHS_OF_ADTV_PERIOD[period] for period in periods]
         firsts = [[_number(trailing_months(calendar, day, length).first) for length in months] for day in days.tolist()]
         start = np.array(firsts) - _number(self.span.first)

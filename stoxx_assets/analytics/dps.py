@@ -50,7 +50,7 @@ class _Payments:
     currency: Integers
     tax_rate: Floats
     frequency: Integers
-    """0 where none is stated."""
+    """The stated payments a year, or 0."""
     is_variable: Flags
     is_capital_return: Flags
     announced_date: Dates
@@ -97,7 +97,7 @@ def historical_yield(dps: Floats, dividend_rate: Floats | float, price: Floats, 
 
 
 class _DividendHistory:
-    """All that the cut-offs from `first` to `last` can see."""
+    """The payments and actions that the cut-offs from `first` to `last` can see."""
 
     def __init__(self, market: Market, adjusted_prices: pl.DataFrame, first: date, last: date) -> None:
         self.market, self.restatements = market, Restatements.applied(market, adjusted_prices)
@@ -213,7 +213,7 @@ def _weights(known: _Payments, cut_off: date, annualizes: Flags) -> tuple[Floats
 
 
 def _is_supplement(known: _Payments, keys: Integers, is_regular: Flags) -> Flags:
-    """Of two payments a few days apart, the smaller one is an extra unless it states a frequency."""
+    """Which payments are extras: the smaller of two that are a few days apart, unless it states a frequency."""
     rows = np.flatnonzero(is_regular)
     gap = np.diff(keys[rows])
     is_near = (gap > 0) & (gap <= _SUPPLEMENT_DAYS)
@@ -229,7 +229,7 @@ def _regular_capital_returns(market: Market) -> pl.DataFrame:
 
 
 def _ordinary_payments(market: Market, first: date, last: date) -> pl.DataFrame:
-    """With currency and tax rate filled in, in an order that does not depend on the input's."""
+    """The ordinary payments with currency and tax rate, in an order that does not depend on the input's."""
     in_sight = pl.col("ex_date").is_between(first, last)
     dividends = market.dividends.filter(in_sight, pl.col("type") != "special")
     capital_returns = _regular_capital_returns(market).filter(in_sight)

@@ -22,6 +22,8 @@ _SHARED_DAYS_REACH = np.timedelta64(31, "D")
 
 
 class Reason(Enum):
+    """Why a statistic is empty."""
+
     SHORT_HISTORY = "the history is shorter than the period"
     NO_RETURN = "the period has no daily return"
     ONE_RETURN = "one daily return has no variance"
@@ -52,7 +54,7 @@ class History(NamedTuple):
         return cls(days[order], floats(rows, column)[order])
 
     def positions(self, days: Dates) -> Integers:
-        """Of the last value on or before each day, or -1."""
+        """The position of the last value on or before each day, or -1."""
         return np.searchsorted(self.days, days, "right") - 1
 
 
@@ -160,7 +162,7 @@ def _sharpe_ratio(levels: History, sample: Sample, rates: History) -> tuple[Floa
 def _comparison(
     levels: History, benchmark: History, firsts: Dates, ends: Dates, wanted: Flags, whole: Flags
 ) -> tuple[Columns, Integers]:
-    """On the days that both have. The `whole` rows take all of those, however late the benchmark begins."""
+    """The figures against a benchmark, on the days that both have. `whole` rows take all, however late it begins."""
     theirs = benchmark.positions(levels.days)
     is_shared = np.append(benchmark.days, _NO_DATE)[theirs] == levels.days
     if not is_shared.any():

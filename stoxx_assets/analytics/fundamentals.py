@@ -33,8 +33,10 @@ _Row = dict[str, object]
 
 
 class Ratio(NamedTuple):
+    """A ratio of an index, and how much of the index it covers."""
+
     value: Floats
-    """NaN if no member has the figure, or the denominator is zero."""
+    """It is NaN if no member has the figure, or the denominator is zero."""
     coverage: Floats
     """The weight of the members that have it."""
 
@@ -131,7 +133,7 @@ def figures_per_share(
 
 
 def _tax_rates(market: Market, days: Dates) -> Floats:
-    """By day and security."""
+    """The withholding tax rates by day and security."""
     countries = market.securities["country"].unique().sort()
     cells = pl.DataFrame({"date": days}).join(countries.to_frame(), how="cross", maintain_order="left_right")
     rates = floats(with_country_rates(cells.with_row_index(), market.taxes, on="date").sort("index"), "country_rate")
@@ -139,7 +141,7 @@ def _tax_rates(market: Market, days: Dates) -> Floats:
 
 
 def _ratios(valuation: Valuation, days: Dates, figures: dict[str, Floats]) -> dict[str, Ratio]:
-    """`figures` are by day and security that is ever held."""
+    """An index's ratios by name. `figures` are by day and security that is ever held."""
     held = valuation.ever_held
     # Cells are found fastest in the order of securities.
     security, day = np.repeat(held, len(days)), np.tile(place_of_close(valuation.days, days), len(held))
@@ -217,7 +219,7 @@ class _Members:
 
 
 def _sum(values: Floats) -> Floats:
-    """From left to right, so that the zeros of those who are members on other days change no bit."""
+    """Sums from left to right, so that the zeros of those who are members on other days change no bit."""
     return np.cumulative_sum(values, axis=-1, include_initial=True)[..., -1]
 
 

@@ -59,7 +59,7 @@ class PaymentSchedule:
     is_cancelled: Flags
 
     def trailing_weights(self) -> Floats:
-        """Going back from the latest payment, each covers its part of a year, and the last one needed is cut."""
+        """Each payment's weight. From the latest back, each covers its part of a year, and the last needed is cut."""
         counts = self._in_window | self._is_taken_in
         months = self._months * counts
         so_far = np.cumsum(months)
@@ -69,12 +69,12 @@ class PaymentSchedule:
         return np.where(is_withdrawn, 0.0, needed / self._months)
 
     def annualized_weights(self) -> Floats:
-        """For the US and Canada: the latest payment times its frequency."""
+        """Each payment's weight in the US and Canada: the latest counts as often as its frequency."""
         is_current = self._in_window | self._for_security(self._is_taken_in)
         return np.where(self._is_latest & is_current, self.frequency, 0.0)
 
     def stopped_securities(self) -> Integers:
-        """Those that have cancelled the payment after their latest, unless it was due before the window."""
+        """The securities that have cancelled the payment after their latest, unless it was due before the window."""
         successor = np.flatnonzero(self._is_latest & self._next_is_cancelled) + 1
         return self.security[successor[self.ex_date[successor] > day_before_window(self.cut_off)]]
 

@@ -17,11 +17,7 @@ Warn = Callable[[str], None]
 Histories = dict[tuple[str, ...], History]
 
 _SERIES = ("index_id", "variant", "currency")
-_LONGEST_DAILY_STEP = np.timedelta64(4, "D")
-
-
-def _ignore(message: str) -> None:
-    pass
+_LONGEST_DAILY_GAP = np.timedelta64(4, "D")
 
 
 def level_statistics(
@@ -29,7 +25,7 @@ def level_statistics(
     as_of: date | None = None,
     benchmark: pl.DataFrame | None = None,
     risk_free_rates: pl.DataFrame | None = None,
-    warn: Warn = _ignore,
+    warn: Warn = lambda _message: None,
 ) -> pl.DataFrame:
     """A row per symbol and period, by default as of each symbol's last day.
 
@@ -44,7 +40,7 @@ def level_statistics(
         day = as_of_in_history(history.days, as_of)
         if as_of and day.days[0] < np.datetime64(as_of):
             warn(f"{symbol} ends on {day.days[0]}, so its figures are as of that day, not {as_of}.")
-        if len(history.days) > 2 and np.median(np.diff(history.days)) > _LONGEST_DAILY_STEP:
+        if len(history.days) > 2 and np.median(np.diff(history.days)) > _LONGEST_DAILY_GAP:
             warn(f"{symbol} does not look daily, but annualized figures take each of its steps for one day.")
         labels = {"symbol": str(symbol), "benchmark": None if other_name is None else str(other_name)}
         series.append((labels, period_figures(history, day, other, rates)))
@@ -57,7 +53,7 @@ def index_statistics(
     reference_levels: pl.DataFrame,
     risk_free_rates: pl.DataFrame,
     as_of: Mapping[str, AsOf],
-    warn: Warn = _ignore,
+    warn: Warn = lambda _message: None,
 ) -> pl.DataFrame:
     """The rows of the indices whose ids `as_of` names, on those days (see `reporting_days`).
 
@@ -113,7 +109,7 @@ def _named(levels: pl.DataFrame, symbol: str) -> pl.DataFrame:
 
 
 def _checked(rows: pl.DataFrame, column: str, what: str) -> History:
-    """A caller's own frame has not been through a reader."""
+    """A caller's frame as a history. It has not been through a reader, so it is checked here."""
     if column not in rows.columns or not isinstance(rows.schema.get("date"), pl.Date | pl.Datetime):
         raise StoxxError(f"{what} need a column `date` of dates and a column `{column}`.")
     history = History.of(rows.with_columns(pl.col("date").cast(pl.Date)), column)

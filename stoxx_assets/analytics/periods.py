@@ -37,7 +37,7 @@ def reporting_days(calendar: Calendar, period: DateRange) -> AsOf:
 
 
 def as_of_in_history(closes: Dates, day: date | None = None) -> AsOf:
-    """For a history that has no calendar but its own dates. A day that it does not reach becomes its last one."""
+    """The day on which periods end in a history without a calendar. A day beyond it becomes its last one."""
     last: date = closes[-1].item()
     if day is not None and day < last:
         following = closes[np.searchsorted(closes, np.datetime64(day), "right")]

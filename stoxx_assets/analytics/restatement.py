@@ -25,7 +25,7 @@ class Restatements:
 
     @classmethod
     def applied(cls, market: Market, adjusted_prices: pl.DataFrame) -> Self:
-        """From one calendar's `adjusted_prices`."""
+        """The factors of the actions in one calendar's `adjusted_prices`."""
         steps = adjusted_prices.filter(pl.col("action").is_in(RESTATING_ACTIONS)).sort("date", "step")
         share_ratio = floats(steps, "share_ratio")
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -44,7 +44,7 @@ def place_of_close(known: Dates, days: Dates) -> Integers:
 
 
 def price_or_gross(by_variant: Floats) -> Floats:
-    """The price variant's. Where that lacks a tax rate, the gross one's is the nearest there is."""
+    """The price variant's prices. Where they lack a tax rate, the gross variant's are the nearest there are."""
     price: Floats = np.where(np.isnan(by_variant[PRICE]), by_variant[GROSS], by_variant[PRICE])
     return price
 

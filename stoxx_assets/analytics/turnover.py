@@ -47,7 +47,7 @@ def index_turnover(valuation: Valuation, calendar: Calendar, earlier: Sequence[f
 
 
 def _weights(valuation: Valuation, review_days: Integers) -> tuple[Floats, Floats]:
-    """By review and security that is ever held: at the close before, and at the adjusted closes."""
+    """The weights by review and security that is ever held: at the close before, and at the adjusted closes."""
     held = valuation.ever_held
     security, day = np.repeat(held, len(review_days)), np.tile(review_days, len(held))
     fx = valuation.fx(security, day - 1)[valuation.main_currency]

@@ -28,11 +28,11 @@ class Windows(NamedTuple):
 
     @property
     def days(self) -> Integers:
-        """The guide's k."""
+        """The number of daily returns in each window: the guide's k."""
         return self.last - self.first
 
     def sums(self, daily: Floats) -> Floats:
-        """`daily[i]` belongs to the step from level i to the next."""
+        """Each window's sum. `daily[i]` belongs to the move from level i to the next."""
         bounds = np.column_stack(self).ravel()
         return np.where(self.days > 0, np.add.reduceat(np.append(daily, 0.0), bounds)[::2], np.nan)
 
@@ -124,7 +124,7 @@ class Sample:
         return daily * DAYS_A_YEAR if annualized else daily
 
 
-class Falls(NamedTuple):
+class Drawdowns(NamedTuple):
     """Each window's drawdown ratio at its end and at its lowest, with positions among the levels."""
 
     last_ratio: Floats
@@ -139,7 +139,7 @@ def drawdown_ratios(levels: Floats) -> Floats:
     return levels / np.maximum.accumulate(levels)
 
 
-def falls(levels: Floats, windows: Windows) -> Falls:
+def falls(levels: Floats, windows: Windows) -> Drawdowns:
     """Formula 23. A window's first level is its first peak, so a fall on its first day counts."""
     ends_of: dict[int, list[tuple[int, int]]] = {}
     for window, (first, days) in enumerate(zip(windows.first.tolist(), windows.days.tolist(), strict=True)):
@@ -155,7 +155,7 @@ def falls(levels: Floats, windows: Windows) -> Falls:
             lowest = trough[window] = int(ratios[: end + 1].argmin())
             last_ratio[window], lowest_ratio[window] = ratios[end], ratios[lowest]
             last_peak[window], peak[window] = peaks[bisect(peaks, end) - 1], peaks[bisect(peaks, lowest) - 1]
-    return Falls(last_ratio, last_peak + windows.first, lowest_ratio, peak + windows.first, trough + windows.first)
+    return Drawdowns(last_ratio, last_peak + windows.first, lowest_ratio, peak + windows.first, trough + windows.first)
 
 
 def _quotient(numerator: Floats, denominator: Floats | Integers) -> Floats:

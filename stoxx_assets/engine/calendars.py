@@ -13,6 +13,8 @@ from stoxx_assets.engine.arrays import Dates, Flags
 
 
 class FixedHoliday(NamedTuple):
+    """A holiday on the same date each year."""
+
     month: int
     day: int
 
@@ -21,6 +23,8 @@ class FixedHoliday(NamedTuple):
 
 
 class EasterHoliday(NamedTuple):
+    """A holiday that moves with Easter."""
+
     days_after_easter: int
 
     def of(self, year: int) -> date:

@@ -34,7 +34,7 @@ def announced_corrections(dividends: pl.DataFrame) -> pl.DataFrame:
 
 
 def due_corrections(market: Market, days: Dates) -> pl.DataFrame:
-    """Those that take effect on one of `days[1:]`, with their tax rate and currency."""
+    """The corrections that take effect on one of `days[1:]`, with their tax rate and currency."""
     is_due = pl.col("corrected_on").is_between(days[0].item(), days[-1].item(), closed="right")
     due = announced_corrections(market.dividends).filter(is_due, IS_IN_TIME)
     due = due.join(market.securities.select("security_id", "country", quote_currency="currency"), on="security_id")

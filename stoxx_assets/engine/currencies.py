@@ -49,7 +49,7 @@ class Rates:
         return self.per_euro(target_unit.currency, days) / self.per_euro(source_unit.currency, days) * scale
 
     def factors(self, sources: pl.Series, targets: pl.Series, days: Dates) -> Floats:
-        """`factor` for rows that each have a pair of currencies and a day."""
+        """The conversion factor of each row, given its pair of currencies and its day."""
         factors = np.ones(len(days))
         if sources.null_count() == len(sources):
             return factors
@@ -67,7 +67,7 @@ class Rates:
         return np.where(known > 0, np.append(fixed_on, days[:1])[known - 1], days)
 
     def days_carried(self, currency: str, days: Dates) -> Dates:
-        """Those of `days` on which the currency has an earlier day's rate."""
+        """The `days` on which the currency has an earlier day's rate."""
         carried: Dates = days[self.fixed_on(currency, days) != days]
         return carried
 

@@ -172,7 +172,7 @@ def _dividends(market: Market, due: pl.Expr) -> Iterator[pl.DataFrame]:
 
 
 def _actions(market: Market, due: pl.Expr) -> Iterator[pl.DataFrame]:
-    """A capital return is two steps (8.1.6): the cash, and the consolidation."""
+    """The steps of the corporate actions. A capital return is two (8.1.6): the cash, and the consolidation."""
     if (actions := rows_where(market.corporate_actions, due & (pl.col("type") != "deletion"))).is_empty():
         return
     actions = actions.with_columns(
@@ -214,7 +214,7 @@ def _offer_prices(market: Market, due: pl.Expr) -> Iterator[pl.DataFrame]:
 
 
 def _deletion_prices(deletions: pl.DataFrame, due: pl.Expr) -> Iterator[pl.DataFrame]:
-    """A deletion's price replaces the close of the last day in the index."""
+    """The steps in which a deletion's price replaces the close of the last day in the index."""
     if deletions.is_empty():
         return
     if (priced := rows_where(deletions.with_columns(ex_date="last_day"), due & pl.col("price").is_not_null())).height:
@@ -233,7 +233,7 @@ def _with_tax_rates(events: pl.DataFrame, market: Market) -> pl.DataFrame:
 
 
 def _in_quote_currency(events: pl.DataFrame, market: Market, days: Dates) -> pl.DataFrame:
-    """A dividend in another currency is converted at the previous dissemination day's rates."""
+    """The events with each amount in its security's currency, at the previous dissemination day's rates."""
     factor = market.rates.factors(events["paid_in"], events["currency"], days[events["day"].to_numpy() - 1])
     return events.with_columns(numbers("amount", floats(events, "amount") * factor))
 

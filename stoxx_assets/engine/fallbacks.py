@@ -16,6 +16,8 @@ from stoxx_assets.engine.valuation import Valuation
 
 
 class Fallbacks:
+    """Collects the shipped tax rates and carried currency rates that a calculation has used."""
+
     def __init__(self, market: Market) -> None:
         self._market = market
         self._countries: set[str] = set()

@@ -31,9 +31,9 @@ class Sources(NamedTuple):
     definition: str
     """The definition's file."""
     compositions: Callable[[], pl.DataFrame]
-    """Those of all time, which are asked for only if there is a gap."""
+    """Gives the compositions of all time. It is asked for only if there is a gap."""
     inputs: InputRows = lambda table, _column, _values: table.empty()
-    """For the prices and rates, whose files and rows the market does not keep."""
+    """Gives the input rows of prices and rates, whose files and rows the market does not keep."""
 
     def likeliest_cause(self, index: IndexDefinition, security_ids: Collection[str], day: date) -> Suspect | None:
         return likeliest_cause(self.market, index, security_ids, day, self.compositions(), self.inputs)

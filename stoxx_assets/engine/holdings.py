@@ -48,7 +48,6 @@ class SecurityChanges:
     """What happens to securities over a period, whichever index holds them."""
 
     places: Places
-    """The market's."""
     days: Dates
     """The close before the period, and its dissemination days."""
     adjusted_prices: pl.DataFrame
@@ -135,7 +134,7 @@ def _real_changes(log: list[tuple[int, Integers, Floats]]) -> tuple[Integers, In
 
 
 class _Order(IntEnum):
-    """Among changes with the same date of their own. Those without one come last in their day."""
+    """The order among changes with the same date of their own. Those without one come last in their day."""
 
     ACTION = 0
     COMPOSITION = 1
@@ -173,7 +172,7 @@ class _Portfolio:
         held = np.flatnonzero(status != LEFT)
         before, *coming = (market.places.of(rows["security_id"]) for rows in (last_holdings, compositions, self.lines))
         self.securities = sorted_distinct(np.concatenate([before[held], *coming]))
-        """Their places in the market."""
+        """The places in the market of the securities that the state covers."""
         self._own_place = np.full(len(market.places), -1)
         self._own_place[self.securities] = np.arange(len(self.securities))
 
@@ -306,7 +305,7 @@ class _Portfolio:
         return rows_where(rows, self._places(rows) >= 0)
 
     def _places(self, rows: pl.DataFrame) -> Integers:
-        """Among the portfolio's securities, or -1."""
+        """Each row's place among the portfolio's securities, or -1."""
         return self._own_place[self.market.places.of(rows["security_id"])]
 
     def _place(self, security_id: str) -> int | None:

@@ -39,7 +39,7 @@ _LONGEST_CLOSURE = timedelta(days=7)
 
 
 class Suspect(NamedTuple):
-    """One cell of an input row."""
+    """One cell of an input row, and how unusual its value is."""
 
     file: str
     row: int
@@ -84,7 +84,7 @@ def likeliest_cause(
 def absurd_rows(
     market: Market, failed: Collection[IndexDefinition], compositions: pl.DataFrame, read: InputRows
 ) -> list[Problem]:
-    """For indices whose review has failed. That has many causes, so only a value far out of scale is named."""
+    """The rows that may have made reviews fail. That has many causes, so only a value far out of scale is named."""
     ids, last = market.securities["security_id"], market.history.last
     suspects = {index.id: likeliest_cause(market, index, ids.to_list(), last, compositions, read) for index in failed}
     return [

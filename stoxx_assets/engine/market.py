@@ -136,18 +136,18 @@ class Market:
 
     @cached_property
     def places(self) -> Places:
-        """Of the ids in `securities`."""
+        """Finds the place of an id in `securities`."""
         return Places(self.securities["security_id"])
 
     @cached_property
     def quote_currencies(self) -> tuple[list[str], Integers]:
-        """The distinct ones, and each security's place among them."""
+        """The distinct quote currencies, and each security's place among them."""
         distinct = sorted(set(self.securities["currency"].to_list()))
         return distinct, positions(self.securities["currency"], pl.Series(distinct, dtype=pl.String))
 
     @cached_property
     def deletions(self) -> pl.DataFrame:
-        """By date. A security can have several, since it can rejoin once it has traded again."""
+        """The deletions by date. A security can have several, since it can rejoin once it has traded again."""
         deletions = rows_where(self.corporate_actions, pl.col("type") == "deletion")
         if deletions.height < 2:
             return deletions
@@ -179,7 +179,7 @@ class Market:
 
 
 def _with_named_rights_lines(securities: pl.DataFrame, actions: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Rights that never trade need no row in `securities`: their line is named after the parent."""
+    """Adds a security, named after its parent, for each line of rights that never trade and so need no row."""
     is_unnamed = HAS_RIGHTS_LINE & pl.col("other_security_id").is_null()
     unnamed = rows_where(actions, is_unnamed)
     if unnamed.is_empty():

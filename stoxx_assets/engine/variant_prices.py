@@ -19,7 +19,7 @@ def adjusted_of(adjusted_prices: pl.DataFrame) -> Floats:
 
 
 def superseded_from(adjusted_prices: pl.DataFrame) -> Integers:
-    """A trade from this date on supersedes the adjusted price. One stated for a close needs a later day's."""
+    """The date from which a trade supersedes each adjusted price. One stated for a close needs a later day's."""
     ex_date, day = (dates(adjusted_prices, name).astype(np.int64) for name in ("ex_date", "date"))
     return np.where(adjusted_prices["at_close"].to_numpy(), day + 1, ex_date).astype(np.int64)
 
@@ -66,12 +66,12 @@ class VariantPrices:
 
     @property
     def adjusted_cells(self) -> Integers:
-        """Where a security opens at an adjusted price."""
+        """The cells in which a security opens at an adjusted price."""
         return self._opening.cells
 
     @cached_property
     def adjusted_securities(self) -> Integers:
-        """Of each of those cells."""
+        """The security of each of the `adjusted_cells`."""
         return self.adjusted_cells // len(self.days)
 
     @property
@@ -87,7 +87,7 @@ class VariantPrices:
         return self.adjusted(self.closing(security, day - 1), security, day)
 
     def adjusted(self, previous_closes: Floats, security: Integers, day: Integers) -> Floats:
-        """Turns them into the opening prices, in place."""
+        """Turns previous closes into the opening prices, in place."""
         return self._opening.override(previous_closes, self.cell(security, day))
 
     def _hold(self, cell: Integers, prices: Floats, until_trade_on: Integers) -> tuple[Floats, _Cells]:

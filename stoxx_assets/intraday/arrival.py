@@ -23,7 +23,7 @@ def leaps(moments: Integers, before: int | None) -> tuple[Flags, Flags]:
 
 
 def merged(feeds: Sequence[pl.DataFrame], clock: DayClock) -> pl.DataFrame:
-    """Several feeds as one. Each keeps its own order, and so its late ticks."""
+    """Merges several feeds into one. Each keeps its own order, and so its late ticks."""
     if len(feeds) == 1:
         return feeds[0]
     arrivals = []

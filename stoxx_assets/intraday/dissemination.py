@@ -24,12 +24,16 @@ Rows = Iterator[tuple[Table, pl.DataFrame]]
 
 
 class Note(NamedTuple):
+    """A remark on an index or a symbol, for the reader of a day's values."""
+
     subject: str
     text: str
     is_warning: bool = True
 
 
 class Dissemination:
+    """Turns the last prices at each mark into one index's rows."""
+
     def __init__(self, day: DayStart, start: IndexStart, symbols: Symbols, last_values: LastValues) -> None:
         self.start, self._hours, self._clock = start, start.hours, day.clock
         self._symbols, self._last_values = symbols, last_values
@@ -103,7 +107,7 @@ class Dissemination:
                 yield INTRADAY_VALUES, value_rows(self.start, self._clock, SETTLEMENT, at_noon, _average(values))
 
     def _note_silence(self, traded_at: Integers) -> None:
-        """The last price holds (4.5), but a whole index without a trade means a gap in the feed."""
+        """Notes a settlement window without any trade. The last price holds (4.5), but the feed likely has a gap."""
         if traded_at.max() < self._settles_from * MARK:
             text = (
                 f"the settlement value has only old prices: no member traded from {SETTLEMENT_FROM} to {SETTLEMENT_TO}"
@@ -121,10 +125,8 @@ class Dissemination:
             closing = _first_known(block.value[:, symbols.first_closing_rate :], self._closing_rates)
             rates = np.where(is_closing, _first_known(closing, rates), rates)
             is_stated = is_closing & ~np.isnan(start.stated_closes[0])
-            prices, has_traded = (
-                np.where(is_stated, start.stated_closes[:, np.newaxis], prices),
-                has_traded & ~is_stated,
-            )
+            prices = np.where(is_stated, start.stated_closes[:, np.newaxis], prices)
+            has_traded = has_traded & ~is_stated
             if block.marks[-1] == self._hours.last:
                 self._note_rates(block.value[-1, symbols.first_rate : symbols.first_closing_rate], closing[-1])
         return self._pricing.priced(prices, np.where(has_traded, moment, NEVER), self._pricing.fx(rates))
@@ -158,7 +160,7 @@ def _first_known(values: Floats, others: Floats) -> Floats:
 
 
 def _average(levels: Floats) -> Floats:
-    """5.2: of the values as they were disseminated. In whole hundredths it is exact."""
+    """5.2: the average of the values as they were disseminated. In whole hundredths it is exact."""
     scale, count = 10**LEVEL_PLACES, levels.shape[-1]
     total: Integers = np.rint(levels * scale).astype(np.int64).sum(axis=-1, keepdims=True)
     average: Floats = (2 * total + count) // (2 * count) / scale

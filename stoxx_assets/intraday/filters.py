@@ -18,6 +18,8 @@ _SPAN = 2**37
 
 
 class Filters:
+    """Keeps each symbol's latest and last accepted value, and judges new ticks by them."""
+
     def __init__(self, start: DayStart, symbols: Symbols) -> None:
         count, settings = len(symbols), start.settings
         self._latest_moment, self._latest_value = np.full(count, NEVER), np.full(count, np.nan)
@@ -34,7 +36,7 @@ class Filters:
         self.doubted: dict[int, tuple[float, int]] = {}
         """For a symbol whose last tick was absurd: that value, and how many ticks in a row agree on it."""
         self.in_wrong_unit: Counter[int] = Counter()
-        """For a symbol, how many of its ticks were."""
+        """For a symbol, how many of its ticks were in a wrong unit."""
 
     def judge(self, symbol: Integers, moment: Integers, value: Floats) -> Faults:
         faults = np.zeros(len(symbol), dtype=np.int8)
@@ -62,7 +64,7 @@ class Filters:
         return (key < np.maximum.accumulate(key)) | (moment < self._latest_moment[symbol])
 
     def _moves(self, symbol: Integers, value: Floats) -> Faults:
-        """Only a symbol with a jump needs its ticks looked at one by one."""
+        """The faults of the ticks that move too far. Only a symbol with a jump needs its ticks looked at one by one."""
         faults = np.zeros(len(symbol), dtype=np.int8)
         before, limit = _previous(symbol, value, self._accepted), self._limit.clip(max=self._unit_factor)[symbol]
         jumps = (value >= before * limit) | (before >= value * limit)

@@ -51,7 +51,7 @@ _REGIONAL_SHARE = 0.9
 
 @dataclass(frozen=True)
 class Hours:
-    """In marks of the day."""
+    """An index's dissemination period and deadlines, in marks of the day."""
 
     region: Region
     start: int
@@ -59,16 +59,16 @@ class Hours:
     closing_rates_from: int
     open_quotation_by: int | None
     trading_ends: int
-    """A feed that has come this far holds the whole day."""
+    """The mark from which a feed holds the whole day."""
 
     @property
     def last(self) -> int:
-        """Asia's end-of-day level comes hours after its period, with the closing rates."""
+        """The mark of the end-of-day level. Asia's comes hours after its period, with the closing rates."""
         return max(self.end, self.closing_rates_from)
 
 
 def region_of(calendar: str, countries: Sequence[str]) -> Region:
-    """By the calendar where that is a regional choice, else by the members' countries."""
+    """An index's region: by its calendar where that is a regional choice, else by its members' countries."""
     if calendar in _REGION_OF_CALENDAR:
         return _REGION_OF_CALENDAR[calendar]
     counts = Counter(_REGION_OF_COUNTRY[country] for country in countries if country in _REGION_OF_COUNTRY)

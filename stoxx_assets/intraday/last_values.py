@@ -23,6 +23,8 @@ class Block(NamedTuple):
 
 
 class LastValues:
+    """Collects accepted ticks, and hands out every symbol's last value mark by mark."""
+
     def __init__(self, symbols: Symbols, starts: Collection[int]) -> None:
         """`starts` are the marks at which dissemination periods begin."""
         count = len(symbols)
@@ -36,7 +38,7 @@ class LastValues:
         """For each start, every symbol's first tick since."""
 
     def advance(self, ticks: Accepted, until: int) -> Iterator[Block]:
-        """The marks before `until` that have not been given yet."""
+        """Takes in ticks, and yields the values at the marks before `until` that have not been given yet."""
         self._waiting = Accepted.joined([self._waiting, ticks])
         while self._next_mark < until:
             marks = np.arange(self._next_mark, min(until, self._next_mark + _CELLS_AT_ONCE // len(self._value) + 1))

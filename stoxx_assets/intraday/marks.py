@@ -18,11 +18,13 @@ NEVER = -1
 
 @dataclass(frozen=True)
 class DayClock:
+    """Converts between one day's times, moments and marks."""
+
     day: date
 
     @cached_property
     def midnight(self) -> int:
-        """In microseconds since 1970."""
+        """The day's start, in microseconds since 1970."""
         return _seconds(self.day, time.min, CLOCK_ZONE) * 1_000_000
 
     @cached_property
@@ -41,7 +43,7 @@ class DayClock:
         return moments
 
     def times(self, moments: Integers) -> pl.Series:
-        """In UTC, and empty for `NEVER`."""
+        """The moments as times in UTC, and empty for `NEVER`."""
         times = pl.Series(moments + self.midnight, dtype=pl.Int64).cast(pl.Datetime("us"))
         return times.scatter(np.flatnonzero(moments == NEVER), None)
 

@@ -13,7 +13,7 @@ from stoxx_assets.tables.codes import unit_of
 
 
 class Priced(NamedTuple):
-    """By variant, currency, moment and member, as far as each has these."""
+    """An index's prices, rates and values, by variant, currency, moment and member, as far as each has these."""
 
     prices: Floats
     traded_at: Integers
@@ -23,17 +23,19 @@ class Priced(NamedTuple):
 
 
 class Pricing:
+    """Values one index's members at intraday prices and rates."""
+
     def __init__(self, start: IndexStart, currencies: list[str]) -> None:
         self._start, self._currencies = start, currencies
         self._quotes = sorted(set(start.quote_currencies))
         self._quote_of = np.array([self._quotes.index(quote) for quote in start.quote_currencies])
 
     def fx(self, rates: Floats) -> Floats:
-        """By index currency, moment and member, from rates for 1 EUR by moment and currency."""
+        """Conversion factors by index currency, moment and member, from rates for 1 EUR by moment and currency."""
         return self._factors(rates)[:, :, self._quote_of]
 
     def own_fx(self, rates: Floats) -> Floats:
-        """The same for one moment, from a row of rates for each member."""
+        """Conversion factors for one moment, from a row of rates for each member."""
         return self._factors(rates)[:, np.newaxis, np.arange(len(rates)), self._quote_of]
 
     def priced(self, prices: Floats, traded_at: Integers, fx: Floats) -> Priced:
@@ -46,7 +48,7 @@ class Pricing:
         return Priced(prices, traded_at, fx, caps, levels)
 
     def _factors(self, rates: Floats) -> Floats:
-        """As `Rates.factor`, operation for operation."""
+        """Each quote currency's conversion factors. They repeat `Rates.factor` operation for operation."""
         per_euro = {"EUR": np.ones(len(rates)), **dict(zip(self._currencies, rates.T, strict=True))}
         factors = np.empty((len(self._start.index.currencies), len(rates), len(self._quotes)))
         for row, target in enumerate(self._start.index.currencies):

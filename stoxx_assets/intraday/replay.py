@@ -14,6 +14,8 @@ from stoxx_assets.tables.intraday import INTRADAY_VALUES, SNAPSHOTS, TICK_REPORT
 
 
 class Output(NamedTuple):
+    """The rows that some ticks lead to."""
+
     values: pl.DataFrame
     snapshots: pl.DataFrame
     report: pl.DataFrame
@@ -25,6 +27,8 @@ class Output(NamedTuple):
 
 
 class Replay:
+    """Calculates all indices of a day from one feed of ticks."""
+
     def __init__(self, start: DayStart) -> None:
         self._symbols = Symbols(start)
         self.screen = Screen(start, self._symbols)
@@ -37,7 +41,7 @@ class Replay:
         return _output(self._indices, self._last_values.advance(accepted, self._open_mark()), report)
 
     def finish(self, *, is_whole_day: bool = False) -> Output:
-        """An index runs on to its close only if the ticks reach the end of its trading, since a feed may break off."""
+        """Ends the feed. An index runs on to its close only if its trading is covered, since a feed may break off."""
         accepted, report = self.screen.take(TICKS.empty(), is_last=True)
         until = self._open_mark() + 1 if self.screen.now >= 0 else 0
         reached = _output(self._indices, self._last_values.advance(accepted, until), report)

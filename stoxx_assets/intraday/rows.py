@@ -11,7 +11,7 @@ from stoxx_assets.tables.intraday import DIVIDEND_POINTS_OPEN, INTRADAY_VALUES, 
 
 
 def value_rows(start: IndexStart, clock: DayClock, kind: str, marks: Integers, levels: Floats) -> pl.DataFrame:
-    """`levels` go by variant, currency and mark."""
+    """An index's rows of `intraday_values`. `levels` go by variant, currency and mark."""
     times = clock.times(np.broadcast_to(marks * MARK, levels.shape).ravel())
     columns = {"time": times, **_labels(start, kind, levels.shape), "level": levels.ravel()}
     return pl.DataFrame(columns, schema=INTRADAY_VALUES.schema)
@@ -24,7 +24,7 @@ def dividend_points_row(start: IndexStart, clock: DayClock, mark: int) -> pl.Dat
 
 
 def snapshot_rows(start: IndexStart, clock: DayClock, kind: str, mark: int, priced: Priced, at: int) -> pl.DataFrame:
-    """`at` is the snapshot's place among the moments of `priced`."""
+    """Each member's rows of a snapshot. `at` is its place among the moments of `priced`."""
     caps = priced.market_caps[:, :, at]
     member = np.indices(caps.shape)[-1].ravel()
     columns = {

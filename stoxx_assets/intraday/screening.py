@@ -41,6 +41,8 @@ class Accepted(NamedTuple):
 
 
 class Screen:
+    """Sorts a feed's ticks into those that count and those that are reported."""
+
     def __init__(self, start: DayStart, symbols: Symbols) -> None:
         self.now = NEVER
         """The latest moment that the feed has shown."""
@@ -119,16 +121,13 @@ class Screen:
         named = np.flatnonzero((faults == 0) & is_trade & has["currency"])
         differs = ticks["currency"].gather(named).replace(self._unit) != self._quoted.gather(symbol[named])
         faults[named[differs.to_numpy()]] = TickFault.WRONG_CURRENCY
-        _flag(
-            faults,
-            (moment < self._first[symbol.clip(0)]) | (moment > self._last[symbol.clip(0)]),
-            TickFault.OUTSIDE_HOURS,
-        )
+        is_outside = (moment < self._first[symbol.clip(0)]) | (moment > self._last[symbol.clip(0)])
+        _flag(faults, is_outside, TickFault.OUTSIDE_HOURS)
         return symbol, value
 
 
 def _flag(faults: Faults, offends: Flags, fault: TickFault) -> None:
-    """A tick keeps its first finding."""
+    """Gives the fault to the offending ticks that have none yet."""
     faults[offends & (faults == 0)] = fault
 
 

@@ -17,7 +17,7 @@ from stoxx_assets.tables.price_checks import HUNDREDFOLD_JUMP
 
 @dataclass(frozen=True)
 class IndexStart:
-    """Arrays go by published variant, currency and member, as far as they have these."""
+    """One index at the open. Arrays go by published variant, currency and member, as far as they have these."""
 
     index: IndexDefinition
     hours: Hours
@@ -42,13 +42,15 @@ class IndexStart:
 
 @dataclass(frozen=True)
 class DayStart:
+    """The indices and rates at one day's open."""
+
     clock: DayClock
     indices: Sequence[IndexStart]
     known_securities: Sequence[str]
     previous_rates: Mapping[str, Mapping[str, float]]
-    """By index, since calendars differ in their previous day, and by currency."""
+    """The previous closing rates by index, since calendars differ in their previous day, and by currency."""
     closing_rates: Mapping[str, float] = field(default_factory=dict)
-    """The day's own, as far as the home has them."""
+    """The day's own closing rates, as far as the home has them."""
     stored_prices: Mapping[str, Sequence[float]] = field(default_factory=dict)
     """The day's own open, if any, and then its close, once that is calculated: a second source (4.2)."""
     settings: IntradaySettings = field(default_factory=IntradaySettings)

@@ -8,7 +8,7 @@ from stoxx_assets.tables.intraday import TICK_REPORT
 
 
 class TickFault(IntEnum):
-    """From `OTHER_DAY` on, the tick is left out."""
+    """What is wrong with a tick. From `OTHER_DAY` on, the tick is left out."""
 
     NONE = 0
     LATE = 1

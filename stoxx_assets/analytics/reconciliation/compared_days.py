@@ -19,7 +19,7 @@ MEDIAN_TO_DEVIATION = 1.4826
 
 @dataclass(frozen=True)
 class ComparedDays:
-    """A `place` counts the compared days, and stands for the move since the compared day before it.
+    """Our index beside their levels. A `place` is one of the days that both have, and the move up to it.
 
     Arrays cover all the market's securities, since the other side may hold some that we do not.
     """
@@ -81,13 +81,13 @@ class ComparedDays:
         return prices
 
     def weights(self, place: int) -> Floats:
-        """At the open."""
+        """Each security's weight in our index at the open."""
         series = self.valuation.index.calculated_variants.index(self.variant), self._currency
         values: Floats = np.nan_to_num(self.valuation.opening_values(*self._cells(self.days[place - 1] + 1))[series])
         return values / float(values.sum())
 
     def growth(self, first: int, last: int) -> Floats:
-        """By security and place, adjusted for our events and in the index's currency. NaN without a price."""
+        """Each security's growth by place, adjusted for our events and in the index's currency. NaN without a price."""
         start, prices, fx = self.days[first - 1], self.valuation.prices, self.valuation.fx
         span = np.arange(start + 1, self.days[last] + 1)
         security, day = np.repeat(np.arange(len(self.ids)), len(span)), np.tile(span, len(self.ids))

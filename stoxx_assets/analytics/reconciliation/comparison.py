@@ -31,6 +31,8 @@ class OurIndex:
 
 @dataclass(frozen=True)
 class Terms:
+    """Which series and days to compare, and how strictly."""
+
     variant: Variant
     currency: str
     tolerance_bp: float
@@ -41,7 +43,7 @@ class Terms:
 
 
 def reconcile(index: OurIndex, reference: pl.DataFrame, terms: Terms) -> Reconciliation:
-    """`reference` has the rows of one symbol of `reference_levels`."""
+    """Compares an index with `reference`, the rows of one symbol of `reference_levels`."""
     series = index.levels.filter(variant=terms.variant, currency=terms.currency)
     in_period = pl.col("date").is_between(terms.first, terms.last)
     our_rows, their_rows = series.filter(in_period), reference.select("date", theirs="level").filter(in_period)
@@ -89,7 +91,7 @@ def reconcile(index: OurIndex, reference: pl.DataFrame, terms: Terms) -> Reconci
 
 
 def _decimal_places(levels: Floats) -> int:
-    """A few round levels do not show that a series has fewer places than usual."""
+    """The places that a series is rounded to. A few round levels do not show that it has fewer than usual."""
     fewest = 0 if len(np.unique(levels)) > 10 else LEVEL_PLACES
     fitting = (places for places in range(fewest, _MOST_PLACES) if np.abs(levels.round(places) - levels).max() < 1e-9)
     return next(fitting, _MOST_PLACES)

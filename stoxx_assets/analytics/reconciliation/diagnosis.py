@@ -24,6 +24,8 @@ _LEAST_SCALE = 0.001 * BASIS_POINT
 
 
 class Diagnosis:
+    """Tells the error's steps from its usual daily changes, and finds their causes."""
+
     def __init__(self, compared: ComparedDays, least_step: float, rounding: float) -> None:
         """`least_step` is a fraction, and `rounding` the last digit of their levels as a fraction of them."""
         self.compared, self.least_step = compared, max(least_step, 2 * rounding)
@@ -52,7 +54,7 @@ class Diagnosis:
         return sorted([*found, *onsets], key=lambda step: step.date), len(places) - len(examined)
 
     def _belongs_to(self, step: ErrorStep, onset: ErrorStep) -> bool:
-        """A wandering error steps on its first day, and whenever a stock whose weight differs jumps."""
+        """Whether a step is part of a wandering error: its first day, or a jump of a stock whose weight differs."""
         if step.date < onset.date or step.cause.kind in (Kind.MISSING_SPLIT, Kind.WRONG_ACTION):
             return False
         if step.date == onset.date:
@@ -114,7 +116,7 @@ class Diagnosis:
         return found
 
     def _gap_in_quotes(self, regime: Regime) -> ErrorStep | None:
-        """A quote that is missing for many days makes the error wander, and then puts it back."""
+        """The step of a quote that is missing for many days, which makes the error wander and then puts it back."""
         rest = abs(self.compared.error_changes[regime.first : regime.last + 2].sum())
         if regime.last + 1 == len(self.scales) or rest > self.thresholds[regime.first - 1]:
             return None

@@ -28,7 +28,7 @@ class Implied:
         self.growth, self.move = compared.growth(place, place)[:, 0], compared.own_moves(place, place)[:, 0]
         weights = np.where(self.weights > 0, self.weights, np.nan)
         self.amounts = self.prices * (1 - ours / theirs) / weights
-        """What they take off the price beyond what we do."""
+        """What the other side takes off each price beyond what we do."""
         self.blur = 3 * noise * self.prices / weights
         with np.errstate(divide="ignore", invalid="ignore"):
             # An action either moves the divisor, or changes the quantity and keeps the weight.

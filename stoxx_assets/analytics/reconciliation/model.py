@@ -8,6 +8,8 @@ BASIS_POINT = 1e-4
 
 
 class Kind(StrEnum):
+    """The kinds of cause that a difference can have."""
+
     OFFSET = "offset"
     MISSING_SPLIT = "missing_split"
     MISSING_DISTRIBUTION = "missing_distribution"
@@ -25,6 +27,8 @@ class Kind(StrEnum):
 
 @dataclass(frozen=True)
 class Cause:
+    """A likely cause, in words."""
+
     kind: Kind
     text: str
     suspects: list[str] = field(default_factory=list)
@@ -33,6 +37,8 @@ class Cause:
 
 @dataclass(frozen=True)
 class ErrorStep:
+    """A day on which the error changes by far more than usual."""
+
     date: datetime.date
     step_bp: float
     cause: Cause
@@ -41,6 +47,8 @@ class ErrorStep:
 
 @dataclass(frozen=True)
 class DailyError:
+    """Both levels of one day, and their error."""
+
     date: datetime.date
     ours: float
     theirs: float
@@ -49,6 +57,8 @@ class DailyError:
 
 @dataclass(frozen=True)
 class Reconciliation:
+    """How one of our series compares with theirs. The field names are the keys of its JSON."""
+
     index_id: str
     variant: str
     currency: str
@@ -56,7 +66,7 @@ class Reconciliation:
     tolerance_bp: float
     days_beyond_tolerance: int
     median_bp: float
-    """Of the absolute errors."""
+    """The median of the absolute errors."""
     largest: DailyError
     last: DailyError
     only_ours: list[datetime.date]

@@ -14,19 +14,17 @@ _LEAST_RATE_VOLATILITY = 0.002
 
 
 def quote_cause(compared: ComparedDays, place: int, back: int | None) -> Cause | None:
-    """`back` is where the error returns. Without it, only a quote that is known to be missing counts."""
+    """The close or rate behind a step that reverses at `back`. Without that, only a missing quote counts."""
     scored = [*_closes(compared, place, back), *_rates(compared, place, back)]
     score, cause = max(scored, key=lambda one: one[0], default=(0.0, None))
     return cause if score > _CONVINCING else None
 
 
 def catching_up(compared: ComparedDays, place: int) -> Cause | None:
-    """A member that trades again takes back the error of the days without its close."""
+    """The cause if members trade again, and so take back the error of the days without their close."""
     resumed = compared.lacks_close(place - 1) & ~compared.lacks_close(place) & (compared.weights(place) > 0)
-    if (
-        not resumed.any()
-        or not -2 < compared.error_changes[max(place - 3, 0) : place].sum() / compared.error_changes[place] < -0.5
-    ):
+    changes = compared.error_changes
+    if not resumed.any() or not -2 < changes[max(place - 3, 0) : place].sum() / changes[place] < -0.5:
         return None
     names = [compared.ids[one] for one in np.argsort(-compared.weights(place) * resumed)[: min(resumed.sum(), 3)]]
     return Cause(Kind.STALE_CLOSE, f"Stale close: we had none the day before for {', '.join(names)}.", names)
@@ -41,10 +39,8 @@ def _closes(compared: ComparedDays, place: int, back: int | None) -> Iterator[tu
         correction = np.log1p(gap / (weights * growth))
         score = relief(move, move + correction, volatility) + _MISSING_QUOTE * is_stale
         if back is not None:
-            later = compared.own_moves(back, back)[:, 0]
-            score += relief(
-                later, later - correction * -compared.error_changes[back] / compared.error_changes[place], volatility
-            )
+            later, changes = compared.own_moves(back, back)[:, 0], compared.error_changes
+            score += relief(later, later - correction * -changes[back] / changes[place], volatility)
     is_repeated = closes == compared.closing_prices(place - 1)
     score += _CONVINCING * (is_repeated & ~is_stale)
     score = np.where(np.isfinite(score) & (is_stale | (back is not None)), score, -np.inf)

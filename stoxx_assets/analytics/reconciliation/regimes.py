@@ -1,4 +1,4 @@
-"""The stretches in which the error's daily change has one usual size."""
+"""The periods in which the error's daily change has one usual size."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,15 +13,17 @@ _SCALES = 2.0 ** np.arange(24)
 
 
 class Regime(NamedTuple):
+    """A run of days, and the usual size of the error's change on them."""
+
     first: int
     last: int
     scale: float
 
 
-def regimes(steps: Floats, least_scale: float) -> list[Regime]:
+def regimes(changes: Floats, least_scale: float) -> list[Regime]:
     """The likeliest path through a ladder of scales (Viterbi). A lone step is an outlier and changes no scale."""
     scales = least_scale * _SCALES
-    sizes = np.abs(steps[1:, np.newaxis])
+    sizes = np.abs(changes[1:, np.newaxis])
     usual = np.log(scales) + 2.5 * np.log1p((sizes / scales) ** 2 / 4)
     costs = np.minimum(usual, np.log(np.maximum(sizes, scales)) + _OUTLIER_COST)
 

@@ -17,6 +17,8 @@ _REVERTING_CORRELATION = -0.3
 
 
 class Wandering(NamedTuple):
+    """The day on which an error starts to move daily, and why."""
+
     first: int
     cause: Cause
 
