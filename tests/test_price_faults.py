@@ -254,3 +254,14 @@ def test_a_crash_of_the_whole_market_by_a_fifth_does_not_block(tmp_path):
     for place, factor in enumerate(np.random.default_rng(1).normal(0.81, 0.06, 30)):
         change(home, FROM & of(f"S{place}"), CLOSE * factor)
     assert set(checked(home)["severity"]) == {"warn"}
+
+
+@pytest.mark.parametrize(("second", "severity"), [("regular", "block"), ("variable", "warn")])
+def test_a_variable_dividend_may_equal_the_regular_one(tmp_path, second, severity):
+    home = made_up_home(tmp_path, 2)
+    change(home, pl.lit(value=True), pl.when(of("S0") & FROM).then(94.0).otherwise(100.0))
+    change(home, pl.lit(value=True), pl.lit(10**8), "shares", "shares")
+    write(home, {"inputs/dividends.csv": f"ex_date,security_id,amount,type\n{DAY},S0,3,regular\n{DAY},S0,3,{second}"})
+    found = checked(home).filter(check_name="no_dividend_is_duplicated")
+    # The index opens at 94 + 100, and 3 of that would be reinvested once too often.
+    assert found["severity", "effect_bp"].rows() == [(severity, pytest.approx(3 / 194 * 10_000, abs=0.05))]

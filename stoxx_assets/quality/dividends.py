@@ -51,10 +51,13 @@ def _duplicated(seen: Observation, paid: pl.DataFrame) -> Iterator[Suspicion]:
     is_soon = pl.col("days_since") <= seen.settings.threshold(DUPLICATED_DIVIDEND)
     paid = paid.with_columns(difference=(pl.col("amount") - pl.col("last_amount")).abs() / pl.col("amount"))
     for row in paid.filter(is_soon, pl.col("difference") <= _SAME_AMOUNT_CONVERTED).iter_rows(named=True):
-        if _is_in_two_currencies(seen, row):
+        listed = _listed(seen, row)
+        if listed["currency"].fill_null(row["currency"]).n_unique() > 1:
             certainty = Certainty.CERTAIN
         elif row["difference"] <= _SAME_AMOUNT:
-            certainty = Certainty.POSSIBLE if row["days_since"] else Certainty.LIKELY
+            # A fixed and a variable part of one payment may happen to be equal.
+            are_parts = listed.height > 1 and listed["type"].is_unique().all()
+            certainty = Certainty.POSSIBLE if row["days_since"] or are_parts else Certainty.LIKELY
         else:
             continue
         message = "its dividend of {amount:.6g} {currency} is duplicated, on {last_ex_date} and {ex_date}".format_map(
@@ -64,10 +67,11 @@ def _duplicated(seen: Observation, paid: pl.DataFrame) -> Iterator[Suspicion]:
         yield _too_high_by(finding, row, row["yield"])
 
 
-def _is_in_two_currencies(seen: Observation, row: dict[str, Any]) -> bool:
+def _listed(seen: Observation, row: dict[str, Any]) -> pl.DataFrame:
+    """The rows of `dividends` behind a payment and the one before it."""
     both_days = pl.col("ex_date").is_between(row["last_ex_date"], row["ex_date"])
-    listed = seen.market.dividends.filter(both_days, IS_PAID, security_id=row["security_id"])
-    return listed["currency"].fill_null(row["currency"]).n_unique() > 1
+    is_alike = (pl.col("type") == "special") == (row["treatment"] == "special")
+    return seen.market.dividends.filter(both_days, IS_PAID, is_alike, security_id=row["security_id"])
 
 
 def _too_high_by(finding: Finding, row: dict[str, Any], excess_yield: float) -> Suspicion:
