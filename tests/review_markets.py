@@ -45,7 +45,7 @@ def reasons(results, day, index_id="X"):
 
 def opening_weights(results, index_id, day):
     """From the quantities that the index holds on the day, at the adjusted closes. Temporary lines do not count."""
-    [valuation] = [one.valuation for one in results._ready if one.index.id == index_id]
+    [valuation] = [one.valuation for one in results._results if one.index.id == index_id]
     place = int(np.searchsorted(valuation.days, np.datetime64(day)))
     held = valuation.members(place)
     values = valuation.opening_values(held, np.full(len(held), place)).reshape(-1, len(held))[-1]

@@ -151,6 +151,13 @@ class Calculation:
         """Why an index without gaps has no divisors, such as a market cap that is too small to carry a level."""
         return [one for result in self._divided.values() if not isinstance(result, IndexResult) for one in result]
 
+    @cached_property
+    def problems(self) -> list[Problem]:
+        """All that keeps any index from being calculated."""
+        gaps = [gap for own in self.gaps.values() for gap in own]
+        events = impossible_events(self.adjusted.adjustments.steps)
+        return [*events, *self.review_problems, *gaps, *([] if events else self.divisor_problems)]
+
     def divisor_changes(self) -> Iterable[pl.DataFrame]:
         """Index by index, each move of a divisor with its causes."""
         causes = Causes(self.adjusted.prices, self.adjusted.adjusted_prices)

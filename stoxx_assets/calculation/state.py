@@ -45,5 +45,4 @@ class State:
 def next_state(table: Table, state: pl.DataFrame, rows: pl.DataFrame, close: date) -> tuple[Table, pl.DataFrame]:
     """One table's part of the state at a later close, once these rows have followed, and the table that keeps it."""
     last = last_rows(table, stacked(state, rows))
-    last = last.filter(pl.col("status") != "left") if table is HOLDINGS else last
     return STATES[table].table, last.select(pl.lit(close).alias(CLOSE_DATE), *table.names)

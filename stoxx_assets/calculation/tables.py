@@ -26,7 +26,7 @@ class Tables(Protocol):
         """The rows of a period, in no particular order."""
 
     def last_rows(self, table: Table, day: date, **matches: Match) -> pl.DataFrame:
-        """Each security's last row up to a day, of a table in `STATES`. Those that have left an index may be absent."""
+        """Each security's last row up to a day, of a table in `STATES`."""
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from itertools import groupby
 from typing import TypeVar
 
@@ -16,7 +16,7 @@ from stoxx_assets.home import Home
 from stoxx_assets.pipeline.assignments import Assignment, assign
 from stoxx_assets.pipeline.findings import BlockedError, report_findings, store_findings, unacknowledged
 from stoxx_assets.pipeline.outcome import PREVIEW_ROWS, Outcome
-from stoxx_assets.pipeline.stages.stage import ONE_DAY, Batch, Stage
+from stoxx_assets.pipeline.stages.stage import Batch, Stage
 from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.quality.findings import merge_findings
 from stoxx_assets.record.restatements import Restatement, record_publication
@@ -33,6 +33,9 @@ from stoxx_assets.tables.operations import FINDINGS
 
 Assignments = Mapping[Stage, Assignment]
 T = TypeVar("T")
+
+# Later stages start from the same close, and late prices from one of the last few. Each year's last state stays too.
+_STATES_KEPT = timedelta(days=7)
 
 
 @dataclass
@@ -118,7 +121,7 @@ def replace_rows(
 
 
 def calculate_rows(
-    stored_home: StoredHome, together: Assignments, *, runs_checks: bool = True
+    stored_home: StoredHome, together: Assignments, *, is_trial: bool = False
 ) -> tuple[dict[Stage, Calculated], list[str]]:
     """Writes the stages' rows year by year, and returns what they wrote and warn of. Raises `StageError`."""
     session, stages = stored_home.session, list(together)
@@ -129,7 +132,7 @@ def calculate_rows(
     period, fallbacks, notes = together[stages[0]].period, Fallbacks(stored_home.market), list[str]()
     blocked = None
     for days in stored_home.years(period) if stages[0].is_chained else [period]:
-        batch = Batch(stored_home, days, fallbacks, notes, runs_checks)
+        batch = Batch(stored_home, days, fallbacks, notes, is_trial)
         for stage in stages:
             _write_batch(batch, stage, done[stage])
             if stage is blocked or "block" in unacknowledged(stored_home.home, done[stage].findings)["severity"]:
@@ -141,7 +144,7 @@ def calculate_rows(
         error = BlockedError(found, unacknowledged(stored_home.home, found), together[blocked].replaced)
         raise StageError(blocked, error)
     for table in (table for stage in stages for table in stage.state_tables):
-        session.delete(table, DateRange(date(period.last.year, 1, 1), period.first - ONE_DAY))
+        session.delete(table, DateRange(date(period.last.year, 1, 1), period.first - _STATES_KEPT))
     return done, [*notes, *fallbacks.notes()]
 
 

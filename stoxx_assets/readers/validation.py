@@ -1,6 +1,6 @@
 """Checks definitions and tables against each other, as far as that can be done without calculating."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import cast
 
@@ -17,6 +17,7 @@ from stoxx_assets.tables.blocks import extremes
 from stoxx_assets.tables.inputs import INPUT_TABLES
 
 NO_PRICES = Problem("prices", None, "holds no price")
+_EVENT_TABLES = ("dividends", "corporate_actions")
 
 # Events are checked even while no definition can be read.
 ANY_INDEX = IndexDefinition(id="any", name="", weighting="price", base_date=date.max, base_value=1)
@@ -56,6 +57,13 @@ def begun_indices(
         (calendar, [index for index in indices if is_ready(index, calendar)])
         for calendar, indices in by_calendar(market, definitions.values() or [ANY_INDEX])
     ]
+
+
+def unexplained(found: Iterable[Problem], report: Report) -> list[Problem]:
+    """Those problems of a calculation that do not merely follow from a row that was refused."""
+    refused = {problem.security_id for problem in report.problems if problem.table in INPUT_TABLES}
+    explained = {None, *refused} if refused else set()
+    return [problem for problem in found if problem.table in _EVENT_TABLES or problem.security_id not in explained]
 
 
 def price_history(prices: pl.DataFrame) -> DateRange:

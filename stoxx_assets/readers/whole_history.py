@@ -11,13 +11,19 @@ from stoxx_assets.engine.fallbacks import Fallbacks
 from stoxx_assets.engine.gaps import impossible_events, rights_without_a_close
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.raw_prices import restated_prices, with_text_ids
-from stoxx_assets.errors import InputError
+from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.readers.facts import has_facts, with_facts
 from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.readers.report import Report
-from stoxx_assets.readers.validation import ANY_INDEX, NO_PRICES, begun_indices, consistent_tables, price_history
+from stoxx_assets.readers.validation import (
+    ANY_INDEX,
+    NO_PRICES,
+    begun_indices,
+    consistent_tables,
+    price_history,
+    unexplained,
+)
 from stoxx_assets.settings.definition import IndexDefinition
-from stoxx_assets.tables.inputs import INPUT_TABLES
 from stoxx_assets.tables.results import RAW_PRICES
 
 
@@ -51,10 +57,12 @@ def calculate_history(
         Calculation.of(inputs, calendar, begun, calendar.days_from_close_before(market.history))
         for calendar, begun in begun_indices(market, definitions, report)
     ]
+    is_whole, found = all(rows is not None for rows in read.values()), list[Problem]()
     for calculation in calculations:
-        _report_events_and_reviews(calculation, report)
-    if all(rows is not None for rows in read.values()):
-        _report_gaps(calculations, report)
+        steps = calculation.adjusted.adjustments.steps
+        report.notes += rights_without_a_close(steps)
+        found += calculation.problems if is_whole else impossible_events(steps)
+    report.problems += unexplained(found, report)
     return [calculation for calculation in calculations if calculation.valuations]
 
 
@@ -68,23 +76,3 @@ def fallback_notes(calculations: Sequence[Calculation], prices: pl.DataFrame) ->
         for valuation in calculation.valuations.values():
             fallbacks.add(valuation, calculation.adjusted.adjusted_prices)
     return fallbacks.notes()
-
-
-def _report_events_and_reviews(calculation: Calculation, report: Report) -> None:
-    steps = calculation.adjusted.adjustments.steps
-    report.problems += impossible_events(steps)
-    report.notes += rights_without_a_close(steps)
-    # Stocks may be lacking only because rows were refused.
-    has_refused = any(problem.table in INPUT_TABLES for problem in report.problems)
-    report.problems += [one for one in calculation.review_problems if one.table in INPUT_TABLES or not has_refused]
-
-
-def _report_gaps(calculations: Sequence[Calculation], report: Report) -> None:
-    refused = [problem for problem in report.problems if problem.table in INPUT_TABLES]
-    # What is missing because a row was refused is no further problem.
-    explained = {None, *(problem.security_id for problem in refused)} if refused else set()
-    for calculation in calculations:
-        gaps = (gap for own in calculation.gaps.values() for gap in own)
-        report.problems += [gap for gap in gaps if gap.security_id not in explained]
-        if not refused:
-            report.problems += calculation.divisor_problems

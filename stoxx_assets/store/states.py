@@ -9,7 +9,6 @@ import polars as pl
 from stoxx_assets.calculation.tables import Match, after, last_rows, stacked
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.store.session import Session
-from stoxx_assets.tables.results import HOLDINGS
 from stoxx_assets.tables.states import STATES
 from stoxx_assets.tables.table import Table
 
@@ -32,8 +31,7 @@ class StoredTables:
                 later = self.session.latest(table, day, state.per, since=after(kept_at, day).first, **own)
                 rows = last_rows(table, stacked(rows, later))
             parts.append(rows)
-        rows = stacked(*parts)
-        return rows.filter(pl.col("status") != "left") if table is HOLDINGS else rows
+        return stacked(*parts)
 
     def _kept_states(self, table: Table, day: date, matches: dict[str, Match]) -> list[tuple[date, dict[str, Match]]]:
         """Each close at which a state is kept, with the matches of the owners whose latest that is."""

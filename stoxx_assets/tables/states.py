@@ -21,7 +21,7 @@ class StateTable(NamedTuple):
 
 
 def _state_of(source: Table, *owner: str) -> StateTable:
-    description = f"Each security's last row of `{source.name}` at the latest close, and at the end of each year."
+    description = f"Each security's last row of `{source.name}` at the latest closes, and at the end of each year."
     columns = (day(CLOSE_DATE, "The close"), *source.columns)
     key = (CLOSE_DATE, *owner, "security_id")
     return StateTable(Table(f"last_{source.name}", description, columns, key, date_column=CLOSE_DATE), owner)

@@ -5,6 +5,7 @@ import pytest
 
 from stoxx_assets.analytics.adtv import average_daily_traded_value, non_trading_days, security_adtv
 from stoxx_assets.tables.fundamentals import SECURITY_ADTV
+from stoxx_assets.tables.results import RAW_PRICES
 from stoxx_assets.tables.validation import validate
 from tests.analytics.test_dps import adjusted_market
 
@@ -23,7 +24,7 @@ def adtv_of(prices, countries="DE", quotes="EUR", day=MONTH_END, currency=None, 
     adjusted = adjusted_market(
         {"securities": securities, "prices": pl.DataFrame(prices, infer_schema_length=None)} | frames
     )
-    rows = security_adtv(adjusted.market, adjusted.calendar, adjusted.raw_prices, [day], currency)
+    rows = security_adtv(adjusted.market, adjusted.calendar, adjusted.tables.read(RAW_PRICES), [day], currency)
     validate(SECURITY_ADTV, rows)
     return rows
 

@@ -10,11 +10,14 @@ from stoxx_assets import InputWarning
 from stoxx_assets.analytics.adtv import security_adtv
 from stoxx_assets.analytics.dps import security_dps
 from stoxx_assets.analytics.fundamentals import component_yield, index_fundamentals, price_ratio, return_yield
+from stoxx_assets.calculation.calculation import Calculation, Inputs
+from stoxx_assets.calculation.tables import Frames
 from stoxx_assets.demo.market import write_demo_home
 from stoxx_assets.pipeline.stages import dps, fundamentals
 from stoxx_assets.pipeline.stages.levels import LEVEL_STAGES
 from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.fundamentals import INDEX_FUNDAMENTALS
+from stoxx_assets.tables.results import RAW_PRICES
 from stoxx_assets.tables.validation import validate
 from tests.analytics.test_dps import adjusted_market, input_table, rows_of
 from tests.homes import calculate, definitions_of, frames_of, stored
@@ -37,10 +40,12 @@ def stated(security_id, day="2025-01-02", **figures):
 
 
 def rows_in_memory(adjusted, index, frames, days):
-    history = adjusted.history_of(index, input_table("compositions", frames["compositions"]))
-    figures = input_table("fundamentals", frames["fundamentals"])
+    lists = {"compositions": input_table("compositions", frames["compositions"])}
+    inputs = Inputs(adjusted.market, {index.id: index}, {index.id: ""}, Frames({**adjusted.tables.frames, **lists}))
+    result = Calculation.of(inputs, adjusted.calendar, [index], adjusted.days).result_of(index)
+    figures, events = input_table("fundamentals", frames["fundamentals"]), adjusted.adjusted_prices
     return index_fundamentals(
-        adjusted.market, adjusted.calendar, [history.valuation], figures, history.adjusted_prices, history.levels, days
+        adjusted.market, adjusted.calendar, [result.valuation], figures, events, result.levels, days
     )
 
 
@@ -145,7 +150,7 @@ def test_runs_in_pieces_store_what_the_whole_history_gives_in_memory(tmp_path):
     # Good Friday ends March 2024 on the global calendar only.
     adtv = stored(tmp_path, "security_adtv")
     assert set(adtv["date"]) - set(days) == {date(2024, 3, 29)}
-    in_memory = security_adtv(adjusted.market, adjusted.calendar, adjusted.raw_prices, days)
+    in_memory = security_adtv(adjusted.market, adjusted.calendar, adjusted.tables.read(RAW_PRICES), days)
     assert in_memory.sort("date", "security_id", "period").equals(adtv.filter(pl.col("date").is_in(days)))
     assert not adtv["security_id"].str.ends_with("R").any()
 

@@ -6,8 +6,6 @@ import pytest
 
 import stoxx_assets
 from stoxx_assets.errors import InputError, InputWarning
-from stoxx_assets.pipeline.loading import load as inputs
-from stoxx_assets.tables.checks import CHECKS
 from tests.homes import append, calculate, definitions_of, edit, frames_of, stored, write
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -92,14 +90,6 @@ def test_the_row_is_named_in_a_run_and_in_memory(home, fault):
     assert (in_memory.file, in_memory.row) == (table, row)
     assert words in in_run.cause
     assert in_run.cause == in_memory.cause
-
-
-def test_a_home_too_large_to_rehearse_names_the_row_once_the_checks_let_it_pass(home, monkeypatch):
-    monkeypatch.setattr(inputs, "REHEARSED_PRICES", 0)
-    edit(home, "inputs/prices.csv", "06-02,B,50", "06-02,B,1e12")
-    write(home, {"stoxx.toml": "\n".join(f'[checks.{name}]\nseverity = "off"' for name in CHECKS)})
-    [problem] = problems_of(lambda: calculate(home))
-    assert (problem.file, problem.row) == ("inputs/prices.csv", 3)
 
 
 def test_the_largest_float_as_an_open_or_a_volume_is_read_as_empty(home, cli):

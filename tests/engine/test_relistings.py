@@ -5,7 +5,6 @@ from typer.testing import CliRunner
 
 from stoxx_assets import InputError
 from stoxx_assets.cli.main import app
-from stoxx_assets.pipeline.loading import load as inputs
 from tests import homes
 from tests.small_markets import SmallMarket, on
 
@@ -51,9 +50,7 @@ def test_its_count_follows_the_absence_and_its_events_count_again(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rehearsed_prices", [0, inputs.REHEARSED_PRICES])
-def test_daily_runs_agree_in_a_large_home_and_a_small_one(tmp_path, monkeypatch, rehearsed_prices):
-    monkeypatch.setattr(inputs, "REHEARSED_PRICES", rehearsed_prices)
+def test_daily_runs_agree_in_a_large_home_and_a_small_one(tmp_path, monkeypatch):
     market = busy(tmp_path).index("R", more="[review]")
     lists = market.rows["compositions"]
     market.rows["compositions"] = lists[:2]

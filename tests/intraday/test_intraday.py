@@ -28,7 +28,7 @@ from tests.homes import (
     stoxx,
     write,
 )
-from tests.ticks import FRIDAY, HEADER, STEPS, publish, small, tick_file
+from tests.ticks import FRIDAY, HEADER, STAGES, publish, small, tick_file
 
 
 @pytest.fixture(scope="module")
@@ -271,7 +271,7 @@ def test_an_untraded_member_keeps_its_close_of_an_index_holiday(tmp_path):
 @pytest.mark.slow
 def test_the_demo_closes_on_its_stored_levels_also_around_a_review_and_a_reset(tmp_path):
     write_demo_home(root := tmp_path / "demo", last := date(2025, 12, 22))
-    calculate(root, stages=STEPS)
+    calculate(root, stages=STAGES)
     assert publish(root)[1].messages == []
     closes, points = stored(root, "index_levels"), stored(root, "dividend_points")
     levels = pl.read_csv(root / f"published/intraday/{last}/levels.csv")

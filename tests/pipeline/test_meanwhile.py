@@ -10,7 +10,7 @@ import pytest
 
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline import step
+from stoxx_assets.pipeline.stages import stage
 from stoxx_assets.pipeline.stages.levels import LEVEL_STAGES
 from stoxx_assets.pipeline.stages.stage import Cadence
 from stoxx_assets.publishing import parquet_copies
@@ -103,9 +103,9 @@ def test_a_year_of_too_many_rows_is_copied_in_parts(home, monkeypatch, rows_at_o
 
 
 def test_batches_are_of_whole_parts(monkeypatch):
-    monkeypatch.setattr(step, "_BATCH_ROWS", 10)
+    monkeypatch.setattr(stage, "_BATCH_ROWS", 10)
     parts = (many_prices().head(size) for size in (3, 0, 4, 9, 35, 1))
-    assert [batch.height for _, batch in step.in_batches(RAW_PRICES, parts)] == [16, 35, 1]
+    assert [batch.height for _, batch in stage.in_batches(RAW_PRICES, parts)] == [16, 35, 1]
 
 
 def test_a_deleted_folder_stays_due_until_it_is_whole(home, monkeypatch):

@@ -1,24 +1,19 @@
 """Price files are loaded one by one, and the store ends up as if all had been read together."""
 
 import random
-from datetime import date, timedelta
+from datetime import date
 
-import polars as pl
 import pytest
 
 from stoxx_assets import InputError, StoxxError, clock
 from stoxx_assets.alerts.observer import Observer
-from stoxx_assets.engine.calendars import DateRange, build_calendar
-from stoxx_assets.engine.closes import last_closes
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline import stored_closes
 from stoxx_assets.pipeline.loading import spool
 from stoxx_assets.pipeline.loading.load import load_inputs
 from stoxx_assets.readers import home_files
 from stoxx_assets.readers.report import Report
-from stoxx_assets.store.backends import store_of
 from stoxx_assets.tables.inputs import PRICES
-from tests.homes import ONLY_WARN, calculate, edit, stages_up_to, stored, write
+from tests.homes import calculate, edit, stages_up_to, stored, write
 
 HEADER = "date,security_id,close,volume"
 DAYS = [date(2022, 12, 30), date(2023, 1, 2), date(2023, 7, 3), date(2025, 1, 2), date(2025, 6, 6)]
@@ -106,25 +101,3 @@ def test_a_first_load_that_fails_leaves_no_store(home):
     with pytest.raises(InputError):
         calculate(home)
     assert not list(home.glob("stoxx.duckdb*"))
-
-
-@pytest.mark.parametrize("cells_kept", [0, stored_closes.CELLS_KEPT])
-def test_shared_closes_are_those_of_the_days_alone(home, monkeypatch, cells_kept):
-    monkeypatch.setattr(stored_closes, "CELLS_KEPT", cells_kept)
-    chance, first = random.Random(1), date(2020, 12, 1)
-    traded = [(first + timedelta(days=day), stock) for day in range(1640) for stock in "AB" if chance.random() < 0.3]
-    lines = [f"{day},{stock},{chance.randrange(90, 110)}," for day, stock in traded]
-    write(home, {"inputs/prices/early.csv": "\n".join([HEADER, *lines]), "stoxx.toml": ONLY_WARN})
-    calculate(home, stages=stages_up_to("raw_prices"))
-    prices, securities = stored(home, "raw_prices"), pl.DataFrame({"security_id": ["A", "B"]})
-    period = DateRange(date(2020, 11, 1), date(2025, 6, 30))
-    every_day = build_calendar("europe", period).days(period)
-    with store_of(Home(home)).reading() as session:
-        shared = stored_closes.StoredCloses(session, securities, date(2025, 6, 5))
-        for days in (every_day[700:], every_day, every_day[::21], every_day[300:301]):
-            ours, expected = (
-                shared.on(days),
-                last_closes(prices.filter(pl.col("date") <= days[-1].item()), securities, days),
-            )
-            assert ours.close.tobytes() == expected.close.tobytes()
-            assert ours.traded_on.tolist() == expected.traded_on.tolist()

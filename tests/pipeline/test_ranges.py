@@ -10,8 +10,7 @@ from stoxx_assets.demo.market import write_demo_home
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline import workbench
-from stoxx_assets.pipeline.loading import load as inputs
+from stoxx_assets.pipeline import stored_home
 from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.plan import STAGES
 from stoxx_assets.pipeline.stages.levels import DIVISORS_STAGE, INDEX_LEVELS_STAGE, LEVEL_STAGES
@@ -150,10 +149,9 @@ def test_missing_days_come_first_and_outdated_ones_follow(home):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::stoxx_assets.InputWarning")
-@pytest.mark.parametrize("cells_at_once", [1, workbench.CELLS_AT_ONCE], ids=["year by year", "all at once"])
+@pytest.mark.parametrize("cells_at_once", [1, stored_home.CELLS_AT_ONCE], ids=["year by year", "all at once"])
 def test_the_demo_stores_what_the_api_gives_however_many_years_go_at_once(tmp_path, monkeypatch, cells_at_once):
-    monkeypatch.setattr(workbench, "CELLS_AT_ONCE", cells_at_once)
-    monkeypatch.setattr(inputs, "REHEARSED_PRICES", cells_at_once)
+    monkeypatch.setattr(stored_home, "CELLS_AT_ONCE", cells_at_once)
     write_demo_home(tmp_path, date(2025, 10, 15))
     calculate(tmp_path)
     whole = in_memory(tmp_path)
@@ -174,4 +172,4 @@ def test_a_step_is_refused_until_its_upstream_is_stored(home):
 def test_no_level_is_made_for_a_day_after_the_last_price(home):
     assert calculate(home, last=june(30)).last == june(5)
     with pytest.raises(StoxxError, match="prices end on 2025-06-05"):
-        materialize(Home(home), LEVEL_STAGES[0], DateRange(june(6), june(6)), Observer())
+        list(materialize(Home(home), LEVEL_STAGES[:1], DateRange(june(6), june(6)), Observer()))

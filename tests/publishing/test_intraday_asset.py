@@ -16,7 +16,7 @@ from tests.homes import (
     stoxx,
     write,
 )
-from tests.ticks import FRIDAY, STEPS, is_due, publish, small, tick_file
+from tests.ticks import FRIDAY, STAGES, is_due, publish, small, tick_file
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def test_values_from_a_close_that_is_gone_are_withdrawn(own):
     tick_file(own / "ticks", *FRIDAY)
     publish(own)
     edit(own, "inputs/prices.csv", "2025-06-05,A,101\n2025-06-05,B,52\n", "")
-    calculate(own, stages=STEPS)
+    calculate(own, stages=STAGES)
     assert "Withdrew the intraday values of 2025-06-06" in publish(own)[1].messages[-1]
     assert not list(own.glob("published/intraday/2025-06-06/*"))
 
@@ -67,11 +67,11 @@ def test_the_asset_follows_ticks_and_restatements(own):
 
     (own / "ticks/bad.csv").unlink()
     append(own, "inputs/prices.csv", "2025-06-06,A,101", "2025-06-06,B,52")
-    calculate(own, stages=STEPS)
+    calculate(own, stages=STAGES)
     assert publish(own)[0] == {"days_replayed": 1, "values": 3, "ticks_reported": 0, "problems": 0}
 
     edit(own, "inputs/prices.csv", "2025-06-04,B,51", "2025-06-04,B,49")
-    calculate(own, stages=STEPS)
+    calculate(own, stages=STAGES)
     assert is_due(own)
     publish(own)
     assert pl.read_csv(levels)["level"][-1] == 1000

@@ -7,15 +7,13 @@ import polars as pl
 import pytest
 
 from stoxx_assets.alerts.observer import Observer
-from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.calculation import calculation
+from stoxx_assets.engine.divisors import divisors
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.findings import BlockedError
 from stoxx_assets.pipeline.loading.inspection import inspect_home
-from stoxx_assets.pipeline.materialize import materialize
-from stoxx_assets.pipeline.stages.levels import INDEX_LEVELS_STAGE, LEVEL_STAGES
+from stoxx_assets.pipeline.stages.levels import LEVEL_STAGES
 from stoxx_assets.quality.identities import broken_identities
-from stoxx_assets.store.backends import store_of
-from stoxx_assets.tables.results import DIVISORS
 from tests.homes import Warnings, append, calculate, edit, june, stages_up_to, stored, write
 
 # London is shut on 26 May, and Xetra open.
@@ -252,13 +250,14 @@ def test_a_level_that_departs_from_its_reference(home):
     assert (day, "+101.0 bp" in message) == (DAY, True)
 
 
-def test_a_wrong_divisor_breaks_the_identities_and_blocks_the_levels(home):
-    calculate(home, stages=stages_up_to("divisors"))
-    wrong = stored(home, "divisors").with_columns(pl.col("divisor") + pl.when(FROM).then(10).otherwise(0))
-    with store_of(Home(home)).writing() as session:
-        session.replace(DIVISORS, wrong)
+def test_a_wrong_divisor_breaks_the_identities_and_blocks_the_levels(home, monkeypatch):
+    def wrong_divisors(valuation, *arguments):
+        right = divisors(valuation, *arguments)
+        return right._replace(divisor=right.divisor + 10 * (valuation.days >= np.datetime64(DAY)))
+
+    monkeypatch.setattr(calculation, "divisors", wrong_divisors)
     with pytest.raises(BlockedError):
-        materialize(Home(home), INDEX_LEVELS_STAGE, DateRange(june(2), june(5)), Observer())
+        calculate(home, stages=LEVEL_STAGES)
     assert stored(home, "index_levels").is_empty()
     assert set(stored(home, "findings").select("date", "subject", "check_name").rows()) == {
         (DAY, "TWO", check)

@@ -7,7 +7,6 @@ import pytest
 from stoxx_assets import InputError, clock
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.loading import load as inputs
 from stoxx_assets.pipeline.loading.inspection import inspect_home
 from tests.homes import append, calculate, edit, levels_in_memory, stages_up_to, stored, write
 
@@ -105,10 +104,7 @@ def test_a_fault_is_named_with_file_row_and_cause(home, fault, file, row, cause)
 @pytest.mark.slow
 @pytest.mark.parametrize(("fault", "file", "row", "cause"), FAULTS, ids=[fault[-1] for fault in FAULTS])
 @pytest.mark.parametrize("has_run", [False, True], ids=["new", "running"])
-def test_a_home_too_large_to_rehearse_names_the_same_and_keeps_its_levels(
-    home, monkeypatch, has_run, fault, file, row, cause
-):
-    monkeypatch.setattr(inputs, "REHEARSED_PRICES", 0)
+def test_a_run_names_the_same_and_keeps_its_levels(home, has_run, fault, file, row, cause):
     stages = stages_up_to("index_levels")
     levels = calculate(home, stages=stages) and stored(home, "index_levels") if has_run else None
     fault(home)

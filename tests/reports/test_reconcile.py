@@ -22,8 +22,9 @@ from tests.homes import SMALL_HOME, calculate, definitions_of, real, write
 
 def calculated(definitions, frames):
     with warnings.catch_warnings(action="ignore", category=stoxx_assets.InputWarning):
-        (history,) = stoxx_assets.calculate(definitions, **frames)._ready
-    return OurIndex(history.levels, history.valuation, history.adjusted_prices, history.adjusted.market.rates)
+        [calculation] = stoxx_assets.calculate(definitions, **frames)._calculations
+    [result], adjusted = calculation.results, calculation.adjusted
+    return OurIndex(result.levels, result.valuation, adjusted.adjusted_prices, adjusted.market.rates)
 
 
 def compared(index, levels, variant):

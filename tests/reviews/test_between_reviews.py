@@ -10,6 +10,7 @@ from functools import cache
 import polars as pl
 import pytest
 
+from stoxx_assets.calculation.adjusted_market import AdjustedMarket
 from stoxx_assets.engine.calendars import DateRange, build_calendar
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.raw_prices import raw_prices
@@ -68,7 +69,9 @@ def derive(cases, country="DE", halt=None, last="07-31", shut=(), **tables):
     )
     market = Market.of(inputs, taxes(), history)
     raw = raw_prices(pl.concat([inputs["prices"], prices], how="diagonal"), market.securities, market.rates)
-    return scheduled_changes(inputs, market, CALENDAR, raw)
+    return scheduled_changes(
+        inputs, market, CALENDAR, raw, lambda one: AdjustedMarket.from_the_start(one, CALENDAR, raw)
+    )
 
 
 def outcomes(cases, *columns, **options):

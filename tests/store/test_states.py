@@ -29,7 +29,10 @@ def test_a_new_day_needs_nothing_but_the_last_close(home):
     calculate(home, stages=LEVELS)
     # A's 104 bn, and B's 52 bn of the day before, over a divisor of 150,000,000.
     assert stored(home, "index_levels", variant="price")["level"][-1] == 1040
-    assert kept_closes(home) == {june(6)}
+    append(home, "inputs/prices.csv", *(f"2025-06-{day:02},A,{100 + day}" for day in (9, 10, 11, 12)))
+    calculate(home, last=june(11), stages=LEVELS)
+    calculate(home, stages=LEVELS)
+    assert kept_closes(home) == {june(6), june(11), june(12)}
 
 
 def test_a_correction_does_not_start_from_a_later_state(home):

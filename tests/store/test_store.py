@@ -81,13 +81,13 @@ def test_rows_that_break_their_schema_leave_the_range_as_it_was(home, spoil):
     calculate(home)
     before = stored(home, "index_levels")
 
-    def good_then_bad(stored_home, period):
+    def good_then_bad(batch):
         yield INDEX_LEVELS_STAGE.table, before.head(3)
         yield INDEX_LEVELS_STAGE.table, spoil(before.tail(3))
 
-    step = replace(INDEX_LEVELS_STAGE, calculate=good_then_bad)
+    stage = replace(INDEX_LEVELS_STAGE, calculate=good_then_bad)
     with pytest.raises(CheckError):
-        materialize(Home(home), step, DateRange(june(2), june(5)), Observer())
+        list(materialize(Home(home), [stage], DateRange(june(2), june(5)), Observer()))
     assert stored(home, "index_levels").equals(before)
 
 

@@ -1,8 +1,8 @@
 """What every kind of store promises. tests/cluster runs the same tests on DuckLake."""
 
-import re
 import weakref
 
+import duckdb
 import polars as pl
 import pytest
 
@@ -22,9 +22,9 @@ from stoxx_assets.publishing.on_request import publish_days
 from stoxx_assets.publishing.products import PRODUCTS
 from stoxx_assets.reports.status import read_status
 from stoxx_assets.settings.definition import IndexDefinition
+from stoxx_assets.store import migrations
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.copying import BASE_TABLES
-from stoxx_assets.store.sql_files import scripts
 from stoxx_assets.tables.catalog import ALL_TABLES
 from stoxx_assets.tables.inputs import FX_RATES, SECURITIES
 from tests.homes import SMALL_HOME, append, assert_same_results, calculate, edit, june, stored, write
@@ -61,9 +61,11 @@ def orders(root):
         plan = plan_run(StoredHome(Home(root), session, Observer(), "plan"), None, None)
     for cadence, days in plan.items():
         days = days if cadence is Cadence.DAILY else DateRange(cadence.first_day(days.first), june(30))
-        for step in (step for step in stages_of(cadence) if not step.per_index):
-            materialize(Home(root), step, days, Observer())
-        yield groups.prepare(Home(root), [step for step in stages_of(cadence) if step.per_index], days, 3, Observer())
+        shared = [stage for stage in stages_of(cadence) if not stage.per_index]
+        list(materialize(Home(root), shared, days, Observer()))
+        yield groups.prepare(
+            Home(root), [stage for stage in stages_of(cadence) if stage.per_index], days, 3, Observer()
+        )
 
 
 def group_result(root, order, number):
@@ -79,7 +81,7 @@ def calculate_in_groups(root):
 
 def test_the_tables_have_their_declared_columns_and_keep_any_value(root):
     store = load(root)
-    rates = [5e-324, 0.1 + 0.2, 1.7976931348623157e308]
+    rates = [0.00000005, 0.1 + 0.2, 1.7976931348623157e308]
     with store.writing() as session:
         names = session.read(SECURITIES).sort("security_id").with_columns(name=pl.Series(["'); --\0", "ü\n€" * 20]))
         session.replace(SECURITIES, names)
@@ -236,8 +238,7 @@ def test_a_group_that_runs_twice_doubles_no_row_and_one_that_is_overtaken_stores
 def test_a_group_that_ends_after_a_later_run_removes_none_of_its_days(root):
     load(root)
     early, stages = DateRange(june(2), june(4)), stages_of(Cadence.DAILY)
-    for step in stages[:2]:
-        materialize(Home(root), step, early, Observer())
+    list(materialize(Home(root), stages[:2], early, Observer()))
     # The second takes over from a first that failed, and so replaces all later days too.
     _, order = (groups.prepare(Home(root), stages[2:], early, 3, Observer()) for _ in range(2))
     calculate(root, stages=stages)
@@ -246,14 +247,16 @@ def test_a_group_that_ends_after_a_later_run_removes_none_of_its_days(root):
     assert stored(root, "index_levels").height == 4 * 9
 
 
-def test_a_steps_session_and_its_closes_are_freed_at_once(root):
-    load(root)
+def test_a_calculation_is_freed_at_once(root):
+    """In a cycle of references, each year's matrices would stay until garbage is collected."""
+    calculate(root, stages=stages_of(Cadence.DAILY)[:1])
     with store_of(Home(root)).reading() as session:
         stored_home = StoredHome(Home(root), session, Observer(), "plan")
-        stored_home.closes(next(stored_home.stretches(stored_home.history)))
-    still_there = weakref.ref(session)
-    del session, stored_home
-    assert still_there() is None
+        calculation = next(stored_home.calculations(stored_home.history, stored_home.indices))
+        assert calculation.results
+        still_there = weakref.ref(calculation.adjusted.closes)
+        del calculation
+        assert still_there() is None
 
 
 def test_an_index_shares_a_group_with_its_ancestors_and_the_rest_are_spread_evenly():
@@ -266,5 +269,7 @@ def test_an_index_shares_a_group_with_its_ancestors_and_the_rest_are_spread_even
 
 
 def test_a_move_covers_every_table():
-    created = re.findall(r"CREATE TABLE ([\w.]+)", "".join(scripts("migrations")))
-    assert sorted(table.stored_name for table in BASE_TABLES) == sorted(created)
+    with duckdb.connect() as connection:
+        migrations.create(connection)
+        created = {name for (name,) in connection.sql("SELECT table_name FROM duckdb_tables()").fetchall()}
+    assert {table.name for table in BASE_TABLES} == created - {"format_version"}

@@ -1,5 +1,6 @@
 """Brings a home's files into its store: all that changed, in one transaction, or nothing."""
 
+from collections.abc import Mapping
 from datetime import date
 from tempfile import TemporaryFile
 
@@ -11,13 +12,13 @@ from stoxx_assets.calculation.tables import after
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.market import Market, by_calendar
 from stoxx_assets.engine.raw_prices import restated_prices
-from stoxx_assets.errors import InputError
+from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.loading.digests import LOADED_TABLES, Digests, file_stamps, require_undisturbed
 from stoxx_assets.pipeline.loading.inspection import TASK, HomeFiles, read_home
 from stoxx_assets.pipeline.loading.price_files import PriceDelivery
 from stoxx_assets.pipeline.loading.spool import ROWS_AT_ONCE, Spool
-from stoxx_assets.pipeline.loading.trial import try_changes
+from stoxx_assets.pipeline.loading.trial import calculate_on_trial, try_changes
 from stoxx_assets.pipeline.loading.withdrawal import (
     drop_findings_of_blocked_runs,
     drop_findings_of_checks_turned_off,
@@ -27,10 +28,10 @@ from stoxx_assets.pipeline.outcome import PREVIEW_ROWS, Outcome
 from stoxx_assets.pipeline.plan import invalidate
 from stoxx_assets.readers.facts import has_facts, with_facts
 from stoxx_assets.readers.home_files import shipped_tax_rates
-from stoxx_assets.readers.validation import ANY_INDEX, NO_PRICES, begun_indices, consistent_tables
+from stoxx_assets.readers.validation import ANY_INDEX, NO_PRICES, begun_indices, consistent_tables, unexplained
 from stoxx_assets.record.approval import ApprovalNeededError
 from stoxx_assets.record.input_changes import InputChange, input_change, price_change
-from stoxx_assets.settings.definition import definitions_frame
+from stoxx_assets.settings.definition import IndexDefinition, definitions_frame
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
@@ -84,11 +85,19 @@ def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> N
         with store_of(home).writing() as session:
             changes = price_change(prices.store(session))
             files.report.add(prices.report)
-            market = _checked_market(files, session, today, observer, has_all_prices=prices.is_readable)
+            tables, market = _fitting_inputs(files, session, today, has_all_prices=prices.is_readable)
+            for note in files.report.notes:
+                observer.warn(str(note))
+            if market and files.report.problems and all(rows is not None for rows in files.tables.values()):
+                files.report.problems += _further_problems(home, session, files, tables, market, changes)
+            if files.report.problems or not market:
+                raise InputError(files.report.problems or [NO_PRICES])
             if digests.rules_changed:
                 # Every stage follows from the prices.
                 changes = [InputChange(PRICES, date.min, _RULES_CHANGE)]
-            changes += _store_tables(session, files, changed, market)
+            changes += _store_tables(
+                session, files.definitions, {name: tables[name] for name in changed if name in tables}, market
+            )
             changes.sort(key=lambda change: list(STORED_TABLES).index(change.table.name))
             _record(session, changes)
             if changes:
@@ -101,29 +110,52 @@ def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> N
                 withdraw_results_if_no_index_has_begun(home, session, observer)
 
 
-def _checked_market(
-    files: HomeFiles, session: Session, today: date, observer: Observer, *, has_all_prices: bool
-) -> Market:
-    """The market of the files and of the prices in the open transaction. Raises if they do not fit together."""
-    report, securities, market = files.report, files.tables["securities"], None
-    _, first, last = session.extent(PRICES, past := DateRange(date.min, today))
-    if securities is not None:
-        misfits = [
-            session.strangers(PRICES, securities["security_id"], past, limit=ROWS_AT_ONCE),
-            session.sample(PRICES, ROWS_AT_ONCE, after(today, date.max)),
-        ]
-        tables = consistent_tables(files.definitions, {**files.tables, PRICES.name: pl.concat(misfits)}, today, report)
-        if first and last and has_all_prices:
-            market = Market.of(tables, shipped_tax_rates(), DateRange(first, last))
-            trades = _trades_for_facts(session, market, needs_all=has_facts(tables))
-            market = with_facts(market, tables, files.definitions.values() or [ANY_INDEX], trades, today, report)
-            begun_indices(market, files.definitions, report)
-    for note in report.notes:
-        observer.warn(str(note))
-    report.raise_problems()
-    if market is None:
-        raise InputError([NO_PRICES])
-    return market
+def _fitting_inputs(
+    files: HomeFiles, session: Session, today: date, *, has_all_prices: bool
+) -> tuple[dict[str, pl.DataFrame], Market | None]:
+    """The rows that fit together, apart from the prices in the open transaction, and their market if there is one.
+
+    Those that do not fit go to the report, and such prices are taken out of the transaction.
+    """
+    report, securities, future = files.report, files.tables["securities"], after(today, date.max)
+    if securities is None:
+        return {}, None
+    strangers = session.strangers(PRICES, securities["security_id"], DateRange(date.min, today), limit=ROWS_AT_ONCE)
+    misfits = pl.concat([strangers, session.sample(PRICES, ROWS_AT_ONCE, future)])
+    tables = consistent_tables(files.definitions, {**files.tables, PRICES.name: misfits}, today, report)
+    session.delete(PRICES, future)
+    session.delete(PRICES, security_id=strangers["security_id"].unique().to_list())
+    _, first, last = session.extent(PRICES)
+    if not (first and last and has_all_prices) or strangers.height == ROWS_AT_ONCE:
+        return {}, None
+    market = Market.of(tables, shipped_tax_rates(), DateRange(first, last))
+    trades = _trades_for_facts(session, market, needs_all=has_facts(tables))
+    market = with_facts(market, tables, files.definitions.values() or [ANY_INDEX], trades, today, report)
+    begun_indices(market, files.definitions, report)
+    del tables[PRICES.name]
+    return tables | {INDEX_DEFINITIONS.name: definitions_frame(files.definitions)}, market
+
+
+def _further_problems(
+    home: Home,
+    session: Session,
+    files: HomeFiles,
+    tables: dict[str, pl.DataFrame],
+    market: Market,
+    changes: list[InputChange],
+) -> list[Problem]:
+    """What calculating finds in the inputs that do fit, so that one run names as many problems as it can."""
+    faulty = {problem.file for problem in files.report.problems}
+    definitions = {file: index for file, index in files.definitions.items() if file not in faulty}
+    if len(definitions) < len(files.definitions) or not definitions:
+        definitions = {"": ANY_INDEX}
+    tables = tables | {INDEX_DEFINITIONS.name: definitions_frame(definitions)}
+    _record(session, [*changes, *_store_tables(session, definitions, tables, market)])
+    try:
+        calculate_on_trial(home, session, {})
+    except InputError as error:
+        return unexplained(error.problems, files.report)
+    return []
 
 
 def _trades_for_facts(session: Session, market: Market, *, needs_all: bool) -> pl.DataFrame:
@@ -134,13 +166,14 @@ def _trades_for_facts(session: Session, market: Market, *, needs_all: bool) -> p
     return restated_prices(prices, market.securities, market.rates)
 
 
-def _store_tables(session: Session, files: HomeFiles, changed: list[str], market: Market) -> list[InputChange]:
-    """Replaces the changed tables apart from the prices, and returns what that changes."""
-    read = {**files.tables, INDEX_DEFINITIONS.name: definitions_frame(files.definitions)}
-    new_rows = {LOADED_TABLES[name]: rows for name in changed if (rows := read.get(name)) is not None}
+def _store_tables(
+    session: Session, definitions: Mapping[str, IndexDefinition], tables: Mapping[str, pl.DataFrame], market: Market
+) -> list[InputChange]:
+    """Replaces these tables, and returns what that changes."""
+    new_rows = {table: tables[name] for name, table in LOADED_TABLES.items() if name in tables}
     # Prices and actions bear on the scheduled changes too, so they are renewed with any table.
     new_rows[SCHEDULED_CHANGES] = market.all_changes
-    calendars = [calendar for calendar, _ in by_calendar(market, files.definitions.values())]
+    calendars = [calendar for calendar, _ in by_calendar(market, definitions.values())]
     changes = [input_change(session, table, rows, calendars) for table, rows in new_rows.items()]
     for table, rows in new_rows.items():
         session.replace(table, rows)

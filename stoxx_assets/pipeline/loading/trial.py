@@ -1,6 +1,6 @@
 """Calculates with changed inputs before they are stored, so that those that fail leave the store as it is."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import polars as pl
@@ -21,6 +21,7 @@ from stoxx_assets.store.progress import Progress, progress_by_asset
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.staging import trial
 from stoxx_assets.tables.inputs import COMPOSITIONS, PRICES
+from stoxx_assets.tables.table import Table
 
 
 def try_changes(home: Home, session: Session, changes: Sequence[InputChange], *, needs_approval: bool) -> None:
@@ -33,24 +34,29 @@ def try_changes(home: Home, session: Session, changes: Sequence[InputChange], *,
     first = min(change.first_affected for change in changes)
     if not (progress.get(DIVISORS_STAGE.name, Progress()).is_outdated or _may_lack_a_price(stored_home, first)):
         return
-    daily, last = stages_of(Cadence.DAILY), weekday_on_or_before(stored_home.history.last)
-    stages = daily[: daily.index(DIVISORS_STAGE) + 1]
-    stages += [stage for stage in daily if needs_approval and stage.table in PUBLISHED_TABLES]
     published = {
         table: DateRange(first, progress.get(table.name, Progress()).stored_through)
         for table in PUBLISHED_TABLES
         if needs_approval
     }
+    new_rows = calculate_on_trial(home, session, published)
+    require_approval(home, changes, {one: (session.read(one, days), new_rows[one]) for one, days in published.items()})
+
+
+def calculate_on_trial(home: Home, session: Session, wanted: Mapping[Table, DateRange]) -> dict[Table, pl.DataFrame]:
+    """Calculates the missing and outdated days up to the divisors, and the wanted tables, whose rows it returns."""
+    daily = stages_of(Cadence.DAILY)
+    stages = [*daily[: daily.index(DIVISORS_STAGE) + 1], *(stage for stage in daily if stage.table in wanted)]
+    progress = progress_by_asset(session)
     with trial(session) as scratch:
         on_trial = StoredHome(home, scratch, Observer(), "trial")
+        last = weekday_on_or_before(on_trial.history.last)
         try:
             for together in passes(assign(on_trial, stages, DateRange(last, last), progress)):
-                calculate_rows(on_trial, together, runs_checks=False)
+                calculate_rows(on_trial, together, is_trial=True)
         except StageError as failure:
             raise failure.error from None
-        new_rows = {table: scratch.read(table, days) for table, days in published.items()}
-    old_and_new = {table: (session.read(table, days), new_rows[table]) for table, days in published.items()}
-    require_approval(home, changes, old_and_new)
+        return {table: scratch.read(table, days) for table, days in wanted.items()}
 
 
 def _may_lack_a_price(stored_home: StoredHome, first: date) -> bool:

@@ -37,7 +37,8 @@ def _raw_prices(batch: Batch) -> Rows:
 
 
 def _adjusted_prices(batch: Batch) -> Rows:
-    for adjusted in (calculation.adjusted for calculation in batch.calculations):
+    calculations = batch.complete_calculations if batch.is_trial else batch.calculations
+    for adjusted in (calculation.adjusted for calculation in calculations):
         state, close = adjusted.state, adjusted.period.last
         refuse(impossible_events(adjusted.adjustments.steps))
         batch.notes.extend(map(str, rights_without_a_close(adjusted.adjustments.steps)))
@@ -56,9 +57,8 @@ def _review_compositions(batch: Batch) -> Rows:
 
 def _index_constituents(batch: Batch) -> Rows:
     """The inputs are checked here, since this is the first stage that knows the members."""
-    for calculation in batch.calculations:
+    for calculation in batch.complete_calculations:
         adjusted, market = calculation.adjusted, calculation.adjusted.market
-        refuse(gap for gaps in calculation.gaps.values() for gap in gaps)
         yield batch.findings(input_findings(calculation, batch.stored_home.settings))
         yield HOLDINGS, (holdings := stacked(*calculation.holdings.values()))
         yield next_state(HOLDINGS, adjusted.state.holdings, holdings, adjusted.period.last)

@@ -54,7 +54,8 @@ class Batch:
     """Collects, over all batches of a run, where a calculation made do without the user's own data."""
     notes: list[str]
     """What else to warn of, once the rows are stored."""
-    runs_checks: bool = True
+    is_trial: bool = False
+    """Whether the rows will not be kept. A trial looks for all problems at once, and for no findings."""
 
     @cached_property
     def calculations(self) -> list[Calculation]:
@@ -63,16 +64,13 @@ class Batch:
 
     @property
     def complete_calculations(self) -> list[Calculation]:
-        """The same, for stages that need divisors. Raises unless every index has them, so none is left out."""
-        for calculation in self.calculations:
-            refuse(calculation.review_problems)
-            refuse(gap for gaps in calculation.gaps.values() for gap in gaps)
-            refuse(calculation.divisor_problems)
+        """The same calculations, of which no index is left out. Raises if one cannot be calculated."""
+        refuse(problem for calculation in self.calculations for problem in calculation.problems)
         return self.calculations
 
     def findings(self, found: Iterable[Finding]) -> tuple[Table, pl.DataFrame]:
         """What checks have found, as a stage yields it."""
-        stored_home, found = self.stored_home, found if self.runs_checks else ()
+        stored_home, found = self.stored_home, () if self.is_trial else found
         return FINDINGS, findings_frame(found, stored_home.settings, unweighed_through(stored_home.session))
 
 

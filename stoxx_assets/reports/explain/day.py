@@ -25,6 +25,7 @@ from stoxx_assets.tables.results import (
     ADJUSTED_PRICES,
     DIVIDEND_CORRECTIONS,
     DIVISORS,
+    HOLDINGS,
     INDEX_LEVELS,
 )
 from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
@@ -161,7 +162,8 @@ class _KnownSecurities:
         return self._known(self.stored.read(table, period, columns, **matches))
 
     def last_rows(self, table: Table, day: date, **matches: Match) -> pl.DataFrame:
-        return self._known(self.stored.last_rows(table, day, **matches))
+        rows = self._known(self.stored.last_rows(table, day, **matches))
+        return rows.filter(pl.col("status") != "left") if table is HOLDINGS else rows
 
     def _known(self, rows: pl.DataFrame) -> pl.DataFrame:
         is_known = pl.col("security_id").is_in(self.market.securities["security_id"].implode())
