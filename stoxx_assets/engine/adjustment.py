@@ -11,7 +11,17 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.actions import ACTIONS, GROSS, Action, Effect, Terms
-from stoxx_assets.engine.arrays import Flags, Floats, Integers, date_column, floats, numbers, picked, rows_where
+from stoxx_assets.engine.arrays import (
+    Flags,
+    Floats,
+    Integers,
+    date_column,
+    day_numbers,
+    floats,
+    numbers,
+    picked,
+    rows_where,
+)
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.closes import NEVER_TRADED, Closes
 from stoxx_assets.engine.events import (
@@ -24,10 +34,8 @@ from stoxx_assets.engine.events import (
 )
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.variant_prices import adjusted_of, superseded_from
-from stoxx_assets.tables.blocks import physical
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.results import ADJUSTED_PRICES, SHARE_COUNTS
-from stoxx_assets.tables.texts import own_codes
 
 _STATED_TERMS = [field.name for field in fields(Terms) if field.name not in ("p", "shares", "is_special")]
 _RESULTS = (
@@ -97,7 +105,7 @@ def _share_counts(applied: pl.DataFrame) -> pl.DataFrame:
 
 
 def _is_action(steps: pl.DataFrame, action: str) -> Flags:
-    is_action: Flags = own_codes(steps["action"]) == STEP_ORDER.index(action)
+    is_action: Flags = steps["action"].to_physical().to_numpy() == STEP_ORDER.index(action)
     return is_action
 
 
@@ -120,7 +128,7 @@ class _Ledger:
     def __init__(self, steps: pl.DataFrame, market: Market, closes: Closes) -> None:
         self.steps, self.closes = steps, closes
         self.security, self.day = steps["security"].to_numpy(), steps["day"].to_numpy()
-        self.ex_date = physical(steps["ex_date"]).to_numpy()
+        self.ex_date = day_numbers(steps["ex_date"])
         self.holds_until_trade_on = superseded_from(steps)
         self.stated = {name: floats(steps, name) for name in (*_STATED_TERMS, "shares", "free_float")}
         self.is_special = steps["treatment"].eq_missing("special").to_numpy()
@@ -154,7 +162,7 @@ class _Ledger:
         for row in sorted(self.parent, key=lambda row: self.ex_date[row]):
             wait = round_of[self._last_of_day(self.parent[row])] + 1 - round_of[row]
             round_of[row : np.searchsorted(self.security, self.security[row], side="right")] += max(wait, 0)
-        batch = round_of * len(STEP_ORDER) + own_codes(self.steps["action"])
+        batch = round_of * len(STEP_ORDER) + self.steps["action"].to_physical().to_numpy()
         order = np.argsort(batch, kind="stable")
         batches, starts = np.unique(batch[order], return_index=True)
         for number, rows in zip(batches, np.split(order, starts)[1:], strict=True):

@@ -14,7 +14,6 @@ from stoxx_assets.engine.arrays import (
     Dates,
     Floats,
     Integers,
-    Places,
     date_column,
     dates,
     floats,
@@ -29,6 +28,7 @@ from stoxx_assets.engine.arrays import (
 )
 from stoxx_assets.engine.events import NEW_LINE, effective_day, in_period
 from stoxx_assets.engine.market import Market
+from stoxx_assets.engine.places import Places
 from stoxx_assets.engine.rounding import (
     FREE_FLOAT_SHARES_PLACES,
     WEIGHTING_FACTOR_PLACES,

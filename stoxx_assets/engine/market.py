@@ -11,9 +11,10 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.actions import HIGHLY_DILUTIVE_RATIO
-from stoxx_assets.engine.arrays import Dates, Flags, Integers, Places, dates, positions, rows_where
+from stoxx_assets.engine.arrays import Dates, Flags, Integers, dates, positions, rows_where
 from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar, closure_names
 from stoxx_assets.engine.currencies import Rates
+from stoxx_assets.engine.places import Places
 from stoxx_assets.engine.taxes import tax_schedule
 from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.facts import REPORTED_SHARES, SCHEDULED_CHANGES, TAKEOVERS, TRADING_EVENTS

@@ -12,7 +12,6 @@ from stoxx_assets.engine.arrays import (
     Dates,
     Floats,
     Integers,
-    Places,
     date_column,
     dates,
     floats,
@@ -23,6 +22,7 @@ from stoxx_assets.engine.arrays import (
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.events import NEW_LINE, RIGHTS_LAPSE
 from stoxx_assets.engine.holdings import quantity_ratios
+from stoxx_assets.engine.places import Places
 from stoxx_assets.engine.positions import Positions
 from stoxx_assets.engine.rounding import LEVEL_PLACES, round_half_away
 from stoxx_assets.engine.schedule import Review, quarterly_reviews

@@ -3,25 +3,24 @@
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import dates, floats, numbers
+from stoxx_assets.engine.arrays import dates, floats, numbers, positions
 from stoxx_assets.engine.currencies import Rates
 from stoxx_assets.engine.problems import problems_in
 from stoxx_assets.engine.rounding import with_rounded
 from stoxx_assets.errors import InputError
 from stoxx_assets.tables.results import RAW_PRICES
-from stoxx_assets.tables.texts import codes_of
 
 _PRICES = ("close", "open")
 
 
 def raw_prices(prices: pl.DataFrame, securities: pl.DataFrame, rates: Rates) -> pl.DataFrame:
-    """The rows of the table `raw_prices`."""
+    """Returns the rows of the table `raw_prices`."""
     rows = restated_prices(prices, securities, rates)
     return RAW_PRICES.select(with_text_ids(rows).with_columns(currency=_quote_currencies(rows, securities)))
 
 
 def restated_prices(prices: pl.DataFrame, securities: pl.DataFrame, rates: Rates) -> pl.DataFrame:
-    """Prices rounded to seven places, and then restated if they are in another currency than the security's.
+    """Returns the prices rounded to seven places, and then converted if they are not in the security's currency.
 
     The ids stay as they were read, which may be as an Enum.
     """
@@ -38,10 +37,11 @@ def restated_prices(prices: pl.DataFrame, securities: pl.DataFrame, rates: Rates
 
 
 def with_text_ids(prices: pl.DataFrame) -> pl.DataFrame:
+    """Returns prices whose ids may be an Enum with their ids as text."""
     return prices.with_columns(pl.col("security_id").cast(pl.String))
 
 
 def _quote_currencies(prices: pl.DataFrame, securities: pl.DataFrame) -> pl.Series:
     if securities["currency"].n_unique() == 1:
         return securities["currency"].new_from_index(0, prices.height)
-    return securities["currency"].gather(codes_of(prices["security_id"], securities["security_id"]))
+    return securities["currency"].gather(positions(prices["security_id"], securities["security_id"]))

@@ -13,7 +13,6 @@ from stoxx_assets.readers.numbers import parse_integers, parse_numbers
 from stoxx_assets.readers.titles import key_of
 from stoxx_assets.tables.codes import MINOR_UNITS
 from stoxx_assets.tables.table import Column, Kind
-from stoxx_assets.tables.texts import LONG_COLUMN, distinct_texts, encoded
 
 _FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "ja", "vrai", "oui"), True),
@@ -30,6 +29,11 @@ def parse(cells: pl.Series, column: Column, dialect: Dialect, unit: str | None =
         return Parsed(_nothing(cells, column))
     if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object, pl.Duration):
         return Parsed(_nothing(cells, column), cells.is_not_null())
+    if column.name == "security_id" and dialect.known_ids and cells.dtype in (pl.String, pl.Categorical, pl.Enum):
+        # An id that is known needs no tidying.
+        codes = dialect.known_ids.encoded(cells)
+        if not codes.has_nulls():
+            return Parsed(codes)
     match column.kind:
         case Kind.NUMBER:
             return parse_numbers(cells, column, dialect, unit)
@@ -65,10 +69,8 @@ def _words(cells: pl.Series, column: Column) -> Parsed:
     """Works on the distinct cells, and leaves a clean column as it is."""
     if cells.dtype.is_float():
         cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-    stays_encoded = column.is_encoded and len(cells) >= LONG_COLUMN
-    as_read = cells if stays_encoded and cells.dtype == pl.Enum else cells.cast(pl.String)
-    as_read = encoded(as_read) if stays_encoded else as_read
-    distinct = distinct_texts(as_read)
+    cells = cells.cast(pl.String)
+    distinct = set(cells.unique().drop_nulls().to_list())
     is_free_text = column.kind is Kind.TEXT and not column.choices
     if is_free_text:
         distinct = distinct.intersection(_NO_TEXT) | _untidy(distinct)
@@ -76,8 +78,7 @@ def _words(cells: pl.Series, column: Column) -> Parsed:
     meant = {text: meaning(_tidy(text)) for text in distinct}
     damaged = [text for text in meant if is_free_text and _is_damaged(_tidy(text), column)]
     if not damaged and column.dtype == pl.String and all(text == value for text, value in meant.items()):
-        return Parsed(as_read)
-    cells = cells.cast(pl.String)
+        return Parsed(cells)
     if damaged:
         expected = "text, without a formula's error or a stray quote"
         return Parsed(cells.replace(meant | dict.fromkeys(damaged)), cells.is_in(damaged).fill_null(False), expected)

@@ -6,6 +6,7 @@ from datetime import date
 
 import polars as pl
 
+from stoxx_assets.engine.places import Places
 from stoxx_assets.readers.days import (
     DAY_FIRST,
     EARLIEST,
@@ -17,11 +18,9 @@ from stoxx_assets.readers.days import (
     Writing,
     writing_of,
 )
-from stoxx_assets.readers.dialect import AmbiguityError, Dialect, Parsed, evaluate, unread
+from stoxx_assets.readers.dialect import AmbiguityError, Dialect, Parsed, all_between, evaluate, unread
 from stoxx_assets.readers.formats import advice
 from stoxx_assets.readers.sheet import Medium
-from stoxx_assets.tables.blocks import all_between, physical
-from stoxx_assets.tables.texts import LONG_COLUMN, categories_of, encoded
 
 _STAMP = (
     r"(?i)^(?<day>.*?)(?:[T ,]+(?<hour>[0-9]{1,2}):(?<minute>[0-5][0-9])"
@@ -48,23 +47,15 @@ def parse_dates(cells: pl.Series, dialect: Dialect) -> Parsed:
         days = cells.dt.date()
     else:
         cells = cells.cast(pl.String)
-        coded = encoded(cells)
-        distinct = categories_of(coded).sort()
+        distinct = cells.unique().drop_nulls().sort()
         if distinct.str.contains(r"^[0-9]{4}-[0-9]{2}-[0-9]{2}$").all():
-            days = categories_of(coded).str.to_date("%Y-%m-%d", strict=False).gather(coded.to_physical())
+            days = distinct.str.to_date("%Y-%m-%d", strict=False).gather(Places(distinct).encoded(cells).to_physical())
         else:
             stamps, expected = _stamps(distinct, dialect)
             days = cells.replace_strict(distinct, _trading_days(stamps, dialect), default=None, return_dtype=pl.Date)
-    days = with_known_order(days)
-    if not all_between(physical(days), *_POSSIBLE_DAYS):
+    if not all_between(days.to_physical(), *_POSSIBLE_DAYS):
         days = evaluate(days, pl.when(pl.first().is_between(EARLIEST, LATEST)).then(pl.first()))
     return Parsed(days, unread(cells, days), expected)
-
-
-def with_known_order(cells: pl.Series) -> pl.Series:
-    """Marks a long column of dates that is sorted. Polars then knows its first and last day without looking."""
-    is_sorted = cells.dtype == pl.Date and len(cells) >= LONG_COLUMN and not cells.has_nulls() and cells.is_sorted()
-    return cells.set_sorted() if is_sorted else cells
 
 
 def parse_times(cells: pl.Series, dialect: Dialect) -> Parsed:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import polars as pl
 
+from stoxx_assets.engine.places import Places
 from stoxx_assets.readers.formats import DETECTED, FileFormat
 from stoxx_assets.readers.sheet import Medium
 
@@ -27,6 +28,8 @@ class Dialect:
     medium: Medium = Medium.FRAME
     neighbours: Callable[[], list[pl.Series]] = list
     """The text of the file's other columns, which can settle what a column leaves open."""
+    known_ids: Places | None = None
+    """If all of a column of security ids are among these, it is read as their Enum."""
 
 
 class Parsed(NamedTuple):
@@ -35,10 +38,6 @@ class Parsed(NamedTuple):
     """None if every cell was read or is empty."""
     expected: str | None = None
     """What the unreadable cells should be, if there is more to say than their kind."""
-    least: float | None = None
-    """No value is below this, if the parser has looked."""
-    total: float | None = None
-    """The sum of the values as written, if the parser has added them up."""
 
 
 class AmbiguityError(Exception):
@@ -50,8 +49,14 @@ class AmbiguityError(Exception):
 
 
 def evaluate(cells: pl.Series, expression: pl.Expr) -> pl.Series:
-    """An expression in `pl.first()`, on a series."""
+    """Returns the value of an expression in which `pl.first()` stands for the cells."""
     return cells.to_frame().select(expression).to_series()
+
+
+def all_between(values: pl.Series, lowest: float, highest: float) -> bool:
+    """Returns whether no number is outside the bounds. Empty cells do not count."""
+    least, greatest = cast(float | None, values.min()), cast(float, values.max())
+    return least is None or (lowest <= least and greatest <= highest)
 
 
 def holds_nothing(cells: pl.Series) -> pl.Series:
@@ -59,7 +64,7 @@ def holds_nothing(cells: pl.Series) -> pl.Series:
 
 
 def unread(cells: pl.Series, values: pl.Series) -> pl.Series | None:
-    """Where cells hold something that gave no value."""
+    """Returns flags for the cells that hold something but gave no value, or None if there is no such cell."""
     if values.null_count() == cells.null_count():
         return None
     places = (values.is_null() & cells.is_not_null()).arg_true()

@@ -9,12 +9,11 @@ import polars as pl
 from stoxx_assets.engine.problems import Row, problems_in
 from stoxx_assets.errors import Problem
 from stoxx_assets.readers.cells import expectation
-from stoxx_assets.readers.dialect import FAILED_LOOKUPS, Parsed
+from stoxx_assets.readers.dialect import FAILED_LOOKUPS, Parsed, all_between
 from stoxx_assets.readers.formats import advice
 from stoxx_assets.readers.limits import LARGEST_NUMBER
 from stoxx_assets.readers.report import Report, suggestion
-from stoxx_assets.tables.blocks import all_between
-from stoxx_assets.tables.keys import has_unique_keys
+from stoxx_assets.tables.conditions import has_unique_keys
 from stoxx_assets.tables.table import Column, InputTable, Kind
 
 # Vendors often lack these, and no default takes their place.
@@ -53,15 +52,11 @@ def good_rows(
     return rows.filter(~is_unwanted) if is_unwanted.any() else rows
 
 
-def without_absurd_numbers(
-    table: InputTable, parsed: Mapping[str, Parsed], rows: pl.DataFrame, report: Report
-) -> pl.DataFrame:
+def without_absurd_numbers(table: InputTable, rows: pl.DataFrame, report: Report) -> pl.DataFrame:
     """Refuses numbers beyond all meaning. In an open or a volume, one is a vendor's mark for a missing value."""
     for column in (column for column in table.columns if column.kind is Kind.NUMBER):
         name, values = column.name, rows[column.name]
-        if values.null_count() == len(values) or _has_a_small_sum(parsed.get(name)):
-            continue
-        if all_between(values, -LARGEST_NUMBER, LARGEST_NUMBER):
+        if values.null_count() == len(values) or all_between(values, -LARGEST_NUMBER, LARGEST_NUMBER):
             continue
         is_absurd = pl.col(name).abs() > LARGEST_NUMBER
         subject = "{security_id}: " if "security_id" in rows.columns else ""
@@ -74,19 +69,12 @@ def without_absurd_numbers(
     return rows
 
 
-def _has_a_small_sum(parsed: Parsed | None) -> bool:
-    """No value of a column without negative ones is above its sum, which spares a long column another pass."""
-    if parsed is None or parsed.least is None or parsed.total is None:
-        return False
-    return parsed.least >= 0 and parsed.total <= LARGEST_NUMBER
-
-
 def _is_faultless(column: Column, parsed: Parsed) -> bool:
     """Whether every cell has a value, and a valid one."""
     values, bounds = parsed.values, column.bounds
     if values.has_nulls() or parsed.is_unreadable is not None:
         return False
-    return bounds is None or all_between(values, bounds.lowest, bounds.highest, parsed.least)
+    return bounds is None or all_between(values, bounds.lowest, bounds.highest)
 
 
 def _all(masks: list[pl.Series], nowhere: pl.Series) -> pl.Series:

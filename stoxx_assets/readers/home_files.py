@@ -11,6 +11,7 @@ from pathlib import Path
 
 import polars as pl
 
+from stoxx_assets.engine.places import Places
 from stoxx_assets.engine.problems import problems_in
 from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.home import Home
@@ -21,7 +22,6 @@ from stoxx_assets.readers.report import Report, suggestion
 from stoxx_assets.readers.sheet import Sheet
 from stoxx_assets.readers.single import DataFile, checked, open_file
 from stoxx_assets.readers.tables import conform
-from stoxx_assets.tables.blocks import in_pairs
 from stoxx_assets.tables.inputs import DIVIDENDS, INPUT_TABLES, PRICES, SECURITIES
 from stoxx_assets.tables.table import InputTable
 
@@ -90,28 +90,29 @@ def rows_by_file(
         yield None
         return
 
-    def read(path: Path) -> tuple[pl.DataFrame | None, Report, list[Problem]]:
-        own = Report()
+    adjusted = []
+    for path in (path for path in paths if only is None or home.name_of(path) in only):
         try:
             file = open_file(path, format_of(home, path, formats), table=table, name=home.name_of(path))
-            return file.rows(table, own), own, _adjustment_notes(table, file)
+            rows = file.rows(table, report)
         except InputError as error:
-            own.problems += error.problems
-            return None, own, []
-
-    adjusted = []
-    for rows, own, notes in in_pairs(read, [path for path in paths if only is None or home.name_of(path) in only]):
-        report.add(own)
-        adjusted += notes
-        yield rows
+            report.problems += error.problems
+            yield None
+        else:
+            adjusted += _adjustment_notes(table, file)
+            yield rows
     report.notes += _grouped(adjusted)
 
 
-def read_frame(table: InputTable, frame: pl.DataFrame | Sheet, report: Report) -> pl.DataFrame | None:
-    """The same for a frame in memory, or its sheet. Problems name the table, and count its rows from 1."""
-    sheet = frame if isinstance(frame, Sheet) else Sheet.of_frame(frame, table.name)
+def read_frame(
+    table: InputTable, frame: pl.DataFrame, report: Report, known_ids: Places | None = None
+) -> pl.DataFrame | None:
+    """Returns a frame's good rows, or None if it cannot be read at all. Problems count the table's rows from 1.
+
+    If all its securities are among `known_ids`, their ids come as an Enum.
+    """
     try:
-        rows = conform(table, sheet, report)
+        rows = conform(table, Sheet.of_frame(frame, table.name), report, known_ids=known_ids)
     except InputError as error:
         report.problems += error.problems
         return None

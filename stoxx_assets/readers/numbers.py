@@ -2,18 +2,15 @@
 
 import re
 from math import inf, isfinite
-from typing import Any, cast
 
 import polars as pl
 
-from stoxx_assets.readers.dialect import AmbiguityError, Dialect, Parsed, evaluate, holds_nothing, unread
+from stoxx_assets.readers.dialect import AmbiguityError, Dialect, Parsed, all_between, evaluate, holds_nothing, unread
 from stoxx_assets.readers.formats import advice
 from stoxx_assets.readers.sheet import Medium
 from stoxx_assets.readers.titles import CURRENCY_CODE
-from stoxx_assets.tables.blocks import all_between, started
 from stoxx_assets.tables.table import Column
 
-_WORTH_A_THREAD = 1_000_000
 _SAMPLE_CELLS = 1000
 _MONEY = rf"(?:(?:US|[ACRS]|CA|AU|HK|NZ)?\$|[€£¥₹₩]|kr\.?|zł|{CURRENCY_CODE})"
 _POWERS = {"%": -2, "k": 3, "tsd": 3, "m": 6, "mn": 6, "mio": 6, "b": 9, "bn": 9, "mrd": 9, "t": 12}
@@ -40,18 +37,11 @@ def parse_numbers(cells: pl.Series, column: Column, dialect: Dialect, unit: str 
         cells = cells.cast(pl.String)
         values, in_percent, expected = _from_text(cells, column, dialect)
     # Any value that is not finite shows in the sum.
-    total, least = _sum_and_least(values)
-    if not isfinite(total):
-        values, least = evaluate(values, pl.when(pl.first().is_finite()).then(pl.first())), None
+    if not isfinite(values.sum()):
+        values = evaluate(values, pl.when(pl.first().is_finite()).then(pl.first()))
     if in_percent is None and is_rate(column) and _is_in_percent(cells, values, column, dialect, unit):
-        values, least = _hundredths(values), None
-    return Parsed(values, unread(cells, values), expected, least, total)
-
-
-def _sum_and_least(values: pl.Series) -> tuple[float, Any]:
-    """Side by side, the two take as long as one. A short column's least is left for later."""
-    least = started(values.min) if len(values) >= _WORTH_A_THREAD else lambda: None
-    return cast(float, values.sum()), least()
+        values = _hundredths(values)
+    return Parsed(values, unread(cells, values), expected)
 
 
 def parse_integers(cells: pl.Series, column: Column, dialect: Dialect) -> Parsed:

@@ -11,7 +11,6 @@ from stoxx_assets.engine.problems import Row, problems_in
 from stoxx_assets.errors import Problem
 from stoxx_assets.readers.report import Report, suggestion
 from stoxx_assets.settings.definition import IndexDefinition
-from stoxx_assets.tables.texts import distinct_texts
 
 _SUGGESTIONS_UP_TO = 20
 _NAME_SECURITIES = ("security_id", "other_security_id", "acquirer_id", "successor_id")
@@ -25,7 +24,7 @@ def known_securities_only(tables: dict[str, pl.DataFrame], report: Report) -> di
     checked = {}
     for name, rows in tables.items():
         for column in [column for column in rows.columns if column in _NAME_SECURITIES]:
-            if rows.is_empty() or known_ids.issuperset(distinct_texts(rows[column])):
+            if rows.is_empty() or known_ids.issuperset(rows[column].unique().drop_nulls().to_list()):
                 continue
             rows = rows.with_columns(pl.col(column).cast(pl.String))
             is_unknown = ~pl.col(column).is_in(known.implode()).fill_null(True)
@@ -80,7 +79,7 @@ def note_unused_rows(tables: dict[str, pl.DataFrame], indices: Collection[IndexD
         "no index has the calendar {calendar}, so this closure only tells the checks that an exchange was shut",
     )
     index_ids = [index.id for index in indices]
-    if not distinct_texts(tables["compositions"]["index_id"]).issubset(index_ids):
+    if not set(tables["compositions"]["index_id"].unique()).issubset(index_ids):
         unused = tables["compositions"].filter(~pl.col("index_id").is_in(index_ids))
         report.notes += problems_in(
             unused.sort("source_file", "source_row").unique("index_id", keep="first"),

@@ -88,11 +88,6 @@ class Sheet:
         cells = self.cells.with_columns(added).select(pl.exclude(ROW), ROW)
         return replace(self, titles=[*self.titles, *columns], cells=cells)
 
-    def replacing(self, title: str, column: pl.Series) -> Self:
-        name = str(self.titles.index(title))
-        columns = [column.alias(name) if own.name == name else own for own in self.cells]
-        return replace(self, cells=pl.DataFrame(columns))
-
     def stating(self, **values: str | None) -> Self:
         return replace(self, stated={**self.stated, **{name: value for name, value in values.items() if value}})
 
@@ -103,11 +98,5 @@ class Sheet:
         return replace(self, notes=(*self.notes, *notes))
 
 
-def without(cells: pl.DataFrame, *names: str) -> pl.DataFrame:
-    """`drop` is a query, which waits for Polars's threads while they parse another file."""
-    dropped = set(names)
-    return pl.DataFrame([column for column in cells.get_columns() if column.name not in dropped])
-
-
 def text_rows(cells: pl.DataFrame) -> list[list[str]]:
-    return [["" if cell is None else str(cell).strip() for cell in row] for row in without(cells, ROW).iter_rows()]
+    return [["" if cell is None else str(cell).strip() for cell in row] for row in cells.drop(ROW).iter_rows()]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from stoxx_assets.engine.places import Places
 from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.readers.cells import expectation, parse
 from stoxx_assets.readers.columns import is_wide, match_columns, require_columns, unpivoted
@@ -35,6 +36,7 @@ def conform(
     file_format: FileFormat = DETECTED,
     defaults: Mapping[str, str] = {},
     synonyms: Synonyms = NO_SYNONYMS,
+    known_ids: Places | None = None,
 ) -> pl.DataFrame:
     """One file's good rows. Its bad ones go to the report; a file that lacks a column, or leaves doubt, raises."""
     places = match_columns(table, sheet, file_format, synonyms)
@@ -52,10 +54,8 @@ def conform(
     given = pl.DataFrame([sheet.cells[ROW], *(sheet.cells[str(place)].alias(name) for name, place in places.items())])
     if table.name == "fx_rates":
         given, filled = _against_the_euro(sheet, given, filled)
-    parsed = _parse_columns(table, sheet, places, given, file_format)
-    is_never_stored = any(column.is_encoded for column in table.columns)
-    row_numbers = given[ROW] if is_never_stored else given[ROW].cast(pl.Int64)
-    rows = pl.DataFrame([row_numbers, *(result.values.alias(name) for name, result in parsed.items())])
+    parsed = _parse_columns(table, sheet, places, given, file_format, known_ids)
+    rows = pl.DataFrame([given[ROW].cast(pl.Int64), *(result.values.alias(name) for name, result in parsed.items())])
     rows = rows.with_columns_seq(
         pl.lit(sheet.file).alias("source_file"),
         *(
@@ -67,7 +67,7 @@ def conform(
     codes = written_codes(table, sheet, places, parsed)
     rows = good_rows(table, sheet.file, given, parsed, rows.hstack(codes) if codes else rows, report)
     # Ticks have filters of their own.
-    rows = without_absurd_numbers(table, parsed, rows, report) if table.name in INPUT_TABLES else rows
+    rows = without_absurd_numbers(table, rows, report) if table.name in INPUT_TABLES else rows
     if (written := [code.name for code in codes]) and "currency" in table.names:
         rows = with_written_currency(rows, written, report)
     else:
@@ -143,14 +143,19 @@ def _against_the_euro(sheet: Sheet, given: pl.DataFrame, filled: dict[str, str])
 
 
 def _parse_columns(
-    table: InputTable, sheet: Sheet, places: Mapping[str, int], given: pl.DataFrame, file_format: FileFormat
+    table: InputTable,
+    sheet: Sheet,
+    places: Mapping[str, int],
+    given: pl.DataFrame,
+    file_format: FileFormat,
+    known_ids: Places | None,
 ) -> dict[str, Parsed]:
     def neighbours() -> list[pl.Series]:
         words = {str(place) for name, place in places.items() if table[name].kind is Kind.TEXT}
         columns = [column for column in sheet.cells if column.dtype == pl.String and column.name not in words]
         return [column.drop_nulls().head(_NEIGHBOUR_CELLS) for column in columns[:_NEIGHBOURS]]
 
-    dialect, parsed, doubts = Dialect(file_format, sheet.usual, sheet.medium, neighbours), {}, []
+    dialect, parsed, doubts = Dialect(file_format, sheet.usual, sheet.medium, neighbours, known_ids), {}, []
     for name, place in places.items():
         try:
             parsed[name] = parse(given[name], table[name], dialect, sheet.units[place])

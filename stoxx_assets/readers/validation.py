@@ -13,7 +13,6 @@ from stoxx_assets.readers.references import check_memberships, known_securities_
 from stoxx_assets.readers.report import Report
 from stoxx_assets.reviews.family import family_faults
 from stoxx_assets.settings.definition import IndexDefinition
-from stoxx_assets.tables.blocks import extremes
 from stoxx_assets.tables.inputs import INPUT_TABLES
 
 NO_PRICES = Problem("prices", None, "holds no price")
@@ -59,7 +58,7 @@ def begun_indices(
 
 
 def price_history(prices: pl.DataFrame) -> DateRange:
-    return DateRange(*extremes(prices["date"]))
+    return DateRange(cast(date, prices["date"].min()), cast(date, prices["date"].max()))
 
 
 def _has_begun(index: IndexDefinition, file: str, calendar: Calendar, history: DateRange, report: Report) -> bool:

@@ -1,27 +1,17 @@
-"""What the rows of a table must satisfy before they are stored."""
+"""What a table's declaration demands of its rows. The pandera schemas are made of these conditions."""
 
-from functools import cache
+from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
-from stoxx_assets.tables.keys import has_unique_keys
-from stoxx_assets.tables.table import Column, Kind, Table
+from stoxx_assets.tables.table import Column, Kind
 
 SCHEMA_CHECK = "matches_its_schema"
 
 
-def satisfies_all(table: Table, frame: pl.DataFrame) -> bool:
-    if dict(frame.schema) != dict(table.schema):
-        return False
-    return frame.is_empty() or (
-        not any(frame[column.name].has_nulls() for column in table.stored_columns if column.required)
-        and all(frame.select(_all_hold(table)).to_numpy().flat)
-        and (table.repeats or has_unique_keys(frame, table.key))
-    )
-
-
 def value_conditions(column: Column) -> dict[str, pl.Expr]:
-    """By name. An empty cell satisfies them."""
+    """Returns the conditions on a column's values by their names. An empty cell satisfies them all."""
     value, conditions = pl.col(column.name), {}
     if column.kind is Kind.NUMBER:
         conditions["finite"] = value.is_finite()
@@ -32,7 +22,11 @@ def value_conditions(column: Column) -> dict[str, pl.Expr]:
     return conditions
 
 
-@cache
-def _all_hold(table: Table) -> list[pl.Expr]:
-    conditions = (one for column in table.stored_columns for one in value_conditions(column).values())
-    return [condition.all().alias(str(number)) for number, condition in enumerate(conditions)]
+def has_unique_keys(rows: pl.DataFrame, key: Sequence[str]) -> bool:
+    """Returns whether no two rows agree in all the key's columns.
+
+    Different hashes prove different keys ten times faster than comparing the keys, which only a tie calls for.
+    """
+    keys = rows[list(key)]
+    hashes = np.sort(keys.hash_rows().to_numpy())
+    return not ((hashes[1:] == hashes[:-1]).any() and keys.is_duplicated().any())

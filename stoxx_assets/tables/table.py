@@ -33,7 +33,7 @@ DTYPES: dict[Kind, pl.DataType] = {
 
 @dataclass(frozen=True)
 class Bounds:
-    """The values a number may take, and those in words."""
+    """The values that a number may take, and the words in which an error states them."""
 
     wording: str
     lowest: float
@@ -60,8 +60,6 @@ class Column:
     bounds: Bounds | None = None
     choices: tuple[str, ...] = ()
     default: str | bool | None = None
-    is_encoded: bool = False
-    """Whether a reader may return the texts as an Enum."""
 
     @property
     def dtype(self) -> pl.DataType:
@@ -118,12 +116,8 @@ class Table:
         return self._empty.clone()
 
     def select(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """The frame's share of this table's columns, in their order."""
+        """Returns the frame with only this table's columns, in their order."""
         return frame[[column.name for column in self.stored_columns]]
-
-    def encoding(self, name: str) -> Self:
-        """The same table, for rows that are not stored: they keep this column's codes, and narrow row numbers."""
-        return replace(self, columns=tuple(replace(one, is_encoded=one.name == name) for one in self.columns))
 
 
 @dataclass(frozen=True)

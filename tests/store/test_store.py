@@ -1,7 +1,9 @@
 import struct
+from collections import Counter
 from dataclasses import replace
 
 import duckdb
+import pandera.polars as pandera
 import polars as pl
 import pytest
 
@@ -14,7 +16,6 @@ from stoxx_assets.pipeline.stages.levels import INDEX_LEVELS_STAGE
 from stoxx_assets.store import migrations, sql_files
 from stoxx_assets.store.embedded import EmbeddedStore
 from stoxx_assets.tables.catalog import ALL_TABLES
-from stoxx_assets.tables.conditions import satisfies_all
 from stoxx_assets.tables.results import RAW_PRICES
 from stoxx_assets.tables.validation import validate
 from tests.homes import calculate, edit, june, stored
@@ -101,6 +102,21 @@ def test_a_store_that_stays_locked_is_reported(home):
         pass
 
 
+def test_a_clean_run_validates_every_stored_row_through_pandera(home, monkeypatch):
+    validated, original = Counter(), pandera.DataFrameSchema.validate
+
+    def counting(schema, rows, **options):
+        validated[schema.name] += rows.height
+        return original(schema, rows, **options)
+
+    monkeypatch.setattr(pandera.DataFrameSchema, "validate", counting)
+    calculate(home)
+    with duckdb.connect(home / "stoxx.duckdb", read_only=True) as connection:
+        counts = {name: len(connection.sql(f"FROM {table.stored_name}")) for name, table in ALL_TABLES.items()}
+    assert all(counts[name] for name in ("prices", "raw_prices", "holdings", "divisors", "index_levels"))
+    assert [name for name, count in counts.items() if validated[name] < count] == []
+
+
 @pytest.mark.parametrize(
     ("change", "named"),
     [
@@ -117,6 +133,6 @@ def test_a_store_that_stays_locked_is_reported(home):
 def test_each_kind_of_bad_row_fails_the_schema_and_is_named(change, named):
     rows = [(june(2), name, 1.0, None, None, "EUR") for name in "AB"]
     good = pl.DataFrame(rows, RAW_PRICES.schema, orient="row")
-    assert satisfies_all(RAW_PRICES, good)
+    validate(RAW_PRICES, good)
     with pytest.raises(CheckError, match=named):
         validate(RAW_PRICES, good.with_columns(**change))

@@ -5,10 +5,8 @@ import os
 import time
 from collections import defaultdict
 from collections.abc import Collection
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -103,10 +101,7 @@ def _stamp(status: os.stat_result) -> _Stamp:
 
 
 def _present_digests(home: Home) -> pl.DataFrame:
-    files = _files(home)
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        digests = pool.map(partial(_digest, home), [path for _, path in files])
-        rows = [(name, home.name_of(path), digest) for (name, path), digest in zip(files, digests, strict=True)]
+    rows = [(name, home.name_of(path), _digest(home, path)) for name, path in _files(home)]
     rules = hashlib.sha256(f"{RULES_VERSION}\n{shipped_tax_rates().write_csv()}".encode()).hexdigest()
     return pl.DataFrame([*rows, (PRICES.name, _RULES_FILE, rules)], schema=INPUT_FILES.schema, orient="row")
 

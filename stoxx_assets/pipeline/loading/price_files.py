@@ -14,8 +14,8 @@ from stoxx_assets.readers.report import Report
 from stoxx_assets.record.input_changes import ROWS_DESCRIBED
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import REPEATED_PRICES
+from stoxx_assets.tables.conditions import has_unique_keys
 from stoxx_assets.tables.inputs import PRICES
-from stoxx_assets.tables.keys import has_unique_keys
 
 
 class PriceDelivery:

@@ -8,7 +8,7 @@ from typing import IO
 
 import polars as pl
 
-from stoxx_assets.tables.blocks import extremes
+from stoxx_assets.readers.validation import price_history
 
 ROWS_AT_ONCE = 1_000_000
 ROWS_IN_MEMORY = 4_000_000
@@ -51,7 +51,7 @@ class Spool:
 def by_year(rows: pl.DataFrame) -> dict[int, pl.DataFrame]:
     if rows.is_empty():
         return {}
-    first, last = (day.year for day in extremes(rows["date"]))
+    first, last = (day.year for day in price_history(rows))
     if first == last:
         return {first: rows}
     rows = rows if rows["date"].is_sorted() else rows.sort("date", maintain_order=True)
