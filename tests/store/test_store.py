@@ -112,7 +112,9 @@ def test_a_clean_run_validates_every_stored_row_through_pandera(home, monkeypatc
     monkeypatch.setattr(pandera.DataFrameSchema, "validate", counting)
     calculate(home)
     with duckdb.connect(home / "stoxx.duckdb", read_only=True) as connection:
-        counts = {name: len(connection.sql(f"FROM {table.stored_name}")) for name, table in ALL_TABLES.items()}
+        views = connection.sql("FROM duckdb_views()").pl()["view_name"]
+        tables = [table for name, table in ALL_TABLES.items() if name not in views]
+        counts = {table.name: len(connection.sql(f"FROM {table.stored_name}")) for table in tables}
     assert all(counts[name] for name in ("prices", "raw_prices", "holdings", "divisors", "index_levels"))
     assert [name for name, count in counts.items() if validated[name] < count] == []
 
