@@ -10,6 +10,8 @@ AlertKind = Literal["check", "run_failed", "late_data", "restatement", "test"]
 
 @dataclass(frozen=True)
 class Alert:
+    """One problem to tell people of: what it is, where, and what to do."""
+
     key: str
     """Stands for the problem. While an alert is open, others with its key are dropped."""
     kind: AlertKind
@@ -21,7 +23,7 @@ class Alert:
 
 
 def one_line(text: str) -> str:
-    """Without line breaks or control characters, which could pass for another log entry or a mail header."""
+    """The text without line breaks or control characters, which could pass for another log entry or a mail header."""
     if text.isprintable():
         return text
     return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())

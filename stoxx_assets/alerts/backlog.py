@@ -17,6 +17,8 @@ LONGEST_WAIT = timedelta(minutes=30)
 
 @dataclass(frozen=True)
 class Waiting:
+    """An alert that a channel has yet to get, and how often sending it has failed."""
+
     alert_id: int
     failures: int
     alert: Alert
@@ -34,8 +36,8 @@ def route(home: Home, minimum_severities: Mapping[str, AlertSeverity]) -> None:
         for channel in added:
             execute(connection, "add_channel", channel)
         # Correcting a misspelt variable or address renames a channel, which must not strand what waits for it.
-        for step, channel, removed in product(("inherit", "drop_inherited"), added, known - channels.keys()):
-            execute(connection, step, {**channel, "removed": removed})
+        for query, channel, removed in product(("inherit", "drop_inherited"), added, known - channels.keys()):
+            execute(connection, query, {**channel, "removed": removed})
         for channel in channels.values():
             execute(connection, "route", channel)
         execute(connection, "mark_routed")
@@ -43,6 +45,8 @@ def route(home: Home, minimum_severities: Mapping[str, AlertSeverity]) -> None:
 
 @dataclass(frozen=True)
 class Backlog:
+    """The alerts that wait for one channel."""
+
     home: Home
     channel: str
 

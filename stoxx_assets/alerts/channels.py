@@ -30,15 +30,19 @@ TIMEOUT_SECONDS = 5.0
 
 @dataclass(frozen=True)
 class Failure:
+    """Why a message was not sent."""
+
     reason: str
     transient: bool = False
-    """Worth another attempt at once."""
+    """Whether it is worth another attempt at once."""
     of_message: bool = False
-    """The channel may take other messages."""
+    """Whether only this message is at fault, so that the channel may take others."""
 
 
 @dataclass(frozen=True)
 class Channel:
+    """One webhook or mail recipient."""
+
     name: str
     minimum_severity: AlertSeverity
     transmit: Callable[[Message], Failure | None]
@@ -51,7 +55,7 @@ class Channel:
 
 
 def channels_of(settings: AlertSettings) -> list[Channel]:
-    """Each recipient is a channel, so that one who is refused neither misses an alert nor repeats it for the rest."""
+    """A channel for each webhook and each recipient, so that one's refusal neither loses nor repeats others' alerts."""
     channels = [
         Channel(f"webhook {webhook.url_variable}", webhook.minimum_severity, partial(_post, webhook))
         for webhook in settings.webhooks

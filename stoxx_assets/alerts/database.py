@@ -42,7 +42,7 @@ def execute(connection: sqlite3.Connection, name: str, values: Mapping[str, obje
 
 
 def stamp(moment: datetime) -> str:
-    """Text that sorts by time."""
+    """A moment as text that sorts by time."""
     return moment.astimezone(UTC).strftime(TIME_FORMAT)
 
 
@@ -77,5 +77,5 @@ def _query(name: str) -> list[str]:
 
 
 def _statements(script: str) -> list[str]:
-    """`executescript` would commit the open transaction."""
+    """A script's statements, to run one by one: `executescript` would commit the open transaction."""
     return [statement for statement in script.split(";\n") if statement.strip()]

@@ -28,7 +28,7 @@ _TEST_ALERT = Alert(
 
 
 def deliver(home: Home, settings: AlertSettings, *, at_once: bool = False) -> list[str]:
-    """Returns a message for each failure. `at_once` retries without waiting for the back-off."""
+    """Sends what is due, and returns a message for each failure. `at_once` does not wait for the back-off."""
     if not home.alerts.exists():
         return []
     failures = []
@@ -91,7 +91,7 @@ class _Sender:
         return failure
 
     def _lock(self) -> FileLock:
-        """The system frees it however a process ends, so a killed sender holds nothing back."""
+        """The channel's lock. The system frees it however a process ends, so a killed sender holds nothing back."""
         name = sha256(self.channel.name.encode()).hexdigest()[:16]
         self.home.dagster.mkdir(exist_ok=True)
         return FileLock(self.home.dagster / f"alerts-{name}.lock", timeout=self._seconds_left / 2)

@@ -33,6 +33,8 @@ def clipped(text: str, length: int) -> str:
 
 @dataclass(frozen=True)
 class Message:
+    """One alert or a digest of several, as it is sent."""
+
     alerts: tuple[Alert, ...]
     home_name: str
     ui_url: str
@@ -63,14 +65,14 @@ class Message:
 
     @property
     def link(self) -> str:
-        """To the latest run among the alerts'."""
+        """The link to the latest run among the alerts'."""
         return self.link_to(next((alert.run_id for alert in reversed(self.alerts) if alert.run_id), None))
 
     def link_to(self, run_id: str | None) -> str:
         return f"{self.ui_url}/runs/{quote(run_id, safe='')}" if run_id else f"{self.ui_url}/runs"
 
     def _digest(self) -> list[str]:
-        """Grouped by remedy, so that a thousand of one problem do not hide one of another."""
+        """The alerts grouped by remedy, so that a thousand of one problem do not hide one of another."""
         by_remedy = defaultdict(list)
         for alert in self.alerts:
             by_remedy[alert.remedy].append(alert)

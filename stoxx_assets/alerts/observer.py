@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 
 class Observer:
-    """Ignores everything. The command line and Dagster pass in their own."""
+    """Hears of progress, warnings and alerts, and ignores them. The command line and Dagster pass in their own."""
 
     def advance(self, task: str, fraction_done: float) -> None:
         pass

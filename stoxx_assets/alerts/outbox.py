@@ -21,6 +21,8 @@ from stoxx_assets.tables.table import Kind
 
 @dataclass(frozen=True)
 class Outbox:
+    """Adds, closes and lists a home's alerts."""
+
     home: Home
 
     @property
@@ -28,7 +30,7 @@ class Outbox:
         return self.home.logs / "alerts.log"
 
     def add(self, alerts: Iterable[Alert]) -> list[Alert]:
-        """Stores, logs and returns those whose key has no open alert."""
+        """Stores, logs and returns the alerts whose key has no open alert."""
         now, root = stamp(clock.now()), str(self.home.root.absolute())
         rows = [(alert, {name: _storable(text, root) for name, text in vars(alert).items()}) for alert in alerts]
         if not rows:
@@ -78,7 +80,7 @@ class Outbox:
 
 
 def _storable(text: str | None, root: str) -> str | None:
-    """Files are named from the home, so that it can be moved. Their names need not be valid Unicode."""
+    """The text in valid Unicode, which file names need not be, and with paths from the home, which may be moved."""
     if text is None:
         return None
     if root in text:

@@ -29,7 +29,7 @@ ValuesOption = Annotated[list[str] | None, text_option("--value", "NAME=VALUE", 
 
 
 def stated_format(given: dict[str, Any]) -> "FileFormat":
-    """From the parameters of a command that has all the options above."""
+    """The file format that a command's parameters state. The command must have all the options above."""
     from stoxx_assets.readers.formats import FileFormat
 
     names = ("date_order", "decimal", "rates", "timezone", "encoding", "separator", "sheet", "closes")

@@ -15,7 +15,7 @@ from stoxx_assets.errors import StoxxError
 
 if TYPE_CHECKING:
     from stoxx_assets.importing.delivery import Notes
-    from stoxx_assets.importing.intake import Receipt
+    from stoxx_assets.importing.intake import ImportResult
 
 
 IndexOption = Annotated[str | None, text_option("--index", "ID", "Write a definition of this index, if there is none.")]
@@ -49,8 +49,8 @@ def import_files(
 ) -> None:
     """Add downloaded files to a home, which is made if need be. What it has already stays."""
     from stoxx_assets.importing.delivery import Notes
-    from stoxx_assets.importing.downloads import Reading, read_downloads
-    from stoxx_assets.importing.intake import open_home, take_in
+    from stoxx_assets.importing.downloads import ReadOptions, read_downloads
+    from stoxx_assets.importing.intake import add_to_home, open_home
     from stoxx_assets.importing.new_index import requested_index
     from stoxx_assets.importing.securities import stated_listing
 
@@ -59,9 +59,9 @@ def import_files(
     file_format = stated_format(context.params)
     stated, index = stated_listing(currency, country), requested_index(index_id, equal_weight, currencies, base_date)
     notes = Notes()
-    deliveries = read_downloads(paths, Reading(table, file_format, index_id), notes)
+    deliveries = read_downloads(paths, ReadOptions(table, file_format, index_id), notes)
     contents = open_home(root, [name for delivery in deliveries for name in delivery.security_ids], notes)
-    _report(root, take_in(contents, deliveries, clock.today(), notes, stated, index), notes)
+    _report(root, add_to_home(contents, deliveries, clock.today(), notes, stated, index), notes)
 
 
 def fetch(
@@ -78,7 +78,7 @@ def fetch(
     """Add new prices, dividends, splits and share counts from Yahoo, and the ECB's rates."""
     from stoxx_assets.importing.delivery import Notes
     from stoxx_assets.importing.fetching import Fetch
-    from stoxx_assets.importing.intake import open_home, take_in
+    from stoxx_assets.importing.intake import add_to_home, open_home
     from stoxx_assets.importing.new_index import requested_index
 
     if first and first > clock.today():
@@ -87,15 +87,15 @@ def fetch(
     contents = open_home(root, [], notes)
     request = Fetch(contents, clock.now(), first, notes, say)
     if deliveries := request.deliveries(tickers or [], index.currencies if index else ()):
-        _report(root, take_in(contents, deliveries, clock.today(), notes, index=index), notes)
+        _report(root, add_to_home(contents, deliveries, clock.today(), notes, index=index), notes)
     if failures := request.failures.lines():
         raise StoxxError("\n  ".join(["Nothing was changed for:", *failures]))
 
 
-def _report(root: Path, receipt: "Receipt", notes: "Notes") -> None:
+def _report(root: Path, result: "ImportResult", notes: "Notes") -> None:
     for line in notes.lines():
         warn(line)
-    for line in (*receipt.found, *(f"Still missing: {gap}." for gap in receipt.missing)):
+    for line in (*result.found, *(f"Still missing: {gap}." for gap in result.missing)):
         print(line)
-    if not receipt.missing:
+    if not result.missing:
         print(f"Next: stoxx run {root}")

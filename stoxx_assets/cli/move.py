@@ -10,6 +10,8 @@ from stoxx_assets.home import Home
 
 
 class Destination(StrEnum):
+    """Where `stoxx move` takes the store."""
+
     CLUSTER = "cluster"
     EMBEDDED = "embedded"
 

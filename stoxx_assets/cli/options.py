@@ -17,6 +17,8 @@ Choice = TypeVar("Choice", bound=str)
 
 
 class Layout(StrEnum):
+    """Whether a command prints text or JSON."""
+
     TEXT = "text"
     JSON = "json"
 
@@ -52,7 +54,7 @@ def date_option(name: str, description: str) -> Any:
 
 
 def _parse_moment(text: str) -> datetime:
-    """In UTC, unless it has an offset. A date alone stands for its end."""
+    """A time, taken to be in UTC unless it has an offset. A date alone stands for its end."""
     try:
         moment = datetime.fromisoformat(text if len(text) > len("2025-06-30") else f"{text}T{time.max}")
     except ValueError:

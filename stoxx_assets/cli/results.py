@@ -20,6 +20,8 @@ from stoxx_assets.home import Home
 
 
 class Format(StrEnum):
+    """The file formats of an export."""
+
     CSV = "csv"
     JSON = "json"
     PARQUET = "parquet"
@@ -68,7 +70,7 @@ def _require_writable(home: Home, output: Path) -> None:
 
 
 def _stream(write: Callable[[Path], None], device: Path | None) -> None:
-    """By way of a file, so that a slow reader does not keep the store locked."""
+    """Writes to a device or standard output by way of a file, so that a slow reader does not keep the store locked."""
     with TemporaryDirectory() as folder:
         write(path := Path(folder) / "export")
         with path.open("rb") as file:

@@ -22,6 +22,8 @@ _OCCASIONS = {
 
 
 class Layout(StrEnum):
+    """How a preview is printed."""
+
     TEXT = "text"
     CSV = "csv"
     JSON = "json"

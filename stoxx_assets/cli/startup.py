@@ -13,7 +13,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def prepare_for_calculating() -> None:
-    """Before Polars is imported. Freed memory is kept for a while, since new pages take long to touch."""
+    """Makes the process keep freed memory, since new pages take long to touch. Call it before Polars is imported."""
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:2000,muzzy_decay_ms:0")
     _without_blas_threads()
     if sys.platform == "linux":
@@ -28,7 +28,7 @@ def prepare_for_calculating() -> None:
 
 @contextmanager
 def uncollected() -> Iterator[None]:
-    """For imports, whose objects stay: no garbage collection meanwhile, and later ones skip what exists by then."""
+    """Suspends garbage collection for imports, whose objects stay, and lets later collections skip those objects."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -41,7 +41,7 @@ def uncollected() -> Iterator[None]:
 
 @contextmanager
 def quick_start() -> Iterator[None]:
-    """For commands that only read results, and spend most of their time on imports."""
+    """Speeds up commands that only read results, and spend most of their time on imports."""
     _without_blas_threads()
     # Else pydantic searches all installed packages for plugins.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
@@ -50,5 +50,5 @@ def quick_start() -> Iterator[None]:
 
 
 def _without_blas_threads() -> None:
-    """NumPy would start them for linear algebra that is never done."""
+    """Keeps NumPy from starting threads for linear algebra that is never done."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -43,6 +43,8 @@ _LABELS = {
 
 
 class StatsFormat(StrEnum):
+    """How statistics are printed."""
+
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
@@ -105,7 +107,7 @@ def _one_series(rows: "pl.DataFrame", column: str, chosen: str | None, path: Pat
 
 
 def _print_symbol(rows: "pl.DataFrame", *, with_rates: bool, with_benchmark: bool) -> None:
-    """Periods go across, as in a factsheet, which fits 80 columns."""
+    """Prints one symbol's figures with the periods across, as in a factsheet, which fits 80 columns."""
     from stoxx_assets.analytics.figures import Reason
 
     against = f", against {rows['benchmark'][0]}" if with_benchmark else ""

@@ -25,13 +25,16 @@ class BrokerError(StoxxError):
 
 @dataclass(frozen=True)
 class WorkerState:
+    """What a worker reports with each heartbeat."""
+
     name: str
     step: str | None
-    """The one that it is working on."""
     steps_done: int
 
 
 class Broker:
+    """A home's connection to Redis."""
+
     def __init__(self, cluster: ClusterSettings) -> None:
         self.settings = settings = cluster.redis
         self.password = os.environ.get(REDIS_PASSWORD) or None
@@ -62,7 +65,10 @@ class Broker:
             ) from None
 
     def beat(self, worker: WorkerState) -> None:
-        """Redis forgets a worker that falls silent, by its own clock: the machines' clocks need not agree."""
+        """Reports a worker alive.
+
+        Redis forgets a silent one by its own clock, so the machines' clocks need not agree.
+        """
         with self.client() as client, client.pipeline() as both:
             both.set(self.heartbeat_key(worker.name), json.dumps(asdict(worker)), ex=LOST_AFTER_SECONDS)
             both.sadd(self._workers, worker.name).execute()

@@ -59,7 +59,7 @@ def _stoxx(command: str, *arguments: str | Path, passwords: dict[str, str]) -> N
 
 
 def _interrupt_once(*_: object) -> None:
-    """A second Ctrl-C must not cut the clean-up short."""
+    """Raises an interrupt and ignores further signals, so that a second Ctrl-C does not cut the clean-up short."""
     for number in _STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt

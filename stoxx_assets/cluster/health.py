@@ -12,6 +12,8 @@ from stoxx_assets.settings.cluster import ClusterSettings
 
 @dataclass(frozen=True)
 class Service:
+    """Whether Postgres or Redis answers."""
+
     address: str
     up: bool
     problem: str | None
@@ -19,7 +21,7 @@ class Service:
 
 @dataclass(frozen=True)
 class Health:
-    """The field names are the keys of its JSON. Without Redis, the last two are unknown."""
+    """A cluster's state. The field names are the keys of its JSON. Without Redis, the last two are unknown."""
 
     postgres: Service
     redis: Service

@@ -36,6 +36,8 @@ class _Attached(NamedTuple):
 
 
 class LakeStore(Store):
+    """The store of a home on a cluster."""
+
     def __init__(self, server: PostgresSettings, folder: Path) -> None:
         self._server, self.folder = server, folder
         self._attached: _Attached | None = None
@@ -84,13 +86,13 @@ class LakeStore(Store):
             yield whole
 
     def tidy(self) -> None:
-        """Each write adds files, and each of them slows every read."""
+        """Merges small files once there are many. Each write adds some, and each slows every read."""
         if self.small_files() > MOST_SMALL_FILES:
             with self._explained(), self._opened(may_create=False) as connection, postgres.write_lock(self._server):
                 connection.execute(query("tidy_lake")).fetchall()
 
     def small_files(self) -> int:
-        """In the table that has most."""
+        """The number of small files in the table that has most."""
         with self._explained(), self._opened(may_create=False) as connection:
             return int(connection.execute(query("count_small_files")).fetchall()[0][0])
 
@@ -122,7 +124,7 @@ class LakeStore(Store):
         return migrations.usable_version(connection, name) if migrations.is_created(connection) else 0
 
     def _connect(self, catalog: object) -> duckdb.DuckDBPyConnection:
-        """Attaching takes most of a second, so a process does it once for as long as the catalog is the same."""
+        """A new connection. Attaching takes most of a second, so a process does it once for each catalog."""
         if not self.folder.is_dir():
             raise StoxxError(f"The store's folder {self.folder} is missing. Is the shared path mounted?")
         if self._attached is None or self._attached.made_for != (os.getpid(), catalog):

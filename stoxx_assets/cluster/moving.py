@@ -20,7 +20,7 @@ _TASK = "move"
 
 
 def move_to_cluster(home: Home, observer: Observer, *, replace: bool) -> tuple[int, Path]:
-    """Returns the number of rows, and the new name of the embedded file."""
+    """Copies the store to the cluster, and returns the number of rows and the new name of the embedded file."""
     lake, embedded = _lake(home), EmbeddedStore(home.store)
     if not embedded.exists():
         raise UsageError(f"There is nothing to move: the home has no {home.store.name}.")
@@ -61,7 +61,7 @@ def _lake(home: Home) -> Store:
 
 
 def _enable_cluster(home: Home, enabled: bool) -> None:
-    """All else in the file stays as its author wrote it."""
+    """Sets `cluster.enabled` in the settings. All else in the file stays as its author wrote it."""
     import tomlkit
 
     settings = tomlkit.parse(home.settings.read_text(encoding="utf-8-sig"))

@@ -14,13 +14,13 @@ _WRITE_LOCK = int.from_bytes(b"stoxx")
 
 
 def use_password() -> None:
-    """libpq reads it from there, so no address holds it and no message can show it."""
+    """Hands the password to libpq through the environment, so that no address holds it and no message shows it."""
     if password := os.environ.get(POSTGRES_PASSWORD):
         os.environ["PGPASSWORD"] = password
 
 
 def address(postgres: PostgresSettings) -> str:
-    """With limits that turn a server that has vanished into an error within a minute."""
+    """The connection string, with limits that turn a server that has vanished into an error within a minute."""
     return (
         f"host={postgres.host} port={postgres.port} user={postgres.user} dbname={postgres.database} "
         "connect_timeout=5 keepalives_idle=15 keepalives_interval=5 keepalives_count=3 tcp_user_timeout=30000"
@@ -40,7 +40,7 @@ def connect(postgres: PostgresSettings) -> Any:
 
 
 def identity_of(postgres: PostgresSettings, table: str) -> tuple[object, ...] | None:
-    """It changes when the server restarts or the table is restored. None if there is no such table."""
+    """A value that changes when the server restarts or the table is restored. None if there is no such table."""
     with closing(connect(postgres)) as connection, connection.cursor() as cursor:
         cursor.execute("SELECT to_regclass(%s)::oid, pg_postmaster_start_time()", [table])
         identity: tuple[object, ...] = cursor.fetchone()
@@ -49,7 +49,7 @@ def identity_of(postgres: PostgresSettings, table: str) -> tuple[object, ...] | 
 
 @contextmanager
 def write_lock(postgres: PostgresSettings) -> Iterator[Callable[[], None]]:
-    """Postgres frees it when its holder dies, or when it restarts itself. So call the result before committing."""
+    """Holds the writers' lock. Postgres frees it if either side dies, so call the result to check before a commit."""
     with closing(connect(postgres)) as connection, connection.cursor() as cursor:
         # Otherwise a machine that vanishes would hold the lock for two hours.
         cursor.execute("SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3")

@@ -20,7 +20,7 @@ _PATIENCE_SECONDS = 120
 def local_workers(
     root: Path, count: int, logs: Path, environment: Mapping[str, str], stoxx: Path | None = None
 ) -> Iterator[list[subprocess.Popen[bytes]]]:
-    """Ready for steps, each in a process group of its own. By default they are this environment's `stoxx`."""
+    """Starts workers, each in its own process group, and waits until they are ready. `stoxx` is the program to run."""
     command: list[str | Path] = [stoxx or Path(sys.executable).with_name("stoxx"), "worker", root]
     logs.mkdir(parents=True, exist_ok=True)
     paths, workers = [logs / f"worker-{number + 1}.log" for number in range(count)], []

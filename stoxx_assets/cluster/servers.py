@@ -78,6 +78,8 @@ class Server:
 
 @dataclass(frozen=True)
 class Services:
+    """A running Postgres and Redis."""
+
     postgres: Server
     redis: Server
     passwords: dict[str, str] = field(repr=False)
@@ -96,14 +98,14 @@ class Services:
         return database
 
     def run_client(self, program: str, *arguments: object) -> None:
-        """One of Postgres's own, such as `pg_dump`."""
+        """Runs one of Postgres's own programs, such as `pg_dump`."""
         login = {"PGHOST": HOST, "PGPORT": str(self.postgres.port), "PGUSER": USER}
         _run(program, *arguments, env=os.environ | login | {"PGPASSWORD": self.passwords[POSTGRES_PASSWORD]})
 
 
 @contextmanager
 def local_services() -> Iterator[Services]:
-    """On free ports, with generated passwords. Their data go with them."""
+    """Runs Postgres and Redis on free ports, with generated passwords. Their data go with them."""
     passwords = {name: secrets.token_hex(16) for name in (POSTGRES_PASSWORD, REDIS_PASSWORD)}
     with TemporaryDirectory(prefix="stoxx-services-") as name, ExitStack() as running:
         folder = Path(name)

@@ -18,12 +18,16 @@ _UNCLAIMED = ""
 
 @dataclass(frozen=True)
 class TicketState:
+    """What a ticket shows: whether it still exists, who has claimed it, and what is new."""
+
     exists: bool
     worker: str | None
     news: list[tuple[NewsKind, Any]]
 
 
 class Ticket:
+    """One step's keys in Redis, through which a run and a worker talk."""
+
     def __init__(self, broker: Broker, run_id: str, step_key: str) -> None:
         self._broker, self._key = broker, f"{broker.queue}:step:{run_id}:{step_key}"
         self._news, self._read = f"{self._key}:news", 0
@@ -46,7 +50,7 @@ class Ticket:
             both.rpush(self._news, json.dumps([kind, content])).expire(self._news, _LIFE_SECONDS).execute()
 
     def renew(self) -> TicketState:
-        """Each piece of news is returned once."""
+        """Keeps the ticket alive, and returns its state with the news that has not been read yet."""
         with self._broker.client() as client, client.pipeline() as together:
             together.get(self._key).lrange(self._news, self._read, -1)
             worker, news, *_ = together.expire(self._key, _LIFE_SECONDS).expire(self._news, _LIFE_SECONDS).execute()

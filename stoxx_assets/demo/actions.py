@@ -164,7 +164,7 @@ def _rights_line(terms: ScriptedAction, parent: Listing, position: int) -> Listi
 
 
 def _trading_days(parent: Listing, position: int, days: slice) -> Flags:
-    """A stretch of the parent's trading days, counted from the ex-date."""
+    """A slice of the parent's trading days, counted from the ex-date."""
     traded = np.zeros_like(parent.traded)
     traded[position + np.flatnonzero(parent.traded[position:])[days]] = True
     return traded

@@ -9,6 +9,8 @@ import polars as pl
 
 
 class Country(NamedTuple):
+    """A country's exchange, customs and number of companies."""
+
     code: str
     quote_currency: str
     exchange: str
@@ -60,6 +62,8 @@ SIZE_DECAY = 0.85
 
 @dataclass(frozen=True)
 class Company:
+    """An invented company."""
+
     security_id: str
     name: str
     country: Country

@@ -29,6 +29,8 @@ COMMODITY_SUPERSECTORS = ("Basic Resources", "Energy")
 
 @dataclass(frozen=True)
 class PlannedDividend:
+    """A dividend whose amount is still a fraction of the price."""
+
     listing: Listing
     ex_date: date
     fraction_of_price: float
@@ -38,7 +40,7 @@ class PlannedDividend:
 
 
 def plan_dividends(listings: list[Listing], timeline: Timeline, random: np.random.Generator) -> list[PlannedDividend]:
-    """From a year before the first price to the last dividend announced by the last day."""
+    """The dividends from a year before the first price to the last dividend announced by the last day."""
     planned = [
         dividend
         for listing in listings

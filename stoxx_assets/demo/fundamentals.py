@@ -26,7 +26,7 @@ def fundamentals_table(
     rates: ExchangeRates,
     random: np.random.Generator,
 ) -> pl.DataFrame:
-    """A few companies report nothing and banks no cash flow, so that the ratios differ in what they cover."""
+    """The rows of `fundamentals`. A few companies report nothing and banks no cash flow, so coverage differs."""
     yields = {
         dividend.listing.company.security_id: dividend.fraction_of_price * PAYMENTS_PER_YEAR[dividend.frequency]
         for dividend in dividends

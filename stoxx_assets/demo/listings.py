@@ -10,7 +10,7 @@ from stoxx_assets.engine.arrays import Flags, Floats
 
 @dataclass
 class Listing:
-    """Each array has one value for each weekday of the timeline."""
+    """One simulated security. Each array has one value for each weekday of the timeline."""
 
     company: Company
     prices: Floats  # Unrounded, and present on days without a trade too.

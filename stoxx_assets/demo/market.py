@@ -72,7 +72,7 @@ def simulate_inputs(timeline: Timeline) -> dict[str, pl.DataFrame]:
 
 
 def _random(purpose: str) -> np.random.Generator:
-    """Each purpose has its own stream, so that adding a table leaves the others as they were."""
+    """A random stream for one purpose, so that adding a table leaves the others as they were."""
     return np.random.default_rng([SEED, *purpose.encode()])
 
 

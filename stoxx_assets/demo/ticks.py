@@ -13,7 +13,7 @@ from stoxx_assets.intraday.marks import MARK, DayClock, on_the_clock
 TRADES_A_STOCK = 100
 SECONDS_BETWEEN_RATES = 300
 STOCK_VOLATILITY, MARKET_VOLATILITY, RATE_VOLATILITY = 0.008, 0.005, 0.002
-# A larger step from the previous close is a corporate action, which the open already shows.
+# A larger move from the previous close is a corporate action, which the open already shows.
 LARGEST_DRIFT = 0.05
 _SECOND = 1_000_000
 _NEW_YORK, _TOKYO = (time(9, 30), time(16), "America/New_York"), (time(9), time(15, 30), "Asia/Tokyo")

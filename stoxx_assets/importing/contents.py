@@ -19,6 +19,8 @@ from stoxx_assets.tables.inputs import INPUT_TABLES
 
 @dataclass(frozen=True)
 class NewFile:
+    """The rows that an import adds to one table from one source."""
+
     table: str
     origin: str
     rows: pl.DataFrame
@@ -27,7 +29,7 @@ class NewFile:
 
 @dataclass
 class Contents:
-    """Its rows have a flag for each mark. A table is read when it is first asked for."""
+    """A home's input tables with a flag for each mark, and the files to add. A table is read when first asked for."""
 
     home: Home
     ignored: Collection[Path] = ()

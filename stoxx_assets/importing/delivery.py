@@ -17,12 +17,14 @@ _NAMED = 8
 
 @dataclass
 class Delivery:
+    """The rows of one file or one fetch, by input table."""
+
     name: str
     tables: dict[str, pl.DataFrame]
     source: str | None = None
     marks: frozenset[str] = frozenset()
     is_as_traded: bool = False
-    """Whether the user vouches for that."""
+    """Whether the user vouches that the closes are as traded."""
     unfinished: dict[str, date] = field(default_factory=dict)
     """The day on which a security still trades. Its price shows a split, but is no close."""
 

@@ -20,7 +20,7 @@ _TAKEN_FOR_AN_INDEX = "taken for an index by its name. For a stock, give --table
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """What the user says about the files."""
 
     table: str | None = None
@@ -28,13 +28,13 @@ class Reading:
     index_id: str | None = None
 
 
-def read_downloads(paths: Sequence[Path], reading: Reading, notes: Notes) -> list[Delivery]:
-    """A folder stands for the data files in it. The problems of all files are raised together."""
+def read_downloads(paths: Sequence[Path], options: ReadOptions, notes: Notes) -> list[Delivery]:
+    """Reads files, and the data files in folders. The problems of all are raised together."""
     deliveries: list[Delivery] = []
     problems: list[Problem] = []
     for path in (file for given in paths for file in _files_at(given, notes)):
         try:
-            deliveries.append(read_download(path, reading, notes))
+            deliveries.append(read_download(path, options, notes))
         except InputError as error:
             problems += [replace(problem, cause=with_options(problem.cause)) for problem in error.problems]
     if problems:
@@ -42,10 +42,10 @@ def read_downloads(paths: Sequence[Path], reading: Reading, notes: Notes) -> lis
     return deliveries
 
 
-def read_download(path: Path, reading: Reading, notes: Notes) -> Delivery:
-    file = open_file(path, reading.file_format, table=INPUT_TABLES.get(reading.table or ""))
-    names = _chosen(file, reading.table) if reading.table else tables_of(file, path)
-    defaults = {"index_id": reading.index_id} if reading.index_id else {}
+def read_download(path: Path, options: ReadOptions, notes: Notes) -> Delivery:
+    file = open_file(path, options.file_format, table=INPUT_TABLES.get(options.table or ""))
+    names = _chosen(file, options.table) if options.table else tables_of(file, path)
+    defaults = {"index_id": options.index_id} if options.index_id else {}
 
     def read(name: str) -> pl.DataFrame:
         # The settings speak of the file's first table.
@@ -57,9 +57,9 @@ def read_download(path: Path, reading: Reading, notes: Notes) -> Delivery:
     tables = {name: read(name) for name in names}
     if all(rows.is_empty() for rows in tables.values()):
         notes.add("holds no rows", str(path))
-    if not reading.table and names[0] == "reference_levels" and file.source and "prices" in file.source.tables:
+    if not options.table and names[0] == "reference_levels" and file.source and "prices" in file.source.tables:
         notes.add(_TAKEN_FOR_AN_INDEX, *tables[names[0]]["symbol"][:1])
-    if not reading.table and names[0] == "prices":
+    if not options.table and names[0] == "prices":
         tables = _without_indices(tables, notes)
     source = file.source.name if file.source else None
     return Delivery(path.name, tables, source, marks_of(file), is_as_traded=file.file_format.closes is not None)
@@ -73,14 +73,14 @@ def marks_of(file: DataFile) -> frozenset[str]:
 
 
 def _chosen(file: DataFile, table: str) -> tuple[str, ...]:
-    """Prices keep the events that they carry, and a composition its securities."""
+    """The named table and those that go with it: prices keep their events, and a composition its securities."""
     along = {"prices": ("dividends", "corporate_actions", "securities"), "compositions": ("securities",)}
     offered = file.source.tables if file.source else ()
     return (table, *(name for name in along.get(table, ()) if name in offered))
 
 
 def _without_indices(tables: dict[str, pl.DataFrame], notes: Notes) -> dict[str, pl.DataFrame]:
-    """A benchmark downloaded along with the stocks must not become a member."""
+    """Moves indices from the prices to the reference levels, so that a benchmark does not become a member."""
     indices = sorted(name for name in tables["prices"]["security_id"].unique() if is_index_name(name))
     if not indices:
         return tables

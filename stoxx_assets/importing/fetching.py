@@ -29,6 +29,8 @@ _FAILURES_IN_A_ROW = 3
 
 @dataclass
 class Fetch:
+    """One run of `stoxx fetch`."""
+
     contents: Contents
     now: datetime
     first: date | None
@@ -37,7 +39,7 @@ class Fetch:
     failures: Notes = field(default_factory=Notes)
 
     def deliveries(self, tickers: Sequence[str], index_currencies: Sequence[str] = ()) -> list[Delivery]:
-        """A ticker or a service that fails brings nothing, and is named in `failures`."""
+        """The quotes and rates. A ticker or a service that fails brings nothing, and is named in `failures`."""
         quotes = self._quotes(Yahoo(), list(dict.fromkeys(tickers)) or self._own_tickers())
         return [delivery for delivery in (quotes, self._rates(quotes, index_currencies)) if delivery.tables]
 
@@ -86,7 +88,7 @@ class Fetch:
         return chart, {**chart.tables, "securities": self._security(symbol, chart), "shares": shares}
 
     def _start(self) -> date:
-        """For a new ticker: the day on which the home begins."""
+        """The first day to fetch for a new ticker: that on which the home begins."""
         days = [index.base_date for index in indices_of(self.contents.home, self.contents.ignored)]
         days += self.contents.rows("prices").select(pl.min("date")).drop_nulls()["date"].to_list()
         return self.first or (min(days) - _OVERLAP if days else self.now.date() - _FIRST_FETCH)
@@ -107,7 +109,7 @@ class Fetch:
         return pl.DataFrame([{**row, "country": listing.country, "exchange": listing.exchange}])
 
     def _shares(self, yahoo: Yahoo, symbol: str, chart: Chart, days: pl.Series) -> pl.DataFrame:
-        """Only where the home has no counts of its own, which would know the free float."""
+        """Yahoo's share counts, unless the home has counts of its own, which would know the free float."""
         held = self.contents.rows_of("shares", [symbol])
         if not held[FETCHED].all() or self.contents.rows("shares")[FUND].any():
             return frame("shares")

@@ -16,7 +16,7 @@ _STALE_DAYS = 7
 def needed_currencies(
     contents: Contents, indices: Collection[IndexDefinition], others: Collection[str] = ()
 ) -> set[str]:
-    """Those that need a rate: none in a home of one currency."""
+    """The currencies that need a rate: none in a home of one currency."""
     codes = {code for index in indices for code in index.currencies} | {unit_of(code).currency for code in others}
     for table in ("securities", "prices", "dividends"):
         codes |= {unit_of(code).currency for code in contents.rows(table)["currency"].drop_nulls().unique()}

@@ -92,7 +92,7 @@ def _hidden_splits(new: History, held: History, splits: list[Split], delivery: D
 
 
 def _joined(new: History, held: History, delivery: Delivery, notes: Notes) -> History:
-    """New days must continue the home's closes. Where both have a day, their ratio shows whether they do."""
+    """The new rows, fitted to continue the home's closes. Where both have a day, their ratio shows whether they do."""
     shared = new.prices.join(held.prices, on="date", suffix="_held", maintain_order="left")
     shared = shared.filter(pl.col("currency").eq_missing(pl.col("currency_held")))
     if shared.is_empty() or shared.height == new.prices.height:
@@ -152,7 +152,7 @@ def _without_hidden_events(new: History, held: History, notes: Notes) -> History
 
 
 def _without_capital_returns(dividends: pl.DataFrame, held: History, notes: Notes) -> pl.DataFrame:
-    """Vendors list them as dividends."""
+    """The dividends less the home's capital returns, which vendors list as dividends."""
     returned = held.actions.filter(type="capital_return")
     kept = dividends.join(returned, on=["ex_date", "amount"], how="anti", maintain_order="left")
     if kept.height < dividends.height:

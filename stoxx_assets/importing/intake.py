@@ -31,21 +31,23 @@ _STILL_ADJUSTED = {
 
 
 @dataclass(frozen=True)
-class Receipt:
+class ImportResult:
+    """What an import has added, and what the home still lacks, in words."""
+
     found: list[str]
     missing: list[str]
 
 
-def take_in(
+def add_to_home(
     contents: Contents,
     deliveries: Sequence[Delivery],
     today: date,
     notes: Notes,
     stated: Listing = UNSTATED,
     index: NewIndex | None = None,
-) -> Receipt:
+) -> ImportResult:
     home, added = contents.home, []
-    for delivery in sorted(deliveries, key=_turn):
+    for delivery in sorted(deliveries, key=_import_order):
         before = len(contents.added)
         _add(delivery, contents, today, stated, notes)
         added.append((delivery, range(before, len(contents.added))))
@@ -57,7 +59,7 @@ def take_in(
     for delivery, places in added:
         found += _describe(delivery, [(contents.added[at], home.name_of(paths[at])) for at in places])
     found += [f"Wrote {home.name_of(path)}." for path in texts]
-    return Receipt(found, list(still_missing(contents, indices_of(home))))
+    return ImportResult(found, list(still_missing(contents, indices_of(home))))
 
 
 def open_home(root: Path, security_ids: Sequence[str], notes: Notes) -> Contents:
@@ -67,8 +69,8 @@ def open_home(root: Path, security_ids: Sequence[str], notes: Notes) -> Contents
     return Contents(home, ignored=sample_to_set_aside(home, security_ids, notes))
 
 
-def _turn(delivery: Delivery) -> tuple[bool, bool, bool, int]:
-    """Stated securities before guessed ones, splits before the closes that they restore, and the best closes first."""
+def _import_order(delivery: Delivery) -> tuple[bool, bool, bool, int]:
+    """Sorts stated securities before guessed ones, splits before the closes they restore, and the best closes first."""
     tables = delivery.tables
     is_late = set(tables) == {"dividends"} and SPLITS in delivery.marks
     return "securities" not in tables, is_late, "prices" in tables, len(remaining_marks(delivery))
@@ -113,7 +115,7 @@ def _histories(names: Sequence[str], tables: Sequence[pl.DataFrame]) -> list[His
 
 
 def _shares_of_one_kind(rows: pl.DataFrame, held: pl.DataFrame, is_fund: bool, notes: Notes) -> pl.DataFrame:
-    """A fund's quantities beside shares outstanding would wreck the weights of an index by market cap."""
+    """The `shares` rows to add. A fund's quantities beside shares outstanding would wreck weights by market cap."""
     others = held.filter(pl.col(FUND) != is_fund)
     if is_fund and rows.height and others.height:
         notes.add("The home has shares outstanding, so the fund's quantities are weighting factors only")

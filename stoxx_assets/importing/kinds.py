@@ -56,7 +56,7 @@ def is_index_name(name: str) -> bool:
 
 
 def _kind_of_quotes(file: DataFile) -> str:
-    """Stocks, indices and currencies come in the same layouts, so only their names tell them apart."""
+    """The table for a file of quotes. Stocks, indices and currencies share layouts, so only their names tell."""
     sheet = file.source.sheet if file.source else file.sheet
     places = match_columns(PRICES, sheet, file.file_format, {})
     if "security_id" in places:

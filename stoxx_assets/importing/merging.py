@@ -41,7 +41,7 @@ def _conflict(notes: Notes, origin: str, table: str, count: int, example: str) -
 
 
 def _new_compositions(rows: pl.DataFrame, held: pl.DataFrame, origin: str, notes: Notes) -> pl.DataFrame:
-    """A member list is one whole, so two of one day are never mixed."""
+    """The member lists of days that the home lacks. A list is one whole, so two of one day are never mixed."""
     key = ["index_id", "effective_date"]
     ours, theirs = held.select(rows.columns).join(rows, on=key, how="semi"), rows.join(held, on=key, how="semi")
     unshared = pl.concat([ours, theirs]).unique(keep="none").unique([*key, "security_id"]).sort(*key, "security_id")
@@ -51,7 +51,7 @@ def _new_compositions(rows: pl.DataFrame, held: pl.DataFrame, origin: str, notes
 
 
 def _new_events(table: str, rows: pl.DataFrame, held: pl.DataFrame, origin: str, notes: Notes) -> pl.DataFrame:
-    """Vendors sum a day's dividends and record spin-offs as splits, so a day that has its events gets no more."""
+    """The events of days that have none yet, since vendors sum a day's dividends and record spin-offs as splits."""
     key = ["security_id", "ex_date"]
     if table == "dividends":
         size = pl.col("amount").sum()

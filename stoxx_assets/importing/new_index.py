@@ -29,6 +29,8 @@ weight_by = "equal"
 
 @dataclass(frozen=True)
 class NewIndex:
+    """What the options of an import say about the index to define."""
+
     id: str
     is_equal_weight: bool
     currencies: tuple[str, ...]
@@ -57,7 +59,7 @@ def indices_of(home: Home, ignored: Collection[Path] = ()) -> list[IndexDefiniti
 
 
 def definition_files_for(index: NewIndex, contents: Contents, notes: Notes) -> dict[Path, str]:
-    """The text for its path, or nothing if the home has the index."""
+    """The text of an index's definition by its path, or nothing if the home has the index."""
     path = contents.home.indices / f"{index.id.lower()}.toml"
     taken = {other.id.lower() for other in indices_of(contents.home, contents.ignored)}
     if index.id.lower() in taken or (path.exists() and path not in contents.ignored):
@@ -94,7 +96,7 @@ def definition_files_for(index: NewIndex, contents: Contents, notes: Notes) -> d
 
 
 def _first_full_day(contents: Contents) -> date:
-    """When most securities have begun, and the rates too. The others join at a review."""
+    """The day by which most securities have begun, and the rates too. The others join at a review."""
     starts = contents.rows("prices").group_by("security_id").agg(pl.min("date"))["date"].sort()
     if starts.is_empty():
         raise StoxxError("An equal-weight index needs prices, and the home has none.")

@@ -18,6 +18,8 @@ _NEIGHBOURING_DAYS = 14
 
 
 class Split(NamedTuple):
+    """A split or stock dividend, on its ex-date."""
+
     day: date
     ratio: float
     """New shares for an old one."""
@@ -54,7 +56,7 @@ def hides(around: pl.DataFrame, split: Split, *, presumed: bool) -> bool:
 
 
 def later_splits_hidden(prices: pl.DataFrame, splits: list[Split], traded: pl.DataFrame) -> list[Split]:
-    """A download with an end date is adjusted for splits after its last row. The nearest traded close shows which."""
+    """The splits after a download's last row for which it is adjusted. The nearest traded close shows which."""
     last, close = prices["date"][-1], prices["close"][-1]
     later = [split for split in splits if split.day > last]
     if not later or traded.is_empty():
@@ -74,7 +76,7 @@ def split_factor(day: pl.Expr, splits: Iterable[Split]) -> pl.Expr:
 
 
 def dividend_factor(splits: Iterable[Split]) -> pl.Expr:
-    """A dividend is per share held before its ex-date, so that day's split counts."""
+    """The split factor of each dividend. It is per share held before its ex-date, so that day's split counts."""
     return split_factor(pl.col("ex_date") - pl.duration(days=1), splits)
 
 
@@ -86,7 +88,7 @@ def without_splits(prices: pl.DataFrame, splits: list[Split]) -> pl.DataFrame:
 
 
 def without_dividends(prices: pl.DataFrame, dividends: pl.DataFrame) -> pl.DataFrame:
-    """Each dividend D has scaled all earlier closes by 1 - D / p, where p is the last traded close before it.
+    """The prices as traded. Each dividend D has scaled the earlier ones by 1 - D / p, with p the close before it.
 
     The inverse of the product of these is 1 plus the sum of D over the adjusted p.
     """

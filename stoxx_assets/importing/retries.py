@@ -7,7 +7,7 @@ from typing import TypeVar
 from stoxx_assets.errors import StoxxError
 
 PAUSES = (2, 8, 30)
-"""In seconds."""
+"""The seconds to wait before each further try."""
 
 Reply = TypeVar("Reply")
 

@@ -27,7 +27,7 @@ def invented_ids(home: Home) -> set[str]:
 
 
 def sample_to_set_aside(home: Home, security_ids: Collection[str], notes: Notes) -> list[Path]:
-    """All of the sample if the user has not built on it, and otherwise none."""
+    """The sample's files to move out of the way: all of them, or none if the user has built on it."""
     sample = _sample()
     intact = [
         name for name in sample if (home.root / name).is_file() and (home.root / name).read_bytes() == sample[name]

@@ -91,7 +91,7 @@ def note_country(name: str, country: str | None, notes: Notes) -> None:
 
 
 def with_currencies(delivery: Delivery, contents: Contents, stated: Listing, notes: Notes) -> Delivery:
-    """Prices and dividends name their currency exactly where it is not the security's."""
+    """The delivery, with a currency in prices and dividends exactly where it is not the security's."""
     own = dict(contents.rows_of("securities", delivery.security_ids).select("security_id", "currency").rows())
     quoted = {name: stated.currency or currency for name, currency in own.items()}
     for name, currency in own.items():

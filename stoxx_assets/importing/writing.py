@@ -23,7 +23,7 @@ from stoxx_assets.tables.inputs import INPUT_TABLES
 
 
 def write_files(home: Home, files: Sequence[NewFile], texts: Mapping[Path, str], sample: Sequence[Path]) -> list[Path]:
-    """Returns where each of `files` went. `sample` is moved out of the way."""
+    """Writes the files and texts, moves `sample` out of the way, and returns where each of `files` went."""
     if not files and not texts:
         return []
     with ExitStack() as undo:
@@ -53,7 +53,7 @@ def _make_folder(folder: Path, undo: ExitStack) -> None:
 
 
 def _draft(home: Home, file: NewFile, folder: Path) -> tuple[Path, Path]:
-    """CSV, unless that would run as a formula in a spreadsheet or read back as something else."""
+    """Drafts a file as CSV, unless that would run as a formula in a spreadsheet or read back as something else."""
     table = INPUT_TABLES[file.table]
     rows = file.rows.select(column.name for column in table.columns if _says_something(file.rows, column.name, file))
     text = rows.write_csv(float_scientific=False).encode()
@@ -81,7 +81,7 @@ def _says_something(rows: pl.DataFrame, name: str, file: NewFile) -> bool:
 
 
 def _free_path(home: Home, file: NewFile, digest: str, suffix: str) -> Path:
-    """The digest keeps apart the downloads that share a name."""
+    """An unused path for a new file. The digest keeps apart the downloads that share a name."""
     stem = re.sub(r"[^A-Za-z0-9_]+", "-", stem_of(file.origin)).strip("-")[:60] or "import"
     ending = "".join(f".{mark}" for mark in sorted(file.marks)) + suffix
     paths = (home.inputs / file.table / f"{stem}-{digest}{f'-{at}' if at else ''}{ending}" for at in count())

@@ -20,6 +20,8 @@ _FIELDS = {"close": "Close", "open": "Open", "volume": "Volume", "amount": "Divi
 
 @dataclass(frozen=True)
 class Chart:
+    """Yahoo's reply for one ticker, as rows of the input tables."""
+
     name: str
     currency: str
     is_index: bool
@@ -29,11 +31,13 @@ class Chart:
 
 
 def new_session() -> Any:
-    """None leaves the choice to yfinance."""
+    """The HTTP session for Yahoo. None leaves the choice to yfinance."""
     return None
 
 
 class Yahoo:
+    """Asks Yahoo for tickers' quotes and share counts."""
+
     def __init__(self) -> None:
         try:
             import yfinance
@@ -45,7 +49,7 @@ class Yahoo:
         self._yfinance, self._session = yfinance, new_session()
 
     def chart(self, symbol: str, first: date, now: datetime) -> Chart:
-        """Always up to now, so that it lists every split for which it is adjusted."""
+        """A ticker's data from `first` always up to now, so that it lists every split for which it is adjusted."""
         ticker = self._yfinance.Ticker(symbol, session=self._session)
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -80,7 +84,7 @@ class Yahoo:
         return Chart(name, currency, is_index, unfinished, tables)
 
     def share_counts(self, symbol: str, first: date) -> dict[date, float]:
-        """As they were reported, in order, and the last of each day."""
+        """A ticker's share counts as they were reported, in order, and the last of each day."""
         with warnings.catch_warnings(action="ignore"):
             counts = self._yfinance.Ticker(symbol, session=self._session).get_shares_full(start=first.isoformat())
         return {} if counts is None else {time.date(): float(count) for time, count in counts.items() if count > 0}
@@ -94,7 +98,7 @@ def _first_unfinished_day(about: Any, now: datetime) -> date:
 
 
 def _in_their_currency(dividends: pl.DataFrame, ticker: Any) -> pl.DataFrame:
-    """`history` drops the currency of a dividend that is not paid in that of the quotes."""
+    """The dividends with their own currency, which `history` drops if it is not that of the quotes."""
     with warnings.catch_warnings(action="ignore"):
         paid = ticker.get_dividends()
     if "currency" not in getattr(paid, "columns", ()):

@@ -17,6 +17,8 @@ _ID_LENGTH = 10
 
 
 class ApprovalNeededError(NeedsAttentionError):
+    """The inputs would change published days, and nobody has approved that."""
+
     def __init__(self, restatement_id: str, summary: str) -> None:
         super().__init__(
             f"This home requires approval before published days change, so nothing was stored. {summary}\n"
@@ -28,7 +30,7 @@ class ApprovalNeededError(NeedsAttentionError):
 def require_approval(
     home: Home, changes: Sequence[InputChange], old_and_new: Mapping[Table, tuple[pl.DataFrame, pl.DataFrame]]
 ) -> None:
-    """An approval is for these new values of these published days. It stays good while later days are added."""
+    """Raises unless these new values of these published days are approved. Adding later days keeps an approval good."""
     differences = {}
     for table, (old, new) in old_and_new.items():
         # Rows that are only added, such as a new index's, change nothing that was published.

@@ -31,7 +31,7 @@ def decided(home: Home, decision: Decision) -> set[str]:
 
 
 def record_decision(home: Home, decision: Decision, about: Mapping[str, str], reason: str, at: datetime) -> None:
-    """`about` says for each id what it stands for."""
+    """Appends a decision for each id. `about` says what each stands for."""
     if not reason.strip():
         raise StoxxError("--reason must say why.")
     when, user = at.isoformat(timespec="seconds"), getpass.getuser()

@@ -17,6 +17,8 @@ PUBLISHED_TABLES = (INDEX_LEVELS, DIVIDEND_POINTS, DISTRIBUTION_POINTS)
 
 
 class Published(NamedTuple):
+    """When a table was published, and up to which day."""
+
     published_at: datetime
     through: date
 

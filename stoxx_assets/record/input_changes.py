@@ -26,14 +26,16 @@ ROWS_DESCRIBED = 4
 
 @dataclass(frozen=True)
 class InputChange:
+    """A change of one input table, and the first day that it can affect."""
+
     table: InputTable
     first_affected: date
-    """`date.min` if it can affect every day."""
+    """It is `date.min` if it can affect every day."""
     description: str
 
 
 def price_change(changed: pl.DataFrame) -> list[InputChange]:
-    """From the earliest rows that came or went."""
+    """The change of the prices, if any, given the earliest rows that came or went."""
     return [InputChange(PRICES, changed["date"][0], _described(PRICES, changed))] if changed.height else []
 
 
@@ -72,7 +74,7 @@ def input_change(
 
 
 def _days_of_news(session: Session, table: InputTable, changed: pl.DataFrame, uses_yields: bool) -> list[date]:
-    """Reviews act on news before its ex-date: yields on any, and no stock joins once its deletion is announced."""
+    """The days on which reviews learn of changed rows: yields count any news, and announced deletions bar a stock."""
     news = [changed["announced_date"]] if uses_yields else []
     if uses_yields and table is DIVIDENDS:
         news.append(changed["cancelled_date"])
@@ -105,7 +107,7 @@ def _definitions_change(stored: pl.DataFrame, rows: pl.DataFrame) -> InputChange
 
 
 def _securities_change(stored: pl.DataFrame, rows: pl.DataFrame) -> InputChange | None:
-    """A new security matters through its currency, and otherwise only through the rows that name it."""
+    """The change of `securities`. A new one matters by its currency, and otherwise by the rows that name it."""
     used = ["security_id", "country", "currency", "exchange", "supersector"]
     gone = stored.join(rows, on=used, how="anti", nulls_equal=True)
     if gone.is_empty() and set(rows["currency"]) == set(stored["currency"]):

@@ -29,7 +29,7 @@ def record_publication(session: Session, table: Table, through: date) -> None:
 
 
 class Restatement:
-    """Made before a range of a table is replaced, and recorded after. Other tables than published ones pass."""
+    """Keeps a published table's rows before a range is replaced, and records the differences after. Others pass."""
 
     def __init__(self, session: Session, table: Table, replaced: DateRange, stored_through: date) -> None:
         self._session, self._table = session, table
@@ -37,7 +37,7 @@ class Restatement:
         self._old = session.read(table, self._published) if table in PUBLISHED_TABLES else None
 
     def record(self, observer: Observer, group: str) -> None:
-        """Each `group` of indices has an alert of its own."""
+        """Stores and alerts what has changed. Each `group` of indices has an alert of its own."""
         if self._old is None:
             return
         session, table, now = self._session, self._table, clock.now().replace(tzinfo=None)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 
 def aligned(rows: Sequence[Sequence[str]], text_columns: int) -> list[str]:
-    """The first `text_columns` are flush left and the others flush right. Lines are indented, and never wrapped."""
+    """The rows as indented lines that never wrap. The first `text_columns` are flush left, the others flush right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  "

@@ -38,7 +38,7 @@ def require_index(session: Session, index_id: str) -> None:
 
 
 def _was_published(session: Session, index_id: str) -> bool:
-    """A removed index's levels are stored until the next calculation, and are then among the restatements."""
+    """Whether an index ever had levels. A removed one's stay until the next run, and are then restatements."""
     return any(session.extent(table, index_id=index_id).rows for table in (INDEX_LEVELS, RESTATEMENTS))
 
 

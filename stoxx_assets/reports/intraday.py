@@ -36,7 +36,7 @@ def write_day(folder: Path, output: Output, notes: Sequence[Note]) -> None:
 
 
 def tick_counts(used: int, not_needed: int, findings: Mapping[tuple[str, bool], int]) -> str:
-    """`findings` has the count for each finding, and whether its ticks were used."""
+    """The numbers of ticks in words. `findings` counts them by their fault, and by whether they were used."""
 
     def listed(are_used: bool) -> str:
         counts = [f"{n:,} {name.replace('_', ' ')}" for (name, use), n in sorted(findings.items()) if use == are_used]
@@ -47,7 +47,7 @@ def tick_counts(used: int, not_needed: int, findings: Mapping[tuple[str, bool], 
 
 
 def _as_written(rows: pl.DataFrame) -> pl.DataFrame:
-    """Central European times with their offset, and levels with both decimals."""
+    """The rows with central European times with their offset, and levels with both decimals."""
     times = on_the_clock(pl.col(pl.Datetime("us"))).dt.to_string("%Y-%m-%dT%H:%M:%S%.f%:z")
     if "level" in rows.columns:
         rows = rows.with_columns(pl.col("level").cast(pl.String).cast(pl.Decimal(38, 2)))

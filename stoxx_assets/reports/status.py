@@ -24,6 +24,8 @@ LISTED_FINDINGS = 20
 
 @dataclass(frozen=True)
 class LastLevel:
+    """The latest value of one series."""
+
     series: str
     """A variant, or a table of points."""
     currency: str
@@ -33,6 +35,8 @@ class LastLevel:
 
 @dataclass(frozen=True)
 class Upcoming:
+    """The days of a coming review or reset."""
+
     implementation: date
     """It happens after this day's close."""
     effective: date
@@ -40,6 +44,8 @@ class Upcoming:
 
 @dataclass(frozen=True)
 class IndexStatus:
+    """How far one index is calculated, and what comes next for it."""
+
     index_id: str
     name: str
     base_date: date
@@ -53,6 +59,8 @@ class IndexStatus:
 
 @dataclass(frozen=True)
 class OpenFinding:
+    """A row of `findings` that nobody has acknowledged."""
+
     date: date
     check_name: str
     subject: str
@@ -66,7 +74,7 @@ class OpenFinding:
 
 @dataclass(frozen=True)
 class Status:
-    """The field names are the keys of its JSON. The defaults describe a home without a store."""
+    """Where a home stands. The field names are the keys of its JSON, and the defaults fit a home without a store."""
 
     has_run: bool = False
     prices_through: date | None = None
@@ -78,7 +86,7 @@ class Status:
     open_findings: int = 0
     blocking_findings: int = 0
     findings: list[OpenFinding] = field(default_factory=list)
-    """Blocking ones first, then the latest."""
+    """The findings to list: blocking ones first, then the latest."""
 
 
 def read_status(session: Session, acknowledged: Collection[str]) -> Status:

@@ -56,12 +56,16 @@ class _Part(BaseModel):
 
 
 class WebhookSettings(_Part):
+    """One `[[alerts.webhooks]]` section."""
+
     url_variable: _Variable
     format: WebhookFormat = "json"
     minimum_severity: AlertSeverity = "warn"
 
 
 class SmtpSettings(_Part):
+    """The `[alerts.smtp]` section."""
+
     host: _Host
     port: Annotated[int, Field(ge=1, le=65535)] | None = None
     security: Literal["starttls", "ssl", "none"] = "starttls"
@@ -87,6 +91,8 @@ class SmtpSettings(_Part):
 
 
 class AlertSettings(_Part):
+    """The `[alerts]` section."""
+
     ui_url: str | None = None
     webhooks: tuple[WebhookSettings, ...] = ()
     smtp: SmtpSettings | None = None
@@ -108,7 +114,7 @@ class AlertSettings(_Part):
     @model_validator(mode="wrap")
     @classmethod
     def _keep_secrets(cls, keys: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
-        """Any value may be a secret in the wrong place, so no error repeats one."""
+        """Keeps the values out of all errors, since any may be a secret in the wrong place."""
         try:
             return validate(keys)
         except ValidationError as error:

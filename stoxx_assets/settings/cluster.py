@@ -16,17 +16,21 @@ class _Part(BaseModel):
 
 
 class PostgresSettings(_Part):
+    """The `[cluster.postgres]` section."""
+
     host: _Host = "127.0.0.1"
     port: _Port = 5432
     user: _Name = "stoxx"
     database: _Name = "stoxx"
-    """One for each home. It holds Dagster's tables, and DuckLake's catalog in a schema of its own."""
+    """Each home has its own. It holds Dagster's tables, and DuckLake's catalog in a schema of its own."""
 
     def __str__(self) -> str:
         return f"Postgres at {self.host}:{self.port}"
 
 
 class RedisSettings(_Part):
+    """The `[cluster.redis]` section."""
+
     host: _Host = "127.0.0.1"
     port: _Port = 6379
     database: Annotated[int, Field(ge=0)] = 0
@@ -37,9 +41,11 @@ class RedisSettings(_Part):
 
 
 class ClusterSettings(_Part):
+    """The `[cluster]` section."""
+
     enabled: bool = True
     groups: Annotated[int, Field(ge=1, le=1000)] = 4
-    """Into how many the indices are split."""
+    """Into how many groups the indices are split."""
     data_path: str = "lake"
     """The folder of the Parquet files. A relative one is in the home."""
     postgres: PostgresSettings = PostgresSettings()

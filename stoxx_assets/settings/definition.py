@@ -92,7 +92,7 @@ class IndexDefinition(BaseModel):
 
     @property
     def calendar_key(self) -> str:
-        """Indices with the same key have the same days, and share their adjusted prices."""
+        """The name of the index's days. Indices with the same key share their adjusted prices."""
         return f"{self.calendar}:{self.id}" if self.holidays else self.calendar
 
     @property
@@ -106,7 +106,7 @@ class IndexDefinition(BaseModel):
 
     @property
     def calculated_variants(self) -> tuple[Variant, ...]:
-        """Points need the price variant's divisor, whether or not that variant is published."""
+        """The published variants, and the price variant too if points need its divisor."""
         if self.has_points and "price" not in self.variants:
             return ("price", *self.variants)
         return self.variants

@@ -24,7 +24,7 @@ class _Part(BaseModel):
 
 
 class IndexHours(_Part):
-    """What is left out follows from the region."""
+    """One index's own hours. What is left out follows from the region."""
 
     region: Region | None = None
     start: _Mark | None = None
@@ -34,6 +34,8 @@ class IndexHours(_Part):
 
 
 class IntradaySettings(_Part):
+    """The `[intraday]` section."""
+
     max_price_move: Annotated[float, Field(gt=0)] = 0.25
     max_rate_move: Annotated[float, Field(gt=0)] = 0.1
     confirming_ticks: Annotated[int, Field(ge=1)] = 3

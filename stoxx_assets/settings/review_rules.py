@@ -40,6 +40,8 @@ _Rank = Annotated[int, Field(gt=0, strict=True)]
 
 
 class ReviewRules(BaseModel):
+    """The rules that select and weight an index's members. The keys are those of `[review]`."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     parent: str | None = None

@@ -20,6 +20,8 @@ class _Part(BaseModel):
 
 
 class ScheduleSettings(_Part):
+    """The `[schedule]` section: when the daily run starts, and how long it waits for data."""
+
     enabled: bool = True
     at: time = time(22, 30)
     timezone: str = "Europe/Berlin"
@@ -36,6 +38,8 @@ class ScheduleSettings(_Part):
 
 
 class SensorSettings(_Part):
+    """The `[sensor]` section: how changed files start a run."""
+
     enabled: bool = True
     interval_seconds: Annotated[int, Field(ge=1)] = 15
     settle_seconds: Annotated[int, Field(ge=0)] = 10
@@ -43,6 +47,8 @@ class SensorSettings(_Part):
 
 
 class CheckSettings(_Part):
+    """A home's own severity and threshold for one check."""
+
     severity: Severity | None = None
     threshold: Annotated[float, Field(gt=0)] | None = None
 
@@ -60,10 +66,14 @@ class BlockingSettings(_Part):
 
 
 class RestatementSettings(_Part):
+    """The `[restatements]` section."""
+
     require_approval: bool = False
 
 
 class Settings(_Part):
+    """All sections of `stoxx.toml`."""
+
     schedule: ScheduleSettings = ScheduleSettings()
     sensor: SensorSettings = SensorSettings()
     checks: dict[str, CheckSettings] = {}

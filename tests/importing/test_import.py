@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from stoxx_assets.importing.delivery import Notes
-from stoxx_assets.importing.downloads import Reading, read_downloads
+from stoxx_assets.importing.downloads import ReadOptions, read_downloads
 from tests.downloads import calculated, download, held, snapshot
 from tests.homes import real, write
 
@@ -165,6 +165,6 @@ def test_an_edited_sample_stays(cli, root, tmp_path):
 def test_what_a_folder_holds_besides_data_files_is_named(tmp_path):
     write(tmp_path, {"A.csv": "date,close\n2024-01-02,1", "older/B.csv": "date,close\n2024-01-02,1", "C.json": "{}"})
     notes = Notes()
-    assert len(read_downloads([tmp_path], Reading(), notes)) == 1
+    assert len(read_downloads([tmp_path], ReadOptions(), notes)) == 1
     (line,) = notes.lines()
     assert all(part in line for part in ("older", "C.json", "not read"))

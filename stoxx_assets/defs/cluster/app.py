@@ -8,7 +8,7 @@ STEP_TASK = "stoxx.step"
 
 
 def celery_arguments(broker: Broker) -> dict[str, Any]:
-    """Results travel on the step's ticket, so Celery needs no back end for them."""
+    """The arguments of the Celery app. Results travel on the step's ticket, so Celery needs no back end for them."""
     redis = broker.settings
     return {
         "broker": f"redis://{redis.host}:{redis.port}/{redis.database}",

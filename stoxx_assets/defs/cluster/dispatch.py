@@ -27,8 +27,8 @@ NO_WORKER = "No worker is running for this home. Start one with `stoxx worker HO
 _PATIENCE_SECONDS = 5
 
 
-class _Trouble:
-    """Tells trouble that lasts from a moment's."""
+class _Outage:
+    """Tells an outage that lasts from a moment's."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds, self._since = seconds, time.monotonic()
@@ -47,7 +47,7 @@ class Dispatch:
     def __init__(self, home: Home, broker: Broker, observer: AlertingObserver, step_keys: Sequence[str]) -> None:
         self.home, self.broker, self.observer = home, broker, observer
         self.progress = RunProgress(observer, step_keys)
-        self.no_redis, self.no_worker = _Trouble(_PATIENCE_SECONDS), _Trouble(_PATIENCE_SECONDS)
+        self.no_redis, self.no_worker = _Outage(_PATIENCE_SECONDS), _Outage(_PATIENCE_SECONDS)
         self.given_up: str | None = None
         """Why Redis is asked no more: each further step would wait for its own time-out."""
 
@@ -71,7 +71,7 @@ class SentStep:
     def __init__(self, dispatch: Dispatch, context: PlanOrchestrationContext, step: ExecutionStep) -> None:
         self._dispatch, self._context, self._step = dispatch, context, step
         self._ticket = Ticket(dispatch.broker, context.run_id, step.key)
-        self._vanished = _Trouble(LOST_AFTER_SECONDS)
+        self._vanished = _Outage(LOST_AFTER_SECONDS)
         self._events: list[str] | None = None
         self._lost: str | None = None
         self._is_revoked = False
@@ -122,7 +122,10 @@ class SentStep:
         ]
 
     def revoke(self) -> None:
-        """A step that is waiting never starts. One that has started runs to its end, which is one transaction."""
+        """Gives up the step.
+
+        If it is waiting it never starts; if it has started, its one transaction runs to its end.
+        """
         self._is_revoked = True
 
     def _follow(self, state: TicketState) -> None:

@@ -26,7 +26,7 @@ core_execution_loop.TICK_SECONDS = 0.03
 
 
 def celery_executor(home: HomeResource, cluster: ClusterSettings) -> dg.ExecutorDefinition:
-    """It takes no run config, which Dagster would store."""
+    """The executor that sends steps to the workers. It takes no run config, which Dagster would store."""
     return dg.ExecutorDefinition("celery", executor_creation_fn=lambda _: _CeleryExecutor(home, Broker(cluster)))
 
 

@@ -16,7 +16,7 @@ _HEADING = """\
 
 
 def point_at_postgres(path: Path, defaults: bytes, postgres: PostgresSettings) -> None:
-    """Fails at once if Postgres cannot be used. Dagster would try for long, with a message each time."""
+    """Sets Postgres as Dagster's storage, and fails at once if it is down. Dagster would try long and loudly."""
     connect(postgres).close()
     options = dict(option.split("=") for option in address(postgres).split())
     place = "{}@{}:{}/{}".format(*map(options.pop, ("user", "host", "port", "dbname")))

@@ -12,7 +12,7 @@ from stoxx_assets.errors import RunFailedError
 def execute_on_workers(
     job: dg.JobDefinition, instance: dg.DagsterInstance, run_config: Mapping[str, object], tags: Mapping[str, str]
 ) -> dg.JobExecutionResult:
-    """A step's failure is in the result. The run's own, such as a Postgres that stays down, is raised.
+    """Runs a job. A step's failure is in the result; the run's own, such as a Postgres that stays down, is raised.
 
     The job need not be reconstructable, since each worker builds the definitions of its home.
     """

@@ -30,7 +30,7 @@ _log = logging.getLogger(__name__)
 
 
 class _Relay(Observer):
-    """Tells the run of the step in hand."""
+    """Passes the progress and warnings of the step in hand on to its run."""
 
     ticket: Ticket | None = None
 
@@ -51,6 +51,8 @@ class _Relay(Observer):
 
 
 class StepExecutor:
+    """Executes one worker's steps."""
+
     def __init__(self, home: Home, instance: dg.DagsterInstance, worker: str) -> None:
         self._home, self._instance, self._worker, self._relay = home, instance, worker, _Relay()
         self._repository = lru_cache(1)(self._build_repository)
@@ -84,10 +86,10 @@ class StepExecutor:
         return self._repository(first_day(self._home), cluster_of(self._home))
 
     def _build_repository(self, _first: date, _cluster: ClusterSettings | None) -> dg.RepositoryDefinition:
-        """The arguments are what the definitions depend on: they are built again when one changes."""
+        """Builds the definitions. The arguments are what they depend on, so a change of one builds them again."""
         return asset_definitions(HomeResource(self._home, self._relay)).get_repository_def()
 
 
 def serialized(events: list[dg.DagsterEvent]) -> list[str]:
-    """Those that the run needs. All are stored already, and a range may have thousands of materializations."""
+    """The events that the run needs. All are stored already, and a range may have thousands of materializations."""
     return [serialize_value(event) for event in events if not event.is_step_materialization]

@@ -32,7 +32,7 @@ _log = logging.getLogger(__name__)
 
 
 def work(home: Home, cluster: ClusterSettings) -> None:
-    """Until Ctrl-C or SIGTERM, and then to the end of the step in hand. Call it from the main thread."""
+    """Takes steps until Ctrl-C or SIGTERM, and finishes the one in hand. Call it from the main thread."""
     read_health(cluster).require_services()
     with open_instance(instance_folder(home)) as instance, closing(Broker(cluster)) as broker:
         _Worker(home, instance, broker).serve()
@@ -104,7 +104,7 @@ class _Worker:
         self._report(ticket, *news)
 
     def _report(self, ticket: Ticket, kind: NewsKind, content: object) -> None:
-        """Tries until Redis takes it, or the worker is told to stop."""
+        """Reports a step's result, and tries until Redis takes it, or the worker is told to stop."""
         while True:
             try:
                 ticket.tell(kind, content)
@@ -138,7 +138,7 @@ class _Worker:
 
 
 def _stop_after_this_step(*_: object) -> None:
-    """A second signal ends the process at once."""
+    """Lets the worker stop after the step in hand. A second signal ends the process at once."""
     celery_state.should_stop = os.EX_OK
     for number in _STOP_SIGNALS:
         signal.signal(number, signal.SIG_DFL)

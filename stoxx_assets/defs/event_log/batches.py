@@ -44,7 +44,7 @@ class RangeEventLog(SqlEventLogStorage):
 
     @abstractmethod
     def _transaction(self) -> AbstractContextManager[db.Connection]:
-        """It excludes other writers, and the storage's own connections join it."""
+        """A transaction that excludes other writers, and that the storage's own connections join."""
 
     @abstractmethod
     def _each(self, partitions: Sequence[str]) -> tuple[db.ColumnElement[str], db.ColumnElement[str]]:
@@ -84,7 +84,7 @@ class RangeEventLog(SqlEventLogStorage):
                 super().store_event(event)
 
     def store_event_batch(self, events: Sequence[EventLogEntry]) -> None:
-        """All or nothing: after an error, Dagster stores the same events again one by one."""
+        """Stores all events or none: after an error, Dagster stores the same events again one by one."""
         with self._transaction():
             for _, alike in groupby(events, key=_apart_from_partition):
                 *earlier, last = alike
@@ -100,7 +100,7 @@ class RangeEventLog(SqlEventLogStorage):
         super().store_event(last)
 
     def _store_plan(self, event: EventLogEntry) -> None:
-        """One row for each partition: Dagster derives `failed` and `in progress` from those alone."""
+        """Stores a plan for each partition: Dagster derives `failed` and `in progress` from those alone."""
         plan = event.get_dagster_event().asset_materialization_planned_data
         if plan.partitions_subset and (partitions := list(plan.partitions_subset.get_partition_keys())):
             template = _with_data(event, AssetMaterializationPlannedData(plan.asset_key, _ANY_PARTITION))
@@ -157,7 +157,7 @@ def _without_metadata(last: EventLogEntry, first_partition: str) -> EventLogEntr
 
 
 def _planned_once(event: EventLogEntry) -> EventLogEntry:
-    """A check has one result for a run. Dagster would plan one for each day, and leave them all unanswered."""
+    """A check's plan without partitions. Dagster would plan a result for each day, and leave them all unanswered."""
     plan = event.get_dagster_event().asset_check_planned_data
     return _with_data(event, AssetCheckEvaluationPlanned(asset_key=plan.asset_key, check_name=plan.check_name))
 

@@ -41,7 +41,7 @@ class LocalInstance(DagsterInstance):
         return InstanceRef.config_defaults(base_dir)
 
     def _get_event_batch_size(self) -> int:
-        """In place of DAGSTER_EVENT_BATCH_SIZE, so that it holds however Dagster was started."""
+        """The batch size in place of DAGSTER_EVENT_BATCH_SIZE, so that it holds however Dagster was started."""
         return EVENT_BATCH_SIZE
 
     def handle_new_event(

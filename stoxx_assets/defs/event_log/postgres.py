@@ -47,7 +47,7 @@ class _Server:
             ) from None
 
     def _connect(self) -> db.Connection:
-        """Waits once for each outage. A failing run has many events to store, which would each wait again."""
+        """Connects, and waits only once for each outage: a failing run has many events, which would each wait again."""
         while True:
             try:
                 connection = self._engine.connect()
@@ -79,21 +79,23 @@ class _OnKeptConnections:
 
 
 class RunStorage(_OnKeptConnections, PostgresRunStorage):
-    pass
+    """The runs on Postgres."""
 
 
 class ScheduleStorage(_OnKeptConnections, PostgresScheduleStorage):
-    pass
+    """The ticks of schedules and sensors on Postgres."""
 
 
 class EventLog(_OnKeptConnections, RangeEventLog, PostgresEventLogStorage):
+    """The event log on Postgres."""
+
     def __init__(self, postgres_url: str, inst_data: ConfigurableClassData | None) -> None:
         self._thread = local()
         super().__init__(postgres_url, inst_data)
 
     @contextmanager
     def _connect(self) -> Iterator[db.Connection]:
-        """Within a transaction, it joins that."""
+        """A connection, which is that of the thread's transaction if there is one."""
         if (connection := getattr(self._thread, "connection", None)) is not None:
             yield connection
             return

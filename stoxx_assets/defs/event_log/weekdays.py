@@ -16,7 +16,7 @@ _ALMOST_A_DAY = timedelta(days=1, microseconds=-1)
 
 
 def weekday_partitions(start: datetime) -> dg.TimeWindowPartitionsDefinition:
-    """In UTC, and with the running day."""
+    """The partitions for each weekday from `start` on, in UTC and with the running day."""
     return TimeWindowPartitionsDefinition(start=start, cron_schedule="0 0 * * 1-5", fmt="%Y-%m-%d", end_offset=1)
 
 
@@ -39,7 +39,7 @@ class TimeWindowPartitionsSubset(subset.TimeWindowPartitionsSubset):
     def with_partition_key_range(
         self, partitions_def: dg.PartitionsDefinition[str], partition_key_range: dg.PartitionKeyRange
     ) -> subset.PartitionsSubset[str]:
-        """A range is one window. Dagster would make one for each day, and merge them."""
+        """Adds a range as one window. Dagster would make one for each day, and merge them."""
         days, (first, last) = self.partitions_def, partition_key_range
         if not (self.is_empty and first <= last and days.has_partition_key(first) and days.has_partition_key(last)):
             return super().with_partition_key_range(partitions_def, partition_key_range)
@@ -48,7 +48,7 @@ class TimeWindowPartitionsSubset(subset.TimeWindowPartitionsSubset):
 
 
 def _weekdays(start: datetime, end: datetime) -> list[str]:
-    """Those that begin at `start` or later, and before `end`."""
+    """The keys of the weekdays that begin at `start` or later, and before `end`."""
     first, stop = ((moment.astimezone(UTC) + _ALMOST_A_DAY).date() for moment in (start, end))
     days = np.arange(np.datetime64(first), np.datetime64(stop))
     keys: list[str] = np.datetime_as_string(days[np.is_busday(days)]).tolist()

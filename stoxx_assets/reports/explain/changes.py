@@ -28,7 +28,7 @@ _RATIO_TOLERANCE = 1e-12
 
 
 def security_changes(day: IndexDay, variants: Sequence[Variant]) -> list[SecurityChange]:
-    """The largest change of market cap comes first."""
+    """What happened to each security overnight, with the largest change of market cap first."""
     holdings = _Holdings(day)
     steps: dict[str, list[Row]] = defaultdict(list)
     for step in day.steps.iter_rows(named=True):

@@ -14,7 +14,7 @@ from stoxx_assets.tables.codes import VARIANTS, Variant
 
 
 def move_of(day: IndexDay, variant: Variant) -> Move:
-    """The divisor makes the open equal the previous close, so each member counts from its adjusted close.
+    """A level's move by member. Each counts from its adjusted close, as the divisor makes the open equal the close.
 
     A price moves at the previous day's rate, and a rate at the day's close.
     """

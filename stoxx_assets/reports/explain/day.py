@@ -38,7 +38,7 @@ _SATURDAY = 5
 
 @dataclass(frozen=True)
 class IndexDay:
-    """The frames of series hold one currency."""
+    """The stored rows of one index on one day and at the close before, in one currency."""
 
     index: IndexDefinition
     currency: str
@@ -49,7 +49,7 @@ class IndexDay:
     market: Market
     valuation: Valuation
     levels: pl.DataFrame
-    """Of both days, as are the divisors."""
+    """The levels, like the divisors, are those of both days."""
     divisors: pl.DataFrame
     corrections: pl.DataFrame
     compositions: pl.DataFrame
@@ -175,7 +175,7 @@ def _calendar_of(name: str, stored_days: Dates) -> Calendar:
 
 
 def _with_terms(steps: pl.DataFrame, adjusted: AdjustedMarket) -> pl.DataFrame:
-    """Results do not name their input rows, so the day's events are applied again and matched with them."""
+    """The steps with their terms. Results do not name their input rows, so the day's events are applied again."""
     replayed = adjusted.adjustments.steps
     same = ["security_id", "step", "action", "share_ratio", "price_adjusted", "net_adjusted", "gross_adjusted"]
     terms = replayed.select(*same, pl.exclude(steps.columns))

@@ -36,7 +36,7 @@ def last_row(rows: pl.DataFrame) -> Row | None:
 
 
 def step_causes(day: IndexDay, steps: list[Row], variants: Sequence[str]) -> Iterator[Cause]:
-    """`steps` are those of one security, in order."""
+    """The cause of each of one security's steps, which are given in order."""
     for place, step in enumerate(steps):
         if step["action"] not in ACTIONS:
             yield _stated_price(day, step)

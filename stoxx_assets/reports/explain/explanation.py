@@ -10,7 +10,7 @@ from stoxx_assets.tables.codes import Variant
 
 
 def explanation_of(day: IndexDay, variants: Sequence[Variant]) -> Explanation:
-    """The contributions are those of the first variant, and the divisors those of all."""
+    """Explains a day, with the contributions of the first variant and the divisors of all."""
     index, variant = day.index, variants[0]
     level = day.levels.filter(variant=variant, date=day.day).row(0, named=True)
     return Explanation(

@@ -6,9 +6,11 @@ from datetime import date
 
 @dataclass(frozen=True)
 class Source:
+    """The input row behind a cause."""
+
     file: str
     row: int | None
-    """None for the rules of a definition."""
+    """It is None for the rules of a definition."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Calculation:
 
 @dataclass(frozen=True)
 class Cause:
+    """One event or input row that has changed a security's price or quantity."""
+
     action: str
     description: str
     section: str
@@ -33,16 +37,20 @@ class Cause:
 
 @dataclass(frozen=True)
 class SecurityChange:
+    """What happened to one security overnight."""
+
     security_id: str
     name: str
     causes: list[Cause]
     market_cap_changes: list[Calculation]
-    """From prices and quantities. A dividend correction has its own, with its cause."""
+    """The changes from prices and quantities. A dividend correction has its own, with its cause."""
     moves_divisor: bool
 
 
 @dataclass(frozen=True)
 class DivisorMove:
+    """One variant's divisor and market cap before and after the night's changes."""
+
     variant: str
     divisor_before: int | None
     divisor: int
@@ -52,11 +60,13 @@ class DivisorMove:
 
 @dataclass(frozen=True)
 class Contribution:
+    """One member's part in the level's move, in index points."""
+
     security_id: str
     name: str
     quote_currency: str
     weight: float
-    """At the open."""
+    """Its weight at the open."""
     adjusted_close: float
     close: float
     price_points: float
@@ -77,11 +87,13 @@ class Move:
     correction_points: float
     remainder_points: float
     contributions: list[Contribution]
-    """The largest first, whatever their sign."""
+    """The largest come first, whatever their sign."""
 
 
 @dataclass(frozen=True)
 class StalePrice:
+    """A member without a close on the day, and the price that stands in."""
+
     security_id: str
     name: str
     last_traded: date | None
@@ -91,6 +103,8 @@ class StalePrice:
 
 @dataclass(frozen=True)
 class Explanation:
+    """Why one index's level and divisors moved on one day."""
+
     index_id: str
     name: str
     date: date
@@ -102,7 +116,7 @@ class Explanation:
     market_cap: int
     base_value: float
     move: Move | None
-    """None on the base date."""
+    """It is None on the base date."""
     divisors: list[DivisorMove]
     changes: list[SecurityChange]
     stale_prices: list[StalePrice]
@@ -110,13 +124,13 @@ class Explanation:
 
 
 def figure(value: float) -> str:
-    """With the seven places of the inputs, less trailing zeros. Large numbers have no digits to spare for them."""
+    """A number to the inputs' seven places, less trailing zeros. A large one has digits to spare for only two."""
     places = 7 if abs(value) < 1e7 else 2
     return f"{value:,.{places}f}".rstrip("0").rstrip(".")
 
 
 def shared_calculations(by_variant: dict[str, tuple[str, float]]) -> list[Calculation]:
-    """Variants with the same numbers share a line."""
+    """The variants' calculations, of which those with the same numbers share a line."""
     variants_of: dict[tuple[str, float], list[str]] = {}
     for variant, calculation in by_variant.items():
         variants_of.setdefault(calculation, []).append(variant)

@@ -19,7 +19,7 @@ _NAME_WIDTH = 28
 
 
 def as_text(explanation: Explanation, top: int) -> str:
-    """Lists the `top` largest contributions, or all if it is 0."""
+    """The explanation with the `top` largest contributions, or all if it is 0."""
     move, changes = explanation.move, explanation.changes
     paragraphs = [
         [f"{explanation.index_id} ({explanation.name}) on {explanation.date:%A %Y-%m-%d}", *_level(explanation)],

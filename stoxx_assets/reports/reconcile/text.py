@@ -71,7 +71,7 @@ def _step(step: ErrorStep) -> list[str]:
 
 
 def _chart(result: Reconciliation) -> list[str]:
-    """Each column spans the lowest to the highest error of its days, so that no spike is lost."""
+    """The error as a text chart. Each column spans the lowest to the highest of its days, so no spike is lost."""
     errors = np.array([day.error_bp for day in result.errors])
     low, high = min(errors.min(), 0), max(errors.max(), 0)
     if high - low < 0.1:
