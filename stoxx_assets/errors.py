@@ -85,6 +85,12 @@ class ClusterExtraError(StoxxError):
         )
 
 
+def listed(names: Iterable[str], most: int = 8) -> str:
+    """The first names for a message, and how many more there are."""
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
 def message_of(error: Exception) -> str:
     """An unexpected error's text may mean nothing without its type."""
     return str(error) if isinstance(error, StoxxError) else f"{type(error).__name__}: {error}"

@@ -17,13 +17,7 @@ from urllib.error import URLError
 
 from stoxx_assets.alerts.message import Message
 from stoxx_assets.alerts.payloads import PAYLOADS, mail
-from stoxx_assets.settings.alerts import (
-    AlertSettings,
-    AlertSeverity,
-    SmtpSettings,
-    WebhookSettings,
-    is_web_address,
-)
+from stoxx_assets.settings.alerts import AlertSettings, AlertSeverity, SmtpSettings, WebhookSettings, is_web_address
 
 TIMEOUT_SECONDS = 5.0
 

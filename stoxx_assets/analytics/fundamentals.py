@@ -10,13 +10,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from stoxx_assets.analytics.restatement import Restatements
-from stoxx_assets.analytics.snapshot import (
-    MONTHS_A_YEAR,
-    closing_prices,
-    place_of_close,
-    security_of,
-    trailing_months,
-)
+from stoxx_assets.analytics.snapshot import MONTHS_A_YEAR, closing_prices, place_of_close, security_of, trailing_months
 from stoxx_assets.engine.arrays import Dates, Floats, dated_keys, dates, floats, positions
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.market import Market
@@ -84,11 +78,8 @@ def index_fundamentals(
     for valuation in valuations:
         index = valuation.index
         begun = np.flatnonzero(on >= np.datetime64(index.base_date))
-        ratios = _ratios(
-            valuation,
-            on[begun],
-            {name: values.take(valuation.ever_held, axis=1)[begun] for name, values in figures.items()},
-        )
+        own = {name: values.take(valuation.ever_held, axis=1)[begun] for name, values in figures.items()}
+        ratios = _ratios(valuation, on[begun], own)
         rows += [_row(index, days[day], ratios, at, level_of, years[day]) for at, day in enumerate(begun.tolist())]
     return pl.DataFrame(rows, schema=INDEX_FUNDAMENTALS.schema)
 

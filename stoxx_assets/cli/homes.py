@@ -58,10 +58,8 @@ def check(root: HomeArgument) -> None:
     with ProgressBars() as bars:
         inspection = inspect_home(home, clock.today(), bars)
         report, tables, findings = inspection.report, inspection.tables, inspection.findings(clock.today())
-    for note in (
-        *report.notes,
-        *([] if report.problems else fallback_notes(inspection.calculations, tables["prices"])),
-    ):
+    fallbacks = [] if report.problems else fallback_notes(inspection.calculations, tables["prices"])
+    for note in (*report.notes, *fallbacks):
         warn(str(note))
     findings = unacknowledged(home, findings)
     for line in finding_lines(findings):

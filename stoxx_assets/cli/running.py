@@ -31,7 +31,7 @@ def run(root: HomeArgument, first: FromOption = None, last: ToOption = None) -> 
 
         @cache
         def runner() -> "DagsterRunner":
-            """Dagster takes seconds to start, which a run with nothing to do can spare."""
+            """Starts Dagster. That takes seconds, which a run with nothing to do can spare."""
             with uncollected():
                 from stoxx_assets.defs.runner import open_runner
 

@@ -65,10 +65,7 @@ class Broker:
             ) from None
 
     def beat(self, worker: WorkerState) -> None:
-        """Reports a worker alive.
-
-        Redis forgets a silent one by its own clock, so the machines' clocks need not agree.
-        """
+        """Reports a worker alive. Redis forgets a silent one by its own clock, so no other clock need be right."""
         with self.client() as client, client.pipeline() as both:
             both.set(self.heartbeat_key(worker.name), json.dumps(asdict(worker)), ex=LOST_AFTER_SECONDS)
             both.sadd(self._workers, worker.name).execute()

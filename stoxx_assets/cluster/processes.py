@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 from stoxx_assets.errors import StoxxError
 
@@ -36,7 +37,7 @@ def local_workers(
                     start_new_session=True,
                 )
             workers.append(worker)
-            running.callback(_stop, worker)
+            running.callback(stop_child, worker, signal.SIGTERM, _PATIENCE_SECONDS)
         deadline = time.monotonic() + _PATIENCE_SECONDS
         for worker, path in zip(workers, paths, strict=True):
             while READY not in path.read_text(errors="replace"):
@@ -46,10 +47,11 @@ def local_workers(
         yield workers
 
 
-def _stop(worker: subprocess.Popen[bytes]) -> None:
-    worker.terminate()
+def stop_child(child: subprocess.Popen[Any], request: signal.Signals, seconds: float) -> None:
+    """Asks a child process to stop, and kills its group if it takes longer than the seconds."""
+    child.send_signal(request)
     try:
-        worker.wait(_PATIENCE_SECONDS)
+        child.wait(seconds)
     except subprocess.TimeoutExpired:
-        os.killpg(worker.pid, signal.SIGKILL)
-        worker.wait()
+        os.killpg(child.pid, signal.SIGKILL)
+        child.wait()

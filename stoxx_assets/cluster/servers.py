@@ -15,6 +15,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from stoxx_assets.cluster.processes import stop_child
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.settings.cluster import POSTGRES_PASSWORD, REDIS_PASSWORD
@@ -62,13 +63,8 @@ class Server:
             time.sleep(0.05)
 
     def stop(self) -> None:
-        if process := self.process:
-            process.send_signal(signal.SIGINT)  # On SIGTERM, Postgres would wait for its clients.
-            try:
-                process.wait(_PATIENCE_SECONDS)
-            except subprocess.TimeoutExpired:
-                os.killpg(process.pid, signal.SIGKILL)
-                process.wait()
+        if self.process:
+            stop_child(self.process, signal.SIGINT, _PATIENCE_SECONDS)  # On SIGTERM, Postgres would wait for clients.
             self.process = None
 
     def restart(self) -> None:

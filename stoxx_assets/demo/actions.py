@@ -132,11 +132,7 @@ def _spun_off_company(terms: ScriptedAction, parent: Listing, position: int, ran
     company = parent.company
     stem = company.name.split()[0]
     return Listing(
-        replace(
-            company,
-            security_id=f"{company.security_id}S",
-            name=f"{stem} Ventures {company.country.legal_form}",
-        ),
+        replace(company, security_id=f"{company.security_id}S", name=f"{stem} Ventures {company.country.legal_form}"),
         prices=related_prices(parent, position, _price(terms) * random.uniform(0.97, 1.03), random),
         shares=parent.shares * _per_share(terms.received, terms),
         free_float=parent.free_float,

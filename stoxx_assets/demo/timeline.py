@@ -5,13 +5,13 @@ from datetime import date, timedelta
 from typing import Self
 
 import numpy as np
-from dateutil.relativedelta import FR, relativedelta
+from dateutil.relativedelta import relativedelta
 
 from stoxx_assets.engine.arrays import Dates
 from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar
+from stoxx_assets.engine.schedule import quarterly_reviews
 
 YEARS_OF_PRICES = 2
-REVIEW_MONTHS = (3, 6, 9, 12)
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,5 @@ class Timeline:
     def review_days(self, calendar: str) -> list[date]:
         """The days from whose open the quarterly reviews apply."""
         first, last = self.period
-        third_fridays = (
-            date(year, month, 1) + relativedelta(weekday=FR(3))
-            for year in range(first.year, last.year + 1)
-            for month in REVIEW_MONTHS
-        )
-        effective_days = (self.calendars[calendar].next(friday) for friday in third_fridays)
-        return [day for day in effective_days if first < day <= last]
+        reviews = quarterly_reviews(self.calendars[calendar], self.period)
+        return [review.effective for review in reviews if first < review.effective <= last]

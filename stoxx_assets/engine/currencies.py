@@ -1,6 +1,6 @@
 """Currency rates (Calculation Guide 4.4) and conversion through EUR (6.2)."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import polars as pl
@@ -22,6 +22,15 @@ def stated_or_mid(rows: pl.DataFrame) -> Floats:
     return np.where(np.isnan(stated), mid_rate(floats(rows, "bid"), floats(rows, "ask")), stated)
 
 
+def cross_rate(source: str, target: str, per_euro: Callable[[str], Floats]) -> Floats:
+    """6.2: units of `target` for one of `source`, through EUR and unrounded. Either may be a minor unit."""
+    source_unit, target_unit = unit_of(source), unit_of(target)
+    scale = target_unit.per_currency / source_unit.per_currency
+    if source_unit.currency == target_unit.currency:
+        return per_euro("EUR") * scale
+    return per_euro(target_unit.currency) / per_euro(source_unit.currency) * scale
+
+
 class Rates:
     """The closing rates. A day without one has the last known; before the first there is NaN."""
 
@@ -41,12 +50,8 @@ class Rates:
         return rates[np.searchsorted(fixed_on, days, side="right")]
 
     def factor(self, source: str, target: str, days: Dates) -> Floats:
-        """Units of `target` for one of `source`. Either may be a minor unit, and the cross is unrounded."""
-        source_unit, target_unit = unit_of(source), unit_of(target)
-        scale = target_unit.per_currency / source_unit.per_currency
-        if source_unit.currency == target_unit.currency:
-            return np.full(len(days), scale)
-        return self.per_euro(target_unit.currency, days) / self.per_euro(source_unit.currency, days) * scale
+        """Units of `target` for one of `source` on each day."""
+        return cross_rate(source, target, lambda currency: self.per_euro(currency, days))
 
     def factors(self, sources: pl.Series, targets: pl.Series, days: Dates) -> Floats:
         """The conversion factor of each row, given its pair of currencies and its day."""

@@ -103,12 +103,8 @@ def steps_of_period(market: Market, calendar: Calendar, closes: Closes) -> pl.Da
     days = closes.days
     due = in_period(market, days, "ex_date")
     parts = [_NO_STEPS, _around_deletions(_shares_rows(market, due), deletions, closes)]
-    events = [
-        *_dividends(market, due),
-        *_actions(market, due),
-        *_offer_prices(market, due),
-        *_deletion_prices(deletions, due),
-    ]
+    events = [*_dividends(market, due), *_actions(market, due)]
+    events += [*_offer_prices(market, due), *_deletion_prices(deletions, due)]
     if events:
         stated = pl.concat([_NO_EVENTS, *events], how="diagonal")
         parts += _priced_steps(_around_deletions(stated, deletions, closes), market, days)
@@ -180,13 +176,7 @@ def _actions(market: Market, due: pl.Expr) -> Iterator[pl.DataFrame]:
     )
     counts_as_cash = [name for name, action in ACTIONS.items() if "treatment" in action.needs]
     consolidations = actions.filter(pl.col("held").is_not_null(), type="capital_return").select(
-        "ex_date",
-        "security_id",
-        "held",
-        "received",
-        "source_file",
-        "source_row",
-        action=pl.lit("share_consolidation"),
+        "ex_date", "security_id", "held", "received", "source_file", "source_row", action=pl.lit("share_consolidation")
     )
     yield from [
         actions.with_columns(

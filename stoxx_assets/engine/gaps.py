@@ -145,10 +145,7 @@ def _member_gaps(valuation: Valuation, sources: Sources) -> list[Problem]:
         if (suspect := sources.likeliest_cause(index, [row["security_id"]], row["date"])) and suspect.excess > 1:
             return [suspect.problem(rounds_to_zero.format_map(row))]
     checks = (
-        (
-            rows.filter(lacks_price),
-            f"{{security_id}} is in {{index_id}}, but {NO_PRICE} {{valued_on}}",
-        ),
+        (rows.filter(lacks_price), f"{{security_id}} is in {{index_id}}, but {NO_PRICE} {{valued_on}}"),
         (rows.filter(lacks_rate).sort("valued_on").unique("currency", keep="first"), no_rate),
         (rows.filter(pl.col("quantity").is_null()), no_quantity),
         (rows.filter(pl.col("quantity") == 0), rounds_to_zero),

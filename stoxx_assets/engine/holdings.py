@@ -210,12 +210,7 @@ class _Portfolio:
             yield _Change(int(day[part.start]), own_date[part.start].item(), _Order.COMPOSITION, apply)
 
     def _recompose(
-        self,
-        listed: Integers,
-        weighting_factor: Floats,
-        cap_factor: Floats,
-        untraded: Integers,
-        joining: Integers,
+        self, listed: Integers, weighting_factor: Floats, cap_factor: Floats, untraded: Integers, joining: Integers
     ) -> Integers:
         omitted = np.setdiff1d(np.flatnonzero(self.status != LEFT), listed, assume_unique=True)
         self._remove(np.setdiff1d(omitted, untraded))

@@ -43,12 +43,7 @@ def temporary_lines(adjusted_prices: pl.DataFrame, raw_prices: pl.DataFrame, cal
         ]
     ).sort("closes_on")
     lines = lines.join_asof(
-        closes,
-        left_on="ex_date",
-        right_on="closes_on",
-        by="security_id",
-        strategy="forward",
-        check_sortedness=False,
+        closes, left_on="ex_date", right_on="closes_on", by="security_id", strategy="forward", check_sortedness=False
     )
     last_day = calendar.on_or_after(
         dates(lines.with_columns(pl.col("closes_on").fill_null(pl.col("date"))), "closes_on")

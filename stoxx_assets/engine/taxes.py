@@ -10,10 +10,7 @@ def tax_schedule(own: pl.DataFrame, shipped: pl.DataFrame) -> pl.DataFrame:
     sources = {"home": own, "indicative": shipped.join(own, on="country", how="anti")}
     return pl.concat(
         rates.select(
-            "country",
-            pl.col("valid_from").fill_null(date.min),
-            country_rate="rate",
-            country_rate_source=pl.lit(source),
+            "country", pl.col("valid_from").fill_null(date.min), country_rate="rate", country_rate_source=pl.lit(source)
         )
         for source, rates in sources.items()
     ).sort("valid_from", "country")

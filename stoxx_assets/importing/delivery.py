@@ -1,18 +1,16 @@
 """What one file or one fetch brings, and what there is to say about it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 
 import polars as pl
 
+from stoxx_assets.errors import listed
 from stoxx_assets.tables.inputs import INPUT_TABLES
 
 SPLITS, DIVIDENDS, FUND, FETCHED = "split-adjusted", "dividend-adjusted", "held-by-a-fund", "fetched"
 MARKS = (SPLITS, DIVIDENDS, FUND, FETCHED)
 """What later imports must know of a file's rows. They stand in its name, and so go when the file goes."""
-
-_NAMED = 8
 
 
 @dataclass
@@ -48,11 +46,6 @@ class Notes:
 
     def lines(self) -> list[str]:
         return [f"{listed(names)}: {text}" if names else text for text, names in self.subjects.items()]
-
-
-def listed(names: Iterable[str]) -> str:
-    names = list(names)
-    return ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else "")
 
 
 def frame(table: str, rows: pl.DataFrame | None = None) -> pl.DataFrame:

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator
 
 import polars as pl
 
+from stoxx_assets.errors import listed
 from stoxx_assets.importing.contents import Contents
-from stoxx_assets.importing.delivery import listed
 from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.codes import unit_of

@@ -87,9 +87,8 @@ def _add(delivery: Delivery, contents: Contents, today: date, stated: Listing, n
             continue
         held = contents.rows_of(table, delivery.security_ids) if table in _HISTORY else contents.rows(table)
         rows = new_rows(table, rows, held, delivery.name, notes)
-        marks = {"prices": remaining_marks(delivery), "shares": delivery.marks & {FUND, FETCHED}}.get(
-            table, frozenset()
-        )
+        marks_by_table = {"prices": remaining_marks(delivery), "shares": delivery.marks & {FUND, FETCHED}}
+        marks = marks_by_table.get(table, frozenset())
         if table == "shares":
             rows = _shares_of_one_kind(rows, held, FUND in marks, notes)
         for mark in sorted(marks & _STILL_ADJUSTED.keys()) if rows.height else ():

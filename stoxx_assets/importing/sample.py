@@ -29,10 +29,8 @@ def invented_ids(home: Home) -> set[str]:
 def sample_to_set_aside(home: Home, security_ids: Collection[str], notes: Notes) -> list[Path]:
     """The sample's files to move out of the way: all of them, or none if the user has built on it."""
     sample = _sample()
-    intact = [
-        name for name in sample if (home.root / name).is_file() and (home.root / name).read_bytes() == sample[name]
-    ]
     present = [name for name in sample if (home.root / name).exists()]
+    intact = [name for name in present if (path := home.root / name).is_file() and path.read_bytes() == sample[name]]
     ids = pl.read_csv(sample["inputs/securities.csv"])["security_id"]
     others = [path for path in home.inputs.rglob("*.*") if home.name_of(path) not in sample]
     is_built_on = intact != present or others or ids.is_in(list(security_ids)).any()

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from stoxx_assets.errors import StoxxError
+from stoxx_assets.errors import StoxxError, listed
 from stoxx_assets.importing.contents import Contents
-from stoxx_assets.importing.delivery import FUND, Delivery, Notes, frame, listed
+from stoxx_assets.importing.delivery import FUND, Delivery, Notes, frame
 from stoxx_assets.importing.merging import new_rows
 from stoxx_assets.readers.countries import country_code
 from stoxx_assets.readers.sources.listings import LISTINGS, Listing

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stoxx_assets.engine.arrays import Floats, Integers
+from stoxx_assets.engine.currencies import cross_rate
 from stoxx_assets.engine.rounding import LEVEL_PLACES, round_half_away, to_integers
 from stoxx_assets.engine.valuation import LARGEST_MARKET_CAP
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.intraday.start import IndexStart
-from stoxx_assets.tables.codes import unit_of
 
 
 class Priced(NamedTuple):
@@ -48,11 +48,7 @@ class Pricing:
         return Priced(prices, traded_at, fx, caps, levels)
 
     def _factors(self, rates: Floats) -> Floats:
-        """Each quote currency's conversion factors. They repeat `Rates.factor` operation for operation."""
-        per_euro = {"EUR": np.ones(len(rates)), **dict(zip(self._currencies, rates.T, strict=True))}
-        factors = np.empty((len(self._start.index.currencies), len(rates), len(self._quotes)))
-        for row, target in enumerate(self._start.index.currencies):
-            for column, source in enumerate(map(unit_of, self._quotes)):
-                cross = 1.0 if source.currency == target else per_euro[target] / per_euro[source.currency]
-                factors[row, :, column] = cross * (1 / source.per_currency)
-        return factors
+        """Conversion factors by index currency, row of `rates` and quote currency."""
+        per_euro = {"EUR": np.ones(len(rates)), **dict(zip(self._currencies, rates.T, strict=True))}.__getitem__
+        targets = self._start.index.currencies
+        return np.array([np.column_stack([cross_rate(one, to, per_euro) for one in self._quotes]) for to in targets])

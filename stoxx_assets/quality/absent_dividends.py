@@ -10,9 +10,10 @@ import polars as pl
 from stoxx_assets.engine.arrays import Dates, Flags, Integers, dates
 from stoxx_assets.engine.events import IS_PAID
 from stoxx_assets.engine.positions import Positions
+from stoxx_assets.errors import listed
 from stoxx_assets.quality.check_data import CheckData
 from stoxx_assets.quality.findings import Finding
-from stoxx_assets.quality.weights import named
+from stoxx_assets.quality.weights import NAMES_SHOWN
 from stoxx_assets.tables.quantity_checks import NO_DIVIDENDS
 
 # An annual dividend's date shifts by some weeks from year to year.
@@ -44,7 +45,8 @@ def absent_dividends(data: CheckData) -> Iterator[Finding]:
             if day >= data.first_day:
                 due[day].append(index.index.id)
     for day, ids in due.items():
-        message = f"no member of {named(sorted(ids))} pays any, so the return variants only follow the price variant"
+        names = listed(sorted(ids), NAMES_SHOWN)
+        message = f"no member of {names} pays any, so the return variants only follow the price variant"
         yield Finding(NO_DIVIDENDS, data.day(day), "dividends", message)
 
 

@@ -45,7 +45,7 @@ class Exchanges:
             self._calendars[name] = build_calendar(known, self._period, closed)
         return self._calendars[name]
 
-    def is_known_to_be_open(self, name: str, day: date) -> bool:
-        """Whether an exchange is open on a day that its calendar covers. Later, any weekday may be a holiday."""
-        calendar = self.calendar(name)
-        return calendar.is_open(day) and day <= known_period(calendar.name).last
+    def open_among(self, markets: pl.Series, day: date) -> list[str]:
+        """The markets that are known to be open on the day, sorted. Past a calendar's end, none is."""
+        calendars = {name: self.calendar(name) for name in markets.unique().sort()}
+        return [name for name, one in calendars.items() if one.is_open(day) and day <= known_period(one.name).last]

@@ -9,9 +9,10 @@ from stoxx_assets.engine.arrays import Flags, Integers, dates
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.positions import Positions
 from stoxx_assets.engine.schedule import quarterly_reviews
+from stoxx_assets.errors import listed
 from stoxx_assets.quality.check_data import CheckData
 from stoxx_assets.quality.findings import Finding
-from stoxx_assets.quality.weights import FEW_MEMBERS, Weights, named
+from stoxx_assets.quality.weights import FEW_MEMBERS, NAMES_SHOWN, Weights
 from stoxx_assets.tables.check import Certainty
 from stoxx_assets.tables.quantity_checks import MEMBERS_LOST
 
@@ -46,7 +47,7 @@ def _lost_members(data: CheckData, index: Positions, day: int) -> Iterator[Findi
         certainty = Certainty.LIKELY
     else:
         certainty = Certainty.POSSIBLE if lost >= FEW_MEMBERS else Certainty.DOUBTFUL
-    names = named([data.security_id(security) for security in dropped])
+    names = listed(map(data.security_id, dropped), NAMES_SHOWN)
     message = f"its members fall from {len(before):,} to {len(after):,}: {names} leave without a deletion"
     effects = {index.index.id: -Weights.at_close(data, index, day - 1).share_of(dropped)}
     yield Finding(MEMBERS_LOST, data.day(day), index.index.id, message, effects, certainty)

@@ -96,9 +96,7 @@ def _empty_days(data: CheckData) -> Iterator[DraftFinding]:
         securities = index.ever_held
         for day in np.flatnonzero(data.is_reported & holds.any(axis=0) & ~(is_priced[securities] & holds).any(axis=0)):
             markets = names.gather(securities[holds[:, day]])
-            open_ones = [
-                name for name in markets.unique().sort() if data.exchanges.is_known_to_be_open(name, data.day(day))
-            ]
+            open_ones = data.exchanges.open_among(markets, data.day(day))
             # A few members may be suspended, which shows in that their exchange has other closes.
             others_traded = set(names.filter(data.has_close[:, day]))
             if open_ones and (markets.is_in(open_ones).sum() >= _MANY_MEMBERS or set(open_ones) - others_traded):
@@ -122,8 +120,7 @@ def _incomplete_days(data: CheckData) -> Iterator[DraftFinding]:
         for place in np.flatnonzero((priced > 0) & (missing.sum(axis=0) * (1 - limit) > limit * priced)):
             day, lacking = int(days[place]), index.ever_held[missing[:, place]]
             markets = names.gather(lacking)
-            open_ones = [name for name in markets.unique() if data.exchanges.is_known_to_be_open(name, data.day(day))]
-            lacking = lacking[markets.is_in(open_ones).to_numpy()]
+            lacking = lacking[markets.is_in(data.exchanges.open_among(markets, data.day(day))).to_numpy()]
             if (due := len(lacking) + priced[place]) >= _MANY_MEMBERS and len(lacking) > limit * due:
                 message = f"only {priced[place]} of its {due} members on open exchanges have a close"
                 finding = Finding(DAY_INCOMPLETE, data.day(day), index.index.id, message, certainty=Certainty.CERTAIN)

@@ -135,11 +135,7 @@ def _days_in_use(data: CheckData) -> dict[str, Flags]:
 
 def stale_dividend_rates(data: CheckData) -> Iterator[Finding]:
     """Finds stale rates of the currencies that dividends are paid in, which are needed on single days."""
-    return weighed(data, _stale_dividend_rates(data))
-
-
-def _stale_dividend_rates(data: CheckData) -> Iterator[DraftFinding]:
-    paid = data.of_members(data.adjusted_prices.filter(action="dividend"))
+    paid, found = data.of_members(data.adjusted_prices.filter(action="dividend")), []
     in_sight = pl.col("ex_date").is_in(paid["ex_date"].unique().implode())
     foreign = data.market.dividends.filter(in_sight, IS_PAID, pl.col("currency").is_not_null())
     applied = paid.join(foreign.select("security_id", "ex_date", paid_in="currency"), on=["security_id", "ex_date"])
@@ -152,4 +148,5 @@ def _stale_dividend_rates(data: CheckData) -> Iterator[DraftFinding]:
             for row in np.flatnonzero(age >= data.settings.threshold(STALE_RATE)).tolist():
                 message = f"its rate is stale: a dividend of {rows['security_id'][row]} uses that of {fixed_on[row]}"
                 finding = Finding(STALE_RATE, rows["date"][row], currency, message)
-                yield DraftFinding(finding, security[row], day[row], yields[row] * _drift(age[row]))
+                found.append(DraftFinding(finding, security[row], day[row], yields[row] * _drift(age[row])))
+    return weighed(data, found)

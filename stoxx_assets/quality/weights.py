@@ -13,6 +13,7 @@ import numpy as np
 from stoxx_assets.engine.actions import GROSS
 from stoxx_assets.engine.arrays import Flags, Floats, Integers
 from stoxx_assets.engine.positions import Positions
+from stoxx_assets.errors import listed
 from stoxx_assets.quality.check_data import CheckData
 from stoxx_assets.quality.effects import BASIS_POINTS
 from stoxx_assets.quality.findings import Finding
@@ -29,7 +30,7 @@ _NARROW_WIDENING = 10
 _TAIL_WIDENING = 3
 _MINORITY = 5
 _ONE_DELIVERY = 3
-_NAMES_SHOWN = 3
+NAMES_SHOWN = 3
 
 
 class Outliers(NamedTuple):
@@ -139,11 +140,6 @@ def certainty_of_jump(ratio: float) -> Certainty:
     return Certainty.POSSIBLE if fold(ratio) >= _RARE_JUMP else Certainty.DOUBTFUL
 
 
-def named(names: Sequence[str]) -> str:
-    rest = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(names[:_NAMES_SHOWN]) + rest
-
-
 def by_fault(suspects: Sequence[Suspect]) -> Iterator[list[Suspect]]:
     """Groups the suspects by fault: several that are off alike on one day come from one delivery."""
 
@@ -162,6 +158,7 @@ def weighed(data: CheckData, index: Positions, fault: Sequence[Suspect]) -> Find
     effect = weights.misplaced(np.array([one.security for one in fault]), np.array([one.ratio for one in fault]))
     is_ordinary = len(weights.members) <= FEW_MEMBERS and max(fold(one.ratio) for one in fault) < WRONG_UNIT
     certainty = Certainty.DOUBTFUL if is_ordinary else min((one.certainty for one in fault), key=list(Certainty).index)
-    likewise = f"; likewise {named([data.security_id(one.security) for one in others])}" if others else ""
+    names = [data.security_id(one.security) for one in others]
+    likewise = f"; likewise {listed(names, NAMES_SHOWN)}" if others else ""
     subject, effects = data.security_id(first.security), {index.index.id: effect}
     return Finding(first.check, data.day(first.day), subject, first.message + likewise, effects, certainty)

@@ -98,8 +98,7 @@ def _repeated(data: CheckData, group: _Group) -> DraftFinding | None:
         return None
     # Many vendors repeat the last close on an exchange's holiday.
     markets = data.exchanges.names.gather(securities)
-    open_ones = [name for name in markets.unique() if data.exchanges.is_known_to_be_open(name, data.day(day))]
-    due = securities[markets.is_in(open_ones).to_numpy()]
+    due = securities[markets.is_in(data.exchanges.open_among(markets, data.day(day))).to_numpy()]
     still = due[data.closes.close[due, day] == data.closes.close[due, day - 1]]
     is_known = ~np.isnan(recent)
     chance = (((recent == 1).sum() + 1) / (is_known.sum() + 2)) ** len(still)

@@ -71,8 +71,7 @@ def restatement_summary(table_name: str, changes: pl.DataFrame) -> str:
     text = f"{changes.height:,} row(s) of {table_name} change for {indices}, {days}."
     both = changes.drop_nulls(["old_level", "new_level"])
     if both.height:
-        row = both.sort((pl.col("new_level") - pl.col("old_level")).abs(), descending=True, maintain_order=True).row(
-            0, named=True
-        )
+        size = (pl.col("new_level") - pl.col("old_level")).abs()
+        row = both.sort(size, descending=True, maintain_order=True).row(0, named=True)
         text += " The largest change is from {old_level} to {new_level}, for {index_id} on {date}.".format_map(row)
     return text

@@ -56,8 +56,8 @@ def parents_first(indices: Collection[IndexDefinition]) -> list[IndexDefinition]
 def ancestry(index: IndexDefinition, by_id: Mapping[str, IndexDefinition]) -> list[str]:
     """The ids from the index up to its last known ancestor, or to the first that comes twice."""
     line = [index.id]
-    while index.review and index.review.parent in by_id and len(set(line)) == len(line):
-        index = by_id[index.review.parent]
+    while index.review and (parent := by_id.get(index.review.parent or "")) and len(set(line)) == len(line):
+        index = parent
         line.append(index.id)
     return line
 

@@ -11,12 +11,7 @@ import polars as pl
 from stoxx_assets.analytics.adtv import LONGEST_PERIOD, TRADE_COLUMNS, security_adtv
 from stoxx_assets.analytics.dps import security_dps
 from stoxx_assets.analytics.restatement import RESTATING_ACTIONS, Restatements
-from stoxx_assets.analytics.snapshot import (
-    closing_prices,
-    place_of_close,
-    security_of,
-    trailing_months,
-)
+from stoxx_assets.analytics.snapshot import closing_prices, place_of_close, security_of, trailing_months
 from stoxx_assets.analytics.windows import DAYS_A_YEAR
 from stoxx_assets.engine.actions import ACTIONS, GROSS
 from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dated_keys, dates, floats

@@ -4,17 +4,10 @@ import re
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    ModelWrapValidatorHandler,
-    ValidationError,
-    field_validator,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, ModelWrapValidatorHandler, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails, InitErrorDetails
+
+from stoxx_assets.settings.section import PrivateSection
 
 AlertSeverity = Literal["block", "warn"]
 WebhookFormat = Literal["slack", "teams", "json"]
@@ -51,11 +44,7 @@ _Address = Annotated[str, _matching(r"[\w.+'=-]+@[\w.-]+", "a bare mail address 
 _Host = Annotated[str, _matching(r"[\w.-]+|[\da-fA-F]*:[\da-fA-F]*:[\da-fA-F:]+", "a host such as mail.example.com")]
 
 
-class _Part(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
-
-
-class WebhookSettings(_Part):
+class WebhookSettings(PrivateSection):
     """One `[[alerts.webhooks]]` section."""
 
     url_variable: _Variable
@@ -63,7 +52,7 @@ class WebhookSettings(_Part):
     minimum_severity: AlertSeverity = "warn"
 
 
-class SmtpSettings(_Part):
+class SmtpSettings(PrivateSection):
     """The `[alerts.smtp]` section."""
 
     host: _Host
@@ -90,7 +79,7 @@ class SmtpSettings(_Part):
         return self
 
 
-class AlertSettings(_Part):
+class AlertSettings(PrivateSection):
     """The `[alerts]` section."""
 
     ui_url: str | None = None

@@ -2,7 +2,9 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
+
+from stoxx_assets.settings.section import PrivateSection
 
 POSTGRES_PASSWORD, REDIS_PASSWORD = "STOXX_POSTGRES_PASSWORD", "STOXX_REDIS_PASSWORD"
 
@@ -11,11 +13,7 @@ _Name = Annotated[str, Field(pattern=r"^[A-Za-z_][A-Za-z0-9_]{0,62}$")]
 _Port = Annotated[int, Field(ge=1, le=65535)]
 
 
-class _Part(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
-
-
-class PostgresSettings(_Part):
+class PostgresSettings(PrivateSection):
     """The `[cluster.postgres]` section."""
 
     host: _Host = "127.0.0.1"
@@ -28,7 +26,7 @@ class PostgresSettings(_Part):
         return f"Postgres at {self.host}:{self.port}"
 
 
-class RedisSettings(_Part):
+class RedisSettings(PrivateSection):
     """The `[cluster.redis]` section."""
 
     host: _Host = "127.0.0.1"
@@ -40,7 +38,7 @@ class RedisSettings(_Part):
         return f"Redis at {self.host}:{self.port}"
 
 
-class ClusterSettings(_Part):
+class ClusterSettings(PrivateSection):
     """The `[cluster]` section."""
 
     enabled: bool = True

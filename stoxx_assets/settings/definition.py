@@ -5,9 +5,10 @@ from datetime import date
 from typing import Annotated, Any, Literal, Self, get_args
 
 import polars as pl
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints, model_validator
+from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
 from stoxx_assets.settings.review_rules import ReviewRules
+from stoxx_assets.settings.section import Section
 from stoxx_assets.tables.codes import MINOR_UNITS, Variant
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
 
@@ -32,15 +33,11 @@ def _safe_in_file_names(index_id: str) -> str:
     return index_id
 
 
-class IndexDefinition(BaseModel):
+class IndexDefinition(Section):
     """One index. Its keys are those of the TOML file."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
     id: Annotated[
-        str,
-        StringConstraints(strip_whitespace=True, min_length=1, max_length=100),
-        AfterValidator(_safe_in_file_names),
+        str, StringConstraints(strip_whitespace=True, min_length=1, max_length=100), AfterValidator(_safe_in_file_names)
     ]
     name: str
     weighting: Literal["market_cap", "price"]
@@ -55,7 +52,7 @@ class IndexDefinition(BaseModel):
     dividend_points: Literal["annual", "quarterly"] | None = None
     distribution_points: bool = False
     benchmark: str | None = None
-    reference: dict[str, str] = {}
+    reference: dict[str, str] = Field(default_factory=dict)
     review: ReviewRules | None = None
 
     @model_validator(mode="before")
@@ -115,17 +112,8 @@ class IndexDefinition(BaseModel):
 def definitions_frame(definitions: Mapping[str, IndexDefinition]) -> pl.DataFrame:
     """The rows of `index_definitions`, from definitions by file."""
     rows = [
-        (
-            index.id,
-            index.name,
-            index.calendar_key,
-            index.base_date,
-            index.main_currency,
-            index.model_dump_json(),
-            file,
-            1,
-        )
-        for file, index in definitions.items()
+        (one.id, one.name, one.calendar_key, one.base_date, one.main_currency, one.model_dump_json(), file, 1)
+        for file, one in definitions.items()
     ]
     return pl.DataFrame(rows, schema=INDEX_DEFINITIONS.schema, orient="row")
 

@@ -3,8 +3,9 @@
 from datetime import time
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, Field
 
+from stoxx_assets.settings.section import Section
 from stoxx_assets.tables.intraday import MARK_SECONDS
 
 Region = Literal["europe", "americas", "asia_pacific", "global"]
@@ -19,11 +20,7 @@ def _on_a_mark(moment: time) -> time:
 _Mark = Annotated[time, AfterValidator(_on_a_mark)]
 
 
-class _Part(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class IndexHours(_Part):
+class IndexHours(Section):
     """One index's own hours. What is left out follows from the region."""
 
     region: Region | None = None
@@ -33,7 +30,7 @@ class IndexHours(_Part):
     open_quotation_by: _Mark | None = None
 
 
-class IntradaySettings(_Part):
+class IntradaySettings(Section):
     """The `[intraday]` section."""
 
     max_price_move: Annotated[float, Field(gt=0)] = 0.25
@@ -41,4 +38,4 @@ class IntradaySettings(_Part):
     confirming_ticks: Annotated[int, Field(ge=1)] = 3
     snapshots: tuple[_Mark, ...] = ()
     sort_files: bool = False
-    indices: dict[str, IndexHours] = {}
+    indices: dict[str, IndexHours] = Field(default_factory=dict)

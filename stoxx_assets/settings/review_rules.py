@@ -4,7 +4,9 @@ import re
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from stoxx_assets.settings.section import Section
 
 ILLIQUID_DAYS = 10  # Calculation Guide 8.6.1
 
@@ -39,10 +41,8 @@ _Fraction = Annotated[float, Field(gt=0, le=1, strict=True)]
 _Rank = Annotated[int, Field(gt=0, strict=True)]
 
 
-class ReviewRules(BaseModel):
+class ReviewRules(Section):
     """The rules that select and weight an index's members. The keys are those of `[review]`."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     parent: str | None = None
     countries: Annotated[tuple[_Country, ...], AfterValidator(_not_empty)] | None = None

@@ -6,20 +6,17 @@ from difflib import get_close_matches
 from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import Field, field_validator
 
 from stoxx_assets.settings.alerts import AlertSettings
 from stoxx_assets.settings.cluster import ClusterSettings
 from stoxx_assets.settings.intraday import IntradaySettings
+from stoxx_assets.settings.section import Section
 from stoxx_assets.tables.check import Certainty, Check, Severity
 from stoxx_assets.tables.checks import CHECKS
 
 
-class _Part(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class ScheduleSettings(_Part):
+class ScheduleSettings(Section):
     """The `[schedule]` section: when the daily run starts, and how long it waits for data."""
 
     enabled: bool = True
@@ -37,7 +34,7 @@ class ScheduleSettings(_Part):
             raise ValueError(f"must be a time zone such as Europe/Berlin, not {name!r}") from None
 
 
-class SensorSettings(_Part):
+class SensorSettings(Section):
     """The `[sensor]` section: how changed files start a run."""
 
     enabled: bool = True
@@ -46,14 +43,14 @@ class SensorSettings(_Part):
     retry_seconds: Annotated[int, Field(ge=1)] = 300
 
 
-class CheckSettings(_Part):
+class CheckSettings(Section):
     """A home's own severity and threshold for one check."""
 
     severity: Severity | None = None
     threshold: Annotated[float, Field(gt=0)] | None = None
 
 
-class BlockingSettings(_Part):
+class BlockingSettings(Section):
     """The effect on an index, in basis points, from which a finding of each certainty blocks."""
 
     certain_bp: Annotated[float, Field(gt=0)] = 1
@@ -65,18 +62,18 @@ class BlockingSettings(_Part):
         return {**limits, Certainty.POSSIBLE: self.possible_bp}.get(certainty, math.inf)
 
 
-class RestatementSettings(_Part):
+class RestatementSettings(Section):
     """The `[restatements]` section."""
 
     require_approval: bool = False
 
 
-class Settings(_Part):
+class Settings(Section):
     """All sections of `stoxx.toml`."""
 
     schedule: ScheduleSettings = ScheduleSettings()
     sensor: SensorSettings = SensorSettings()
-    checks: dict[str, CheckSettings] = {}
+    checks: dict[str, CheckSettings] = Field(default_factory=dict)
     blocking: BlockingSettings = BlockingSettings()
     restatements: RestatementSettings = RestatementSettings()
     alerts: AlertSettings = AlertSettings()

@@ -122,10 +122,7 @@ class SentStep:
         ]
 
     def revoke(self) -> None:
-        """Gives up the step.
-
-        If it is waiting it never starts; if it has started, its one transaction runs to its end.
-        """
+        """Gives up the step. A waiting one never starts, and a started one runs to the end of its transaction."""
         self._is_revoked = True
 
     def _follow(self, state: TicketState) -> None:

@@ -8,22 +8,14 @@ from itertools import groupby
 from json import dumps
 
 import sqlalchemy as db
-from dagster import (
-    AssetKey,
-    DagsterEventType,
-    EventLogEntry,
-    MetadataValue,
-)
+from dagster import AssetKey, DagsterEventType, EventLogEntry, MetadataValue
 from dagster._core.definitions.asset_checks.asset_check_evaluation import AssetCheckEvaluationPlanned
 from dagster._core.definitions.data_version import (
     CODE_VERSION_TAG,
     INPUT_DATA_VERSION_TAG_PREFIX,
     INPUT_EVENT_POINTER_TAG_PREFIX,
 )
-from dagster._core.events import (
-    AssetMaterializationPlannedData,
-    StepMaterializationData,
-)
+from dagster._core.events import AssetMaterializationPlannedData, StepMaterializationData
 from dagster._core.storage.event_log import SqlEventLogStorage
 from dagster._core.storage.event_log.schema import AssetEventTagsTable, SqlEventLogStorageTable
 
@@ -129,11 +121,7 @@ class RangeEventLog(SqlEventLogStorage):
                     AssetEventTagsTable.insert().from_select(
                         ["event_id", "asset_key", "event_timestamp", "key", "value"],
                         db.select(
-                            events.c.id,
-                            events.c.asset_key,
-                            events.c.timestamp,
-                            db.literal(tag),
-                            db.literal(value),
+                            events.c.id, events.c.asset_key, events.c.timestamp, db.literal(tag), db.literal(value)
                         ).where(is_new),
                     )
                 )

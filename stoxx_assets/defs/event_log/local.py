@@ -6,9 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dagster import DagsterEventType, DagsterInstance, DagsterRun, DefaultRunLauncher, EventLogEntry
-from dagster._core.events import (
-    DagsterEventBatchMetadata,
-)
+from dagster._core.events import DagsterEventBatchMetadata
 from dagster._core.instance import InstanceRef
 from dagster._core.launcher import CheckRunHealthResult, WorkerStatus
 from dagster._serdes import ConfigurableClassData

@@ -23,10 +23,8 @@ def move_of(day: IndexDay, variant: Variant) -> Move:
     members = valuation.members(TODAY)
     today = np.full(len(members), TODAY)
     series = day.index.calculated_variants.index(variant), currency
-    opening, closing = (
-        valuation.opening_values(members, today)[series],
-        valuation.closing_values(members, today)[series],
-    )
+    opening = valuation.opening_values(members, today)[series]
+    closing = valuation.closing_values(members, today)[series]
     if np.isnan(opening + closing).any():
         raise StoxxError(f"The present inputs lack a price or rate of {day.day}. `stoxx run` renews the day.")
     rate_ratio = valuation.fx(members, np.full(len(members), EVE))[currency] / valuation.fx(members, today)[currency]

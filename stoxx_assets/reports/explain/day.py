@@ -21,13 +21,7 @@ from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.states import StoredTables
 from stoxx_assets.tables.inputs import COMPOSITIONS, INDEX_DEFINITIONS
-from stoxx_assets.tables.results import (
-    ADJUSTED_PRICES,
-    DIVIDEND_CORRECTIONS,
-    DIVISORS,
-    HOLDINGS,
-    INDEX_LEVELS,
-)
+from stoxx_assets.tables.results import ADJUSTED_PRICES, DIVIDEND_CORRECTIONS, DIVISORS, HOLDINGS, INDEX_LEVELS
 from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
 from stoxx_assets.tables.table import Table
 

@@ -198,18 +198,10 @@ def correction_causes(day: IndexDay, variants: Sequence[str]) -> Iterator[tuple[
         of_variant = {row["variant"]: row for row in rows.iter_rows(named=True)}
         calculations = {one: _correction_numbers(of_variant[one]) for one in variants if one in of_variant}
         what = f"corrected from {figure(old)} to {figure(new)}" if new else f"of {figure(old)} cancelled"
-        yield (
-            security_id,
-            Cause(
-                DIVIDEND_CORRECTION,
-                f"Dividend {what}, ex {ex_date}",
-                "8.7",
-                source_of(last_row(matching.slice(repeat, 1))),
-                "market cap change = (old - new amount, after tax and per present share) * quantity * rate",
-                shared_calculations(calculations),
-                ["Earlier levels stay as they are."],
-            ),
-        )
+        text, source = f"Dividend {what}, ex {ex_date}", source_of(last_row(matching.slice(repeat, 1)))
+        formula = "market cap change = (old - new amount, after tax and per present share) * quantity * rate"
+        lines, notes = shared_calculations(calculations), ["Earlier levels stay as they are."]
+        yield security_id, Cause(DIVIDEND_CORRECTION, text, "8.7", source, formula, lines, notes)
 
 
 def _correction_numbers(row: Row) -> tuple[str, float]:

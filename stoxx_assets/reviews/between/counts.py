@@ -1,6 +1,6 @@
 """When reported shares and free floats take effect (8.2), those after a tender offer among them (8.3.1)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from itertools import groupby
@@ -148,7 +148,8 @@ class Counts:
     def _applied_free_float(self, known: date) -> float:
         until = self._timetable.outside_review_week(self._timetable.after_notice(known))
         figures = [_figures(count)[1] for count in self._stated[: self._stated_so_far]]
-        figures += _reported_free_floats(self._changes, until)
+        due = (one for one in self._changes if one.effective <= until)
+        figures += [_Figure(one.known, True, one.free_float) for one in due if one.free_float]
         return max(reversed(figures), key=lambda figure: figure[:2]).value
 
     def _catch_up(self, day: date) -> None:
@@ -159,7 +160,3 @@ class Counts:
 
 def _figures(count: StatedCount) -> tuple[_Figure, _Figure]:
     return _Figure(count.effective, False, count.shares), _Figure(count.effective, False, count.free_float)
-
-
-def _reported_free_floats(changes: Sequence[Change], until: date) -> list[_Figure]:
-    return [_Figure(one.known, True, one.free_float) for one in changes if one.free_float and one.effective <= until]

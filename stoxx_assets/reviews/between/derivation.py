@@ -28,13 +28,7 @@ from stoxx_assets.reviews.between.suspensions import suspension_changes
 from stoxx_assets.reviews.between.takeovers import Takeover
 from stoxx_assets.reviews.between.timetable import Timetable
 from stoxx_assets.reviews.between.trade_days import TradeDays
-from stoxx_assets.tables.facts import (
-    REPORTED_SHARES,
-    SCHEDULED_CHANGES,
-    SECTOR_CHANGES,
-    TAKEOVERS,
-    TRADING_EVENTS,
-)
+from stoxx_assets.tables.facts import REPORTED_SHARES, SCHEDULED_CHANGES, SECTOR_CHANGES, TAKEOVERS, TRADING_EVENTS
 
 # Of the facts of one day, an offer's result comes before the report that repeats its free float.
 _ORDER_IN_A_DAY = (TAKEOVERS, REPORTED_SHARES, SECTOR_CHANGES, TRADING_EVENTS)
