@@ -17,6 +17,11 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Dates = NDArray[np.datetime64]
+DayNumbers = NDArray[np.int32]
+"""Dates as days since 1970."""
+
+CACHED_ROWS = 1 << 16
+"""Millions of rows are worked through in slices of so many, whose intermediate arrays stay in the processor's cache."""
 
 _Rows = TypeVar("_Rows", pl.Series, pl.DataFrame)
 
@@ -30,7 +35,7 @@ def dates(frame: pl.DataFrame, column: str = "date") -> Dates:
     return frame[column].to_numpy()
 
 
-def day_numbers(column: pl.Series) -> NDArray[np.int32]:
+def day_numbers(column: pl.Series) -> DayNumbers:
     """Returns a column of dates, none of them missing, as days since 1970."""
     return column.to_physical().to_numpy()
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from stoxx_assets.engine.arrays import Dates, Floats, Integers, day_numbers, floats
+from stoxx_assets.engine.arrays import CACHED_ROWS, Dates, DayNumbers, Floats, Integers, day_numbers, floats
 from stoxx_assets.engine.places import Places
 
 NEVER_TRADED = np.iinfo(np.int32).min
@@ -21,7 +20,7 @@ class Closes:
     days: Dates
     close: Floats
     """The last close on or before the day, which is NaN before the first trade."""
-    traded_on: NDArray[np.int32]
+    traded_on: DayNumbers
     """The date of that close in days since 1970, or `NEVER_TRADED`."""
 
     def security_of(self, frame: pl.DataFrame) -> Integers:
@@ -38,25 +37,35 @@ def last_closes(raw_prices: pl.DataFrame, securities: pl.DataFrame, days: Dates)
 
     `raw_prices` may be in any order, and must reach back to each security's last trade on or before the first day.
     """
-    places, trade_date = Places(securities["security_id"]), day_numbers(raw_prices["date"])
-    # A trade is one number, with its date above its row, so that the larger of two is the later.
-    trade = trade_date.astype(np.int64) << 32
-    trade += np.arange(1, raw_prices.height + 1, dtype=np.uint32)
-    # Row 0 stands for no trade, and a spare last column takes the trades after the last day.
-    latest = np.full((securities.height, len(days) + 1), np.int64(NEVER_TRADED) << 32)
-    cell = places.of(raw_prices["security_id"]) * latest.shape[1] + _first_day_from(trade_date, days)
-    np.maximum.at(latest.ravel(), cell, trade)
-    latest = np.maximum.accumulate(latest, axis=1, out=latest)[:, :-1]
-
-    close = np.append(np.nan, floats(raw_prices, "close")).take(latest.astype(np.uint32))
-    traded_on = (latest >> 32).astype(np.int32)
+    places, day_number = Places(securities["security_id"]), days.astype(np.int32)
+    security = places.encoded(raw_prices["security_id"], strict=True).to_physical()
+    # A trade counts from the first day on or after its date. A spare last column takes those after the last day.
+    day_of_date = np.searchsorted(day_number, np.arange(day_number[0], day_number[-1] + 2))
+    shape = securities.height, len(days) + 1
+    close, traded_on = np.full(shape, np.nan), np.full(shape, NEVER_TRADED, dtype=np.int32)
+    for rows in raw_prices.with_columns(security).iter_slices(CACHED_ROWS):
+        trade_date = day_numbers(rows["date"])
+        day = day_of_date.take(trade_date - day_number[0], mode="clip")
+        cell = rows["security_id"].to_numpy().astype(np.int64) * shape[1] + day
+        _scatter(close.ravel(), traded_on.ravel(), cell, floats(rows, "close"), trade_date)
+    _fill_forward(close, traded_on)
     # Several stages share these.
     close.flags.writeable = traded_on.flags.writeable = False
-    return Closes(securities, places, days, close, traded_on)
+    return Closes(securities, places, days, close[:, :-1], traded_on[:, :-1])
 
 
-def _first_day_from(trade_date: NDArray[np.int32], days: Dates) -> Integers:
-    """Returns the place of the first day on or after each date. Each date of the span is searched for only once."""
-    numbers = days.astype(np.int64)
-    day_of_date = np.searchsorted(numbers, np.arange(numbers[0], numbers[-1] + 2))
-    return day_of_date.take(trade_date - numbers[0], mode="clip")
+def _scatter(close: Floats, traded_on: DayNumbers, cell: Integers, price: Floats, trade_date: DayNumbers) -> None:
+    """Enters trades in their cells of the flattened matrices. Of several trades in one cell, the latest stays."""
+    np.maximum.at(traded_on, cell, trade_date)
+    is_latest = traded_on[cell] == trade_date
+    close[cell[is_latest]] = price[is_latest]
+
+
+def _fill_forward(close: Floats, traded_on: DayNumbers) -> None:
+    """Gives each cell without a trade the values of the last cell before it in its row that has one."""
+    gaps = np.flatnonzero(traded_on == NEVER_TRADED)
+    gaps = gaps[gaps % close.shape[1] > 0]
+    starts_run = np.diff(gaps, prepend=-1) > 1
+    source = np.maximum.accumulate(np.where(starts_run, gaps - 1, 0))
+    for matrix in (close.ravel(), traded_on.ravel()):
+        matrix[gaps] = matrix[source]

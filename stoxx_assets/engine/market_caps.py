@@ -5,7 +5,7 @@ cap is the sum of its lots.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from stoxx_assets.engine.valuation import LARGEST_MARKET_CAP, Valuation
 from stoxx_assets.errors import StoxxError
 
 # Most quantities change once a quarter, so in a month few lots are idle.
-_DAYS_AT_ONCE = 24
+_DAYS_AT_ONCE = 32
 _UNKNOWN, _TOO_LARGE = -1, -2
 
 
@@ -58,11 +58,7 @@ def _value_together(valuations: Sequence[Valuation]) -> Integers:
     first = valuations[0]
     lots, lots_of_index = _distinct([valuation.lots() for valuation in valuations])
     caps = np.zeros((len(valuations), len(first.index.currencies), len(first.days)), dtype=np.int64)
-    for start in range(0, len(first.days), _DAYS_AT_ONCE):
-        days = slice(start, min(start + _DAYS_AT_ONCE, len(first.days)))
-        is_alive = (lots.first_day < days.stop) & (lots.end_day > days.start)
-        alive, place = lots.at(is_alive), is_alive.cumsum() - 1
-        members = [place[own[is_alive[own]]] for own in lots_of_index]
+    for days, alive, members in _by_month(slice(0, len(first.days)), lots, lots_of_index):
         day = np.arange(days.start, days.stop)
         is_held = (alive.first_day[:, np.newaxis] <= day) & (day < alive.end_day[:, np.newaxis])
         prices, quote = first.prices.gross[alive.security, days], first.quote_currency_of[alive.security]
@@ -70,6 +66,22 @@ def _value_together(valuations: Sequence[Valuation]) -> Integers:
             values = np.where(is_held, prices * alive.quantity[:, np.newaxis] * rates[quote, days], 0)
             caps[:, currency, days] = _sums(values, members)
     return caps
+
+
+def _by_month(days: slice, lots: Lots, members: list[Integers]) -> Iterator[tuple[slice, Lots, list[Integers]]]:
+    """Cuts the days into short spans, each with the lots alive in it and each index's places among those.
+
+    It halves them again and again, so that a long history does not go through all its lots for every month.
+    """
+    is_alive = (lots.first_day < days.stop) & (lots.end_day > days.start)
+    lots, place = lots.at(is_alive), is_alive.cumsum() - 1
+    members = [place[own[is_alive[own]]] for own in members]
+    if days.stop - days.start <= _DAYS_AT_ONCE:
+        yield days, lots, members
+    else:
+        middle = (days.start + days.stop) // 2
+        yield from _by_month(slice(days.start, middle), lots, members)
+        yield from _by_month(slice(middle, days.stop), lots, members)
 
 
 def _sums(values: Floats, members: Sequence[Integers]) -> Integers:

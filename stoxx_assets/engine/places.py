@@ -21,9 +21,9 @@ class Places:
     def by_text(self) -> dict[str, int]:
         return {text: place for place, text in enumerate(self._among.to_list())}
 
-    def encoded(self, texts: pl.Series) -> pl.Series:
-        """Returns the texts as an Enum of the list, whose codes are their places. Any other text becomes null."""
-        return texts.cast(pl.Enum(self._among), strict=False)
+    def encoded(self, texts: pl.Series, *, strict: bool = False) -> pl.Series:
+        """Returns the texts as an Enum whose codes are their places. Any other text is null, or raises if `strict`."""
+        return texts.cast(pl.Enum(self._among), strict=strict)
 
     def find(self, texts: pl.Series) -> NDArray[np.int64]:
         """Returns the place of each text, or -1 for one that is not in the list. The texts may be an Enum."""

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import Floats, Integers, floats, numbers
+from stoxx_assets.engine.arrays import CACHED_ROWS, Floats, Integers, floats, numbers
 
 INPUT_PLACES = 7
 FREE_FLOAT_PLACES = 4
@@ -56,11 +56,13 @@ def _is_rounded(column: pl.Series, places: int) -> bool:
     """Returns whether rounding would change nothing. That holds for most input, and is much quicker to find out."""
     if column.null_count() == len(column):
         return True
-    values, scale = column.to_numpy(), 10.0**places
-    rounded = values * scale
-    np.rint(rounded, out=rounded)
-    rounded /= scale
-    return np.array_equal(rounded, values) and rounded.max() * scale < _EXACT_BELOW
+    scale = 10.0**places
+    for start in range(0, len(column), CACHED_ROWS):
+        values = column.slice(start, CACHED_ROWS).to_numpy()
+        scaled = np.rint(values * scale)
+        if not (np.array_equal(scaled / scale, values) and values.max() * scale < _EXACT_BELOW):
+            return False
+    return True
 
 
 def _as_decimal(values: Floats) -> Floats:

@@ -28,5 +28,16 @@ def has_unique_keys(rows: pl.DataFrame, key: Sequence[str]) -> bool:
     Different hashes prove different keys ten times faster than comparing the keys, which only a tie calls for.
     """
     keys = rows[list(key)]
+    if keys.dtypes == [pl.Date, pl.Enum] and keys.height and not any(column.has_nulls() for column in keys):
+        return _filled_cells(*keys) == keys.height
     hashes = np.sort(keys.hash_rows().to_numpy())
     return not ((hashes[1:] == hashes[:-1]).any() and keys.is_duplicated().any())
+
+
+def _filled_cells(days: pl.Series, ids: pl.Series) -> int:
+    """Counts the cells that rows fill in a matrix of ids by days, which for millions of prices is quicker still."""
+    day, code = days.to_physical().to_numpy(), ids.to_physical().to_numpy()
+    day = day - day.min()
+    is_filled = np.zeros((int(code.max()) + 1, day.max() + 1), dtype=bool)
+    is_filled[code, day] = True
+    return int(np.count_nonzero(is_filled))
