@@ -5,13 +5,17 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property, partial
 
+import numpy as np
 import polars as pl
 
 from stoxx_assets.analytics.adtv import TRADE_COLUMNS
+from stoxx_assets.analytics.snapshot import place_of_close
 from stoxx_assets.calculation.adjusted_market import AdjustedMarket
-from stoxx_assets.calculation.past import past_prices, span_of
+from stoxx_assets.calculation.past import span_of
 from stoxx_assets.calculation.tables import rows_in_force, stacked
+from stoxx_assets.engine.arrays import DayNumbers
 from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.engine.closes import last_closes
 from stoxx_assets.engine.events import STEP_ORDER
 from stoxx_assets.engine.raw_prices import with_text_ids
 from stoxx_assets.engine.variant_prices import VariantPrices
@@ -91,14 +95,29 @@ class _Records:
 
     @cached_property
     def trades(self) -> pl.DataFrame:
-        return with_text_ids(rows_in_force(self._adjusted.tables, RAW_PRICES, span_of(self._days), TRADE_COLUMNS))
+        return with_text_ids(self._raw_prices)
+
+    def last_trades(self, day: date) -> DayNumbers:
+        return self._traded_on[:, place_of_close(self._days, np.array([day], dtype="datetime64[D]"))[0]]
 
     @cached_property
     def prices(self) -> VariantPrices:
         adjusted = self._adjusted
         if not adjusted.has_past:
             return adjusted.prices
-        return past_prices(adjusted.so_far, adjusted.market, self._calendar, self._days)
+        steps = rows_in_force(adjusted.so_far, ADJUSTED_PRICES, span_of(self._days), calendar=self._calendar)
+        return VariantPrices(last_closes(self._raw_prices, adjusted.market.securities, self._days), steps)
+
+    @cached_property
+    def _raw_prices(self) -> pl.DataFrame:
+        return rows_in_force(self._adjusted.tables, RAW_PRICES, span_of(self._days), TRADE_COLUMNS)
+
+    @cached_property
+    def _traded_on(self) -> DayNumbers:
+        is_trade, closes = self._raw_prices["volume"].ne_missing(0), self.prices.closes
+        if not is_trade.all():
+            closes = last_closes(self._raw_prices.filter(is_trade), closes.securities, self._days)
+        return closes.traded_on
 
     @cached_property
     def share_counts(self) -> pl.DataFrame:

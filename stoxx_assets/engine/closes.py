@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.arrays import CACHED_ROWS, Dates, DayNumbers, Floats, Integers, day_numbers, floats
+from stoxx_assets.engine.arrays import CACHED_ROWS, Dates, DayNumbers, Floats, Integers, floats
 from stoxx_assets.engine.places import Places
 
 NEVER_TRADED = np.iinfo(np.int32).min
@@ -39,12 +39,13 @@ def last_closes(raw_prices: pl.DataFrame, securities: pl.DataFrame, days: Dates)
     """
     places, day_number = Places(securities["security_id"]), days.astype(np.int32)
     security = places.encoded(raw_prices["security_id"], strict=True).to_physical()
+    trades = pl.DataFrame([security, raw_prices["date"].to_physical(), raw_prices["close"]])
     # A trade counts from the first day on or after its date. A spare last column takes those after the last day.
     day_of_date = np.searchsorted(day_number, np.arange(day_number[0], day_number[-1] + 2))
     shape = securities.height, len(days) + 1
     close, traded_on = np.full(shape, np.nan), np.full(shape, NEVER_TRADED, dtype=np.int32)
-    for rows in raw_prices.with_columns(security).iter_slices(CACHED_ROWS):
-        trade_date = day_numbers(rows["date"])
+    for rows in trades.iter_slices(CACHED_ROWS):
+        trade_date = rows["date"].to_numpy()
         day = day_of_date.take(trade_date - day_number[0], mode="clip")
         cell = rows["security_id"].to_numpy().astype(np.int64) * shape[1] + day
         _scatter(close.ravel(), traded_on.ravel(), cell, floats(rows, "close"), trade_date)

@@ -212,12 +212,16 @@ class _Portfolio:
     def _recompose(
         self, listed: Integers, weighting_factor: Floats, cap_factor: Floats, untraded: Integers, joining: Integers
     ) -> Integers:
-        omitted = np.setdiff1d(np.flatnonzero(self.status != LEFT), listed, assume_unique=True)
-        self._remove(np.setdiff1d(omitted, untraded))
-        self.status[np.intersect1d(omitted, untraded)] = TEMPORARY
+        is_omitted = self.status != LEFT
+        is_omitted[listed] = False
+        omitted, staying = np.flatnonzero(is_omitted), untraded[is_omitted[untraded]]
+        is_omitted[staying] = False
+        self._remove(np.flatnonzero(is_omitted))
+        self.status[staying] = TEMPORARY
         # A line that joins today takes its parent's cap factor later in the day.
-        new = np.setdiff1d(listed[self.status[listed] == LEFT], joining)
-        self.status[listed], self.cap_factor[new] = MEMBER, 1.0
+        is_new = self.status == LEFT
+        is_new[joining] = False
+        self.status[listed], self.cap_factor[listed[is_new[listed]]] = MEMBER, 1.0
         for present, stated in ((self.weighting_factor, weighting_factor), (self.cap_factor, cap_factor)):
             present[listed] = np.where(np.isnan(stated), present[listed], stated)
         return np.concatenate([omitted, listed])

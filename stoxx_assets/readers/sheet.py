@@ -46,8 +46,8 @@ class Sheet:
     @classmethod
     def of_frame(cls, frame: pl.DataFrame, file: str, stem: str | None = None) -> Self:
         columns = [column for column in frame.get_columns() if column.name != ROW]
-        cells = pl.DataFrame([column.alias(str(place)) for place, column in enumerate(columns)])
-        cells = cells.with_row_index(ROW, 1)[[*cells.columns, ROW]]
+        row_numbers = pl.int_range(1, frame.height + 1, eager=True).alias(ROW)
+        cells = pl.DataFrame([*(column.alias(str(place)) for place, column in enumerate(columns)), row_numbers])
         return cls(file, stem, Medium.FRAME, [column.name for column in columns], cells, usual={"decimal": "."})
 
     @cached_property

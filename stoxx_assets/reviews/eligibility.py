@@ -8,6 +8,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from stoxx_assets.engine.arrays import rows_where
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.market import Market
 from stoxx_assets.reviews.between.suspensions import SECTION as SUSPENSION_SECTION
@@ -41,7 +42,7 @@ def _day_of_decision(timetable: Timetable, known: date, effective: date) -> date
 
 def due_for_deletion(market: Market, deletions: pl.DataFrame, close: date) -> set[str]:
     """The stocks whose deletion is announced by the close and still to come. `deletions` are the announced ones."""
-    announced = deletions.filter(pl.col("announced_date") <= close, pl.col("ex_date") > close)
+    announced = rows_where(deletions, (pl.col("announced_date") <= close) & (pl.col("ex_date") > close))
     due = set(announced["security_id"])
     if market.trading_events.is_empty() and market.takeovers.is_empty():
         return due
@@ -63,21 +64,13 @@ def _closing_deals(market: Market, close: date) -> pl.DataFrame:
     return latest.filter(pl.Series(deletes, dtype=pl.Boolean))
 
 
-def begun_suspensions(market: Market, close: date) -> pl.DataFrame:
-    """The `security_id` and first day, `since`, of each suspension that is known and has begun by the close."""
-    rows = market.trading_events.filter(pl.col("known_date") <= close, type="suspension")
-    return rows.select("security_id", since=pl.coalesce("event_date", "known_date")).filter(pl.col("since") <= close)
+def reported_suspensions(market: Market) -> pl.DataFrame:
+    """Each suspension's `security_id`, its first day `since`, and the day by which it is known and has `begun`."""
+    rows, since = market.trading_events.filter(type="suspension"), pl.coalesce("event_date", "known_date")
+    return rows.select("security_id", since=since, begun=pl.max_horizontal(since, "known_date"))
 
 
-def kept_suspensions(market: Market, close: date) -> pl.DataFrame:
-    """The `security_id` and `since` of suspensions that have an end or a corporate cause, so delete nothing (8.6.2)."""
-    rows = market.scheduled_changes.filter(pl.col("effective_date") <= close, change="kept")
-    return rows.select("security_id", since="effective_date")
-
-
-def still_suspended(suspensions: pl.DataFrame, trades: pl.DataFrame, close: date) -> set[str]:
-    """The suspended stocks without a trade after their first day, whose own close may be from before the halt."""
-    is_relevant = pl.col("security_id").is_in(suspensions["security_id"].to_list())
-    trades = trades.filter(is_relevant, pl.col("date") <= close, pl.col("volume").ne_missing(0))
-    last_trade = dict(trades.group_by("security_id").agg(pl.col("date").max()).rows())
-    return {name for name, since in suspensions.rows() if last_trade.get(name, date.min) <= since}
+def kept_suspensions(market: Market) -> pl.DataFrame:
+    """The same columns for the suspensions that have an end or a corporate cause, and so delete nothing (8.6.2)."""
+    rows = market.scheduled_changes.filter(change="kept")
+    return rows.select("security_id", since="effective_date", begun="effective_date")

@@ -3,16 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from stoxx_assets.analytics.snapshot import security_of
-from stoxx_assets.engine.arrays import Floats, Integers, floats, numbers
+from stoxx_assets.engine.arrays import Floats, Integers, floats
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.rounding import with_rounded
 from stoxx_assets.reviews.family import MemberLists, ReviewError, parents_first, rules_of
+from stoxx_assets.reviews.list_rows import ListRows
 from stoxx_assets.reviews.member_events import MemberEvents, SpinOff
 from stoxx_assets.reviews.membership import Decision
 from stoxx_assets.reviews.ranking import Universe
@@ -22,7 +24,6 @@ from stoxx_assets.reviews.weighting import Basket, reviewed, with_entrants
 from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.inputs import COMPOSITIONS
 from stoxx_assets.tables.reviews import REVIEW_CHANGES, REVIEW_COMPOSITIONS
-from stoxx_assets.tables.table import Table
 
 
 class LeftOut(NamedTuple):
@@ -75,8 +76,8 @@ def maintain(
         except ReviewError as error:
             failures[index.id] = str(error)
         else:
-            members += maintained.member_rows
-            changes += maintained.change_rows
+            members.append(maintained.member_rows.frame())
+            changes.append(maintained.change_rows.frame())
             without_rate += maintained.without_rate
     key = REVIEW_COMPOSITIONS.key
     return Maintenance(pl.concat(members).sort(key), pl.concat(changes).sort(key), failures, without_rate)
@@ -113,8 +114,8 @@ class _IndexMaintenance:
         self.universe, self.events, self.lists = universe, events, lists
         self.data, self.index, self.rules = universe.data, universe.index, rules_of(universe.index)
         self.basket = basket_of(self.data, last)
-        self.member_rows: list[pl.DataFrame] = []
-        self.change_rows: list[pl.DataFrame] = []
+        self.member_rows = ListRows(REVIEW_COMPOSITIONS, self.index.id, self.data.ids)
+        self.change_rows = ListRows(REVIEW_CHANGES, self.index.id, self.data.ids)
         self.without_rate: list[LeftOut] = []
         self.overrides: dict[date, list[pl.DataFrame]] = {}
 
@@ -245,25 +246,24 @@ class _IndexMaintenance:
             for security, list_day in decision.decided_on.items():
                 rank[security], cut_off[security] = decision.ranking_of(list_day).rank[security], list_day
             self.without_rate += [self._left_out(basket.day, *one) for one in decision.left_out_for_a_rate().items()]
-        shared = {"date": pl.lit(basket.day), "index_id": pl.lit(self.index.id), "occasion": pl.lit(occasion)}
-        changed = np.setxor1d(before, basket.security)
+        members, changed = basket.security, np.setxor1d(before, basket.security, assume_unique=True)
         reason_of = {security: reasons[security] for security in changed.tolist()}
 
-        def rows(table: Table, security: Integers, *columns: pl.Series) -> pl.DataFrame:
-            reason = pl.Series("reason", [reason_of.get(one) for one in security.tolist()], pl.String)
-            on_list = pl.Series("rank", rank[security]), pl.Series("cut_off", cut_off[security])
-            frame = pl.DataFrame([ids.gather(security), *on_list, reason, *columns])
-            return table.select(frame.with_columns(pl.when(pl.col("rank") > 0).then("rank"), **shared))
+        def add(rows: ListRows, security: Integers, **columns: NDArray[Any]) -> None:
+            rows.add(
+                basket.day, occasion, security, reason_of, rank=rank[security], cut_off=cut_off[security], **columns
+            )
 
-        figures = {
-            "weight": np.full(len(basket.security), np.nan) if weights is None else weights,
-            "weighting_factor": basket.weighting_factor,
-            "cap_factor": basket.cap_factor,
-        }
-        self.member_rows.append(rows(REVIEW_COMPOSITIONS, basket.security, *map(numbers, figures, figures.values())))
+        weight = np.full(len(members), np.nan) if weights is None else weights
+        add(
+            self.member_rows,
+            members,
+            weight=weight,
+            weighting_factor=basket.weighting_factor,
+            cap_factor=basket.cap_factor,
+        )
         if len(before) and len(changed):
-            change = pl.Series("change", np.where(np.isin(changed, before), "deleted", "added"))
-            self.change_rows.append(rows(REVIEW_CHANGES, changed, change))
+            add(self.change_rows, changed, change=np.where(np.isin(changed, before), "deleted", "added"))
         self.basket = basket
         self.lists.add(basket.day, basket.security)
 

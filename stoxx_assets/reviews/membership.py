@@ -82,7 +82,7 @@ class Decision:
             raise self._too_few(f"{eligible} stocks are eligible", self.list_day)
         chosen = set(order[~is_barred].tolist())
         if count:
-            ranked, limits = self.data.ids.gather(order).to_list(), (self.upper, self.lower)
+            ranked, limits = [self.data.names[security] for security in order.tolist()], (self.upper, self.lower)
             kept, barred = self._names(self.kept), self._names(order[is_barred].tolist())
             selected = select_around(ranked, self._names(self.members), count, limits, kept=kept, barred=barred)
             chosen = {security for security, name in zip(order.tolist(), ranked, strict=True) if name in selected}
@@ -231,10 +231,10 @@ class Decision:
         self.reasons[security] = reason
 
     def _name(self, security: int) -> str:
-        return str(self.data.ids[security])
+        return self.data.names[security]
 
     def _names(self, securities: Iterable[int]) -> set[str]:
-        return set(self.data.ids.gather(np.array(list(securities), dtype=np.int64)))
+        return set(map(self._name, securities))
 
     def _too_few(self, shortfall: str, list_day: date) -> ReviewError:
         needs = f"the count is {self.rules.count}, but " if self.rules.count else ""

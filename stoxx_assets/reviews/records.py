@@ -6,6 +6,7 @@ from typing import Protocol
 import polars as pl
 from dateutil.relativedelta import relativedelta
 
+from stoxx_assets.engine.arrays import DayNumbers
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.variant_prices import VariantPrices
@@ -30,7 +31,11 @@ class Records(Protocol):
     """
 
     @property
-    def trades(self) -> pl.DataFrame: ...
+    def trades(self) -> pl.DataFrame:
+        """The rows of `raw_prices`, with their ids as text."""
+
+    def last_trades(self, day: date) -> DayNumbers:
+        """The date of each security's last trade by a dissemination day. A close with a volume of zero is none."""
 
     @property
     def prices(self) -> VariantPrices: ...

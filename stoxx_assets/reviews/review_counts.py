@@ -9,7 +9,6 @@ from dateutil.relativedelta import relativedelta
 
 from stoxx_assets.analytics.snapshot import security_of
 from stoxx_assets.engine.arrays import Dates, Floats, Integers, dates, floats
-from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.rounding import FREE_FLOAT_PLACES, round_half_away
 from stoxx_assets.engine.schedule import Review, review_of
@@ -23,23 +22,25 @@ ShareRatio = Callable[[Integers, Dates | date, date], Floats]
 _SOURCE = ["effective_date", "security_id", "source_file", "source_row"]
 
 
-def review_under_way(calendar: Calendar, day: date) -> Review | None:
+def review_under_way(timetable: Timetable, day: date) -> Review | None:
     """The review whose cut-off has come by the day's close, and which is not yet in effect."""
-    review = Timetable(calendar).next_review(day)
+    review = timetable.next_review(day)
     return review if review.cut_off <= day else None
 
 
 def counts_for_review(
-    market: Market, calendar: Calendar, review: Review, day: date, in_force: CountsInForce, share_ratio: ShareRatio
+    market: Market, timetable: Timetable, review: Review, day: date, in_force: CountsInForce, share_ratio: ShareRatio
 ) -> tuple[Floats, Floats]:
     """The figures in force on the day, and in their place those that were reported in time for the review.
 
     Counts are in the shares of the day, as its closes are.
     """
     shares, free_float = in_force(day)
-    timetable, quarter_before = Timetable(calendar), review.third_friday - relativedelta(months=3)
+    if market.reported_shares.is_empty() and market.scheduled_changes.is_empty():
+        return shares, free_float
+    quarter_before = review.third_friday - relativedelta(months=3)
     data_cut_off = timetable.data_cut_off(review)
-    since = timetable.data_cut_off(review_of(calendar, quarter_before.year, quarter_before.month))
+    since = timetable.data_cut_off(review_of(timetable.calendar, quarter_before.year, quarter_before.month))
     if (reports := _waiting_reports(market, since, min(data_cut_off, day), day)).is_empty():
         return shares, free_float
 

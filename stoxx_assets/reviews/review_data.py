@@ -14,13 +14,24 @@ from stoxx_assets.analytics.restatement import RESTATING_ACTIONS, Restatements
 from stoxx_assets.analytics.snapshot import closing_prices, place_of_close, security_of, trailing_months
 from stoxx_assets.analytics.windows import DAYS_A_YEAR
 from stoxx_assets.engine.actions import ACTIONS, GROSS
-from stoxx_assets.engine.arrays import Dates, Flags, Floats, Integers, dated_keys, dates, floats
+from stoxx_assets.engine.arrays import (
+    Dates,
+    Flags,
+    Floats,
+    Integers,
+    dated_keys,
+    dates,
+    day_numbers,
+    floats,
+    rows_where,
+)
 from stoxx_assets.engine.calendars import Calendar
 from stoxx_assets.engine.closes import NEVER_TRADED
 from stoxx_assets.engine.events import NEW_LINE
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.schedule import Review
 from stoxx_assets.reviews import eligibility as eligibility
+from stoxx_assets.reviews.between.timetable import Timetable
 from stoxx_assets.reviews.records import Records
 from stoxx_assets.reviews.review_counts import counts_for_review, review_under_way
 
@@ -33,13 +44,15 @@ class ReviewData:
     def __init__(self, market: Market, calendar: Calendar, records: Records) -> None:
         self.market, self.calendar, self.records = market, calendar, records
         self.ids = market.securities["security_id"]
+        self.names: list[str] = self.ids.to_list()
+        self.timetable = Timetable(calendar)
         self.last_close = calendar.previous(market.history.last + timedelta(days=1))
         self._snapshots: dict[date, Snapshot] = {}
 
     def snapshot(self, day: date) -> "Snapshot":
         """The figures at a day's close, kept for the next index. A day still to come, in a preview, has the latest."""
         if day not in self._snapshots:
-            self._snapshots[day] = Snapshot(self, min(day, self.last_close), review_under_way(self.calendar, day))
+            self._snapshots[day] = Snapshot(self, min(day, self.last_close), review_under_way(self.timetable, day))
         return self._snapshots[day]
 
     def eve_of(self, day: date) -> "Snapshot":
@@ -49,12 +62,12 @@ class ReviewData:
         """The stocks that may not join at a close, as they are known to be suspended, bankrupt or due for deletion."""
         close = min(close, self.last_close)
         doomed = self._among(eligibility.due_for_deletion(self.market, self.deletions, close))
-        return doomed | self._still_suspended(eligibility.begun_suspensions(self.market, close), close)
+        return doomed | self._still_suspended(self._reported_suspensions, close)
 
     def excused(self, close: date) -> Flags:
         """The stocks in a suspension that is no ground for deletion (8.6.2), with no trade since."""
         close = min(close, self.last_close)
-        return self._still_suspended(eligibility.kept_suspensions(self.market, close), close)
+        return self._still_suspended(self._kept_suspensions, close)
 
     def supersectors(self, day: date) -> pl.Series:
         changes = self.market.sector_changes.filter(pl.col("effective_date") <= day)
@@ -64,11 +77,11 @@ class ReviewData:
 
     def share_counts(self, day: date) -> tuple[Floats, Floats]:
         """The shares and free floats in force on the day."""
-        keys, shares, free_float = self._share_counts
-        security = np.arange(len(self.ids))
-        wanted = dated_keys(security, np.full(len(security), np.datetime64(day)))
-        row = np.searchsorted(keys, wanted, side="right")
-        row[row == np.searchsorted(keys, dated_keys(security, np.full(len(security), np.datetime64(date.min))))] = 0
+        keys, first_rows, shares, free_float = self._share_counts
+        row = np.searchsorted(
+            keys, dated_keys(np.arange(len(self.ids)), np.array([day], "datetime64[D]")), side="right"
+        )
+        row[row == first_rows] = 0
         return shares[row], free_float[row]
 
     def price_ratio(self, security: Integers, after: Dates | date, through: date) -> Floats:
@@ -97,10 +110,21 @@ class ReviewData:
         return self.records.trades.group_by("security_id").agg(pl.col("date").min())
 
     @cached_property
-    def _share_counts(self) -> tuple[Integers, Floats, Floats]:
-        rows = self.records.share_counts.sort("security_id", "date")
-        keys = dated_keys(security_of(self.market, rows), dates(rows))
-        return keys, np.append(np.nan, floats(rows, "shares")), np.append(np.nan, floats(rows, "free_float"))
+    def _reported_suspensions(self) -> pl.DataFrame:
+        return eligibility.reported_suspensions(self.market)
+
+    @cached_property
+    def _kept_suspensions(self) -> pl.DataFrame:
+        return eligibility.kept_suspensions(self.market)
+
+    @cached_property
+    def _share_counts(self) -> tuple[Integers, Integers, Floats, Floats]:
+        """The rows' keys by security and date, where each security's begin, and their figures after a first NaN."""
+        rows = self.records.share_counts
+        security = security_of(self.market, rows)
+        order = np.argsort(keys := dated_keys(security, dates(rows)), kind="stable")
+        shares, free_float = (np.append(np.nan, floats(rows, name)[order]) for name in ("shares", "free_float"))
+        return keys[order], np.searchsorted(security[order], np.arange(len(self.ids))), shares, free_float
 
     @cached_property
     def _repricings(self) -> Restatements:
@@ -120,11 +144,16 @@ class ReviewData:
         return Restatements(keys, floats(steps, "ratio"))
 
     def _still_suspended(self, suspensions: pl.DataFrame, close: date) -> Flags:
-        names = eligibility.still_suspended(suspensions, self.records.trades, close) if suspensions.height else ()
-        return self._among(names)
+        """The stocks without a trade after a suspension's first day, whose own close may be from before the halt."""
+        begun, is_suspended = rows_where(suspensions, pl.col("begun") <= close), np.zeros(len(self.ids), dtype=bool)
+        if begun.height:
+            security = self.market.places.find(begun["security_id"])
+            has_not_traded = self.records.last_trades(close)[security] <= day_numbers(begun["since"])
+            is_suspended[security[has_not_traded & (security >= 0)]] = True
+        return is_suspended
 
     def _among(self, names: Collection[str]) -> Flags:
-        return self.ids.is_in(list(names)).to_numpy()
+        return self.ids.is_in(list(names)).to_numpy() if names else np.zeros(len(self.ids), dtype=bool)
 
 
 def _product(ratios: Restatements, security: Integers, after: Dates | date, through: date) -> Floats:
@@ -139,7 +168,7 @@ class Snapshot:
         """With a `review`, the shares and free floats are those that it will implement."""
         self.data, self.day = data, day
         self.shares, self.free_float = (
-            counts_for_review(data.market, data.calendar, review, day, data.share_counts, data.share_ratio)
+            counts_for_review(data.market, data.timetable, review, day, data.share_counts, data.share_ratio)
             if review
             else data.share_counts(day)
         )
@@ -203,10 +232,9 @@ class Snapshot:
 
     def _traded_within(self, days: int) -> Flags:
         """Which stocks traded in the last `days` trading days. A close with a volume of zero is no trade."""
-        since = np.busday_offset(self.day, -days, busdaycal=self.data.calendar.rule).item()
-        recent = self.data.records.trades.filter(pl.col("date").is_between(since, self.day, closed="right"))
-        traded = recent.filter(pl.col("volume").ne_missing(0))["security_id"].unique()
-        return self.data.ids.is_in(traded.implode()).to_numpy()
+        since = np.busday_offset(self.day, -days, busdaycal=self.data.calendar.rule)
+        has_traded: Flags = self.data.records.last_trades(self.day) > since.astype(np.int64)
+        return has_traded
 
     def _adtv_rows(self, currency: str, period: str) -> pl.DataFrame:
         data = self.data

@@ -9,6 +9,8 @@ from stoxx_assets.tables.table import Column, Kind
 
 SCHEMA_CHECK = "matches_its_schema"
 
+_ROWS_AT_ONCE = 1 << 16
+
 
 def value_conditions(column: Column) -> dict[str, pl.Expr]:
     """Returns the conditions on a column's values by their names. An empty cell satisfies them all."""
@@ -36,8 +38,10 @@ def has_unique_keys(rows: pl.DataFrame, key: Sequence[str]) -> bool:
 
 def _filled_cells(days: pl.Series, ids: pl.Series) -> int:
     """Counts the cells that rows fill in a matrix of ids by days, which for millions of prices is quicker still."""
-    day, code = days.to_physical().to_numpy(), ids.to_physical().to_numpy()
-    day = day - day.min()
-    is_filled = np.zeros((int(code.max()) + 1, day.max() + 1), dtype=bool)
-    is_filled[code, day] = True
+    keys = pl.DataFrame({"day": days.to_physical(), "code": ids.to_physical()})
+    (first, _), (last, last_code) = keys.min().row(0), keys.max().row(0)
+    width = last - first + 1
+    is_filled = np.zeros((last_code + 1) * width, dtype=bool)
+    for rows in keys.iter_slices(_ROWS_AT_ONCE):
+        is_filled[rows["code"].to_numpy().astype(np.int64) * width + (rows["day"].to_numpy() - first)] = True
     return int(np.count_nonzero(is_filled))

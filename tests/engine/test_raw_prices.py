@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from stoxx_assets.engine.closes import last_closes
 from stoxx_assets.engine.currencies import Rates
-from stoxx_assets.engine.raw_prices import restated_prices
+from stoxx_assets.engine.raw_prices import raw_prices, restated_prices
 
 DAY = date(2025, 6, 3)
 SECURITIES = pl.DataFrame({"security_id": ["A"], "currency": ["EUR"]})
@@ -23,5 +24,5 @@ def test_the_matrix_and_the_raw_prices_have_the_same_close(currency, close, open
         {"date": DAY, "security_id": "A", "close": 10.00000005, "open": 9.00000034, "volume": 1.0}
     ).with_columns(currency=pl.lit(currency, pl.String))
     trades = restated_prices(prices, SECURITIES, RATES)
-    assert trades.raw_prices(SECURITIES).select("close", "open").row(0) == (close, opening)
-    assert trades.closes(SECURITIES, np.datetime64(DAY) + np.arange(-1, 1)).close[0, 1] == close
+    assert raw_prices(prices, SECURITIES, RATES).select("close", "open").row(0) == (close, opening)
+    assert last_closes(trades, SECURITIES, np.datetime64(DAY) + np.arange(-1, 1)).close[0, 1] == close
