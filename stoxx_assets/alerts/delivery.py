@@ -49,10 +49,7 @@ def send_test(home: Home, settings: AlertSettings) -> dict[str, str | None]:
     senders = _senders(home, settings, channels_of(settings))
     with ThreadPoolExecutor(len(senders) or 1) as threads:
         failures = list(threads.map(lambda sender: sender.send([_TEST_ALERT]), senders))
-    return {
-        sender.channel.name: failure.reason if failure else None
-        for sender, failure in zip(senders, failures, strict=True)
-    }
+    return {one.channel.name: why.reason if why else None for one, why in zip(senders, failures, strict=True)}
 
 
 @dataclass(frozen=True)

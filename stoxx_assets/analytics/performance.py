@@ -70,9 +70,8 @@ def index_statistics(
         if not len(begun.days):
             continue
         for (variant, currency), benchmark in _benchmarks(index, indices, levels, references, warn).items():
-            figures = period_figures(
-                levels[index_id, variant, currency], begun, benchmark, rates.get((currency,), NO_HISTORY)
-            )
+            risk_free = rates.get((currency,), NO_HISTORY)
+            figures = period_figures(levels[index_id, variant, currency], begun, benchmark, risk_free)
             labels = {"index_id": index_id, "variant": variant, "currency": currency, "benchmark": index.benchmark}
             series.append((labels, figures))
     return figures_frame(INDEX_STATISTICS, series)

@@ -43,8 +43,6 @@ _LABELS = {
 
 
 class StatsFormat(StrEnum):
-    """How statistics are printed."""
-
     TABLE = "table"
     CSV = "csv"
     JSON = "json"

@@ -6,7 +6,7 @@ either then shows as a jump in the demo's indices.
 
 from dataclasses import replace
 from datetime import timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -66,16 +66,9 @@ def _ex_positions(timeline: Timeline) -> Integers:
 
 
 def _in_quote_currency(action: ScriptedAction, listing: Listing, position: int) -> ScriptedAction:
-    def money(fraction: float | None) -> float | None:
-        return None if fraction is None else listing.quote(fraction * listing.close(position - 1))
-
-    return replace(
-        action,
-        price=money(action.price),
-        price_high=money(action.price_high),
-        amount=money(action.amount),
-        dividend_disadvantage=money(action.dividend_disadvantage),
-    )
+    close, names = listing.close(position - 1), ("price", "price_high", "amount", "dividend_disadvantage")
+    money: dict[str, Any] = {name: listing.quote(part * close) for name in names if (part := getattr(action, name))}
+    return replace(action, **money)
 
 
 def _apply(terms: ScriptedAction, listing: Listing, position: int, timeline: Timeline) -> None:
@@ -173,13 +166,7 @@ def _row(
     return {
         "ex_date": ex_date,
         "security_id": listing.company.security_id,
-        "type": terms.type,
-        "held": terms.held,
-        "received": terms.received,
-        "rights": terms.rights,
-        "price": terms.price,
-        "price_high": terms.price_high,
-        "amount": terms.amount,
+        **{name: vars(terms)[name] for name in ("type", "held", "received", "rights", "price", "price_high", "amount")},
         "tendered_shares": round(tendered * listing.shares[position - 1]) if tendered else None,
         "treatment": terms.treatment,
         "underwritten": terms.underwritten,

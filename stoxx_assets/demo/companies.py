@@ -62,8 +62,6 @@ SIZE_DECAY = 0.85
 
 @dataclass(frozen=True)
 class Company:
-    """An invented company."""
-
     security_id: str
     name: str
     country: Country

@@ -29,14 +29,14 @@ GAPS_PER_STOCK = 2
 def simulate_listings(
     companies: list[Company], timeline: Timeline, rates: ExchangeRates, random: np.random.Generator
 ) -> list[Listing]:
-    market = _noise(MARKET_VOLATILITY, len(timeline), random)
+    market = random.normal(0, MARKET_VOLATILITY, len(timeline))
     # Without its chance drift, the market ends at a believable level whatever the draw.
     market += MARKET_DRIFT - market.mean()
-    supersectors = {name: _noise(SUPERSECTOR_VOLATILITY, len(timeline), random) for name in SUPERSECTORS}
+    supersectors = {name: random.normal(0, SUPERSECTOR_VOLATILITY, len(timeline)) for name in SUPERSECTORS}
     listings = []
     for company in companies:
         currency = company.country.quote_currency
-        own = _noise(random.uniform(*OWN_VOLATILITY_RANGE), len(timeline), random)
+        own = random.normal(0, random.uniform(*OWN_VOLATILITY_RANGE), len(timeline))
         returns = random.uniform(*BETA_RANGE) * market + supersectors[company.supersector] + own
         first_price_eur = random.uniform(*FIRST_PRICE_RANGE_EUR) * PRICE_SCALE.get(currency, 1.0)
         prices = first_price_eur * rates.per_euro(currency, 0) * np.exp(returns.cumsum())
@@ -49,7 +49,7 @@ def simulate_listings(
 
 def related_prices(parent: Listing, position: int, price: float, random: np.random.Generator) -> Floats:
     """Prices that pass through `price` at the position, and move partly with the parent's."""
-    own = _noise(OWN_VOLATILITY_RANGE[0], len(parent.prices), random)
+    own = random.normal(0, OWN_VOLATILITY_RANGE[0], len(parent.prices))
     path = parent.prices * np.exp(own.cumsum())
     scaled: Floats = path * (price / path[position])
     return scaled
@@ -78,7 +78,3 @@ def prices_table(listings: list[Listing], timeline: Timeline, random: np.random.
         )
         frames.append(frame.filter(listing.traded))
     return pl.concat(frames).sort("date", "security_id")
-
-
-def _noise(volatility: float, length: int, random: np.random.Generator) -> Floats:
-    return random.normal(0, volatility, length)

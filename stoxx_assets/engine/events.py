@@ -50,6 +50,7 @@ _NUMERIC_TERMS = (
 # Sorting by the terms too keeps the result independent of the order of the input's rows.
 _TERMS = ("treatment", *_NUMERIC_TERMS, "other_security_id", "tax_source")
 
+_STATED_PRICE = ("security_id", "price", "source_file", "source_row", "ex_date")
 _ACTION = pl.Enum(STEP_ORDER)
 # Every column, so that each kind of event needs to bring only its own, and only if it occurs.
 _NO_EVENTS = pl.DataFrame(
@@ -200,7 +201,7 @@ def _offer_prices(market: Market, due: pl.Expr) -> Iterator[pl.DataFrame]:
         return
     stated = market.scheduled_changes.filter(change="price").rename({"implementation_date": "ex_date"})
     if (priced := rows_where(stated, due)).height:
-        yield priced.select("security_id", "price", "source_file", "source_row", "ex_date", action=pl.lit(OFFER_PRICE))
+        yield priced.select(*_STATED_PRICE, action=pl.lit(OFFER_PRICE))
 
 
 def _deletion_prices(deletions: pl.DataFrame, due: pl.Expr) -> Iterator[pl.DataFrame]:
@@ -208,9 +209,7 @@ def _deletion_prices(deletions: pl.DataFrame, due: pl.Expr) -> Iterator[pl.DataF
     if deletions.is_empty():
         return
     if (priced := rows_where(deletions.with_columns(ex_date="last_day"), due & pl.col("price").is_not_null())).height:
-        yield priced.select(
-            "security_id", "price", "source_file", "source_row", "ex_date", action=pl.lit(DELETION_PRICE)
-        )
+        yield priced.select(*_STATED_PRICE, action=pl.lit(DELETION_PRICE))
 
 
 def _with_tax_rates(events: pl.DataFrame, market: Market) -> pl.DataFrame:

@@ -36,8 +36,6 @@ def new_session() -> Any:
 
 
 class Yahoo:
-    """Asks Yahoo for tickers' quotes and share counts."""
-
     def __init__(self) -> None:
         try:
             import yfinance

@@ -66,9 +66,8 @@ class Rescalings:
         order = np.lexsort((dates(rows), security))
         self._data, self.security, self._ratio = data, security[order], floats(rows, column)[order]
         self._date, self._ex_date = dates(rows)[order], dates(rows, "ex_date")[order]
-        self.cells, starts = np.unique(
-            data.prices.cell(self.security, data.closes.day_of(rows)[order]), return_index=True
-        )
+        cells = data.prices.cell(self.security, data.closes.day_of(rows)[order])
+        self.cells, starts = np.unique(cells, return_index=True)
         self._ratio_of_cell = np.multiply.reduceat(self._ratio, starts)
 
     def on(self, security: Integers, day: Integers) -> Floats:

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from datetime import date
 
 import polars as pl
 
@@ -41,11 +40,7 @@ def require_approval(
     content = "".join(name + rows.write_csv() for name, rows in differences.items())
     restatement_id = hashlib.sha256(content.encode()).hexdigest()[:_ID_LENGTH]
     if restatement_id not in decided(home, "approved"):
-        cause = "; ".join(change.description for change in changes if change.first_affected <= _last_day(differences))
+        last_day = max(rows["date"][-1] for rows in differences.values())
+        cause = "; ".join(change.description for change in changes if change.first_affected <= last_day)
         summaries = " ".join(restatement_summary(name, rows) for name, rows in differences.items())
         raise ApprovalNeededError(restatement_id, f"{summaries} Cause: {cause}")
-
-
-def _last_day(differences: dict[str, pl.DataFrame]) -> date:
-    last: date = max(rows["date"][-1] for rows in differences.values())
-    return last

@@ -36,10 +36,8 @@ def as_published_at(
     if publication is None:
         return table.empty()
     period = DateRange(period.first, min(period.last, publication.through))
-    later = session.read(RESTATEMENTS, period, (), table_name=table.name, **matches).filter(
-        pl.col("restated_at") > moment
-    )
-    first_changes = later.sort("restated_at").unique(table.key, keep="first")
+    restated = session.read(RESTATEMENTS, period, (), table_name=table.name, **matches)
+    first_changes = restated.filter(pl.col("restated_at") > moment).sort("restated_at").unique(table.key, keep="first")
     old = first_changes.drop_nulls("old_level").select(
         pl.col(name if name in table.key else f"old_{name}").alias(name) for name in table.names
     )

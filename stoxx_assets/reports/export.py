@@ -70,9 +70,8 @@ def export_table(
             if index_id and not (as_of and _was_published(session, index_id)):
                 require_index(session, index_id)
             if as_of:
-                write(
-                    [as_published_at(session, table, as_of, period or DateRange(date.min, date.max), **matches)], draft
-                )
+                days = period or DateRange(date.min, date.max)
+                write([as_published_at(session, table, as_of, days, **matches)], draft)
                 return
             if read_progress(session, table.name).is_outdated:
                 warn(

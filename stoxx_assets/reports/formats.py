@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import IO
 
 import polars as pl
 
@@ -30,13 +29,9 @@ def write_csv(batches: Batches, path: Path) -> None:
 def write_json(batches: Batches, path: Path) -> None:
     with path.open("w", encoding="utf-8") as file:
         file.write("[")
-        _write_records(batches, file)
+        for number, rows in enumerate(rows for rows in batches if rows.height):
+            file.write(("," if number else "") + rows.write_json()[1:-1])
         file.write("]\n")
-
-
-def _write_records(batches: Batches, file: IO[str]) -> None:
-    for number, rows in enumerate(rows for rows in batches if rows.height):
-        file.write(("," if number else "") + rows.write_json()[1:-1])
 
 
 def write_parquet(batches: Batches, path: Path) -> None:

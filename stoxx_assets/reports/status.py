@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from stoxx_assets.engine.calendars import Calendar, DateRange, build_calendar, closure_names
+from stoxx_assets.engine.calendars import DateRange, build_calendar, closure_names
 from stoxx_assets.engine.points import period_ends
 from stoxx_assets.engine.schedule import Review, quarterly_reviews
 from stoxx_assets.quality.findings import effect_note, effects_of
@@ -143,16 +143,13 @@ def _index_status(
     )
     review = _next(quarterly_reviews(calendar, ahead), reached)
     reset = _next(period_ends(index, calendar, ahead), reached) if index.dividend_points else None
-    behind = _days_behind(calendar, last_day + timedelta(days=1) if last_day else index.base_date, last_price)
+    first_missing = last_day + timedelta(days=1) if last_day else index.base_date
+    behind = len(calendar.days(DateRange(first_missing, last_price))) if last_price else 0
     return IndexStatus(index.id, index.name, index.base_date, last_day, behind, levels, review, reset)
 
 
 def _next(reviews: list[Review], last_day: date) -> Upcoming:
     return next(Upcoming(one.implementation, one.effective) for one in reviews if one.effective > last_day)
-
-
-def _days_behind(calendar: Calendar, first_missing: date, last_price: date | None) -> int:
-    return len(calendar.days(DateRange(first_missing, last_price))) if last_price else 0
 
 
 def as_text(status: Status) -> str:

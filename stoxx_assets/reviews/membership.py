@@ -181,9 +181,8 @@ class Decision:
 
     def _departure(self, security: int) -> str | None:
         if not self.is_live[security]:
-            deletion = self.data.market.deletions.filter(
-                pl.col("ex_date") <= self.day, security_id=self._name(security)
-            )
+            own = self.data.market.deletions.filter(security_id=self._name(security))
+            deletion = own.filter(pl.col("ex_date") <= self.day)
             return f"it is deleted from all indices on {deletion['ex_date'].max()!s}"
         return next((cause for cause, passes in self.universe.screens(self.day) if not passes[security]), None)
 

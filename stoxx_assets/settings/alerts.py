@@ -80,8 +80,6 @@ class SmtpSettings(PrivateSection):
 
 
 class AlertSettings(PrivateSection):
-    """The `[alerts]` section."""
-
     ui_url: str | None = None
     webhooks: tuple[WebhookSettings, ...] = ()
     smtp: SmtpSettings | None = None

@@ -39,8 +39,6 @@ class RedisSettings(PrivateSection):
 
 
 class ClusterSettings(PrivateSection):
-    """The `[cluster]` section."""
-
     enabled: bool = True
     groups: Annotated[int, Field(ge=1, le=1000)] = 4
     """Into how many groups the indices are split."""

@@ -31,8 +31,6 @@ class IndexHours(Section):
 
 
 class IntradaySettings(Section):
-    """The `[intraday]` section."""
-
     max_price_move: Annotated[float, Field(gt=0)] = 0.25
     max_rate_move: Annotated[float, Field(gt=0)] = 0.1
     confirming_ticks: Annotated[int, Field(ge=1)] = 3

@@ -42,8 +42,6 @@ _Rank = Annotated[int, Field(gt=0, strict=True)]
 
 
 class ReviewRules(Section):
-    """The rules that select and weight an index's members. The keys are those of `[review]`."""
-
     parent: str | None = None
     countries: Annotated[tuple[_Country, ...], AfterValidator(_not_empty)] | None = None
     currencies: Annotated[tuple[_Currency, ...], AfterValidator(_not_empty)] | None = None

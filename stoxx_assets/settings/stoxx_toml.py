@@ -63,8 +63,6 @@ class BlockingSettings(Section):
 
 
 class RestatementSettings(Section):
-    """The `[restatements]` section."""
-
     require_approval: bool = False
 
 

@@ -51,8 +51,6 @@ class _Relay(Observer):
 
 
 class StepExecutor:
-    """Executes one worker's steps."""
-
     def __init__(self, home: Home, instance: dg.DagsterInstance, worker: str) -> None:
         self._home, self._instance, self._worker, self._relay = home, instance, worker, _Relay()
         self._repository = lru_cache(1)(self._build_repository)

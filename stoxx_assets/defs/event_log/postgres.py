@@ -87,8 +87,6 @@ class ScheduleStorage(_OnKeptConnections, PostgresScheduleStorage):
 
 
 class EventLog(_OnKeptConnections, RangeEventLog, PostgresEventLogStorage):
-    """The event log on Postgres."""
-
     def __init__(self, postgres_url: str, inst_data: ConfigurableClassData | None) -> None:
         self._thread = local()
         super().__init__(postgres_url, inst_data)

@@ -134,11 +134,9 @@ class _Holdings:
         if holding["status"] == "temporary":
             section, origin = line_section(self.day, security_id), line_origin(self.day, security_id)
             return Cause("temporary_line_removed", "The temporary line leaves at its close", section, source_of(origin))
-        omitting = self.day.compositions.filter(
-            (pl.col("security_id") != security_id).all().over("effective_date")
-        ).head(1)
+        omits = (pl.col("security_id") != security_id).all().over("effective_date")
         text = "Deletion at its last close: not in the new member list"
-        return Cause("deletion", text, "8.1.10", source_of(last_row(omitting)))
+        return Cause("deletion", text, "8.1.10", source_of(last_row(self.day.compositions.filter(omits).head(1))))
 
     def _restatements(self, security_id: str, old: Row, new: Row, steps: list[Row]) -> Iterator[Cause]:
         """The parameters that differ from what the day's actions make of them."""

@@ -54,12 +54,9 @@ def _stated_price(day: IndexDay, step: Row) -> Cause:
     if action == RIGHTS_LAPSE:
         return Cause(action, f"The rights cannot be traded, and close at {price}", "8.1.4.2", source_of(step))
     if action == OFFER_PRICE:
-        valued = day.market.scheduled_changes.filter(
-            change="price", security_id=step["security_id"], known_date=day.day
-        )
-        return Cause(
-            action, f"No trade under a takeover offer: it closes at {price}", "8.3.2", source_of(last_row(valued))
-        )
+        valued = day.market.scheduled_changes.filter(change="price", known_date=day.day)
+        source = source_of(last_row(valued.filter(security_id=step["security_id"])))
+        return Cause(action, f"No trade under a takeover offer: it closes at {price}", "8.3.2", source)
     coming = day.market.deletions.filter(pl.col("ex_date") > day.day, security_id=step["security_id"])
     deletion = last_row(coming.head(1))
     text = f"Last day before its deletion: the stated price of {price} replaces the close"

@@ -73,9 +73,8 @@ def artificial_price(offer: Fact, day: date, history: SecurityHistory, problems:
     def converted(amount: float, currency: str) -> float:
         rate = history.rate(currency, quoted_in, day)
         if math.isnan(rate):
-            problems.append(
-                contradiction(offer, f"its deletion price needs a rate of {currency} to {quoted_in} by {day}")
-            )
+            cause = f"its deletion price needs a rate of {currency} to {quoted_in} by {day}"
+            problems.append(contradiction(offer, cause))
         return amount * rate
 
     if offer["payment"] in PAID_IN_CASH:
