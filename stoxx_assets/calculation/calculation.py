@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import polars as pl
 
 from stoxx_assets.calculation.adjusted_market import AdjustedMarket
-from stoxx_assets.calculation.past import by_index, past_positions, past_valuations, span_of
+from stoxx_assets.calculation.past import by_index, holdings_by_index, past_positions, past_valuations, span_of
 from stoxx_assets.calculation.reviews import Reviews, families
 from stoxx_assets.calculation.state import State
 from stoxx_assets.calculation.tables import Continued, Tables, stacked
@@ -125,6 +125,11 @@ class Calculation:
             for index in indices
         }
 
+    @property
+    def holding_rows(self) -> pl.DataFrame:
+        """The same changes, as rows of the table `holdings`."""
+        return HOLDINGS.select(stacked(HOLDINGS.empty(), *self.holdings.values()))
+
     @cached_property
     def valuations(self) -> dict[str, Valuation]:
         """By index that has begun, its holdings at the prices of their days."""
@@ -177,8 +182,7 @@ class Calculation:
     @cached_property
     def so_far(self) -> Tables:
         """The inputs' tables, with the events, lists and holdings of these days after the earlier ones."""
-        holdings, by_rule = stacked(HOLDINGS.empty(), *self.holdings.values()), self.reviews.maintenance.compositions
-        own = {HOLDINGS.name: holdings, REVIEW_COMPOSITIONS.name: by_rule}
+        own = {HOLDINGS.name: self.holding_rows, REVIEW_COMPOSITIONS.name: self.reviews.maintenance.compositions}
         return Continued(self.adjusted.so_far, self.adjusted.close, own)
 
     def valuations_at_close(self) -> list[Valuation]:
@@ -251,7 +255,7 @@ class Calculation:
 
     @cached_property
     def _last_holdings(self) -> Mapping[str, pl.DataFrame]:
-        return by_index(self.adjusted.state.holdings)
+        return holdings_by_index(self.adjusted.state.holdings, self.adjusted.market)
 
     @cached_property
     def _last_divisors(self) -> Mapping[str, pl.DataFrame]:

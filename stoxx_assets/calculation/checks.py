@@ -23,14 +23,17 @@ def review_findings(calculation: Calculation) -> Iterator[Finding]:
         yield Finding(SELECTION_WITHOUT_RATE, left_out.day, left_out.security_id, left_out.message)
 
 
-def input_findings(calculation: Calculation, settings: Settings) -> Iterator[Finding]:
-    """Those on the members' prices, rates, events and quantities. They need no level, and look back some weeks."""
+def input_findings(calculation: Calculation, settings: Settings, whole_period: DateRange) -> Iterator[Finding]:
+    """Those on the members' prices, rates, events and quantities. They need no level, and look back some weeks.
+
+    The exchanges' calendars are built for the `whole_period` of a run, since that is slow.
+    """
     adjusted = calculation.adjusted
     if valuations := calculation.valuations_since(adjusted.close - look_back(settings)):
         first, last = adjusted.days[1].item(), adjusted.period.last
         since = DateRange(first - EVENTS_LOOK_BACK, last)
         events = adjusted.so_far.read(ADJUSTED_PRICES, since, calendar=adjusted.calendar.name)
-        exchanges = Exchanges(adjusted.market, adjusted.period)
+        exchanges = Exchanges(adjusted.market, whole_period)
         data = CheckData(adjusted.market, valuations[0].prices, valuations, events, exchanges, settings, first)
         yield from market_findings(data)
 

@@ -90,10 +90,8 @@ class Causes:
             old, new = valuation.holding_column(name)[rows]
             cause = 2 * cause + _differs(new, old * self._ratios[name].take(events) if name in _RATIO_OF else old)
 
-        # Row -1 is that of a security that was never held.
-        status = valuation.holdings["status"]
-        was_out, is_out = np.append((status == "left").to_numpy(), True)[rows]
-        was_temporary, is_temporary = np.append((status == "temporary").to_numpy(), False)[rows]
+        was_out, is_out = valuation.has_status("left", otherwise=True)[rows]
+        was_temporary, is_temporary = valuation.has_status("temporary")[rows]
         cases = [was_out & is_temporary, was_out, is_out & was_temporary, is_out]
         return np.where(was_out | is_out, np.select(cases, range(len(cases))), len(cases) + cause)
 

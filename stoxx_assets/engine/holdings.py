@@ -29,6 +29,7 @@ from stoxx_assets.engine.arrays import (
 from stoxx_assets.engine.events import NEW_LINE, effective_day, in_period
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.places import Places
+from stoxx_assets.engine.positions import PLACE
 from stoxx_assets.engine.rounding import (
     FREE_FLOAT_SHARES_PLACES,
     WEIGHTING_FACTOR_PLACES,
@@ -101,7 +102,7 @@ def holdings(
             picked(market.securities["currency"], security),
         ]
     )
-    return HOLDINGS.select(rows)
+    return HOLDINGS.select(rows).hstack([pl.Series(PLACE, security)])
 
 
 def quantity_ratios(steps: pl.DataFrame, weighting: str) -> Floats:
@@ -170,7 +171,8 @@ class _Portfolio:
             self.lines = self.lines.sort("ex_date", "security_id")
         status = positions(last_holdings["status"], pl.Series(STATUSES))
         held = np.flatnonzero(status != LEFT)
-        before, *coming = (market.places.of(rows["security_id"]) for rows in (last_holdings, compositions, self.lines))
+        before = last_holdings[PLACE].to_numpy()
+        coming = [market.places.of(rows["security_id"]) for rows in (compositions, self.lines)]
         self.securities = sorted_distinct(np.concatenate([before[held], *coming]))
         """The places in the market of the securities that the state covers."""
         self._own_place = np.full(len(market.places), -1)

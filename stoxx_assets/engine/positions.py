@@ -23,6 +23,9 @@ from stoxx_assets.engine.arrays import (
 from stoxx_assets.engine.market import Market
 from stoxx_assets.settings.definition import IndexDefinition
 
+PLACE = "place"
+"""The column of holdings that has each security's place in the market, so that its id is looked up only once."""
+
 
 class Lots(NamedTuple):
     """Holdings as intervals. Each is a quantity of a security from its first day up to, but not on, its end day."""
@@ -47,14 +50,14 @@ class Positions:
         self.main_currency = index.currencies.index(index.main_currency)
 
         self.places = market.places
-        security = self.security_of(holdings)
+        security = holdings[PLACE].to_numpy()
         dated = dates(holdings)
         order = np.argsort(dated_keys(security, dated), kind="stable")
         self._unordered, self._order = holdings, order
         self._security = security[order]
         self._cells = self._security * len(days) + np.searchsorted(days, dated[order])
         # Row -1 stands for a security that has none.
-        self._is_held = np.append((holdings["status"] != "left").to_numpy()[order], False)
+        self._is_held = ~self.has_status("left", otherwise=True)
         self._quantities = np.where(self._is_held, np.append(floats(holdings, "quantity")[order], 0.0), 0.0)
 
         quotes, self.quote_currency_of = market.quote_currencies
@@ -69,6 +72,10 @@ class Positions:
     def holding_column(self, name: str) -> Floats:
         """Of `holdings`, and NaN for row -1."""
         return np.append(floats(self._unordered, name)[self._order], np.nan)
+
+    def has_status(self, status: str, *, otherwise: bool = False) -> Flags:
+        """Whether each row of `holdings` has that status, and `otherwise` for row -1."""
+        return np.append((self._unordered["status"] == status).to_numpy()[self._order], otherwise)
 
     def in_force(self) -> tuple[Integers, Integers, Integers]:
         """The rows of `holdings` by which a security is held on some day from the base date on.

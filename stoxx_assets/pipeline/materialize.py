@@ -132,7 +132,7 @@ def calculate_rows(
     period, fallbacks, notes = together[stages[0]].period, Fallbacks(stored_home.market), list[str]()
     blocked = None
     for days in stored_home.years(period) if stages[0].is_chained else [period]:
-        batch = Batch(stored_home, days, fallbacks, notes, is_trial)
+        batch = Batch(stored_home, days, period, fallbacks, notes, is_trial)
         for stage in stages:
             _write_batch(batch, stage, done[stage])
             if stage is blocked or "block" in unacknowledged(stored_home.home, done[stage].findings)["severity"]:

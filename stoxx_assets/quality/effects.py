@@ -82,10 +82,11 @@ def opening_weights(data: CheckData, security: Integers, day: Integers) -> Float
 
 def effects_by_index(data: CheckData, fractions: Floats) -> dict[str, float]:
     """A finding's `effects`, from the fraction by which each index is too high. Zero and NaN stand for untouched."""
-    with np.errstate(over="ignore"):
-        points = (fractions * BASIS_POINTS).clip(-_LARGEST_EFFECT_BP, _LARGEST_EFFECT_BP)
-    touched = np.flatnonzero(np.abs(points) > 0).tolist()
-    return {data.indices[place].index.id: float(points[place]) for place in touched}
+    touched = (np.abs(fractions) > 0).nonzero()[0]
+    return {
+        data.indices[place].index.id: max(min(fraction * BASIS_POINTS, _LARGEST_EFFECT_BP), -_LARGEST_EFFECT_BP)
+        for place, fraction in zip(touched.tolist(), fractions[touched].tolist(), strict=True)
+    }
 
 
 def _opening_prices(data: CheckData, days: Integers) -> Floats:

@@ -38,7 +38,7 @@ class HoldingChanges(NamedTuple):
         cells = np.append(data.prices.cell(security, day)[day < len(data.days)], actions.cells)
         security, day = np.divmod(sorted_distinct(cells), len(data.days))
         row = index.holding_row(security, day)
-        is_member = np.append((index.holdings["status"] == "member").to_numpy(), False)
+        is_member = index.has_status("member")
         wanted = is_member[row] & (day >= max(data.first_day, index.base_day))
         row, security, day = row[wanted], security[wanted], day[wanted]
         enters = (day == index.base_day) | ~index.holds(security, day - 1)

@@ -50,6 +50,9 @@ class CheckSettings(Section):
     threshold: Annotated[float, Field(gt=0)] | None = None
 
 
+_UNSET = CheckSettings()
+
+
 class BlockingSettings(Section):
     """The effect on an index, in basis points, from which a finding of each certainty blocks."""
 
@@ -92,7 +95,7 @@ class Settings(Section):
     def severity(self, check: Check, certainty: Certainty = Certainty.DOUBTFUL, effect_bp: float = 0) -> Severity:
         """The severity of a finding with that effect on an index. One that the home has set for the check prevails."""
         weighed = "block" if abs(effect_bp) >= self.blocking.least_effect(certainty) else check.severity
-        return self.checks.get(check.name, CheckSettings()).severity or weighed
+        return self.checks.get(check.name, _UNSET).severity or weighed
 
     def threshold(self, check: Check) -> float:
-        return self.checks.get(check.name, CheckSettings()).threshold or check.threshold or 0
+        return self.checks.get(check.name, _UNSET).threshold or check.threshold or 0

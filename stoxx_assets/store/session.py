@@ -117,10 +117,8 @@ class Session:
         columns: Sequence[str] = (),
         **matches: Match,
     ) -> pl.DataFrame:
-        """For each value of the `per` columns, the last row up to a day."""
-        order = quoted(name for name in table.key if name not in per and name not in matches)
-        names = {"columns": _columns(table, columns), "order": order, "group": quoted(per)}
-        names["date"] = quoted([str(table.date_column)])
+        """For each value of the `per` columns, the rows of its last date up to a day."""
+        names = {"columns": _columns(table, columns), "group": quoted(per), "date": quoted([str(table.date_column)])}
         return _frame(self._query("select_latest", table, DateRange(since, up_to), matches, **names))
 
     def extent(self, table: Table, period: Period = None, **matches: Match) -> Extent:

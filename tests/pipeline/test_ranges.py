@@ -160,13 +160,14 @@ def test_the_demo_stores_what_the_api_gives_however_many_years_go_at_once(tmp_pa
     assert [name for name, rows in tables.items() if not rows.equals(getattr(whole, name))] == []
 
 
-def test_a_step_is_refused_until_its_upstream_is_stored(home):
+def test_a_stage_is_refused_until_its_upstream_is_stored(home):
     calculate(home, stages=stages_up_to("index_constituents"))
     at, days = Home(home), DateRange(june(2), june(5))
     with pytest.raises(StoxxError, match="index_levels needs divisors up to 2025-06-05"):
-        materialize(at, INDEX_LEVELS_STAGE, days, Observer())
-    materialize(at, DIVISORS_STAGE, days, Observer())
-    assert materialize(at, INDEX_LEVELS_STAGE, days, Observer()).extent == (12, june(2), june(5))
+        list(materialize(at, [INDEX_LEVELS_STAGE], days, Observer()))
+    list(materialize(at, [DIVISORS_STAGE], days, Observer()))
+    [(_, outcome)] = materialize(at, [INDEX_LEVELS_STAGE], days, Observer())
+    assert outcome.extent == (12, june(2), june(5))
 
 
 def test_no_level_is_made_for_a_day_after_the_last_price(home):

@@ -16,7 +16,7 @@ from stoxx_assets.home import Home
 from stoxx_assets.pipeline.findings import unacknowledged
 from stoxx_assets.pipeline.loading.digests import changed_tables
 from stoxx_assets.quality.calendar_ends import ending_calendars
-from stoxx_assets.quality.findings import finding_lines, findings_frame
+from stoxx_assets.quality.findings import Finding, finding_lines, findings_frame
 from stoxx_assets.quality.market import stopped_prices
 from stoxx_assets.readers.definitions import read_definitions
 from stoxx_assets.readers.home_files import note_unread_files, read_table
@@ -56,7 +56,9 @@ class Inspection:
 
     def findings(self, today: date) -> pl.DataFrame:
         """Those of the checks that need no level."""
-        found = [one for calculation in self.calculations for one in input_findings(calculation, self.settings)]
+        found: list[Finding] = []
+        for calculation in self.calculations:
+            found += input_findings(calculation, self.settings, calculation.adjusted.period)
         if self.calculations:
             calendars, market = [one.adjusted.calendar for one in self.calculations], self.calculations[0].inputs.market
             found += stopped_prices(calendars, market.history.last, today, self.settings)

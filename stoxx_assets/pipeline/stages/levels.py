@@ -2,7 +2,6 @@
 
 from stoxx_assets.calculation.checks import input_findings, level_findings, review_findings
 from stoxx_assets.calculation.state import next_state
-from stoxx_assets.calculation.tables import stacked
 from stoxx_assets.engine.currencies import conversion_rates
 from stoxx_assets.engine.gaps import impossible_events, rights_without_a_close
 from stoxx_assets.engine.raw_prices import raw_prices
@@ -59,8 +58,8 @@ def _index_constituents(batch: Batch) -> Rows:
     """The inputs are checked here, since this is the first stage that knows the members."""
     for calculation in batch.complete_calculations:
         adjusted, market = calculation.adjusted, calculation.adjusted.market
-        yield batch.findings(input_findings(calculation, batch.stored_home.settings))
-        yield HOLDINGS, (holdings := stacked(*calculation.holdings.values()))
+        yield batch.findings(input_findings(calculation, batch.stored_home.settings, batch.whole_period))
+        yield HOLDINGS, (holdings := calculation.holding_rows)
         yield next_state(HOLDINGS, adjusted.state.holdings, holdings, adjusted.period.last)
         currencies = sorted({currency for index in calculation.indices for currency in index.currencies})
         pairs = [(quote, currency) for quote in market.quote_currencies[0] for currency in currencies]

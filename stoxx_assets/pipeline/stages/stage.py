@@ -50,6 +50,8 @@ class Batch:
 
     stored_home: StoredHome
     period: DateRange
+    whole_period: DateRange
+    """That of all batches of the run."""
     fallbacks: Fallbacks
     """Collects, over all batches of a run, where a calculation made do without the user's own data."""
     notes: list[str]
