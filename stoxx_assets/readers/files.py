@@ -15,7 +15,7 @@ from stoxx_assets.readers.delimited import checked_for_a_cut, find_separator, te
 from stoxx_assets.readers.encodings import as_utf8
 from stoxx_assets.readers.formats import FileFormat
 from stoxx_assets.readers.layout import find_table
-from stoxx_assets.readers.sheet import ROW, Medium, Sheet
+from stoxx_assets.readers.sheet import ROW, Medium, Sheet, without
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".gz", ".zip")
 
@@ -116,7 +116,7 @@ def _text_sheet(content: bytes, file: str, stem: str, separator: str | None, kno
         raise limits.refusal(file, "is a web page, XML or JSON, and not a table: did the download fail?")
     separator = separator or find_separator(content, known)
     grid = text_grid(content, separator, file)
-    for column in grid.drop(ROW):
+    for column in without(grid, ROW):
         if column.null_count() < grid.height and (column.str.len_bytes() > limits.CELL_CHARACTERS).any():
             too_long = grid.filter(column.str.len_chars() > limits.CELL_CHARACTERS)
             if too_long.height:

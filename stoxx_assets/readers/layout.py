@@ -11,7 +11,7 @@ from stoxx_assets.engine.problems import problems_in
 from stoxx_assets.errors import InputError
 from stoxx_assets.readers.days import looks_like_date
 from stoxx_assets.readers.limits import refusal
-from stoxx_assets.readers.sheet import ROW, Medium, Sheet, text_rows
+from stoxx_assets.readers.sheet import ROW, Medium, Sheet, text_rows, without
 from stoxx_assets.readers.titles import CURRENCY_CODE, key_of
 
 # How far from either end of a file the header and the last row of data may lie.
@@ -172,4 +172,4 @@ def _without_margin(sheet: Sheet) -> Sheet:
             raise InputError(problems_in(long, f"has {{fields}} fields, but the header has {width}"))
     elif used:
         sheet = sheet.noting("the cells to the right of the header are not read")
-    return replace(sheet, titles=sheet.titles[:width], cells=sheet.cells.drop(margin))
+    return replace(sheet, titles=sheet.titles[:width], cells=without(sheet.cells, *margin))

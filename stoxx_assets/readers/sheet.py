@@ -98,5 +98,11 @@ class Sheet:
         return replace(self, notes=(*self.notes, *notes))
 
 
+def without(cells: pl.DataFrame, *names: str) -> pl.DataFrame:
+    """Returns the other columns. Unlike `drop`, it does not copy those that were parsed in several chunks."""
+    dropped = set(names)
+    return pl.DataFrame([column for column in cells.get_columns() if column.name not in dropped])
+
+
 def text_rows(cells: pl.DataFrame) -> list[list[str]]:
-    return [["" if cell is None else str(cell).strip() for cell in row] for row in cells.drop(ROW).iter_rows()]
+    return [["" if cell is None else str(cell).strip() for cell in row] for row in without(cells, ROW).iter_rows()]
