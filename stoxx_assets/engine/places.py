@@ -1,4 +1,4 @@
-"""Ids as codes. An id's code is its place in a list of all ids, which is also its row in every matrix."""
+"""Turns ids into codes. An id's code is its place in a list of all ids, which is also its row in every matrix."""
 
 from functools import cached_property
 from itertools import repeat
@@ -24,15 +24,12 @@ class Places:
     def encoded(self, texts: pl.Series, *, strict: bool = False) -> pl.Series:
         """Returns the texts as an Enum whose codes are their places. Any other text is null, or raises if `strict`."""
         enum = pl.Enum(self._among)
-        if texts.dtype != pl.String or len(texts) <= len(self) or texts[0] != texts[1]:
+        if texts.dtype != pl.String or len(texts) <= len(self) + 1 or texts[0] != texts[1]:
             return texts.cast(enum, strict=strict)
         # Rows that come stock by stock repeat each id for years, so only the first of a run is looked up.
         length, text = texts.rle().struct.unnest()
-        return (
-            text.cast(enum, strict=strict)
-            .gather(np.repeat(np.arange(len(text), dtype=np.uint32), length))
-            .alias(texts.name)
-        )
+        run = np.repeat(np.arange(len(text), dtype=np.uint32), length)
+        return text.cast(enum, strict=strict).gather(run).alias(texts.name)
 
     def find(self, texts: pl.Series) -> NDArray[np.int64]:
         """Returns the place of each text, or -1 for one that is not in the list. The texts may be an Enum."""

@@ -1,1 +1,1 @@
-"""Users' files to validated frames."""
+"""Turns users' files and frames into checked rows of the input tables."""

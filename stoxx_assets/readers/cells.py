@@ -1,4 +1,4 @@
-"""A column of cells as values of its declared kind."""
+"""Reads a column of cells as values of its declared kind."""
 
 import re
 import unicodedata
@@ -24,7 +24,7 @@ _UNTIDY = re.compile(r'[^ -~]|^[ #]| $|^$|"')
 
 
 def parse(cells: pl.Series, column: Column, dialect: Dialect, unit: str | None = None) -> Parsed:
-    """A cell that cannot be read becomes empty. A column that can be read in two ways raises."""
+    """Reads the cells as the column's kind. One that cannot be read becomes empty, and an ambiguous column raises."""
     if cells.null_count() == len(cells):
         return Parsed(_nothing(cells, column))
     if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Object, pl.Duration):
@@ -48,7 +48,7 @@ def parse(cells: pl.Series, column: Column, dialect: Dialect, unit: str | None =
 
 
 def expectation(column: Column) -> str:
-    """What a cell of the column must be, in words."""
+    """Says in words what a cell of the column must be."""
     if column.choices:
         return f"one of {', '.join(column.choices)}"
     return {
@@ -66,7 +66,7 @@ def _nothing(cells: pl.Series, column: Column) -> pl.Series:
 
 
 def _words(cells: pl.Series, column: Column) -> Parsed:
-    """Works on the distinct cells, and leaves a clean column as it is."""
+    """Reads texts, codes and flags. It works on the distinct cells, and leaves a clean column as it is."""
     if cells.dtype.is_float():
         cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     cells = cells.cast(pl.String)

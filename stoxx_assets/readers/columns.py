@@ -1,4 +1,4 @@
-"""Which of a file's columns is which of the table's, and tables with one column for each security."""
+"""Matches a file's columns to a table's, and stacks a wide file that has one column for each security."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -22,7 +22,7 @@ _MISSPELLING_SIMILARITY = 0.85
 
 
 def match_columns(table: InputTable, sheet: Sheet, file_format: FileFormat, synonyms: Synonyms) -> dict[str, int]:
-    """The place of each column that the file has: by the user's mapping, else its name, else a synonym."""
+    """Finds the place of each column that the file has: by the user's mapping, else its name, else a synonym."""
     places = _mapped(table, sheet, file_format)
     wanted = {name: keys_for(name, table.name, synonyms) for name in table.names if name not in file_format.values}
     wanted |= {name: [key_of(name)] for name in file_format.values if name in table.names}
@@ -46,7 +46,7 @@ def match_columns(table: InputTable, sheet: Sheet, file_format: FileFormat, syno
 
 
 def _titles_for(column: Column, sheet: Sheet) -> Sheet:
-    """`Dividend %` is a yield, and not an amount."""
+    """Hides the titles that cannot be this column's: `Dividend %` is a yield, and not an amount."""
     if column.kind is not Kind.NUMBER or is_rate(column) or "%" not in sheet.units:
         return sheet
     return replace(
@@ -105,7 +105,7 @@ def _missing(table: InputTable, name: str, unknown: list[str]) -> str:
 
 
 def is_wide(table: InputTable, sheet: Sheet, places: Mapping[str, int]) -> bool:
-    """Whether all titles but the date's name securities, series or currencies."""
+    """Returns whether all titles but the date's name securities, series or currencies."""
     identifier = identifier_column(table)
     if not table.observation or set(table.key) != {table.date_column, identifier} or table.date_column not in places:
         return False
@@ -119,7 +119,7 @@ def is_wide(table: InputTable, sheet: Sheet, places: Mapping[str, int]) -> bool:
 
 
 def stacked(sheet: Sheet, date: int, names: Sequence[tuple[int, str]], titles: tuple[str, str, str]) -> Sheet:
-    """The columns at these places, one under another. The new `titles` are for date, name and value."""
+    """Puts the columns at these places one under another. The new `titles` are for date, name and value."""
     values = [sheet.cells[str(place)] for place, _ in names]
     if len({column.dtype for column in values}) > 1:
         values = [column.cast(pl.String) for column in values]
@@ -135,7 +135,7 @@ def stacked(sheet: Sheet, date: int, names: Sequence[tuple[int, str]], titles: t
 
 
 def unpivoted(table: InputTable, sheet: Sheet, date: int, identifier: str | None) -> Sheet:
-    """A wide table as a long one. The `identifier` renames its column, if it has only one."""
+    """Turns a wide table into a long one. The `identifier` renames its column, if it has only one."""
     names = {place: title for place, title in enumerate(sheet.titles) if title and place != date}
     untitled = [place for place, title in enumerate(sheet.titles) if not title and place != date]
     if any(sheet.cells[str(place)].null_count() < sheet.cells.height for place in untitled):

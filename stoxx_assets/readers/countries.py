@@ -1,4 +1,4 @@
-"""Countries by their English and German names, as fund providers write them."""
+"""Recognises countries by their English and German names, as fund providers write them."""
 
 from stoxx_assets.readers.titles import key_of
 

@@ -1,4 +1,4 @@
-"""A column of dates or timestamps. One order of day and month holds for all its cells."""
+"""Reads a column of dates or timestamps. One order of day and month holds for all its cells."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -34,7 +34,7 @@ _POSSIBLE_DAYS = [(day - date(1970, 1, 1)).days for day in (EARLIEST, LATEST)]
 
 
 def parse_dates(cells: pl.Series, dialect: Dialect) -> Parsed:
-    """A timestamp keeps the day on which it was written, unless a time zone is set."""
+    """Reads the cells as days. A timestamp keeps the day on which it was written, unless a time zone is set."""
     expected = None
     if cells.dtype == pl.Date:
         days = cells
@@ -59,7 +59,7 @@ def parse_dates(cells: pl.Series, dialect: Dialect) -> Parsed:
 
 
 def parse_times(cells: pl.Series, dialect: Dialect) -> Parsed:
-    """In UTC. A time without an offset is in the time zone that is set, or else in UTC already."""
+    """Reads the cells as times in UTC. One without an offset is in the time zone that is set, or else in UTC."""
     if isinstance(cells.dtype, pl.Datetime):
         zone = cells.dtype.time_zone
         times = _in_utc(cells.dt.cast_time_unit("us"), None if zone else dialect.fixed.timezone or "UTC")
@@ -93,7 +93,7 @@ def _trading_days(stamps: pl.DataFrame, dialect: Dialect) -> pl.Series:
 
 
 def _refuse_shifted_midnights(in_utc: pl.DataFrame) -> None:
-    """Midnight east of Greenwich is the evening before in UTC, which would move every row by a day."""
+    """Raises for what may be midnight east of Greenwich, which in UTC would move every row by a day."""
     time = pl.col("local").dt
     is_round = (time.minute() % 30 == 0) & (time.second() == 0)
     shifted = in_utc.filter(is_round, (time.hour() >= 22) | ((time.hour() >= 11) & (time.weekday() == _SUNDAY)))
@@ -103,7 +103,7 @@ def _refuse_shifted_midnights(in_utc: pl.DataFrame) -> None:
 
 
 def _stamps(distinct: pl.Series, dialect: Dialect) -> tuple[pl.DataFrame, str | None]:
-    """For each cell the `local` time as written, and the `instant` in UTC if it has an offset."""
+    """Returns each cell's `local` time as written, and its `instant` in UTC if it has an offset."""
     text = distinct.str.replace_all(r"\s+", " ").str.strip_chars()
     parts = text.str.extract_groups(_STAMP).struct.unnest().with_columns(cell=distinct)
     if text.str.contains(r"^[0-9]{9,10}([0-9]{3}){0,3}(\.0)?$").sum() > len(text) / 2:
@@ -131,7 +131,7 @@ def _stamps(distinct: pl.Series, dialect: Dialect) -> tuple[pl.DataFrame, str | 
 
 
 def _epoch_stamps(parts: pl.DataFrame) -> pl.DataFrame:
-    """Seconds since 1970, or their thousandths, millionths or billionths."""
+    """Reads the cells as seconds since 1970, or as their thousandths, millionths or billionths."""
     count = pl.col("day").str.strip_suffix(".0").cast(pl.Int64, strict=False)
     microseconds = pl.coalesce(
         pl.when(count.is_between(10**8, 4 * 10**9)).then(count * 10**6),
@@ -144,7 +144,7 @@ def _epoch_stamps(parts: pl.DataFrame) -> pl.DataFrame:
 
 
 def _days(parts: pl.DataFrame, dialect: Dialect) -> tuple[dict[str, date], str | None]:
-    """The day of each text that is in the column's style, and that style in words."""
+    """Returns the day of each text that is in the column's style, and that style in words."""
     writings = _writings(parts["day"].drop_nulls().unique().sort())
     if dialect.medium is Medium.WORKBOOK:
         writings = {text: Writing(PLAIN, w.days) if w.style == SERIAL else w for text, w in writings.items()}
@@ -182,7 +182,7 @@ def _order(writings: dict[str, Writing], parts: pl.DataFrame, dialect: Dialect) 
 
 
 def _possible_orders(writings: list[Writing]) -> list[str]:
-    """Those that read the most cells."""
+    """Returns the orders of day, month and year that can read the most cells."""
     days = {
         order: [writing.days[order] for writing in writings if order in writing.days]
         for order in (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)

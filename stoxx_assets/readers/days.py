@@ -1,4 +1,4 @@
-"""The ways in which one day is written."""
+"""Recognises the ways in which one day can be written."""
 
 import re
 import unicodedata
@@ -46,7 +46,7 @@ class Writing(NamedTuple):
 
 
 def writing_of(text: str) -> Writing | None:
-    """Styles that need no order have their day under `PLAIN`."""
+    """Returns how a text writes a day, if it does. A style that needs no order has its day under `PLAIN`."""
     if found := _NUMERIC.fullmatch(text):
         first, mark, second, third = found.groups()
         if len(first) == 4:
@@ -64,7 +64,7 @@ def writing_of(text: str) -> Writing | None:
 
 @lru_cache(maxsize=1024)
 def looks_like_date(cell: str) -> bool:
-    """Whether a cell is a date that cannot as well be a number."""
+    """Returns whether a cell is a date that cannot as well be a number."""
     if not 6 <= len(cell) <= 40 or re.fullmatch(r"\d*[.,]?\d+", cell):
         return False
     return writing_of(re.sub(r"[T ,]+\d\d?:\d\d.*", "", cell)) is not None

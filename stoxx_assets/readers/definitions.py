@@ -1,4 +1,4 @@
-"""Index definitions from TOML."""
+"""Reads index definitions from TOML."""
 
 import re
 import tomllib
@@ -22,7 +22,7 @@ def definition_files(home: Home) -> list[Path]:
 
 
 def read_definitions(home: Home, report: Report) -> dict[str, IndexDefinition]:
-    """The good definitions, by file."""
+    """Returns the good definitions, by file."""
     files = definition_files(home)
     if not files:
         report.problems.append(Problem("indices", None, "holds no .toml file, so there is no index to calculate"))
@@ -37,7 +37,7 @@ def read_definitions(home: Home, report: Report) -> dict[str, IndexDefinition]:
 
 
 def with_distinct_ids(definitions: dict[str, IndexDefinition], report: Report) -> dict[str, IndexDefinition]:
-    """Ids become file names, so two may not differ by case alone."""
+    """Reports and drops a definition whose id is taken. Ids become file names, so case does not count."""
     file_of: dict[str, str] = {}
     for file, index in definitions.items():
         if (other := file_of.setdefault(index.id.lower(), file)) != file:
@@ -46,7 +46,7 @@ def with_distinct_ids(definitions: dict[str, IndexDefinition], report: Report) -
 
 
 def read_toml(path: Path, name: str) -> tuple[dict[str, Any], str]:
-    """The file's keys, and its text."""
+    """Returns the file's keys, and its text."""
     try:
         text = decode(path.read_bytes(), name)
         return tomllib.loads(text), text
@@ -58,7 +58,7 @@ def read_toml(path: Path, name: str) -> tuple[dict[str, Any], str]:
 
 
 def parse_definition(keys: Mapping[str, Any], text: str = "", *, file: str) -> IndexDefinition:
-    """`text` is the TOML that the keys came from, in which problems are given their row."""
+    """Makes a definition of the keys. `text` is the TOML that they came from, where problems find their row."""
     problems = []
     if isinstance(calendar := keys.get("calendar"), str):
         keys = {**keys, "calendar": canonical_name(calendar) or calendar}

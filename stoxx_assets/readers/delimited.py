@@ -1,4 +1,4 @@
-"""Separated text as a grid, with the line on which each row starts."""
+"""Reads separated text, such as CSV, as a grid with the line on which each row starts."""
 
 import csv
 import io
@@ -54,7 +54,7 @@ def text_grid(content: bytes, separator: str, file: str) -> pl.DataFrame:
 
 
 def checked_for_a_cut(sheet: Sheet, content: bytes, separator: str) -> Sheet:
-    """A download that breaks off leaves no line end, and a last row that is shorter than the others."""
+    """Refuses or notes a download that broke off, which leaves no line end and a short last row."""
     if content.endswith(b"\n") or not sheet.cells.height or sheet.cells[ROW][-1] != content.count(b"\n") + 1:
         return sheet
     row, width = sheet.cells[ROW][-1], len(sheet.titles)
@@ -93,7 +93,7 @@ def _fields(line: str, separator: str) -> list[str]:
 
 
 def _careful_grid(content: bytes, separator: str, file: str) -> pl.DataFrame:
-    """Ten times slower, but copes with ragged rows, stray quotes and line breaks in cells."""
+    """Reads the text ten times more slowly, but copes with ragged rows, stray quotes and line breaks in cells."""
     rows, batches, height, width = _rows(content, separator, file), [], 0, 1
     while batch := list(islice(rows, _BATCH_ROWS)):
         height, width = height + len(batch), max(width, *(len(fields) for _, fields in batch))
@@ -124,6 +124,6 @@ def _rows(content: bytes, separator: str, file: str) -> Iterator[tuple[int, list
 
 
 def _swallows_rows(fields: list[str], separator: str) -> bool:
-    """Whether the lines of a row with a line break in a cell are each a whole row themselves."""
+    """Returns whether the lines of a row with a line break in a cell are each a whole row themselves."""
     lines = [line for line in separator.join(fields).split("\n") if line.strip()]
     return len(fields) > 2 and len(lines) > 1 and all(line.count(separator) >= len(fields) - 1 for line in lines)

@@ -1,4 +1,4 @@
-"""What a column's parser knows besides its cells, and what it answers."""
+"""Defines what a column's parser knows besides its cells, and what it answers."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -35,7 +35,7 @@ class Dialect:
 class Parsed(NamedTuple):
     values: pl.Series
     is_unreadable: pl.Series | None = None
-    """None if every cell was read or is empty."""
+    """Flags the cells that gave no value. It is None if every cell was read or is empty."""
     expected: str | None = None
     """What the unreadable cells should be, if there is more to say than their kind."""
 

@@ -1,4 +1,4 @@
-"""Bytes in any common encoding, as UTF-8."""
+"""Turns bytes in any common encoding into UTF-8."""
 
 import codecs
 import re
@@ -23,14 +23,14 @@ _TELLING_BYTES = 100
 
 
 def decode(content: bytes, name: str) -> str:
-    """The text of a file of settings, however its editor saved it."""
+    """Returns the text of a file of settings, however its editor saved it."""
     if len(content) > SETTINGS_BYTES:
         raise refusal(name, f"is larger than the limit of {SETTINGS_BYTES:,} bytes")
     return as_utf8(content, name, None, []).decode().replace("\r\n", "\n")
 
 
 def as_utf8(content: bytes, name: str, encoding: str | None, notes: list[Problem]) -> bytes:
-    """Without a byte-order mark, and with LF or CRLF between lines. Content that is so already is not copied."""
+    """Returns UTF-8 without a byte-order mark, with LF or CRLF between lines. What is so already is not copied."""
     encoding = next((marked for mark, marked in _MARKS if content.startswith(mark)), encoding or _utf16(content))
     if encoding is None and b"\0\0" in content[:_SAMPLE_BYTES].rstrip(b"\0"):
         raise refusal(name, "cannot be read: it is neither text, a workbook nor Parquet")
@@ -43,7 +43,7 @@ def as_utf8(content: bytes, name: str, encoding: str | None, notes: list[Problem
 
 
 def _utf16(content: bytes) -> str | None:
-    """Without a mark, UTF-16 shows in the zeros beside Latin letters."""
+    """Tells UTF-16 without a byte-order mark by the zeros beside Latin letters."""
     head = content[:400]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) <= len(head) / 4 or min(even, odd) > len(head) / 20:
@@ -70,7 +70,7 @@ def _recoded(content: bytes, name: str, encoding: str | None, notes: list[Proble
 
 
 def _code_page(content: bytes) -> str | None:
-    """None if the file is damaged UTF-8, or does not show its code page."""
+    """Tells the code page of a file that is not UTF-8. It is None if the file is damaged or does not show it."""
     sample = b"\n".join(line for line in content.splitlines() if not line.isascii())[:_SAMPLE_BYTES]
     if 2 * len(re.sub(r"[\x00-\x7f]", "", sample.decode(errors="ignore")).encode()) > _high_bytes(sample) + 1:
         return None

@@ -31,7 +31,7 @@ def with_facts(
     today: date,
     report: Report,
 ) -> Market:
-    """The market with the scheduled changes of each calendar. Contradictions go to the report.
+    """Returns the market with the scheduled changes of each calendar. Contradictions go to the report.
 
     `prices` are all raw prices. Where there are no facts, those of the deleted securities since then are enough.
     """
@@ -59,7 +59,7 @@ def _check_lists(
     timetable: Timetable,
     report: Report,
 ) -> None:
-    """A composition can list a deleted security only once it has a new close to join at."""
+    """Reports compositions that list a deleted security before it has a new close to join at."""
     base_date = {index.id: index.base_date for index in indices}
     deletions = market.deletions.select(
         "security_id", deleted_on="ex_date", fact_file="source_file", fact_row="source_row"

@@ -70,7 +70,7 @@ def without_absurd_numbers(table: InputTable, rows: pl.DataFrame, report: Report
 
 
 def _is_faultless(column: Column, parsed: Parsed) -> bool:
-    """Whether every cell has a value, and a valid one."""
+    """Returns whether every cell has a value, and a valid one."""
     values, bounds = parsed.values, column.bounds
     if values.has_nulls() or parsed.is_unreadable is not None:
         return False
@@ -84,7 +84,7 @@ def _all(masks: list[pl.Series], nowhere: pl.Series) -> pl.Series:
 def _placeholders(
     table: InputTable, name: str, given: pl.DataFrame, is_empty: pl.Series, report: Report
 ) -> list[_Fault]:
-    """An empty optional cell stands for a default, which `N/A` may not mean and a failed lookup does not."""
+    """Finds marks like `N/A` in an optional column, where empty stands for a default that they may not mean."""
     if given[name].dtype != pl.String or not is_empty.any():
         return []
     text = given[name].str.strip_chars().fill_null("")
@@ -126,7 +126,7 @@ def _with_identifier(cause: Callable[[Row], str], row: Row) -> str:
 
 
 def one_row_per_key(table: InputTable, rows: pl.DataFrame, report: Report) -> pl.DataFrame:
-    """Rows that agree are merged. Rows that share a key and disagree are problems."""
+    """Merges rows that share a key and agree, and reports those that disagree."""
     if table.repeats or has_unique_keys(rows, table.key):
         return rows
     is_repeated = pl.struct(table.key).is_duplicated()

@@ -25,7 +25,7 @@ _CHUNK_BYTES = 2**20
 
 
 def stem_of(name: str) -> str:
-    """`BRK.B` of `BRK.B.csv.gz`."""
+    """Returns a file's name without its suffixes, such as `BRK.B` for `BRK.B.csv.gz`."""
     path = PurePosixPath(name)
     while path.suffix.lower() in SUFFIXES:
         path = PurePosixPath(path.stem)
@@ -35,7 +35,7 @@ def stem_of(name: str) -> str:
 def open_sheet(
     path: Path, file: str, file_format: FileFormat, table: str, known: Collection[str], notes: list[Problem]
 ) -> Sheet:
-    """`file` is how problems call it. `table` and the `known` titles help to find the sheet and the header."""
+    """Opens a file that problems call `file`. `table` and the `known` titles help to find sheet and header."""
     try:
         content, name = _unpacked(_content(path, file), path.name, file)
         if content.startswith(_PARQUET):
@@ -68,7 +68,7 @@ def _content(path: Path, file: str) -> bytes:
 
 
 def _read_at_most(stream: io.BufferedIOBase, limit: int) -> bytes:
-    """Stops soon after the limit is passed."""
+    """Reads a stream to its end, or until soon after the limit is passed."""
     content = io.BytesIO()
     while content.tell() <= limit and (chunk := stream.read(_CHUNK_BYTES)):
         content.write(chunk)
@@ -76,7 +76,7 @@ def _read_at_most(stream: io.BufferedIOBase, limit: int) -> bytes:
 
 
 def _unpacked(content: bytes, name: str, file: str) -> tuple[bytes, str]:
-    """The content and name of the file inside. A workbook is an archive too, and stays as it is."""
+    """Returns the content and name of the file inside. A workbook is an archive too, and stays as it is."""
     size = len(content)
     if content.startswith(_GZIP):
         content = _read_at_most(gzip.GzipFile(fileobj=io.BytesIO(content)), limits.unpacked_limit(size))

@@ -1,4 +1,4 @@
-"""What a user can fix about a file, where its content leaves doubt."""
+"""Defines what a user can fix about a file, where its content leaves doubt."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -23,7 +23,7 @@ _IN_A_HOME = f"in inputs/{FORMATS_FILE} (for stoxx read:"
 
 @dataclass(frozen=True)
 class FileFormat:
-    """What is left as None is found from the file. A bad value raises."""
+    """The user's settings for a file. What is left as None is found from its content, and a bad value raises."""
 
     id: str | None = None
     """The security, series, currency or index of a file that does not name it."""
@@ -61,7 +61,7 @@ DETECTED = FileFormat()
 
 
 def format_from(keys: Mapping[str, Any]) -> FileFormat:
-    """From the keys of one section of the formats file."""
+    """Makes a format from the keys of one section of the formats file."""
     known = [setting.name for setting in fields(FileFormat)]
     settings: dict[str, Any] = {}
     for key, value in keys.items():
@@ -74,7 +74,7 @@ def format_from(keys: Mapping[str, Any]) -> FileFormat:
 
 
 def advice(name: str, *examples: str) -> str:
-    """The end of a message: the setting that settles the matter."""
+    """Returns the end of a message, which names the setting that settles the matter."""
     values = " or ".join(f'"{example}"' for example in examples or CHOICES[name])
     table, _, column = name.partition(".")
     option = f"--{table.removesuffix('s')} {column}=..." if column else f"--{name.replace('_', '-')}"
@@ -82,5 +82,5 @@ def advice(name: str, *examples: str) -> str:
 
 
 def with_options(message: str) -> str:
-    """The message with its `advice` worded for a file that is not under `inputs/`, whose settings are options."""
+    """Words a message's `advice` for a file that is not under `inputs/`, whose settings are options."""
     return message.replace(_IN_A_HOME, "(with the option")

@@ -30,13 +30,13 @@ _SCRATCH_PREFIXES = (".", "~$")
 
 
 def input_files(home: Home, table: InputTable) -> list[Path]:
-    """All that the table's rows depend on: its data files, and the file that fixes their formats."""
+    """Returns all files that the table's rows depend on: its data files, and the one that fixes their formats."""
     paths, formats = data_files(home, table), home.inputs / FORMATS_FILE
     return [*paths, formats] if paths and formats.is_file() else paths
 
 
 def data_files(home: Home, table: InputTable) -> list[Path]:
-    """`inputs/TABLE.csv` and its like, and all such files under `inputs/TABLE/`."""
+    """Returns `inputs/TABLE.csv` and its like, and all such files under `inputs/TABLE/`."""
     found = []
     for entry in _entries(home):
         if not entry.name.lower().startswith(table.name):
@@ -49,7 +49,7 @@ def data_files(home: Home, table: InputTable) -> list[Path]:
 
 
 def note_unread_files(home: Home, report: Report) -> None:
-    """A misnamed file would otherwise be left out in silence."""
+    """Notes each file that no table reads, since a misnamed one would otherwise be left out in silence."""
     read = {path for table in INPUT_TABLES.values() for path in data_files(home, table)}
     _note_unused_formats(home, read, report)
     read.add(home.inputs / FORMATS_FILE)
@@ -68,7 +68,7 @@ def note_unread_files(home: Home, report: Report) -> None:
 
 
 def read_table(home: Home, table: InputTable, report: Report) -> pl.DataFrame | None:
-    """The good rows of all the table's files, or None if one of them cannot be read at all."""
+    """Returns the good rows of all the table's files, or None if one of them cannot be read at all."""
     parts = list(rows_by_file(home, table, report))
     rows = _combined(table, [part for part in parts if part is not None], report)
     return None if any(part is None for part in parts) else rows
@@ -77,7 +77,7 @@ def read_table(home: Home, table: InputTable, report: Report) -> pl.DataFrame | 
 def rows_by_file(
     home: Home, table: InputTable, report: Report, only: Collection[str] | None = None
 ) -> Iterator[pl.DataFrame | None]:
-    """Each file's good rows, not yet checked against each other, and None for what cannot be read."""
+    """Yields each file's good rows, not yet checked against each other, and None for what cannot be read."""
     paths = data_files(home, table)
     if not paths and table in (SECURITIES, PRICES):
         report.problems.append(Problem(f"inputs/{table.name}.csv", None, "is missing: every home needs this table"))
@@ -121,7 +121,7 @@ def read_frame(
 
 @cache
 def shipped_tax_rates() -> pl.DataFrame:
-    """Statutory rates for non-residents in the developed markets. They are indicative, not STOXX's."""
+    """Returns the statutory rates for non-residents in developed markets. They are indicative, not STOXX's."""
     content = files("stoxx_assets.resources").joinpath("withholding_taxes.csv").read_bytes()
     return pl.read_csv(content, schema={"country": pl.String, "rate": pl.Float64, "valid_from": pl.Date})
 
@@ -148,7 +148,7 @@ def _adjustment_notes(table: InputTable, file: DataFile) -> list[Problem]:
 
 
 def _grouped(notes: list[Problem]) -> list[Problem]:
-    """One note for a folder of like files."""
+    """Merges the notes with the same cause, so that a folder of like files gets one."""
     first = {note.cause: note for note in reversed(notes)}
     return [
         replace(first[cause], cause=f"{cause}. The same goes for {count - 1:,} more file(s)")
@@ -171,7 +171,7 @@ def _entries(home: Home) -> Iterable[Path]:
 
 
 def _files_under(folder: Path) -> list[Path]:
-    """With the folders that cannot be opened. Links are followed, but to no folder twice, since they can loop."""
+    """Lists the files, and the folders that cannot be opened. Links are followed, but to no folder twice."""
     found: list[Path] = []
     seen = set()
     walk = os.walk(folder, onerror=lambda error: found.append(Path(error.filename)), followlinks=True)

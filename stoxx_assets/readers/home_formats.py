@@ -1,4 +1,4 @@
-"""The formats that a home fixes for its files."""
+"""Reads the formats that a home fixes for its files."""
 
 from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
@@ -14,7 +14,7 @@ Sections = dict[str, dict[str, Any]]
 
 
 def read_formats(home: Home) -> Sections:
-    """The settings for each name or pattern, in the file's order. A bad setting raises."""
+    """Returns the settings for each name or pattern, in the file's order. A bad setting raises."""
     path = home.inputs / FORMATS_FILE
     if not path.is_file():
         return {}
@@ -42,7 +42,7 @@ def format_of(home: Home, path: Path, sections: Sections) -> FileFormat:
 
 
 def format_in_folder(folder: str, name: str, sections: Sections, stated: Mapping[str, Any]) -> FileFormat:
-    """For a file beside the inputs, named from the home. Only patterns that start with its folder count."""
+    """Returns the format of a file beside the inputs. Only patterns that start with its folder count."""
     own = (
         keys
         for pattern, keys in sections.items()
@@ -56,12 +56,12 @@ def _plain(pattern: str) -> str:
 
 
 def _matches(pattern: str, name: str) -> bool:
-    """A name with brackets is no pattern for itself."""
+    """Returns whether a pattern is the name or matches it. A name with brackets does not match itself."""
     return name.lower() == _plain(pattern) or fnmatchcase(name.lower(), _plain(pattern))
 
 
 def _merged(layers: Iterable[Mapping[str, Any]]) -> FileFormat:
-    """The later overrides the earlier, and in `columns` and `values` name by name."""
+    """Merges settings so that the later override the earlier, and in `columns` and `values` name by name."""
     settings: dict[str, Any] = {}
     for keys in layers:
         for key, value in keys.items():

@@ -1,4 +1,4 @@
-"""What a file's rows are about, where no column says so."""
+"""Finds the security, index or currency that a file's rows are about, where no column says so."""
 
 import re
 
@@ -17,12 +17,12 @@ _WORD = rf"(?![A-Z]+(?:[_ ]|$))(?i:{_SURROUNDINGS})"
 
 
 def identifier_column(table: InputTable) -> str | None:
-    """The column that the setting `id` fills."""
+    """Returns the column that the setting `id` fills."""
     return next((name for name in _IDENTIFIERS if name in table.key), None)
 
 
 def labelled_identifier(sheet: Sheet) -> str | None:
-    """From a row such as `Symbol,SX5E` or `Ticker: ABC` above the header."""
+    """Returns the identifier in a row such as `Symbol,SX5E` or `Ticker: ABC` above the header."""
     for row in sheet.above:
         cells = [cell for cell in row if cell]
         cells = cells[0].split(":", 1) if len(cells) == 1 else cells
@@ -32,7 +32,7 @@ def labelled_identifier(sheet: Sheet) -> str | None:
 
 
 def identifier_in_name(stem: str) -> str | None:
-    """The file's name without the words that vendors and browsers put around the symbol."""
+    """Returns the file's name without the words that vendors and browsers put around the symbol."""
     name = re.sub(r" ?\(\d+\)$|[_ ]\d{4}-\d\d-\d\d$", "", stem)
     # Nasdaq names its downloads by the clock.
     if re.fullmatch(r"HistoricalData_\d+", name):
@@ -45,6 +45,6 @@ def identifier_in_name(stem: str) -> str | None:
 
 
 def quoted_currency(text: str) -> str:
-    """`USD` of a pair such as `EUR/USD`. Anything else stays as it is, so that an inverse pair is refused."""
+    """Returns `USD` for a pair such as `EUR/USD`. Anything else stays, so that an inverse pair is refused."""
     found = re.fullmatch(r"EUR[/_ -]?([A-Z]{3})(=X| CURNCY)?", text.strip().upper())
     return found[1] if found else text

@@ -30,7 +30,7 @@ def known_titles(row: Sequence[str], known: Collection[str]) -> int:
 
 
 def find_table(grid: pl.DataFrame, file: str, stem: str, medium: Medium, known: Collection[str]) -> Sheet:
-    """`known` holds the keys of the titles by which a header can be told."""
+    """Returns the table in the grid. `known` holds the keys of the titles by which a header can be told."""
     grid = _without_blank_rows(grid)
     head = text_rows(grid.head(MARGIN_ROWS))
     if not head:
@@ -47,7 +47,7 @@ def find_table(grid: pl.DataFrame, file: str, stem: str, medium: Medium, known: 
 
 
 def _ends(row: Sequence[str]) -> Sequence[str]:
-    """Enough of a row to judge it by, however wide it is."""
+    """Returns enough of a row to judge it by, however wide it is."""
     return row if len(row) <= 2 * _TELLING_CELLS else [*row[:_TELLING_CELLS], *row[-_TELLING_CELLS:]]
 
 
@@ -61,7 +61,7 @@ def _likeness_to_header(row: Sequence[str], known: Collection[str]) -> tuple[boo
 
 
 def _earlier_header(head: list[list[str]], at: int, known: Collection[str]) -> int | None:
-    """Where files were joined, the place of a header with rows of its own. A preamble only describes the table."""
+    """Finds an earlier header with rows of its own, as joined files have. A preamble only describes the table."""
     if not at:
         return None
     keys = [key_of(cell) for cell in _ends(head[at])]
@@ -82,7 +82,7 @@ def _earlier_header(head: list[list[str]], at: int, known: Collection[str]) -> i
 
 
 def _has_figure(row: Sequence[str]) -> bool:
-    """A number besides the row's date, which may look like one."""
+    """Returns whether a row has a number besides its date, which may look like one."""
     day = next(filter(looks_like_date, _ends(row)), None)
     return any(cell != day and _NUMBER.fullmatch(cell) for cell in _ends(row))
 
@@ -106,7 +106,7 @@ def _without_rows(cells: pl.DataFrame, rows: pl.Series) -> pl.DataFrame:
 
 
 def _with_units(sheet: Sheet) -> Sheet:
-    """A row of units under the header becomes part of the titles."""
+    """Makes a row of units under the header part of the titles."""
     units = next(iter(sheet.head(1)), [])
     if not any(units) or not all(_UNIT.fullmatch(unit) for unit in units if unit) or _UNIT.fullmatch(sheet.titles[-1]):
         return sheet
@@ -121,7 +121,7 @@ def _with_units(sheet: Sheet) -> Sheet:
 
 
 def _without_inserts(sheet: Sheet) -> Sheet:
-    """Comments, and the header again where files were joined."""
+    """Drops comments, and the header where it comes again because files were joined."""
     first = sheet.cells["0"]
     suspects = rows_where(sheet.cells, first.str.starts_with("# ") | (first == sheet.titles[0]))
     if suspects.is_empty():
@@ -147,7 +147,7 @@ def _without_footer(sheet: Sheet) -> Sheet:
 
 
 def _is_footer(row: Sequence[str], is_dated: bool) -> bool:
-    """A damaged last row must not pass for a footer, so only words do."""
+    """Returns whether a last row is a footer. A damaged row must not pass for one, so only words do."""
     first, *others = [cell for cell in row if cell] or [""]
     if looks_like_date(first) or first[:1].isdigit():
         return False
@@ -161,7 +161,7 @@ def _is_footer(row: Sequence[str], is_dated: bool) -> bool:
 
 
 def _without_margin(sheet: Sheet) -> Sheet:
-    """A cell beyond the header of a text file means that a separator split a value."""
+    """Drops the cells beyond the header. In a text file they are refused, since a separator has split a value."""
     width = max((place + 1 for place, title in enumerate(sheet.titles) if title), default=1)
     margin = [str(place) for place in range(width, len(sheet.titles))]
     used = [name for name in margin if sheet.cells[name].null_count() < sheet.cells.height]

@@ -1,4 +1,4 @@
-"""What a file may hold. The limits lie far above real use, and keep a damaged file from exhausting the machine."""
+"""Limits what a file may hold. The limits lie far above real use, and keep a damaged file from exhausting memory."""
 
 from stoxx_assets.errors import InputError, Problem
 

@@ -1,4 +1,4 @@
-"""Currency codes that are written beside a sum of money, or in its title."""
+"""Reads the currency codes that are written beside a sum of money, or in its title."""
 
 from collections.abc import Mapping
 
@@ -30,7 +30,7 @@ _CELL, _TITLE = "the cell of ", "the title of "
 def written_codes(
     table: InputTable, sheet: Sheet, places: Mapping[str, int], parsed: Mapping[str, Parsed]
 ) -> list[pl.Series]:
-    """For each place that has codes, the code on each row. A series is named by its place, and cells come first."""
+    """Returns each row's code for every place that has codes, as a series named by the place. Cells come first."""
     in_cells, in_titles = [], []
     for name in (name for name in _MONEY.get(table.name, ()) if name in places):
         cells, values = sheet.cells[str(places[name])], parsed[name].values
@@ -44,7 +44,7 @@ def written_codes(
 
 
 def with_written_currency(rows: pl.DataFrame, written: list[str], report: Report) -> pl.DataFrame:
-    """The codes in the columns `written` are the row's currency. A row whose codes disagree is refused."""
+    """Makes the codes in the columns `written` the row's currency, and refuses a row if they disagree."""
     # A title speaks only where neither the figure's own cell nor the row's `currency` does.
     for title in (place for place in written if place.startswith(_TITLE)):
         cell = title.replace(_TITLE, _CELL)
@@ -66,7 +66,7 @@ def _disagree(codes: list[pl.Expr]) -> pl.Expr:
 
 
 def note_ignored_codes(rows: pl.DataFrame, written: list[str], sheet: Sheet, report: Report) -> None:
-    """For a table without a currency."""
+    """Notes that the codes are ignored, in a table that has no currency."""
     ignored = "is ignored: the figure is read in the security's quote currency"
     for place in written:
         coded = rows.drop_nulls(place)

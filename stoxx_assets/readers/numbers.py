@@ -1,4 +1,4 @@
-"""A column of numbers. One decimal mark holds for all its cells."""
+"""Reads a column of numbers. One decimal mark holds for all its cells."""
 
 import re
 from math import inf, isfinite
@@ -27,7 +27,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 def parse_numbers(cells: pl.Series, column: Column, dialect: Dialect, unit: str | None) -> Parsed:
-    """`unit` is what the column's title says of it."""
+    """Reads the cells as finite numbers. `unit` is what the column's title says of them."""
     in_percent = None
     if cells.dtype.is_numeric():
         # By way of text, a 32-bit 0.1 is 0.1 and not 0.10000000149.
@@ -74,12 +74,12 @@ def _is_in_percent(cells: pl.Series, values: pl.Series, column: Column, dialect:
 
 
 def _hundredths(values: pl.Series) -> pl.Series:
-    """Moving the point makes 26.375 the very 0.26375 that a division can miss."""
+    """Divides by 100 by moving the point, which makes 26.375 the very 0.26375 that a division can miss."""
     return (values.cast(pl.String) + "e-2").cast(pl.Float64, strict=False).fill_null(values / 100)
 
 
 def _from_text(cells: pl.Series, column: Column, dialect: Dialect) -> tuple[pl.Series, bool | None, str | None]:
-    """The values, True if the cells have their own percent signs, and the column's style in words."""
+    """Returns the values, True if the cells have their own percent signs, and the column's style in words."""
     plain = cells.cast(pl.Float64, strict=False)
     if dialect.fixed.decimal != "," and unread(cells, plain) is None and _is_beyond_doubt(cells, plain):
         return plain, None, None
@@ -100,12 +100,12 @@ def _from_text(cells: pl.Series, column: Column, dialect: Dialect) -> tuple[pl.S
 
 
 def _with_stored_numbers(cells: pl.Series, typed_in: pl.Series, stored: pl.Series) -> pl.Series:
-    """Among text with decimal commas, 1.234 may be a stored number or text for 1234, and so stays unread."""
+    """Adds a workbook's stored numbers to its text with decimal commas. 1.234 could be either: it stays unread."""
     return typed_in.fill_null(stored).set(cells.str.contains(r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$").fill_null(False), None)
 
 
 def _is_beyond_doubt(cells: pl.Series, plain: pl.Series) -> bool:
-    """Whether plain numbers show that their point is no thousands separator. The first few mostly do."""
+    """Returns whether plain numbers show that their point is no thousands separator. The first few mostly do."""
     # Only a small number can be read either way, and volumes seldom are.
     if all_between(plain, 1000, inf) or any(map(_has_a_telling_point, cells.head(_SAMPLE_CELLS).to_list())):
         return True
@@ -119,7 +119,7 @@ def _has_a_telling_point(cell: str | None) -> bool:
 
 
 def _parts(cells: pl.Series) -> pl.DataFrame:
-    """Each cell's `digits` with their marks, its `sign`, and its `power` of ten."""
+    """Returns each cell's `digits` with their marks, its `sign`, and its `power` of ten."""
     text = cells.str.strip_chars()
     is_bare = text.str.contains(r"^[0-9.,]*[0-9]$")
     if holds_nothing(text.filter(~is_bare)).all():
@@ -144,7 +144,7 @@ def _parts(cells: pl.Series) -> pl.DataFrame:
 
 
 def _votes(digits: pl.Series) -> dict[str, int]:
-    """For each mark, the number of cells that can be read with it alone."""
+    """Counts for each decimal mark the cells that can be read with it alone."""
     point, comma = (digits.str.contains(_DIGITS[mark]) for mark in ".,")
     return {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
 

@@ -1,4 +1,4 @@
-"""What must hold between tables."""
+"""Checks what must hold between tables."""
 
 from collections.abc import Collection
 

@@ -1,4 +1,4 @@
-"""What reading found: problems, which stop a run, and notes, which do not."""
+"""Collects what reading finds: problems, which stop a run, and notes, which do not."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -33,6 +33,6 @@ class Report:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown word."""
+    """Returns the end of a message about an unknown word, which names the likeliest known one."""
     matches = get_close_matches(word, list(known), n=1)
     return f" (did you mean {matches[0]}?)" if matches else ""

@@ -1,4 +1,4 @@
-"""What must hold between the cells of one row."""
+"""Checks what must hold between the cells of one row."""
 
 from collections.abc import Callable
 

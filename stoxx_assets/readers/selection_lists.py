@@ -1,4 +1,4 @@
-"""Selection lists as STOXX publishes them, or any table of securities with a rank."""
+"""Reads selection lists as STOXX publishes them, or any table of securities with a rank."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -17,7 +17,7 @@ _NOT_A_MEMBER = ("", "0", "false", "no", "n")
 
 
 def read_ranks(path: Path, warn: Callable[[str], None]) -> dict[str, int]:
-    """The ranked securities, best first. Equal ranks go by identifier."""
+    """Returns the ranked securities, best first. Equal ranks go by identifier."""
     rows, _ = _read(path, _RANK, warn)
     ranked = rows.drop_nulls("rank").sort("rank", "security_id")
     if ranked.is_empty():
@@ -26,7 +26,7 @@ def read_ranks(path: Path, warn: Callable[[str], None]) -> dict[str, int]:
 
 
 def read_members(path: Path, warn: Callable[[str], None]) -> set[str]:
-    """The securities that are marked as members, or all of them if the file has no column for that."""
+    """Returns the securities that are marked as members, or all of them if the file has no column for that."""
     rows, has_marks = _read(path, _MEMBERSHIP, warn)
     if has_marks:
         rows = rows.filter(~pl.col("membership").fill_null("").str.to_lowercase().is_in(_NOT_A_MEMBER))
@@ -37,7 +37,7 @@ def read_members(path: Path, warn: Callable[[str], None]) -> set[str]:
 
 
 def _read(path: Path, column: Column, warn: Callable[[str], None]) -> tuple[pl.DataFrame, bool]:
-    """The securities with that column, and whether the file has it."""
+    """Returns the securities with that column, and whether the file has it."""
     table = InputTable("selection_list", "", (SECURITY_ID, column), key=("security_id",), date_column=None)
     file = open_file(path, table=table, synonyms=_SYNONYMS)
     return file.read(table, warn), file.sheet.place(*keys_for(column.name, table.name, _SYNONYMS)) is not None

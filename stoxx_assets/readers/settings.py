@@ -1,4 +1,4 @@
-"""A home's settings from its `stoxx.toml`."""
+"""Reads a home's settings from its `stoxx.toml`."""
 
 from pydantic import ValidationError
 
@@ -19,7 +19,7 @@ def read_settings(home: Home) -> Settings:
 
 
 def settings_or_defaults(home: Home) -> Settings:
-    """For what must start even with bad settings, such as the UI. The next run reports them."""
+    """Returns the defaults if the settings are bad, so that the UI can start. The next run reports them."""
     try:
         return read_settings(home)
     except InputError:

@@ -1,4 +1,4 @@
-"""A file's cells under their titles, before they are given a meaning."""
+"""Holds a file's cells under their titles, before they are given a meaning."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -23,9 +23,9 @@ class Medium(Enum):
 @dataclass(frozen=True)
 class Sheet:
     file: str
-    """How problems call the file."""
+    """The name by which problems call the file."""
     stem: str | None
-    """Its name without folder and suffixes. A frame in memory has none."""
+    """The file's name without folder and suffixes. A frame in memory has none."""
     medium: Medium
     titles: list[str]
     cells: pl.DataFrame
@@ -59,11 +59,11 @@ class Sheet:
         return [unit_in(title) for title in self.titles]
 
     def place(self, *keys: str) -> int | None:
-        """Of the first of these keys that is among the titles."""
+        """Returns the place of the first of these keys that is among the titles."""
         return next((self.keys.index(key) for key in keys if key in self.keys), None)
 
     def text(self, *keys: str) -> pl.Expr:
-        """That column's trimmed text, which is empty if there is no such column."""
+        """Returns the trimmed text of the column that `place` finds, which is empty if there is none."""
         place = self.place(*keys)
         if place is None:
             # Not a literal, on which Polars fails to filter a large frame.
@@ -77,7 +77,7 @@ class Sheet:
         return replace(self, cells=self.cells.filter(is_wanted))
 
     def view(self, **columns: pl.Expr | int | None) -> Self:
-        """These columns alone, under these titles. A number is a column's place, and None leaves it out."""
+        """Returns only these columns, under these titles. A number is a column's place, and None leaves it out."""
         kept = {title: column for title, column in columns.items() if column is not None}
         selected = (pl.col(str(column)) if isinstance(column, int) else column for column in kept.values())
         cells = self.cells.select(ROW, *(column.alias(str(place)) for place, column in enumerate(selected)))

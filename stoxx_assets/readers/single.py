@@ -1,4 +1,4 @@
-"""One file as rows of an input table. Every command and every home reads its files through here."""
+"""Reads one file as rows of an input table. Every command and every home reads its files through here."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -33,12 +33,12 @@ class DataFile:
     notes: list[Problem]
 
     def rows(self, table: InputTable, report: Report, defaults: Mapping[str, str] = {}) -> pl.DataFrame:
-        """The rows whose cells are good, not yet checked against each other."""
+        """Returns the rows whose cells are good, not yet checked against each other."""
         report.notes += self.notes
         return conform(table, self._sheet_for(table), report, self.file_format, defaults, self.synonyms)
 
     def read(self, table: InputTable, warn: Callable[[str], None], defaults: Mapping[str, str] = {}) -> pl.DataFrame:
-        """The checked rows, sorted by key. `defaults` fills columns that the file lacks. Bad input raises."""
+        """Returns the checked rows, sorted by key. `defaults` fills columns that the file lacks. Bad input raises."""
         report = Report()
         rows = checked(table, self.rows(table, report, defaults), report)
         report.raise_problems()
@@ -64,7 +64,7 @@ def open_file(
     synonyms: Synonyms = NO_SYNONYMS,
     name: str | None = None,
 ) -> DataFile:
-    """`table` helps to find the sheet and the header, and `name` is how problems call the file."""
+    """Opens a file. `table` helps to find the sheet and the header, and `name` is how problems call the file."""
     tables = [*INPUT_TABLES.values(), *([table] if table else [])]
     known = {key for each in tables for column in each.names for key in keys_for(column, each.name, synonyms)}
     known |= KNOWN_KEYS | set(map(key_of, file_format.columns.values()))
@@ -84,7 +84,7 @@ def read_file(
     *,
     file_format: FileFormat = DETECTED,
 ) -> pl.DataFrame:
-    """The file's rows, sorted by key. `defaults` fills columns that the file lacks. Bad input raises."""
+    """Returns the file's rows, sorted by key. `defaults` fills columns that the file lacks. Bad input raises."""
     return open_file(path, file_format, table=table).read(table, warn, defaults)
 
 

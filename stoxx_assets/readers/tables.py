@@ -1,4 +1,4 @@
-"""A sheet as rows of an input table: the right columns, with values of the right kind."""
+"""Turns a sheet into rows of an input table: the right columns, with values of the right kind."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -38,7 +38,7 @@ def conform(
     synonyms: Synonyms = NO_SYNONYMS,
     known_ids: Places | None = None,
 ) -> pl.DataFrame:
-    """One file's good rows. Its bad ones go to the report; a file that lacks a column, or leaves doubt, raises."""
+    """Returns a file's good rows and reports its bad ones. A file that lacks a column, or leaves doubt, raises."""
     places = match_columns(table, sheet, file_format, synonyms)
     identifier = identifier_column(table)
     if is_wide(table, sheet, places):
@@ -80,7 +80,7 @@ def conform(
 def _constants(
     table: InputTable, sheet: Sheet, places: Mapping[str, int], file_format: FileFormat, defaults: Mapping[str, str]
 ) -> tuple[dict[str, str], Sheet]:
-    """Values for absent columns: the user's, else the file's, else the caller's, else from the file's name."""
+    """Finds values for absent columns: the user's, else the file's, else the caller's, else the file's name."""
     identifier = identifier_column(table)
     label = labelled_identifier(sheet) if identifier in ("security_id", "symbol") else None
     filled = {**defaults, **({identifier: label} if identifier and label else {}), **sheet.stated, **file_format.values}

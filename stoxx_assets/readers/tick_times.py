@@ -1,4 +1,4 @@
-"""The times of ticks. Nearly all differ, so ISO 8601 has a way of its own that looks for no distinct cells."""
+"""Reads the times of ticks. Nearly all differ, so ISO 8601 has a way of its own that looks for no distinct cells."""
 
 import polars as pl
 
@@ -10,7 +10,7 @@ _FORMAT = "%Y-%m-%dT%H:%M:%S%.f"
 
 
 def tick_times(cells: pl.Series, dialect: Dialect, *, each_by_itself: bool) -> pl.Series:
-    """In UTC, and empty where unreadable. `each_by_itself` keeps a cell's neighbours from deciding how it is read."""
+    """Returns the times in UTC, empty where unreadable. With `each_by_itself`, no cell bears on how another is read."""
     if cells.dtype != pl.String:
         return parse_times(cells, dialect).values
     text = cells.str.replace(" ", "T", literal=True)

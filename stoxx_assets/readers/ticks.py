@@ -1,4 +1,7 @@
-"""Ticks from a file or a stream. A feed cannot stop for one bad row, so that is reported and the others are read."""
+"""Reads ticks from a file or a stream.
+
+A feed cannot stop for a bad row, so that is reported and the others are read.
+"""
 
 import csv
 from collections.abc import Callable, Iterable, Iterator
@@ -36,13 +39,13 @@ _BAD_TIME = "but must be a time such as 2025-06-30T17:30:00+02:00, which needs i
 
 class Ticks(NamedTuple):
     rows: pl.DataFrame
-    """In the order of the file."""
+    """The good ticks, in the order of the file."""
     unreadable: pl.DataFrame
-    """Rows of `tick_report`."""
+    """The bad ticks, as rows of `tick_report`."""
 
 
 def read_ticks(path: Path, name: str, warn: Callable[[str], None], file_format: FileFormat = DETECTED) -> Ticks:
-    """Raises for a file whose rows are mostly unreadable: that is no feed with a few faults."""
+    """Reads a file of ticks. It raises if most rows are unreadable, since that is no feed with a few faults."""
     file = open_file(path, _on_the_clock(file_format), table=TICKS, synonyms=_SYNONYMS, name=name)
     ticks = _ticks(replace(file, source=None), report := Report(), is_stream=False)
     if ticks.unreadable.height > ticks.rows.height:
@@ -58,7 +61,7 @@ def read_ticks(path: Path, name: str, warn: Callable[[str], None], file_format: 
 def stream_ticks(
     chunks: Iterable[bytes], warn: Callable[[str], None], file_format: FileFormat = DETECTED
 ) -> Iterator[Ticks]:
-    """A header, then a tick to a line. Nothing is guessed from the cells, so that no cut changes their meaning."""
+    """Reads a header, then a tick to a line. Nothing is guessed from the cells, so no cut changes their meaning."""
     file_format = replace(_on_the_clock(file_format), decimal=file_format.decimal or ".")
     titles: list[str] = []
     separator, has_noted = ",", False
@@ -78,7 +81,7 @@ def stream_ticks(
 
 
 def _lines(chunks: Iterable[bytes], encoding: str) -> Iterator[list[tuple[int, str]]]:
-    """The whole lines of each chunk, with their numbers."""
+    """Yields the whole lines of each chunk, with their numbers."""
     rest, count = b"", 0
 
     def numbered(lines: list[bytes]) -> list[tuple[int, str]]:
@@ -97,7 +100,7 @@ def _lines(chunks: Iterable[bytes], encoding: str) -> Iterator[list[tuple[int, s
 
 
 def _cells(lines: list[tuple[int, str]], separator: str, titles: list[str]) -> tuple[pl.DataFrame, list[int]]:
-    """The cells, and the rows that have too many. Empty fields may be left off at the end of a row, or added there."""
+    """Returns the cells, and the rows that have too many. A row's end may lack empty fields, or have spare ones."""
     texts = [line for _, line in lines]
     if any('"' in line for line in texts):
         fields = pl.Series([_fields(line, separator) for line in texts], dtype=pl.List(pl.String))
@@ -153,7 +156,7 @@ def _ticks(file: DataFile, report: Report, *, is_stream: bool) -> Ticks:
 
 
 def _with_date(sheet: Sheet, place: int) -> pl.Series:
-    """The times, joined to their days where those have a column of their own."""
+    """Returns the times, joined to their days where those have a column of their own."""
     times = sheet.cells[str(place)]
     day = sheet.place(*(key for key in keys_for("date") if key != sheet.keys[place] and "time" not in key))
     if day is None or times.dtype not in (pl.String, pl.Time):

@@ -1,4 +1,4 @@
-"""The titles that columns go by."""
+"""Lists the titles that columns go by."""
 
 import re
 import unicodedata
@@ -71,19 +71,19 @@ _SYNONYMS = {
 
 @lru_cache(maxsize=4096)
 def key_of(title: str) -> str:
-    """What is left of a title without case, accents, spacing, punctuation and a unit."""
+    """Returns what is left of a title without case, accents, spacing, punctuation and a unit."""
     bare = _UNIT.sub("", unicodedata.normalize("NFKC", title[:200]).strip())
     return "".join(char for char in unicodedata.normalize("NFKD", bare.casefold()) if char.isalnum())
 
 
 def unit_in(title: str) -> str | None:
-    """`%`, or the currency that a title such as `Close (USD)` ends in."""
+    """Returns `%`, or the currency that a title such as `Close (USD)` ends in."""
     found = _UNIT.search(unicodedata.normalize("NFKC", title[:200]).strip())
     return found and ("%" if found[1].lower() in ("pct", "percent") else found[1])
 
 
 def keys_for(column: str, table: str = "", synonyms: Synonyms = NO_SYNONYMS) -> list[str]:
-    """The keys of the titles that a column goes by, best first."""
+    """Returns the keys of the titles that a column goes by, best first."""
     return list(_keys(column, table, *synonyms.get(column, ())))
 
 

@@ -25,7 +25,7 @@ ANY_INDEX = IndexDefinition(id="any", name="", weighting="price", base_date=date
 def consistent_tables(
     definitions: Mapping[str, IndexDefinition], read: Mapping[str, pl.DataFrame | None], today: date, report: Report
 ) -> dict[str, pl.DataFrame]:
-    """The rows that fit the other tables. This much can be said without calculating."""
+    """Returns the rows that fit the other tables. This much can be said without calculating."""
     tables = {name: INPUT_TABLES[name].empty() if rows is None else rows for name, rows in read.items()}
     tables["prices"] = past_prices_only(tables["prices"], today, report)
     tables = known_securities_only(tables, report)
@@ -44,7 +44,7 @@ def past_prices_only(prices: pl.DataFrame, today: date, report: Report) -> pl.Da
 def begun_indices(
     market: Market, definitions: Mapping[str, IndexDefinition], report: Report
 ) -> list[tuple[Calendar, list[IndexDefinition]]]:
-    """For each calendar, the indices that can have a level by now."""
+    """Returns each calendar with its indices that can have a level by now."""
     file_of, faults = {index.id: file for file, index in definitions.items()}, dict(family_faults(definitions.values()))
     report.problems += [Problem(file_of[index_id], None, fault) for index_id, fault in faults.items()]
 
@@ -59,7 +59,7 @@ def begun_indices(
 
 
 def unexplained(found: Iterable[Problem], report: Report) -> list[Problem]:
-    """Those problems of a calculation that do not merely follow from a row that was refused."""
+    """Returns those problems of a calculation that do not merely follow from a row that was refused."""
     refused = {problem.security_id for problem in report.problems if problem.table in INPUT_TABLES}
     explained = {None, *refused} if refused else set()
     return [problem for problem in found if problem.table in _EVENT_TABLES or problem.security_id not in explained]

@@ -30,7 +30,7 @@ from stoxx_assets.tables.results import RAW_PRICES
 def calculate_history(
     definitions: Mapping[str, IndexDefinition], read: Mapping[str, pl.DataFrame | None], today: date, report: Report
 ) -> list[Calculation]:
-    """One calculation for each calendar that has an index with a level. Every problem goes to the report.
+    """Returns a calculation for each calendar that has an index with a level. Every problem goes to the report.
 
     `definitions` are by their files. A table that could not be read is None.
     """
@@ -67,7 +67,7 @@ def calculate_history(
 
 
 def fallback_notes(calculations: Sequence[Calculation], prices: pl.DataFrame) -> list[str]:
-    """Where the calculations made do without the user's own data."""
+    """Says where the calculations made do without the user's own data."""
     if not calculations:
         return []
     fallbacks = Fallbacks(calculations[0].inputs.market)

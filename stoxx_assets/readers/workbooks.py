@@ -1,4 +1,4 @@
-"""A workbook's sheets as grids of text."""
+"""Reads a workbook's sheets as grids of text."""
 
 import io
 import re
@@ -25,7 +25,7 @@ _ERRORS = {"NA": "#N/A", "Div0": "#DIV/0!", "Ref": "#REF!", "Value": "#VALUE!", 
 def workbook_sheet(
     content: bytes, file: str, stem: str, *, chosen: str | None, table: str, known: Collection[str]
 ) -> Sheet:
-    """The chosen sheet, else the one named as the table, else the only one that holds a table."""
+    """Returns the chosen sheet, else the one named as the table, else the only one that holds a table."""
     if content.startswith(b"PK"):
         _check_extent(content, file)
     book = fastexcel.read_excel(content)
@@ -61,7 +61,7 @@ def _noting_unread(sheet: Sheet, name: str, others: list[str]) -> Sheet:
 
 
 def _check_extent(content: bytes, file: str) -> None:
-    """One stray cell in a far corner would have the whole rectangle allocated."""
+    """Refuses a sheet with a stray cell in a far corner, for which the whole rectangle would be allocated."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for part in archive.namelist():
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):

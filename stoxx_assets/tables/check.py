@@ -28,8 +28,8 @@ class Check:
 
     name: str
     description: str
-    """What must hold. `threshold` stands for the setting."""
+    """Says what must hold. `threshold` stands for the setting."""
     remedy: str
     severity: Severity = "warn"
-    """That of a finding whose effect is too small, or too doubtful, to block."""
+    """The severity of a finding whose effect is too small, or too doubtful, to block."""
     threshold: float | None = None

@@ -16,6 +16,11 @@ def test_ids_keep_their_meaning(layout):
         assert among.gather(places.of(column)).equals(column.cast(pl.String))
 
 
+def test_nothing_is_found_in_an_empty_list():
+    places = Places(pl.Series([], dtype=pl.String))
+    assert [places.find(pl.Series(["A"] * rows)).tolist() for rows in (1, 2)] == [[-1], [-1, -1]]
+
+
 @pytest.mark.parametrize("layout", ["by date", "by id"])
 @pytest.mark.parametrize("stray", ["S1 ", "S1\0", "", None])
 @pytest.mark.parametrize(("rows", "row"), [(10, 3), (90_000, 0), (90_000, 50_000), (90_000, 89_999)])

@@ -1,8 +1,7 @@
-"""Which of a home's files differ from those that its store was loaded from."""
+"""Finds out which of a home's files differ from those that its store was loaded from."""
 
 import hashlib
 import os
-import time
 from collections import defaultdict
 from collections.abc import Collection
 from contextlib import suppress
@@ -27,16 +26,13 @@ LOADED_TABLES = {INDEX_DEFINITIONS.name: INDEX_DEFINITIONS, **INPUT_TABLES}
 RULES_VERSION = 2
 
 _RULES_FILE = "(rules)"
-# File systems keep times this coarsely, so a file that is younger could change again unseen.
-_SETTLED_SECONDS = 2.0
 
 _Stamp = tuple[int, ...]
-_known_digests: dict[Path, tuple[_Stamp, str]] = {}
 
 
 @dataclass(frozen=True)
 class Digests:
-    """Rows of `input_files`."""
+    """The digests of the files as they are now and as they were loaded, both as rows of `input_files`."""
 
     present: pl.DataFrame
     stored: pl.DataFrame
@@ -59,7 +55,7 @@ class Digests:
         return not self.stored.is_empty() and (PRICES.name, _RULES_FILE) in self._differing
 
     def stale_files(self, table: str) -> set[str]:
-        """Those that are new, changed or gone. Other rules or formats can give every file another meaning."""
+        """Returns the files that are new, changed or gone. Other rules or formats make all of them stale."""
         stale = {file for name, file in self._differing if name == table}
         if stale & {_RULES_FILE, f"inputs/{FORMATS_FILE}"}:
             return set(pl.concat([self.present, self.stored]).filter(table_name=table)["file"])
@@ -71,7 +67,7 @@ class Digests:
 
 
 def file_stamps(home: Home) -> dict[str, set[tuple[Path, _Stamp]]]:
-    """For each table, what any write to its files changes, even one that leaves the same bytes."""
+    """Returns a stamp for each table's files, which any write changes, even one that leaves the same bytes."""
     stamps = defaultdict(set)
     for name, path in _files(home):
         with suppress(OSError):  # Reading it reports that.
@@ -80,7 +76,7 @@ def file_stamps(home: Home) -> dict[str, set[tuple[Path, _Stamp]]]:
 
 
 def require_undisturbed(home: Home, tables: Collection[str], before: dict[str, set[tuple[Path, _Stamp]]]) -> None:
-    """A file that is delivered again while it is read would leave other rows than its digest stands for."""
+    """Raises if a file was written while it was read, since its digest would then stand for other rows."""
     now = file_stamps(home)
     if disturbed := sorted({home.name_of(path) for name in tables for path, _ in before[name] ^ now[name]}):
         raise StoxxError(f"{', '.join(disturbed[:5])} changed while being read, so nothing was stored. Run again.")
@@ -96,7 +92,7 @@ def _files(home: Home) -> list[tuple[str, Path]]:
 
 
 def _stamp(status: os.stat_result) -> _Stamp:
-    """No program can set the time `st_ctime` back."""
+    """Returns what tells one state of a file from another. No program can set the time `st_ctime` back."""
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
@@ -107,18 +103,8 @@ def _present_digests(home: Home) -> pl.DataFrame:
 
 
 def _digest(home: Home, path: Path) -> str:
-    """A process reads a file again only if it was written to."""
     try:
-        # Opened first, since a network file system may otherwise answer from its cache.
         with path.open("rb") as file:
-            status = os.fstat(file.fileno())
-            stamp = _stamp(status)
-            if (known := _known_digests.get(path)) and known[0] == stamp:
-                return known[1]
-            is_settled = time.time() - max(status.st_mtime, status.st_ctime) > _SETTLED_SECONDS
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
+            return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError([Problem(home.name_of(path), None, f"cannot be read: {error.strerror}")]) from error
-    if is_settled:
-        _known_digests[path] = stamp, digest
-    return digest

@@ -35,7 +35,7 @@ class PriceDelivery:
         return self._replace(session) if session.extent(PRICES).rows else self._fill(session)
 
     def _fill(self, session: Session) -> pl.DataFrame:
-        """An empty store is asked nothing, so each period is made ready while the one before is written."""
+        """Fills an empty table. The store is asked nothing, so each period is made ready while the last is written."""
         session.delete(PRICES)
         earliest, all_repeated = PRICES.empty(), [REPEATED_PRICES.empty()]
         for period in _in_runs(self._waiting.rows_by_year):
@@ -63,7 +63,7 @@ class PriceDelivery:
         return changed
 
     def _affected_years(self, session: Session) -> dict[int, int]:
-        """Those in which the stale files have rows or had any, each with about its number of rows."""
+        """Returns the years in which the stale files have rows or had any, each with about its number of rows."""
         counts, years = self._waiting.rows_by_year, set(self._waiting.rows_by_year)
         for table in (PRICES, REPEATED_PRICES):
             _, first, last = session.extent(table, source_file=sorted(self._stale))
@@ -71,7 +71,7 @@ class PriceDelivery:
         return {year: max(counts[year], session.extent(PRICES, _years(year, year)).rows) for year in years}
 
     def _merged(self, period: DateRange, unchanged: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The period's rows of all files, one to a key, and those that shared a key as their files have them."""
+        """Returns the period's rows, one to a key, and those that shared a key as their files have them."""
         parsed = [part for year in range(period.first.year, period.last.year + 1) for part in self._waiting.take(year)]
         rows = pl.concat([unchanged, *parsed])
         if has_unique_keys(rows, PRICES.key):
@@ -81,7 +81,7 @@ class PriceDelivery:
         return pl.concat([rows.filter(~is_repeated), one_row_per_key(PRICES, repeated, self.report)]), repeated
 
     def _unchanged(self, session: Session, period: DateRange) -> pl.DataFrame:
-        """The rows of the files that are not parsed again."""
+        """Returns the rows of the files that are not parsed again."""
         kept = [file for file in self._rank if file not in self._stale]
         stored, repeated = session.read(PRICES, period, source_file=kept), session.read(REPEATED_PRICES, period)
         if repeated.is_empty():
@@ -91,7 +91,7 @@ class PriceDelivery:
 
 
 def _in_runs(rows_by_year: Mapping[int, int]) -> Iterator[DateRange]:
-    """Successive years, of a bounded number of rows."""
+    """Yields periods of successive years, each with a bounded number of rows."""
     run: list[int] = []
     size = 0
     for year, rows in sorted(rows_by_year.items()):

@@ -15,7 +15,7 @@ ROWS_IN_MEMORY = 4_000_000
 
 
 class Spool:
-    """Beyond `ROWS_IN_MEMORY`, rows wait in a file."""
+    """Rows that wait to be stored. Beyond `ROWS_IN_MEMORY`, they wait in a file."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self.rows_by_year: Counter[int] = Counter()

@@ -1,1 +1,1 @@
-"""The files of known vendors, told by their content."""
+"""Recognises the files of known vendors by their content."""

@@ -1,4 +1,4 @@
-"""The holdings of an iShares fund, in English or German."""
+"""Recognises the holdings of an iShares fund, in English or German."""
 
 import re
 from collections import Counter
@@ -65,7 +65,7 @@ def holdings(sheet: Sheet) -> Source | None:
 
 
 def _stocks(sheet: Sheet) -> Sheet:
-    """Without cash, futures and lines that have no ticker or no quantity. Adds columns for symbol and MIC."""
+    """Drops cash, futures and lines that have no ticker or no quantity, and adds columns for symbol and MIC."""
     is_held = ~sheet.text(*_QUANTITY).str.contains(r"^0[.,]?0*$").fill_null(False)
     is_stock = sheet.text(*_ASSET_CLASS).str.to_lowercase().is_in(_EQUITY)
     stocks = sheet.where(is_stock & is_held & ~sheet.text(*_TICKER).is_in(["", "-", "--"]))
@@ -87,7 +87,7 @@ def _stocks(sheet: Sheet) -> Sheet:
 
 
 def _fund_currency(sheet: Sheet) -> str | None:
-    """Cash is priced per 100 units, so the fund's own costs exactly 100."""
+    """Finds the fund's currency. Cash is priced per 100 units, so the fund's own costs exactly 100."""
     ticker = sheet.text(*_TICKER)
     is_cash = ticker == sheet.text(*_MARKET_CURRENCY, "currency")
     found = sheet.cells.filter(is_cash, sheet.text(*_PRICE).str.contains(r"^100([.,]0+)?$")).select(ticker.unique())

@@ -1,4 +1,4 @@
-"""Symbols that tell listings apart. SAN is Sanofi in Paris and Santander in Madrid."""
+"""Makes symbols that tell listings apart. SAN is Sanofi in Paris and Santander in Madrid."""
 
 import re
 from dataclasses import dataclass
@@ -58,7 +58,7 @@ _SUFFIX_OF_EXCHANGE = {at.exchange: f".{suffix}" for suffix, at in reversed(LIST
 
 
 def listing(ticker: str, exchange: str, location: str) -> tuple[str, str | None]:
-    """The symbol and the exchange's MIC. On other exchanges the suffix is the country's code."""
+    """Returns the symbol and the exchange's MIC. On other exchanges the suffix is the country's code."""
     symbol = re.sub(r"[ ./]+", "-", ticker.strip(" ."))
     for words, mic in _EXCHANGES.items():
         if re.search(words, exchange.lower()):

@@ -1,4 +1,4 @@
-"""Price histories from Yahoo, yfinance, Nasdaq, Investing.com and Stooq."""
+"""Recognises price histories from Yahoo, yfinance, Nasdaq, Investing.com and Stooq."""
 
 from dataclasses import replace
 from functools import partial
@@ -24,7 +24,7 @@ _INVESTING_FIELDS = ("close", "open", "high", "low")
 
 
 def yahoo(sheet: Sheet) -> Source | None:
-    """Yahoo's downloads of prices, dividends and splits, and yfinance's `history`."""
+    """Recognises Yahoo's downloads of prices, dividends and splits, and yfinance's `history`."""
     keys = set(sheet.keys)
     has_events = {"dividends", "stocksplits"} <= keys
     if "adjclose" in keys and not keys & set(keys_for("close")):
@@ -39,7 +39,7 @@ def yahoo(sheet: Sheet) -> Source | None:
 
 
 def yfinance_download(sheet: Sheet) -> Source | None:
-    """Two header rows, of fields and of tickers in either order, and then mostly one with the date's title."""
+    """Recognises yfinance's header rows of fields and tickers, in either order, and mostly one for the date."""
     fields, width = sheet.titles[1:], len(sheet.titles)
     if not {key_of(field) for field in fields} <= {*_YFINANCE_FIELDS, "repaired"}:
         return None
@@ -81,7 +81,7 @@ def _yahoo_source(name: str, sheet: Sheet, *, dividend_adjusted: bool) -> Source
 
 
 def _events(sheet: Sheet, key: str, **columns: pl.Expr | int | None) -> Sheet:
-    """The rows on which the column is neither empty nor zero."""
+    """Returns the rows on which the column is neither empty nor zero."""
     cell = sheet.text(key)
     days = sheet.where(~cell.str.contains(r"^0*[.,]?0*$") & ~cell.str.to_lowercase().is_in(NO_VALUE))
     date = sheet.place(*keys_for("date"))
@@ -93,7 +93,7 @@ def _dividends(sheet: Sheet) -> Sheet:
 
 
 def _splits(sheet: Sheet) -> Sheet:
-    """A 4-for-1 split is written 4, 4:1 or 4/1."""
+    """Returns the splits, where 4-for-1 may be written 4, 4:1 or 4/1."""
     ratio = sheet.text("stocksplits").str.replace("/", ":", literal=True).str.splitn(":", 2).struct
     held, received = ratio.field("field_1").fill_null("1"), ratio.field("field_0")
     return _events(sheet, "stocksplits", type=pl.lit("split"), held=held, received=received)
@@ -106,7 +106,7 @@ def nasdaq(sheet: Sheet) -> Source | None:
 
 
 def investing(sheet: Sheet) -> Source | None:
-    """In every language: date, close, open, high, low, perhaps the volume, and the change in percent."""
+    """Recognises Investing.com in any language: date, close, open, high, low, perhaps volume, and percent change."""
     if len(sheet.titles) not in (6, 7) or not all(row[-1].endswith("%") for row in sheet.head(3)):
         return None
     if sheet.keys[1] not in keys_for("close") and (sheet.keys[5] != "vol" or sheet.keys[1] in KNOWN_KEYS):

@@ -1,4 +1,4 @@
-"""Exchange and interest rates from the ECB and FRED."""
+"""Recognises exchange and interest rates from the ECB and FRED."""
 
 import re
 from dataclasses import replace
@@ -26,7 +26,7 @@ def ecb_reference_rates(sheet: Sheet) -> Source | None:
 
 
 def ecb_data_portal(sheet: Sheet) -> Source | None:
-    """A series' key ends its title, or stands in the column KEY."""
+    """Recognises the ECB's Data Portal, where a series' key ends its title or stands in the column KEY."""
     if {"key", "timeperiod", "obsvalue"} <= set(sheet.keys) and sheet.cells.height:
         key = sheet.head(1)[0][sheet.keys.index("key")]
         if key.startswith("EXR."):
@@ -49,7 +49,7 @@ def _euro_interest(sheet: Sheet, key: str) -> Source | None:
 
 
 def fred(sheet: Sheet) -> Source | None:
-    """A date, and a column for each series under its code. Interest rates are in percent."""
+    """Recognises FRED's files: a date, and a column for each series under its code. Interest rates are in percent."""
     codes = sheet.titles[1:]
     if not all(re.fullmatch(r"[A-Z][A-Z0-9_]+", code) for code in codes):
         return None

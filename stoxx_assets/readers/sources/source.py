@@ -1,4 +1,4 @@
-"""What is known about a vendor's file."""
+"""Defines what is known about a vendor's file."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -14,7 +14,7 @@ class Source:
     sheet: Sheet = field(repr=False)
     """The file with one row for each record."""
     views: Mapping[str, Callable[[], Sheet]] = field(default_factory=dict, repr=False)
-    """Its share of the tables that need more than a choice of columns."""
+    """Gives the file's part of each table that needs more than a choice of columns."""
     split_adjusted: bool = False
     """Whether closes, and dividends with them, are restated for later splits."""
     dividend_adjusted: bool = False
@@ -22,7 +22,7 @@ class Source:
 
     @property
     def adjustments(self) -> str:
-        """What the closes are adjusted for, in words. Empty if they are as traded."""
+        """Says in words what the closes are adjusted for. It is empty if they are as traded."""
         kinds = {"splits": self.split_adjusted, "dividends": self.dividend_adjusted}
         return " and ".join(kind for kind, applies in kinds.items() if applies)
 

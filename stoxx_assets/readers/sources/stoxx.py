@@ -1,4 +1,4 @@
-"""STOXX's histories, composition files and selection lists, and levels as `stoxx export` writes them."""
+"""Recognises STOXX's histories, composition files and selection lists, and levels as `stoxx export` writes them."""
 
 import re
 from dataclasses import replace
@@ -30,14 +30,14 @@ def history(sheet: Sheet) -> Source | None:
 
 
 def levels_by_variant(sheet: Sheet) -> Source | None:
-    """Index, variant and currency together name a series."""
+    """Recognises levels in which index, variant and currency together name a series."""
     if not {"date", "variant", "level"} <= set(sheet.keys) or "symbol" in sheet.keys:
         return None
     return Source("levels by variant", ("reference_levels",), sheet.extended(symbol=series_name(sheet, "indexid")))
 
 
 def series_name(sheet: Sheet, index_key: str) -> pl.Expr:
-    """Those of index, variant and currency that the file has."""
+    """Returns a series' name, made of whichever of index, variant and currency the file has."""
     return pl.concat_str(map(sheet.text, (index_key, "variant", "currency")), separator=" ", ignore_nulls=True)
 
 
@@ -48,7 +48,7 @@ def selection_list(sheet: Sheet) -> Source | None:
 
 
 def composition(sheet: Sheet) -> Source | None:
-    """A closing file holds what applied on its date, and an opening file what applies on the next trading day."""
+    """Recognises a closing file, which holds what applied on its date, or an opening file, for the next trading day."""
     security, day = sheet.place(*_IDENTIFIERS), sheet.place("nexttradingday", "date")
     if security is None or day is None or not {"indexsymbol", "shares"} <= set(sheet.keys):
         return None
