@@ -2,13 +2,17 @@
 
 import shutil
 
+import duckdb
 import polars as pl
 import pytest
 
 from stoxx_assets.cluster import lake
 from stoxx_assets.errors import StoxxError
+from stoxx_assets.home import Home
+from stoxx_assets.store import migrations, sql_files
+from stoxx_assets.store.backends import store_of
 from stoxx_assets.tables.inputs import SECURITIES
-from tests.homes import stored, write
+from tests.homes import DATA, assert_same_results, calculate, copy_home, edit, stored, write
 from tests.store.test_stores import *  # noqa: F403
 from tests.store.test_stores import TWO_INDICES, load
 
@@ -53,3 +57,22 @@ def test_a_missing_folder_is_named(root):
     shutil.rmtree(root / "lake")
     with pytest.raises(StoxxError, match="lake is missing"):
         stored(root, "securities")
+
+
+def test_a_lake_of_the_released_format_is_migrated_whole_and_goes_on(tmp_path, cluster_home, monkeypatch):
+    shutil.unpack_archive(DATA / "released" / "format_9.zip", embedded := tmp_path / "embedded")
+    root = cluster_home(copy_home(embedded, tmp_path / "lake"))
+    released = sql_files.scripts("migrations")[:9]
+    with monkeypatch.context() as patch, duckdb.connect(embedded / "stoxx.duckdb", read_only=True) as source:
+        patch.setattr(migrations, "scripts", lambda folder: released if folder == "migrations" else [])
+        with store_of(Home(root)).writing() as session:
+            for schema, name in source.sql("SELECT schema_name, table_name FROM duckdb_tables()").fetchall():
+                if name != "format_version":
+                    table = name if schema == "main" else f"{schema}.{name}"
+                    session._connection.from_arrow(source.table(table).to_arrow_table()).insert_into(table)
+    assert_same_results(root, embedded)
+    for home in (root, embedded):
+        edit(home, "inputs/prices.csv", "2025-06-25,A,102", "2025-06-25,A,103")
+        calculate(home)
+    assert_same_results(root, embedded)
+    assert stored(root, "restatements").height == stored(embedded, "restatements").height
