@@ -16,9 +16,8 @@ from stoxx_assets.pipeline.loading.withdrawal import checks_turned_off_since, dr
 from stoxx_assets.pipeline.plan import plan_run, stages_of
 from stoxx_assets.pipeline.stages.stage import Cadence
 from stoxx_assets.pipeline.stored_home import StoredHome
+from stoxx_assets.publishing.assets import has_files_to_publish
 from stoxx_assets.publishing.on_request import publish_earlier_close
-from stoxx_assets.publishing.parquet_copies import HeadStart
-from stoxx_assets.publishing.products import has_files_to_publish
 from stoxx_assets.readers.home_files import note_unread_files
 from stoxx_assets.readers.report import Report
 from stoxx_assets.readers.settings import read_settings
@@ -55,12 +54,12 @@ def update(
 ) -> Plan:
     """Returns what it calculated. `runner` is not called if there is nothing to do."""
     try:
-        with taking_turns(home, observer.warn), store_of(home).kept_open(), HeadStart(home) as copies:
+        with taking_turns(home, observer.warn), store_of(home).kept_open():
             _load(home, runner, observer)
             with store_of(home).reading() as session:
                 stored_home = StoredHome(home, session, observer, "plan")
                 plan = _patient_plan(stored_home) if waits_for_late_prices else plan_run(stored_home, first, last)
-            _calculate(home, runner, plan, copies)
+            _calculate(home, runner, plan)
             with store_of(home).reading() as session:
                 is_due = has_files_to_publish(home, session)
                 ends_early = last and last < read_progress(session, INDEX_LEVELS.name).valid_through
@@ -102,7 +101,7 @@ def _load(home: Home, runner: Callable[[], Runner], observer: Observer) -> None:
     check_arrival(home, clock.today(), observer)
 
 
-def _calculate(home: Home, runner: Callable[[], Runner], plan: Plan, copies: HeadStart) -> None:
+def _calculate(home: Home, runner: Callable[[], Runner], plan: Plan) -> None:
     """If a group of indices fails, the others are taken through to their files before that is raised."""
     failures: list[RunFailedError] = []
     for cadence in filter(plan.__contains__, _ORDER):
@@ -112,8 +111,6 @@ def _calculate(home: Home, runner: Callable[[], Runner], plan: Plan, copies: Hea
             if not (failures or _some_got_through(home, cadence, plan[cadence].last)):
                 raise
             failures.append(error)
-        if not cluster_of(home):
-            copies.add(stages_of(cadence))
     if failures:
         try:
             runner().publish()

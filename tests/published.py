@@ -6,18 +6,18 @@ from collections import defaultdict
 import pytest
 
 from stoxx_assets.home import Home
-from stoxx_assets.publishing.closing import daily_files as closing
-from stoxx_assets.publishing.closing import forecasts
+from stoxx_assets.publishing.closing.closing_files import CLOSING_FILES_ASSET
+from stoxx_assets.publishing.closing.forecasts import FORECASTS_ASSET
 from stoxx_assets.store.backends import store_of
 from tests.homes import Warnings, calculate, stages_up_to
 
-PRODUCTS = (closing.PRODUCT, forecasts.PRODUCT)
+FILE_ASSETS = (CLOSING_FILES_ASSET, FORECASTS_ASSET)
 VARIANT_OF = {"Price": "price", "Net Return": "net", "Gross Return": "gross"}
 
 
 def due(root):
     with store_of(Home(root)).reading() as session:
-        return [product for product in PRODUCTS if product.is_due(Home(root), session)]
+        return [files for files in FILE_ASSETS if files.is_due(Home(root), session)]
 
 
 def run(root, last=None):
@@ -25,8 +25,8 @@ def run(root, last=None):
     observer = Warnings()
     with store_of(Home(root)).kept_open():
         calculate(root, last=last, stages=stages_up_to("dividend_points"))
-        for product in due(root):
-            product.write(Home(root), observer)
+        for files in due(root):
+            files.write(Home(root), observer)
         assert not due(root)
     return observer.messages
 

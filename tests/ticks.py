@@ -1,7 +1,7 @@
 """Homes and tick files for the tests of intraday values."""
 
 from stoxx_assets.home import Home
-from stoxx_assets.publishing.intraday.daily_files import PRODUCT
+from stoxx_assets.publishing.intraday.writing import INTRADAY_ASSET
 from stoxx_assets.store.backends import store_of
 from tests.homes import (
     SMALL_HOME,
@@ -28,10 +28,10 @@ def tick_file(folder, *lines, header=HEADER, name="ticks.csv"):
 
 def is_due(root):
     with store_of(Home(root)).reading() as session:
-        return PRODUCT.is_due(Home(root), session)
+        return INTRADAY_ASSET.is_due(Home(root), session)
 
 
 def publish(root):
-    summary = PRODUCT.write(Home(root), observer := Warnings())
+    summary = INTRADAY_ASSET.write(Home(root), observer := Warnings())
     assert not is_due(root)
     return summary, observer

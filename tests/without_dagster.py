@@ -14,7 +14,7 @@ from stoxx_assets.pipeline.loading.load import load_inputs
 from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.plan import stages_of
 from stoxx_assets.pipeline.stages.stage import Cadence
-from stoxx_assets.publishing.products import PRODUCTS
+from stoxx_assets.publishing.assets import FILE_ASSETS
 from stoxx_assets.update import Plan, update
 
 
@@ -32,8 +32,8 @@ class DirectRunner:
         list(materialize(self.home, stages_of(cadence), requested, self.observer))
 
     def publish(self) -> None:
-        for product in PRODUCTS:
-            product.write(self.home, self.observer)
+        for files in FILE_ASSETS:
+            files.write(self.home, self.observer)
 
 
 def update_directly(root: Path) -> Plan:

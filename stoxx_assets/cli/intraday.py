@@ -48,8 +48,8 @@ def intraday(
 ) -> None:
     """Print a level every 15 seconds, the open quotation and the settlement value, from a day's ticks."""
     from stoxx_assets.intraday.replay import Output
-    from stoxx_assets.publishing.intraday.daily_files import tick_format
     from stoxx_assets.publishing.intraday.tick_replay import DayReplay, day_of
+    from stoxx_assets.publishing.intraday.writing import tick_format
     from stoxx_assets.readers.formats import FileFormat
     from stoxx_assets.readers.ticks import read_ticks, stream_ticks
     from stoxx_assets.reports.intraday import write_day

@@ -45,6 +45,7 @@ from stoxx_assets.store.progress import (
 )
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.staging import Share
+from stoxx_assets.store.versions import record_versions
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
 from stoxx_assets.tables.operations import FINDINGS
@@ -126,6 +127,7 @@ def calculate_group(home: Home, order: Order, result: GroupResult, observer: Obs
                 _require_not_overtaken(whole, order)
                 reached = {stage.name: Progress(one.reached, one.reached) for stage, one in together.items()}
                 record_progress(whole, reached, [index.id for index in own])
+                record_versions(whole, {stage.name: one.replaced.first for stage, one in together.items()})
             return done
 
     try:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from stoxx_assets.home import Home
-from stoxx_assets.publishing.intraday.tick_ledger import tick_files
+from stoxx_assets.publishing.intraday.tick_files import tick_files
 from stoxx_assets.readers.home_files import input_files
 from stoxx_assets.tables.inputs import INPUT_TABLES
 

@@ -8,7 +8,7 @@ from stoxx_assets.pipeline.plan import stages_of
 from stoxx_assets.pipeline.stages.points import PERIODS_STAGE
 from stoxx_assets.pipeline.stages.reviews import REVIEW_CHANGES_STAGE
 from stoxx_assets.pipeline.stages.stage import Cadence
-from stoxx_assets.publishing.products import products_of
+from stoxx_assets.publishing.assets import file_assets_of
 
 _CALCULATIONS = {
     Cadence.DAILY: ("calculate", "Levels and points for a range of days, from the stored inputs."),
@@ -22,7 +22,7 @@ LOAD_JOB = dg.define_asset_job(
 CALCULATION_JOBS = {
     cadence: dg.define_asset_job(
         name,
-        [stage.name for stage in stages_of(cadence)] + [product.name for product in products_of(cadence)],
+        [stage.name for stage in stages_of(cadence)] + [files.name for files in file_assets_of(cadence)],
         description=description,
     )
     for cadence, (name, description) in _CALCULATIONS.items()

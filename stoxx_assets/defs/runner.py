@@ -12,7 +12,7 @@ from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.cluster.extra import require_extra
 from stoxx_assets.defs.assets.inputs import input_tables
 from stoxx_assets.defs.assets.ops import stage_assets
-from stoxx_assets.defs.assets.published import product_asset
+from stoxx_assets.defs.assets.published import publishing_asset
 from stoxx_assets.defs.cluster.group_ops import grouped_assets
 from stoxx_assets.defs.instance import explaining_storage_errors, instance_folder, open_instance
 from stoxx_assets.defs.jobs import CALCULATION_JOBS, LOAD_JOB, PUBLISH_JOB, RESET_JOB, REVIEW_JOB
@@ -23,7 +23,7 @@ from stoxx_assets.errors import RunFailedError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.plan import STAGES
 from stoxx_assets.pipeline.stages.stage import Cadence
-from stoxx_assets.publishing.products import PRODUCTS
+from stoxx_assets.publishing.assets import FILE_ASSETS
 from stoxx_assets.settings.cluster import ClusterSettings
 from stoxx_assets.store.backends import cluster_of
 
@@ -43,7 +43,7 @@ def asset_definitions(home: HomeResource) -> dg.Definitions:
             cadences = dict.fromkeys(stage.cadence for stage in STAGES if stage.per_index)
             stages += [grouped_assets(cadence, partitions_of[cadence], cluster.groups) for cadence in cadences]
     return dg.Definitions(
-        assets=[input_tables, *stages, *map(product_asset, PRODUCTS)],
+        assets=[input_tables, *stages, *map(publishing_asset, FILE_ASSETS)],
         jobs=[LOAD_JOB, *CALCULATION_JOBS.values(), RESET_JOB, REVIEW_JOB, PUBLISH_JOB],
         resources={"home": dg.ResourceDefinition.hardcoded_resource(home, f"The home at {home.home.root}")},
         executor=_executor_of(home, cluster) if cluster else dg.in_process_executor,

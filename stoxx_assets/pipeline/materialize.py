@@ -24,11 +24,11 @@ from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import (
     Progress,
     forget_removed_indices,
-    invalidate_from,
     progress_by_asset,
     record_progress,
 )
 from stoxx_assets.store.session import Session
+from stoxx_assets.store.versions import record_versions
 from stoxx_assets.tables.operations import FINDINGS
 
 Assignments = Mapping[Stage, Assignment]
@@ -63,6 +63,7 @@ def materialize(
             stored_home = StoredHome(home, session, observer, list(together)[-1].name)
             published = {asset: one.stored_through for asset, one in progress_by_asset(session).items()}
             done = replace_rows(stored_home, together, published)
+            record_versions(session, {stage.name: one.replaced.first for stage, one in together.items()})
             for stage, assignment in together.items():
                 ids = [index.id for index in stored_home.indices if stage.per_index]
                 record_progress(session, {stage.name: Progress(assignment.reached, assignment.reached)}, ids)
@@ -167,7 +168,6 @@ def record_stage(session: Session, stage: Stage, assignment: Assignment, finding
     """Records a stage's findings and publication, once the rows of all indices are stored."""
     store_findings(session, stage.checks, assignment.replaced, findings)
     record_publication(session, stage.table, assignment.reached)
-    invalidate_from(session, {stage.copy_name: assignment.replaced.first})
     forget_removed_indices(session, [stage.name])
 
 

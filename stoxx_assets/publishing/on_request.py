@@ -10,10 +10,11 @@ from stoxx_assets.errors import StoxxError, UsageError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.loading.digests import changed_tables
 from stoxx_assets.pipeline.stored_home import StoredHome
-from stoxx_assets.publishing.closing import daily_files as closing
-from stoxx_assets.publishing.closing import forecasts
-from stoxx_assets.publishing.closing.folder import Folder
-from stoxx_assets.publishing.editions import last_closes
+from stoxx_assets.publishing.closing.closing_files import CLOSING_FILES
+from stoxx_assets.publishing.closing.daily_files import last_closes
+from stoxx_assets.publishing.closing.forecasts import FORECASTS
+from stoxx_assets.publishing.closing.histories import write_histories
+from stoxx_assets.publishing.versions import Versions
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import progress_by_asset, read_progress
 from stoxx_assets.store.turns import taking_turns
@@ -41,7 +42,7 @@ def publish_days(
             observer.warn(
                 f"The files of {', '.join(changed)} have changed since the last run, whose results these are."
             )
-        with store.writing() as session:
+        with store.reading() as session:
             stored_home = StoredHome(home, session, observer, "publish")
             wanted = _wanted(stored_home, days, period, _known_ids(stored_home, index_ids))
             return _publish(stored_home, wanted, is_latest=not (days or period))
@@ -49,7 +50,7 @@ def publish_days(
 
 def publish_earlier_close(home: Home, observer: Observer, last: date) -> None:
     """For a run that ends before the stored days do. Each index's files are of its last close up to that day."""
-    with store_of(home).writing() as session:
+    with store_of(home).reading() as session:
         stored_home = StoredHome(home, session, observer, "publish")
         if wanted := last_closes(stored_home, last):
             for failure in _publish(stored_home, wanted, is_latest=False).failures:
@@ -57,35 +58,35 @@ def publish_earlier_close(home: Home, observer: Observer, last: date) -> None:
 
 
 def _publish(stored_home: StoredHome, wanted: dict[date, list[str]], *, is_latest: bool) -> Published:
-    files, failures = list[str](), list[str]()
-    for edition in (closing.EDITION, forecasts.EDITION):
-        renewed, folder = Folder(stored_home.home.published), Folder(stored_home.home.published)
-        if edition.is_due(stored_home.home, stored_home.session):
-            edition.renew(stored_home, renewed)
-        others_lag = bool(edition.indices_ahead(stored_home.session))
-        ahead = {index_id for ids in wanted.values() for index_id in ids if others_lag}
-        through = edition.valid_through(progress_by_asset(stored_home.session, ahead))
+    home, session, observer = stored_home.home, stored_home.session, stored_home.observer
+    versions, files, failures = Versions(session), list[str](), list[str]()
+    for daily in (CLOSING_FILES, FORECASTS):
+        renewed = daily.manifest(home, session)
+        of_other_days = daily.renew(stored_home, renewed) if daily.is_due(home, session) else []
+        files += renewed.written
+        ahead = {index_id for ids in wanted.values() for index_id in ids} if daily.indices_ahead(session) else set()
+        manifest, through = daily.manifest(home, session), daily.valid_through(progress_by_asset(session, ahead))
         try:
             for done, (day, ids) in enumerate(sorted(wanted.items())):
-                stored_home.observer.advance(edition.name, done / len(wanted))
+                observer.advance(daily.files.asset, done / len(wanted))
                 if day <= through:
-                    edition.write_day(stored_home, folder, day, ids)
-            if is_latest and edition.write_histories:
-                edition.write_histories(stored_home, folder, ahead)
+                    names, failed = daily.write_day(stored_home, manifest, versions, day, ids)
+                    files += names
+                    failures += failed
+            if is_latest and daily.is_closing_data:
+                files += write_histories(stored_home, manifest, versions, ahead)
         finally:
-            edition.report(folder, stored_home.observer)
-        if through < max(wanted):
-            first = min(day for day in wanted if day > through)
+            daily.report(manifest, observer)
+        manifest.save(observer, is_complete=False)
+        if later := [day for day in wanted if day > through]:
             failures.append(
-                f"The {edition.name} from {first} on need the dividend points: `stoxx run` calculates them."
+                f"The {daily.files.asset} from {min(later)} on need the dividend points: `stoxx run` calculates them."
             )
-        for failure in renewed.failures:
-            if failure not in folder.failures:
-                stored_home.observer.warn(failure)
-        stored_home.observer.advance(edition.name, 1)
-        files += dict.fromkeys([*renewed.written, *folder.current])
-        failures += folder.failures
-    return Published(files, failures)
+        for failure in of_other_days:
+            if failure not in failures:
+                observer.warn(failure)
+        observer.advance(daily.files.asset, 1)
+    return Published(list(dict.fromkeys(files)), failures)
 
 
 def _known_ids(stored_home: StoredHome, index_ids: Collection[str]) -> list[str]:

@@ -73,6 +73,20 @@ def input_change(
     return InputChange(table, first, _described(table, changed))
 
 
+def renames(session: Session, table: InputTable, rows: pl.DataFrame) -> bool:
+    """Whether the rows give a stored index or security another name or ISIN, which changes files but no result."""
+    if table is INDEX_DEFINITIONS:
+        old, new = ({index.id: index.name for index in definitions_of(one)} for one in (session.read(table), rows))
+    elif table is SECURITIES:
+        old, new = (
+            {key: repr(names) for key, *names in one["security_id", "name", "isin"].rows()}
+            for one in (session.read(table), rows)
+        )
+    else:
+        return False
+    return any(old.get(key, name) != name for key, name in new.items())
+
+
 def _days_of_news(session: Session, table: InputTable, changed: pl.DataFrame, uses_yields: bool) -> list[date]:
     """The days on which reviews learn of changed rows: yields count any news, and announced deletions bar a stock."""
     news = [changed["announced_date"]] if uses_yields else []

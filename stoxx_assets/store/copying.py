@@ -5,7 +5,7 @@ from collections.abc import Callable
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.store.database import Store
 from stoxx_assets.store.session import Session
-from stoxx_assets.tables.bookkeeping import INPUT_FILES, PROGRESS, REPEATED_PRICES, UNWEIGHED_DAYS
+from stoxx_assets.tables.bookkeeping import DATA_VERSIONS, INPUT_FILES, PROGRESS, REPEATED_PRICES, UNWEIGHED_DAYS
 from stoxx_assets.tables.catalog import ALL_TABLES
 from stoxx_assets.tables.results import INDEX_CONSTITUENTS
 from stoxx_assets.tables.states import STATES
@@ -14,6 +14,7 @@ BASE_TABLES = (
     *(table for table in ALL_TABLES.values() if table is not INDEX_CONSTITUENTS),
     REPEATED_PRICES,
     PROGRESS,
+    DATA_VERSIONS,
     *(state.table for state in STATES.values()),
     UNWEIGHED_DAYS,
     INPUT_FILES,

@@ -76,14 +76,6 @@ class Session:
                 self._connection.rollback()
             raise
 
-    def aside(self) -> "Session":
-        """For another thread. It sees what is committed."""
-        connection = self._connection
-        [(database,)] = connection.execute("SELECT current_database()").fetchall()
-        cursor = connection.cursor()
-        cursor.execute(f"USE {quoted([database])}").fetchall()
-        return Session(cursor)
-
     def read(self, table: Table, period: Period = None, columns: Sequence[str] = (), **matches: Match) -> pl.DataFrame:
         """The rows, in no particular order."""
         return _frame(self._query("select", table, period, matches, columns=_columns(table, columns)))

@@ -37,6 +37,17 @@ PROGRESS = Table(
     date_column=None,
 )
 
+DATA_VERSIONS = Table(
+    "data_versions",
+    "The version of each asset's rows up to a day is the token of its last row here up to that day.",
+    (
+        text("asset", "The input table or the calculated asset"),
+        day("date", "The first day whose rows were replaced"),
+        text("token", "A random text"),
+    ),
+    key=("asset", "date"),
+)
+
 UNWEIGHED_DAYS = Table(
     "unweighed_days",
     "The days that were published by a release whose checks weighed no effects. On those, no effect blocks.",

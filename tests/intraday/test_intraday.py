@@ -15,8 +15,8 @@ import pytest
 from stoxx_assets.demo.market import write_demo_home
 from stoxx_assets.home import Home
 from stoxx_assets.intraday.replay import Output
-from stoxx_assets.publishing.intraday.daily_files import tick_format
 from stoxx_assets.publishing.intraday.tick_replay import DayReplay
+from stoxx_assets.publishing.intraday.writing import tick_format
 from stoxx_assets.readers.ticks import read_ticks, stream_ticks
 from tests.homes import (
     ONLY_WARN,

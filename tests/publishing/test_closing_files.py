@@ -8,7 +8,7 @@ from stoxx_assets import clock
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.loading.load import load_inputs
-from stoxx_assets.publishing.closing import daily_files as closing
+from stoxx_assets.publishing.closing.closing_files import CLOSING_FILES_ASSET
 from stoxx_assets.publishing.on_request import publish_days
 from tests.homes import SMALL_HOME, append, copy_home, edit, june, real, stored, stoxx, write
 from tests.published import contents, due, levels_of, rows_of, run
@@ -166,7 +166,7 @@ def test_outdated_levels_are_not_published(cli, published):
     before = contents(published)
     edit(published, "inputs/prices.csv", "2025-06-04,A,99", "2025-06-04,A,98")
     load_inputs(Home(published), clock.today(), Observer())
-    assert not due(published) and closing.PRODUCT.write(Home(published), Observer())["files_written"] == 0
+    assert not due(published) and CLOSING_FILES_ASSET.write(Home(published), Observer())["files_written"] == 0
     code, _, err = cli("publish", published, "2025-06-04")
     assert code == 1 and "The levels after 2025-06-03 are outdated" in err
     assert contents(published) == before

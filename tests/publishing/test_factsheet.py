@@ -16,7 +16,7 @@ from stoxx_assets import clock
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.loading.load import load_inputs
-from stoxx_assets.publishing.factsheets import shelf as factsheet_shelf
+from stoxx_assets.publishing.factsheets import files as factsheet_files
 from stoxx_assets.publishing.factsheets.axes import date_ticks, decimals_of, thinned, value_ticks
 from stoxx_assets.publishing.factsheets.writing import is_due, write_due, write_report
 from stoxx_assets.store.backends import store_of
@@ -243,16 +243,16 @@ def test_a_failed_write_leaves_no_file_and_stays_due(market, monkeypatch):
     def full_disk(sheet):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(factsheet_shelf, "factsheet_workbook", full_disk)
+    monkeypatch.setattr(factsheet_files, "factsheet_workbook", full_disk)
     with pytest.raises(OSError, match="No space"):
         publish(market)
-    assert list((market / "published/factsheets").iterdir()) == [] and due(market)
+    assert not files(market) and due(market)
 
 
-def test_a_damaged_record_is_made_anew_and_other_files_are_left_alone(market):
+def test_a_damaged_manifest_is_made_anew_and_other_files_are_left_alone(market):
     publish(market)
     others = {"factsheet_copy_20250131.html": "mine", "factsheet_R&D 12_20250231.html": "mine"}
-    write(market / "published/factsheets", {".record.json": "{", **others})
+    write(market / "published/factsheets", {"../.manifest.jsonl": '{"asset": "factsheets", "sta', **others})
     assert due(market) and publish(market, warnings := Warnings()) == 1
     assert "cannot be read" in warnings.messages[0] and set(others) <= set(files(market))
 

@@ -7,7 +7,7 @@ from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.alerting import AlertingObserver
-from stoxx_assets.publishing.intraday.daily_files import PRODUCT
+from stoxx_assets.publishing.intraday.writing import INTRADAY_ASSET
 from tests.homes import (
     Warnings,
     append,
@@ -36,7 +36,7 @@ def test_values_from_a_close_that_is_gone_are_withdrawn(own):
 
 def test_an_alert_about_ticks_is_closed_with_its_cause(own):
     def open_after_a_run():
-        PRODUCT.write(home, AlertingObserver(home, Warnings()))
+        INTRADAY_ASSET.write(home, AlertingObserver(home, Warnings()))
         return sorted(Outbox(home).read().filter(pl.col("resolved_at").is_null())["where"])
 
     Outbox(home := Home(own)).add([Alert("other", "check", "warn", "A jump", "prices", "")])

@@ -18,8 +18,8 @@ from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.plan import plan_run, stages_of
 from stoxx_assets.pipeline.stages.stage import Cadence
 from stoxx_assets.pipeline.stored_home import StoredHome
+from stoxx_assets.publishing.assets import FILE_ASSETS
 from stoxx_assets.publishing.on_request import publish_days
-from stoxx_assets.publishing.products import PRODUCTS
 from stoxx_assets.reports.status import read_status
 from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.store import migrations
@@ -158,8 +158,8 @@ def go_on_without_group(root, lost):
 
 
 def publish(root):
-    for product in PRODUCTS:
-        product.write(Home(root), Observer())
+    for files in FILE_ASSETS:
+        files.write(Home(root), Observer())
 
 
 def files(root, owner=""):

@@ -30,11 +30,12 @@ from stoxx_assets.readers.facts import has_facts, with_facts
 from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.readers.validation import ANY_INDEX, NO_PRICES, begun_indices, consistent_tables, unexplained
 from stoxx_assets.record.approval import ApprovalNeededError
-from stoxx_assets.record.input_changes import InputChange, input_change, price_change
+from stoxx_assets.record.input_changes import InputChange, input_change, price_change, renames
 from stoxx_assets.settings.definition import IndexDefinition, definitions_frame
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
+from stoxx_assets.store.versions import NAMES, record_versions
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
 from stoxx_assets.tables.facts import SCHEDULED_CHANGES
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES, PRICES
@@ -107,7 +108,7 @@ def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> N
             session.replace(INPUT_FILES, digests.present)
             if changes:
                 drop_findings_of_blocked_runs(session)
-                withdraw_results_if_no_index_has_begun(home, session, observer)
+                withdraw_results_if_no_index_has_begun(session, observer)
 
 
 def _fitting_inputs(
@@ -175,6 +176,8 @@ def _store_tables(
     new_rows[SCHEDULED_CHANGES] = market.all_changes
     calendars = [calendar for calendar, _ in by_calendar(market, definitions.values())]
     changes = [input_change(session, table, rows, calendars) for table, rows in new_rows.items()]
+    if any(renames(session, table, rows) for table, rows in new_rows.items()):
+        record_versions(session, {NAMES: date.min})
     for table, rows in new_rows.items():
         session.replace(table, rows)
     return list(filter(None, changes))
@@ -193,6 +196,7 @@ def _record(session: Session, changes: list[InputChange]) -> None:
         if date.min < published_through >= change.first_affected
     ]
     session.append(INPUT_CHANGES, pl.DataFrame(rows, INPUT_CHANGES.schema, orient="row"))
+    record_versions(session, {change.table.name: change.first_affected for change in changes})
     invalidate(session, {change.table: change.first_affected for change in changes})
 
 

@@ -1,18 +1,14 @@
 """Takes back the findings and results that a home's inputs and settings no longer give."""
 
-import shutil
 from datetime import date, timedelta
 
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.plan import STAGES
-from stoxx_assets.publishing.closing import names
-from stoxx_assets.publishing.closing.folder import Folder
-from stoxx_assets.publishing.factsheets.shelf import Shelf
 from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.record.restatements import Restatement, record_publication
-from stoxx_assets.settings.definition import IndexDefinition, definitions_of
+from stoxx_assets.settings.definition import definitions_of
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
@@ -22,7 +18,6 @@ from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, PRICES
 from stoxx_assets.tables.operations import FINDINGS
 
 _ALL_DAYS = DateRange(date.min, date.max)
-_DAILY_KINDS = (names.CLOSE, names.OPEN, names.ACTIONS, names.RATES, names.FORECAST, names.POINTS_FORECAST)
 
 
 def drop_findings_of_blocked_runs(session: Session) -> None:
@@ -49,11 +44,17 @@ def drop_findings_of_checks_turned_off(home: Home) -> None:
             session.delete(FINDINGS, check_name=off)
 
 
-def withdraw_results_if_no_index_has_begun(home: Home, session: Session, observer: Observer) -> None:
-    """Such a home has no day to calculate, so no later stage would replace the results of an earlier base date."""
+def no_index_has_begun(session: Session) -> bool:
+    """Whether the stored prices end before the first base date."""
     indices, last_price = definitions_of(session.read(INDEX_DEFINITIONS)), session.extent(PRICES).last
-    if session.read(PROGRESS).is_empty() or any(index.base_date <= (last_price or date.min) for index in indices):
+    return last_price is not None and all(index.base_date > last_price for index in indices)
+
+
+def withdraw_results_if_no_index_has_begun(session: Session, observer: Observer) -> None:
+    """Such a home has no day to calculate, so no later stage would replace the results of an earlier base date."""
+    if session.read(PROGRESS).is_empty() or not no_index_has_begun(session):
         return
+    last_price = session.extent(PRICES).last
     for stage in STAGES:
         restatement = Restatement(session, stage.table, _ALL_DAYS, date.max)
         for table in (*stage.written_tables, *stage.state_tables):
@@ -62,16 +63,3 @@ def withdraw_results_if_no_index_has_begun(home: Home, session: Session, observe
         record_publication(session, stage.table, last_price or date.min)
         session.delete(FINDINGS, check_name=[check.name for check in stage.checks])
     session.delete(PROGRESS)
-    _withdraw_files(home, indices)
-
-
-def _withdraw_files(home: Home, indices: list[IndexDefinition]) -> None:
-    folder, shelf, owners = Folder(home.published), Shelf(home), {names.owner_of(index) for index in indices}
-    daily = [file.name for file in folder.daily_files(_DAILY_KINDS) if file.owner in {*owners, None}]
-    for name in (*daily, *folder.histories(owners)):
-        folder.withdraw(name)
-    for issue in filter(shelf.is_recorded, shelf.issues()):
-        shelf.withdraw(issue)
-    shelf.overview.unlink(missing_ok=True)
-    if (copies := home.published / "tables").exists():
-        shutil.rmtree(copies)

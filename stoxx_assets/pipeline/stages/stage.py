@@ -103,11 +103,6 @@ class Stage:
         return "index_id" in self.table.names
 
     @property
-    def copy_name(self) -> str:
-        """The name under which the progress of its Parquet copies is kept."""
-        return f"{self.name} copies"
-
-    @property
     def written_tables(self) -> tuple[Table, ...]:
         return self.writes or (self.table,)
 

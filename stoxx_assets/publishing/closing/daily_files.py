@@ -1,125 +1,172 @@
-"""Closing data (Calculation Guide 5.4): compositions, the next day's events, rates and histories."""
+"""Decides which days' closing files or forecasts to write: each index's last, and earlier ones that no longer hold."""
 
-from collections.abc import Collection
-from datetime import date
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import NamedTuple
 
-import polars as pl
-
-from stoxx_assets.calculation.calculation import Calculation
-from stoxx_assets.calculation.forecast import forecast
-from stoxx_assets.calculation.past import by_index
-from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.errors import StoxxError
-from stoxx_assets.pipeline.stages.levels import INDEX_LEVELS_STAGE
-from stoxx_assets.pipeline.stages.points import DISTRIBUTION_POINTS_STAGE, DIVIDEND_POINTS_STAGE
+from stoxx_assets.home import Home
+from stoxx_assets.pipeline.loading.withdrawal import no_index_has_begun
+from stoxx_assets.pipeline.stages.stage import Stage
 from stoxx_assets.pipeline.stored_home import StoredHome
-from stoxx_assets.publishing.closing import names
-from stoxx_assets.publishing.closing.compositions import close_composition, open_composition
-from stoxx_assets.publishing.closing.events import actions_file, member_events, with_dividend_currency
-from stoxx_assets.publishing.closing.folder import Folder, as_csv
-from stoxx_assets.publishing.closing.histories import history_files, rates_file
-from stoxx_assets.publishing.closing.names import DailyFile, owner_of
-from stoxx_assets.publishing.editions import Edition
-from stoxx_assets.publishing.product import Product
-from stoxx_assets.settings.definition import IndexDefinition
-from stoxx_assets.store.progress import Progress, progress_by_asset, read_progress
-from stoxx_assets.tables.results import DIVISORS, INDEX_LEVELS
+from stoxx_assets.publishing.closing.histories import HISTORY_STAGES, write_histories
+from stoxx_assets.publishing.closing.names import CLOSE, FORECAST, RATES, DailyFile, daily_file, owner_of
+from stoxx_assets.publishing.file_asset import Summary
+from stoxx_assets.publishing.manifest import WITHDRAWN, FileSet, Manifest
+from stoxx_assets.publishing.versions import Versions, is_publishable, store_version
+from stoxx_assets.store.backends import store_of
+from stoxx_assets.store.progress import Progress, indices_ahead, progress_by_asset
+from stoxx_assets.store.session import Session
 
-_POINTS_STAGES = (DIVIDEND_POINTS_STAGE, DISTRIBUTION_POINTS_STAGE)
-# Their whole histories are in memory together.
-_INDICES_AT_ONCE = 20
+_FILES_NAMED = 6
+_NO_LEVEL = "no level"
 
 
-def _write_day(stored_home: StoredHome, folder: Folder, day: date, index_ids: Collection[str]) -> None:
-    levels = by_index(stored_home.session.read(INDEX_LEVELS, DateRange(day, day)))
-    if not levels:
-        return
-    securities = names.security_columns(stored_home.market.securities)
-    valid_through = read_progress(stored_home.session, INDEX_LEVELS.name, index_ids).valid_through
-    for calendar, indices in stored_home.closed_indices(day, index_ids):
-        next_day = calendar.next(day)
-        opening = forecast(stored_home.inputs, calendar, indices, DateRange(day, next_day))
-        is_calculated = next_day <= valid_through
-        stored = by_index(stored_home.session.read(DIVISORS, DateRange(next_day, next_day))) if is_calculated else {}
-        for at_close in opening.valuations_at_close():
-            index = at_close.index
-            close, *of_next_day = (
-                DailyFile(kind, owner_of(index), day).name for kind in (names.CLOSE, names.OPEN, names.ACTIONS)
-            )
-            folder.put(close, as_csv(close_composition(at_close, securities, levels[index.id])))
-            try:
-                files = _next_day(opening, index, securities, levels[index.id], stored.get(index.id))
-            except StoxxError as error:
-                # The close stands, whatever is wrong with the input for the day after.
-                folder.fail(of_next_day, error)
+class File(NamedTuple):
+    name: str
+    content: bytes
+
+
+class Failure(NamedTuple):
+    """Files that faulty input keeps from being written."""
+
+    names: list[str]
+    cause: StoxxError
+
+
+@dataclass(frozen=True)
+class DailyFiles:
+    """The files that an asset writes for each index and day."""
+
+    files: FileSet
+    needs: tuple[Stage, ...]
+    """A day has files only once these stages are valid for it."""
+    files_of_day: Callable[[StoredHome, date, Collection[str]], Iterable[File | Failure]]
+    """Makes the files of those of the given indices that have a level on the day."""
+    is_closing_data: bool
+    """Closing data states the next day's events, comes with rates and histories, and is not replaced in silence."""
+
+    def manifest(self, home: Home, session: Session) -> Manifest:
+        return Manifest(home, self.files, store_version(session))
+
+    def valid_through(self, progress: Mapping[str, Progress]) -> date:
+        return min(progress.get(stage.name, Progress()).valid_through for stage in self.needs)
+
+    def indices_ahead(self, session: Session) -> list[str]:
+        """Returns the indices that get their files while those of a cluster's failed group wait."""
+        stages = HISTORY_STAGES if self.is_closing_data else self.needs
+        return indices_ahead(session, [stage.name for stage in stages])
+
+    def is_due(self, home: Home, session: Session) -> bool:
+        manifest = self.manifest(home, session)
+        return manifest.is_due and self._is_ready(session, manifest)
+
+    def write(self, home: Home, observer: Observer) -> Summary:
+        with store_of(home).reading() as session:
+            manifest, ahead, failures = self.manifest(home, session), self.indices_ahead(session), []
+            if self._is_ready(session, manifest, ahead):
+                failures = self.renew(StoredHome(home, session, observer, self.files.asset), manifest, ahead)
+        for failure in failures:
+            observer.warn(failure)
+        observer.advance(self.files.asset, 1)
+        counts = {"written": manifest.written, "replaced": manifest.replaced, "withdrawn": manifest.withdrawn}
+        return {f"files_{what}": len(names) for what, names in counts.items()} | {"failures": len(failures)}
+
+    def renew(self, stored_home: StoredHome, manifest: Manifest, ahead: Collection[str] = ()) -> list[str]:
+        """Brings the files of the indices `ahead`, or else of all, up to date. Returns why any cannot be written."""
+        versions, failures = Versions(stored_home.session), []
+        through = self.valid_through(progress_by_asset(stored_home.session, ahead))
+        due = self._due_files(stored_home, manifest, versions, through, ahead)
+        id_of = {owner_of(index): index.id for index in stored_home.indices}
+        try:
+            for done, (day, files) in enumerate(sorted(due.items())):
+                stored_home.observer.advance(self.files.asset, done / len(due))
+                made_from, names = _NO_LEVEL, list[str]()
+                if day <= through:
+                    ids = {id_of[file.owner] for file in files if file.owner}
+                    names, failed = self.write_day(stored_home, manifest, versions, day, ids)
+                    made_from = self._made_from(stored_home, versions, day) + versions.input_files
+                    failures += failed
+                for name in sorted({file.name for file in files}.difference(names)):
+                    manifest.withdraw(name, made_from)
+            if self.is_closing_data:
+                write_histories(stored_home, manifest, versions, ahead)
+        finally:
+            self.report(manifest, stored_home.observer)
+        manifest.save(stored_home.observer)
+        return failures
+
+    def write_day(
+        self, stored_home: StoredHome, manifest: Manifest, versions: Versions, day: date, index_ids: Collection[str]
+    ) -> tuple[list[str], list[str]]:
+        """Writes these indices' files of a day. Returns their names, and why others cannot be written."""
+        made_from, names, failures = self._made_from(stored_home, versions, day) + versions.input_files, [], []
+        for made in self.files_of_day(stored_home, day, index_ids):
+            if isinstance(made, File):
+                manifest.put(*made, made_from)
+                names.append(made.name)
             else:
-                for name, rows in zip(of_next_day, files, strict=True):
-                    folder.put(name, as_csv(rows))
-    # A rate has passed the checks only once the indices that use it have.
-    if day <= read_progress(stored_home.session, INDEX_LEVELS.name).valid_through:
-        next_day = min(calendar.next(day) for calendar, _ in stored_home.calendars)
-        folder.put(
-            DailyFile(names.RATES, None, day).name, rates_file(stored_home.market, stored_home.indices, day, next_day)
-        )
+                failures.append(f"{' and '.join(made.names)} cannot be written: {made.cause}")
+                for name in made.names:
+                    manifest.withdraw(name, made_from)
+        return names, failures
+
+    def report(self, manifest: Manifest, observer: Observer) -> None:
+        """Warns of the files that clients may have fetched, and that are now different or gone."""
+        if manifest.replaced and self.is_closing_data:
+            observer.warn(f"Replaced {_listed(manifest.replaced)}.")
+        if manifest.withdrawn:
+            observer.warn(f"Withdrew {_listed(manifest.withdrawn)}. They no longer hold, and now end in {WITHDRAWN}.")
+
+    def _due_files(
+        self, stored_home: StoredHome, manifest: Manifest, versions: Versions, through: date, ahead: Collection[str]
+    ) -> dict[date, set[DailyFile]]:
+        """Returns by day the files that do not hold. Those of an index that has left the home stay as they are."""
+        owners = {index.id: owner_of(index) for index in stored_home.indices_among(ahead)}
+        own, latest = {*owners.values(), *([] if ahead else [None])}, last_closes(stored_home, through, ahead)
+        published: defaultdict[date, set[DailyFile]] = defaultdict(set)
+        for name in manifest.names:
+            if (file := daily_file(name.removesuffix(WITHDRAWN))) and file.owner in own:
+                published[file.day].add(file)
+        due = {}
+        for day in {*published, *latest}:
+            files, newest = published[day], {owners[index_id] for index_id in latest.get(day, ())}
+            files |= {DailyFile(CLOSE if self.is_closing_data else FORECAST, owner, day) for owner in newest}
+            if self.is_closing_data and not ahead:
+                files.add(DailyFile(RATES, None, day))
+            made_from = self._made_from(stored_home, versions, day) if day <= through else _NO_LEVEL
+            # An index's latest files follow every input. Earlier forecasts stay as they were known.
+            wanted: dict[str | None, str] = dict.fromkeys(newest, made_from + versions.input_files)
+            if stale := {one.owner for one in files if not manifest.holds(one.name, wanted.get(one.owner, made_from))}:
+                due[day] = {file for file in files if file.owner in stale}
+        return due
+
+    def _made_from(self, stored_home: StoredHome, versions: Versions, day: date) -> str:
+        made_from = versions.results_up_to(day) + versions.names
+        if self.is_closing_data:
+            made_from += versions.events_up_to(max(calendar.next(day) for calendar, _ in stored_home.calendars))
+        return made_from
+
+    def _is_ready(self, session: Session, manifest: Manifest, ahead: Collection[str] = ()) -> bool:
+        progress = progress_by_asset(session, ahead)
+        has_days = all(is_publishable(progress.get(stage.name, Progress())) for stage in self.needs)
+        return has_days or bool(manifest.names and no_index_has_begun(session))
 
 
-def _next_day(
-    opening: Calculation,
-    index: IndexDefinition,
-    securities: pl.DataFrame,
-    levels: pl.DataFrame,
-    stored: pl.DataFrame | None,
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    result, day = opening.result_of(index), opening.adjusted.period.last
-    if stored is not None and set(stored.rows()) != set(DIVISORS.select(result.divisor_rows).rows()):
-        raise StoxxError(f"the divisors of {index.id} on {day} do not follow from the close before.")
-    valuation, corrections = result.valuation, with_dividend_currency(result.corrections, opening.due_corrections)
-    events = member_events(valuation, opening.adjusted.adjustments.steps, corrections, day)
-    return (
-        open_composition(valuation, securities, levels, result.divisors, corrections),
-        actions_file(valuation, securities, events),
-    )
+def last_closes(stored_home: StoredHome, through: date, index_ids: Collection[str] = ()) -> dict[date, list[str]]:
+    """Returns these indices, or else all, by their last dissemination day up to a date."""
+    ids: dict[date, list[str]] = defaultdict(list)
+    wanted = {index.id for index in stored_home.indices_among(index_ids) if index.base_date <= through}
+    for calendar, indices in stored_home.calendars if wanted else ():
+        day = calendar.previous(through + timedelta(days=1))
+        if begun := [index.id for index in indices if index.id in wanted and index.base_date <= day]:
+            ids[day] += begun
+    return dict(ids)
 
 
-def _write_histories(stored_home: StoredHome, folder: Folder, index_ids: Collection[str]) -> None:
-    indices, progress_of, lagging = (
-        stored_home.indices_among(index_ids),
-        progress_by_asset(stored_home.session, index_ids),
-        [],
-    )
-    through = progress_of[INDEX_LEVELS.name].valid_through
-    for stage in (INDEX_LEVELS_STAGE, *_POINTS_STAGES):
-        progress = progress_of.get(stage.name, Progress())
-        if progress.is_outdated or progress.valid_through == date.min:
-            lagging.append(f"_{stage.name}.txt")
-            continue
-        days = DateRange(date.min, min(through, progress.valid_through))
-        series = [name for name in stage.table.key if name != "date"]
-        suffix = [stage.name] if stage in _POINTS_STAGES else []
-        for done in range(0, len(indices), _INDICES_AT_ONCE):
-            ids = [index.id for index in indices[done : done + _INDICES_AT_ONCE]]
-            levels = stored_home.session.read(stage.table, days, ("date", *series, "level"), index_id=ids)
-            for name, content in history_files(levels, series, *suffix):
-                folder.put(name, content, grows=True)
-    for name in folder.histories({owner_of(index) for index in indices}):
-        if name not in folder.current and not name.endswith(tuple(lagging)):
-            folder.withdraw(name)
-
-
-EDITION = Edition(
-    "closing_files",
-    (names.CLOSE, names.OPEN, names.ACTIONS, names.RATES),
-    needs=(INDEX_LEVELS_STAGE,),
-    write_day=_write_day,
-    states_next_day=True,
-    write_histories=_write_histories,
-    follows=_POINTS_STAGES,
-)
-PRODUCT = Product(
-    EDITION.name,
-    "Each index's close and open composition and next day's events, the day's rates, and a history per series.",
-    "csv",
-    upstream=(INDEX_LEVELS_STAGE, *_POINTS_STAGES),
-    is_due=EDITION.is_due,
-    write=EDITION.write,
-)
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _FILES_NAMED:,} more" if len(names) > _FILES_NAMED else ""
+    return f"{len(names):,} published file(s): {', '.join(names[:_FILES_NAMED])}{more}"

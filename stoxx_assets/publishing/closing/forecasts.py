@@ -1,6 +1,7 @@
 """Forecasts (Calculation Guide 5.5): the coming week's events, and the dividend points still to come."""
 
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache, cached_property
@@ -22,21 +23,23 @@ from stoxx_assets.pipeline.stages.levels import INDEX_LEVELS_STAGE
 from stoxx_assets.pipeline.stages.points import DIVIDEND_POINTS_STAGE
 from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.publishing.closing import names
+from stoxx_assets.publishing.closing.csv_text import as_csv
+from stoxx_assets.publishing.closing.daily_files import DailyFiles, Failure, File
 from stoxx_assets.publishing.closing.events import member_events, with_dividend_currency
-from stoxx_assets.publishing.closing.folder import Folder, as_csv
 from stoxx_assets.publishing.closing.forecast_files import forecast_file, points_forecast_file
 from stoxx_assets.publishing.closing.names import DailyFile, owner_of
-from stoxx_assets.publishing.editions import Edition
-from stoxx_assets.publishing.product import Product
+from stoxx_assets.publishing.file_asset import FileAsset
+from stoxx_assets.publishing.manifest import FileSet
 from stoxx_assets.reviews.eligibility import announced_deletions
 from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.inputs import FX_RATES
 from stoxx_assets.tables.points import DIVIDEND_POINT_CONTRIBUTIONS
 
+NAME = "forecasts"
 WEEK = timedelta(days=7)
 
 
-def _write_day(stored_home: StoredHome, folder: Folder, day: date, index_ids: Collection[str]) -> None:
+def _files_of_day(stored_home: StoredHome, day: date, index_ids: Collection[str]) -> Iterator[File | Failure]:
     securities = names.security_columns(stored_home.market.securities)
     for calendar, indices in stored_home.closed_indices(day, index_ids):
         forecaster = _Forecaster(
@@ -51,9 +54,9 @@ def _write_day(stored_home: StoredHome, folder: Folder, day: date, index_ids: Co
                 try:
                     rows = rows_of(index)
                 except StoxxError as error:
-                    folder.fail([name], error)
+                    yield Failure([name], error)
                 else:
-                    folder.put(name, as_csv(rows))
+                    yield File(name, as_csv(rows))
 
 
 def _known_market(stored_home: StoredHome, calendar: Calendar, close: date) -> Market:
@@ -150,18 +153,17 @@ class _Forecaster:
             return through, self._calculation(through).result_of(index)
 
 
-EDITION = Edition(
-    "forecasts",
-    (names.FORECAST, names.POINTS_FORECAST),
+FORECASTS = DailyFiles(
+    FileSet(NAME, ("",), re.compile(names.daily_names(names.FORECAST, names.POINTS_FORECAST))),
     needs=(INDEX_LEVELS_STAGE, DIVIDEND_POINTS_STAGE),
-    write_day=_write_day,
-    states_next_day=False,
+    files_of_day=_files_of_day,
+    is_closing_data=False,
 )
-PRODUCT = Product(
-    EDITION.name,
+FORECASTS_ASSET = FileAsset(
+    NAME,
     "For each index, the coming week's events with their effect on its divisors, and the dividend points to come.",
     "csv",
-    upstream=EDITION.needs,
-    is_due=EDITION.is_due,
-    write=EDITION.write,
+    upstream=FORECASTS.needs,
+    is_due=FORECASTS.is_due,
+    write=FORECASTS.write,
 )

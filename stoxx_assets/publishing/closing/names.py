@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from stoxx_assets.engine.arrays import Integers
+from stoxx_assets.publishing.manifest import WITHDRAWN
 from stoxx_assets.reports.formats import inert_text
 from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.tables.codes import VARIANTS
@@ -18,7 +19,8 @@ FORECAST, POINTS_FORECAST = "forecast", "dividendforecast"
 INDEX_TYPES = {"price": "Price", "net": "Net Return", "gross": "Gross Return"}
 
 _DAILY = re.compile(r"([a-z]+)(?:_(.+))?_([0-9]{8})\.csv")
-_HISTORY = re.compile(rf"h_(.+)_(?:(?:{'|'.join(VARIANTS)})_[a-z]{{3}}|(?:dividend|distribution)_points)\.txt")
+HISTORY = re.compile(rf"h_(.+)_(?:(?:{'|'.join(VARIANTS)})_[a-z]{{3}}|((?:dividend|distribution)_points))\.txt")
+"""Its groups are the index's id in lower case, and the name of its points unless it is a history of levels."""
 
 
 class DailyFile(NamedTuple):
@@ -29,11 +31,16 @@ class DailyFile(NamedTuple):
 
     @property
     def name(self) -> str:
-        return "_".join(filter(None, [self.kind, self.owner, f"{self.day:%Y%m%d}.csv"]))
+        return "_".join(filter(None, [self.kind, self.owner, f"{self.day.isoformat().replace('-', '')}.csv"]))
 
 
 def owner_of(index: IndexDefinition) -> str:
     return index.id.lower()
+
+
+def daily_names(*kinds: str) -> str:
+    """Returns a regular expression for the daily files of these kinds, with the withdrawn ones."""
+    return rf"(?:{'|'.join(kinds)})(?:_.+)?_[0-9]{{8}}\.csv(?:{re.escape(WITHDRAWN)})?"
 
 
 def daily_file(name: str) -> DailyFile | None:
@@ -53,10 +60,6 @@ def symbol(index_id: str, *parts: str) -> str:
 
 def history_name(series_symbol: str) -> str:
     return f"h_{series_symbol.lower()}.txt"
-
-
-def history_owner(name: str) -> str | None:
-    return found[1] if (found := _HISTORY.fullmatch(name)) else None
 
 
 class Series(NamedTuple):

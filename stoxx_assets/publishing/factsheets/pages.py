@@ -75,9 +75,9 @@ def factsheet_page(sheet: Factsheet) -> str:
     )
 
 
-def overview_page(names: Mapping[str, str], issues: Mapping[str, Sequence[tuple[date, Headline]]]) -> str:
-    """`names` are those of all indices by id. `issues` are their factsheets, the latest first."""
-    return _render("overview.html", names=names, issues=issues)
+def overview_page(names: Mapping[str, str], factsheets: Mapping[str, Sequence[tuple[date, Headline]]]) -> str:
+    """Returns the page that lists each index's factsheets, which come by id and with the latest first."""
+    return _render("overview.html", names=names, factsheets=factsheets)
 
 
 def _room_for_chart(sheet: Factsheet, *tables: Section) -> int:
@@ -112,5 +112,5 @@ def _environment() -> "Environment":
         optimized=False,  # Each template is used a few times, so optimizing it costs more than it saves.
     )
     environment.filters.update(day=day_text, number=number, percent=percent)
-    environment.globals.update(disclaimer=profile.DISCLAIMER, link=lambda *issue: quote(file_stem(*issue)))
+    environment.globals.update(disclaimer=profile.DISCLAIMER, link=lambda *key: quote(file_stem(*key)))
     return environment

@@ -2,8 +2,9 @@
 
 from base64 import b64encode
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from datetime import date
+from functools import cache
 from pathlib import Path
 
 from stoxx_assets.alerts.observer import Observer
@@ -11,6 +12,7 @@ from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.schedule import month_ends
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline.loading.withdrawal import no_index_has_begun
 from stoxx_assets.pipeline.stages.fundamentals import FUNDAMENTALS_STAGE
 from stoxx_assets.pipeline.stages.points import DISTRIBUTION_POINTS_STAGE, DIVIDEND_POINTS_STAGE
 from stoxx_assets.pipeline.stages.statistics import STATISTICS_STAGE
@@ -18,78 +20,99 @@ from stoxx_assets.pipeline.stages.turnover import TURNOVER_STAGE
 from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.publishing.factsheets.charts import level_chart
 from stoxx_assets.publishing.factsheets.figures import LEVEL_COLUMNS, read_factsheets
+from stoxx_assets.publishing.factsheets.files import (
+    FILES,
+    NAME,
+    OVERVIEW,
+    IndexDay,
+    published_factsheets,
+    write_factsheet,
+    write_overview,
+)
 from stoxx_assets.publishing.factsheets.model import levels_of
-from stoxx_assets.publishing.factsheets.shelf import Issue, Shelf
-from stoxx_assets.publishing.factsheets.stamps import AWAITED, Stamps
-from stoxx_assets.publishing.product import Markdown, Product, Summary
+from stoxx_assets.publishing.file_asset import FileAsset, Markdown, Summary
+from stoxx_assets.publishing.manifest import Manifest
+from stoxx_assets.publishing.versions import Versions, digest_of, is_publishable, store_version
 from stoxx_assets.reports.export import require_index
 from stoxx_assets.reviews.family import waiting_for_others
 from stoxx_assets.settings.definition import IndexDefinition, definitions_of
 from stoxx_assets.store.backends import store_of
-from stoxx_assets.store.progress import Progress, indices_ahead
+from stoxx_assets.store.progress import Progress, indices_ahead, progress_by_asset, read_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.turns import taking_turns
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
 from stoxx_assets.tables.results import INDEX_LEVELS
 
-NAME = "factsheets"
+# A factsheet leaves these out while they lag behind the levels.
+_AWAITED = (DIVIDEND_POINTS_STAGE, DISTRIBUTION_POINTS_STAGE, TURNOVER_STAGE)
 
 
 def is_due(home: Home, session: Session) -> bool:
-    stamps = Stamps(session)
-    return stamps.are_levels_ready and not Shelf(home).is_complete(stamps.state)
+    manifest = Manifest(home, FILES, store_version(session))
+    has_days = is_publishable(read_progress(session, INDEX_LEVELS.name))
+    return manifest.is_due and (has_days or bool(manifest.names and no_index_has_begun(session)))
 
 
 def write_due(home: Home, observer: Observer) -> Summary:
-    """Each index's current factsheet, and the earlier ones that a restatement affects."""
+    """Writes each index's current factsheet, and the earlier ones that are damaged or that a restatement affects."""
     with store_of(home).reading() as session:
-        ahead = _ahead_with_benchmarks(session)
-        stamps, shelf = Stamps(session, ahead), _shelf(home, observer)
-        if not stamps.are_levels_ready:
+        ahead, manifest = _ahead_with_benchmarks(session), Manifest(home, FILES, store_version(session))
+        levels = read_progress(session, INDEX_LEVELS.name, ahead)
+        if not (is_publishable(levels) or (manifest.names and no_index_has_begun(session))):
             observer.warn(f"{NAME}: the levels are missing or outdated, so none is written. `stoxx run` renews both.")
             return {"factsheets_written": 0}
-        stored_home, through = StoredHome(home, session, observer, NAME), stamps.levels.valid_through
-        indices = _indices_by_id(stored_home, ahead)
-        current = sorted(Issue(id_, day) for id_, one in indices.items() if (day := _current_day(*one, through)))
-        has_losses = shelf.forget_deleted() | _withdraw_void(stored_home, shelf, through, ahead)
-        kept = {issue for issue in shelf.issues() if issue.index_id in indices}
-        due = [one for one in kept.union(current) if _is_stale(shelf, stamps, one, is_current=one in current)]
-        _write(stored_home, shelf, stamps, due)
-        if due or has_losses or not (current and shelf.overview.exists()):
-            shelf.write_overview(_names(stored_home))
-        shelf.mark_complete("" if ahead else stamps.state, current)
-        shelf.save()
-        chart = _chart(session, indices[current[0].index_id][1], current[0].day) if current else {}
+        stored_home, through = StoredHome(home, session, observer, NAME), levels.valid_through
+        indices, made_from = _indices_by_id(stored_home, ahead), _made_from(session, ahead)
+        current = {IndexDay(id_, day) for id_, one in indices.items() if (day := _current_day(*one, through))}
+        _withdraw_void(stored_home, manifest, through, ahead)
+        kept = {one for one in published_factsheets(manifest) if one.index_id in indices}
+        # An earlier factsheet keeps the names of its time.
+        due = [
+            one
+            for one in kept | current
+            if not all(manifest.holds(name, made_from(one.day, one in current)) for name in one.names)
+        ]
+        _write(stored_home, manifest, made_from, due)
+        if through > date.min:
+            write_overview(manifest, _names(stored_home))
+        else:
+            manifest.delete(OVERVIEW)
+        manifest.save(observer)
+        chart = _chart(session, indices[min(current).index_id][1], min(current).day) if current else {}
     observer.advance(NAME, 1)
-    return {"factsheets_written": len(due), "overview": str(shelf.overview), **chart}
+    return {"factsheets_written": len(due), "overview": str(home.published / OVERVIEW), **chart}
 
 
 def write_report(home: Home, index_id: str, as_of: date | None, observer: Observer) -> list[Path]:
-    """Returns the page, the workbook and the overview. By default, for the latest day."""
+    """Writes one factsheet, by default of the latest day. Returns the page, the workbook and the overview."""
     with taking_turns(home, observer.warn), store_of(home).reading() as session:
         require_index(session, index_id)
-        shelf, stored_home = _shelf(home, observer), StoredHome(home, session, observer, NAME)
-        stamps = Stamps(session, {index_id}.intersection(_ahead_with_benchmarks(session)))
+        stored_home, manifest = StoredHome(home, session, observer, NAME), Manifest(home, FILES, store_version(session))
+        ahead = {index_id}.intersection(_ahead_with_benchmarks(session))
         calendar, index = _indices_by_id(stored_home)[index_id]
-        issue = Issue(index_id, _day_to_report(calendar, index, as_of, stamps.levels))
-        if as_of and issue.day != as_of:
-            observer.warn(f"{as_of} is no dissemination day of {index_id}, so the factsheet is as of {issue.day}.")
-        _write(stored_home, shelf, stamps, [issue])
-        shelf.write_overview(_names(stored_home))
-        shelf.save()
-    return [*shelf.paths(issue), shelf.overview]
+        day = _day_to_report(calendar, index, as_of, read_progress(session, INDEX_LEVELS.name, ahead))
+        if as_of and day != as_of:
+            observer.warn(f"{as_of} is no dissemination day of {index_id}, so the factsheet is as of {day}.")
+        _write(stored_home, manifest, _made_from(session, ahead), [wanted := IndexDay(index_id, day)])
+        write_overview(manifest, _names(stored_home))
+        manifest.save(observer, is_complete=False)
+    return [home.published / name for name in (*wanted.names, OVERVIEW)]
 
 
-def _shelf(home: Home, observer: Observer) -> Shelf:
-    if (shelf := Shelf(home)).is_damaged:
-        observer.warn(
-            f"The record in {home.name_of(shelf.folder)} cannot be read, so a run writes all factsheets anew."
-        )
-    return shelf
+def _made_from(session: Session, index_ids: Collection[str]) -> Callable[[date, bool], str]:
+    """Returns a function that gives the versions behind a day's factsheets, with or without that of the names."""
+    versions, progress = Versions(session), progress_by_asset(session, index_ids)
+
+    @cache
+    def made_from(day: date, with_names: bool) -> str:
+        shown = [day <= progress.get(stage.name, Progress()).valid_through for stage in _AWAITED]
+        return digest_of(versions.results_up_to(day), shown) + (versions.names if with_names else "")
+
+    return made_from
 
 
 def _ahead_with_benchmarks(session: Session) -> set[str]:
-    ahead = indices_ahead(session, [table.name for table in (INDEX_LEVELS, *AWAITED)])
+    ahead = indices_ahead(session, [INDEX_LEVELS.name, *(stage.name for stage in _AWAITED)])
     indices = definitions_of(session.read(INDEX_DEFINITIONS)) if ahead else []
     return set(ahead) - {index.id for index in waiting_for_others(indices, ahead)}
 
@@ -118,28 +141,21 @@ def _current_day(calendar: Calendar, index: IndexDefinition, through: date) -> d
     return ends[-1] if ends else _on_or_before(calendar, through)
 
 
-def _withdraw_void(stored_home: StoredHome, shelf: Shelf, through: date, ahead: Collection[str]) -> bool:
-    """Removes the factsheets whose level no longer exists, and returns whether there were any."""
-    indices, void = _indices_by_id(stored_home, ahead), []
-    for issue in sorted(shelf.issues()):
-        if issue.index_id in indices:
-            calendar, index = indices[issue.index_id]
-            if not (index.base_date <= issue.day <= through and calendar.is_open(issue.day)):
-                void.append(issue)
-        elif shelf.is_recorded(issue) and not ahead:
-            void.append(issue)
-    for issue in void:
-        shelf.withdraw(issue)
-        stored_home.observer.warn(
-            f"The factsheet of {issue.index_id} for {issue.day} is withdrawn: that level is gone."
-        )
-    return bool(void)
-
-
-def _is_stale(shelf: Shelf, stamps: Stamps, issue: Issue, *, is_current: bool) -> bool:
-    """An earlier factsheet keeps the names of its time."""
-    entry = shelf.entry(issue)
-    return not entry or entry.figures != stamps.figures(issue.day) or (is_current and entry.names != stamps.names)
+def _withdraw_void(stored_home: StoredHome, manifest: Manifest, through: date, ahead: Collection[str]) -> None:
+    """Deletes the factsheets whose level no longer exists. A file that only looks like one of ours stays."""
+    indices = _indices_by_id(stored_home, ahead)
+    for one in sorted(published_factsheets(manifest)):
+        if one.index_id in indices:
+            calendar, index = indices[one.index_id]
+            is_void = not (index.base_date <= one.day <= through and calendar.is_open(one.day))
+        else:
+            is_void = one.names[0] in manifest.entries and not ahead
+        if is_void:
+            for name in one.names:
+                manifest.delete(name)
+            stored_home.observer.warn(
+                f"The factsheet of {one.index_id} for {one.day} is withdrawn: that level is gone."
+            )
 
 
 def _day_to_report(calendar: Calendar, index: IndexDefinition, as_of: date | None, levels: Progress) -> date:
@@ -156,15 +172,17 @@ def _day_to_report(calendar: Calendar, index: IndexDefinition, as_of: date | Non
     return day
 
 
-def _write(stored_home: StoredHome, shelf: Shelf, stamps: Stamps, issues: Collection[Issue]) -> None:
+def _write(
+    stored_home: StoredHome, manifest: Manifest, made_from: Callable[[date, bool], str], due: Collection[IndexDay]
+) -> None:
     ids_by_day, done = defaultdict(set), 0
-    for issue in issues:
-        ids_by_day[issue.day].add(issue.index_id)
+    for index_id, day in due:
+        ids_by_day[day].add(index_id)
     for day, ids in sorted(ids_by_day.items()):
         for calendar, indices in stored_home.calendars:
             for sheet in read_factsheets(stored_home, calendar, [index for index in indices if index.id in ids], day):
-                stored_home.observer.advance(NAME, done / len(issues))
-                shelf.put(sheet, stamps.figures(day), stamps.names)
+                stored_home.observer.advance(NAME, done / len(due))
+                write_factsheet(manifest, sheet, made_from(day, True))
                 done += 1
 
 
@@ -177,7 +195,7 @@ def _chart(session: Session, index: IndexDefinition, day: date) -> dict[str, Mar
     return {"level_chart": Markdown(f"`{index.id}` in {index.main_currency}, to {day}\n\n{image}")}
 
 
-PRODUCT = Product(
+FACTSHEETS_ASSET = FileAsset(
     NAME,
     "Each index's factsheet for its last month end, as a page and a workbook, under `published/factsheets`.",
     "html",
