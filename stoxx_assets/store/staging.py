@@ -52,6 +52,7 @@ class StagingSession(Session):
         whole = Session(connection := self._connection)
         with whole.transaction():
             yield whole
+            whole.settle()
             for table, deletions in self._deleted.items():
                 for condition, parameters in deletions:
                     connection.execute(query("delete").format(table=table.stored_name, condition=condition), parameters)
