@@ -1,1 +1,1 @@
-"""The files under a home's `published` folder."""
+"""The assets that write the files under a home's `published` folder, and the manifest that keeps track of them."""

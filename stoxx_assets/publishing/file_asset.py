@@ -1,11 +1,16 @@
 """The declaration of an asset that writes files under `published`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline.loading.withdrawal import no_index_has_begun
+from stoxx_assets.pipeline.stages.levels import INDEX_LEVELS_STAGE
 from stoxx_assets.pipeline.stages.stage import Stage
+from stoxx_assets.publishing.manifest import Manifest
+from stoxx_assets.publishing.versions import is_publishable
+from stoxx_assets.store.progress import Progress, progress_by_asset
 from stoxx_assets.store.session import Session
 
 
@@ -31,3 +36,15 @@ class FileAsset:
     """Writes the files that are missing, damaged or outdated, and takes back those that no longer hold."""
     closes_months: bool = False
     """If this is true, the month-end job materializes the asset too."""
+
+
+def can_publish(
+    session: Session,
+    manifest: Manifest,
+    index_ids: Collection[str] = (),
+    needs: Collection[Stage] = (INDEX_LEVELS_STAGE,),
+) -> bool:
+    """Says whether the store can decide on an asset's files: it has valid results, or no index has begun."""
+    progress = progress_by_asset(session, index_ids)
+    has_results = all(is_publishable(progress.get(stage.name, Progress())) for stage in needs)
+    return has_results or bool(manifest.names and no_index_has_begun(session))

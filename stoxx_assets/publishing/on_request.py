@@ -1,4 +1,4 @@
-"""Closing files and forecasts for the days that a user asks for."""
+"""Writes the closing files and forecasts of the days that a user asks for."""
 
 from collections.abc import Collection, Sequence
 from datetime import date
@@ -33,7 +33,7 @@ def publish_days(
     period: DateRange | None = None,
     index_ids: Collection[str] = (),
 ) -> Published:
-    """Without days or a period, for each index's last day. What a restatement has left behind is renewed first."""
+    """Writes the files of these days, or else of each index's last. Files that no longer hold are renewed first."""
     store = store_of(home)
     if not store.exists():
         raise StoxxError(f"{home.root} has no results yet: `stoxx run` calculates them.")
@@ -49,7 +49,7 @@ def publish_days(
 
 
 def publish_earlier_close(home: Home, observer: Observer, last: date) -> None:
-    """For a run that ends before the stored days do. Each index's files are of its last close up to that day."""
+    """Writes each index's files of its last close up to a day, for a run that ends before the stored days do."""
     with store_of(home).reading() as session:
         stored_home = StoredHome(home, session, observer, "publish")
         if wanted := last_closes(stored_home, last):
@@ -100,7 +100,7 @@ def _known_ids(stored_home: StoredHome, index_ids: Collection[str]) -> list[str]
 def _wanted(
     stored_home: StoredHome, days: Collection[date], period: DateRange | None, ids: Sequence[str]
 ) -> dict[date, list[str]]:
-    """The indices to publish, by day."""
+    """Returns the indices to publish by day. Raises if a day that is asked for has no valid level."""
     progress = read_progress(stored_home.session, INDEX_LEVELS.name, ids)
     if progress.stored_through == date.min:
         raise StoxxError("No level is calculated yet: `stoxx run` calculates them.")

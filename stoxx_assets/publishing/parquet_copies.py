@@ -5,22 +5,22 @@ from collections.abc import Callable, Iterator
 from datetime import date, timedelta
 from functools import partial
 from itertools import chain
-from pathlib import Path
 
 import polars as pl
 
 from stoxx_assets.alerts.observer import Observer
+from stoxx_assets.calculation.tables import after
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.loading.spool import ROWS_AT_ONCE
-from stoxx_assets.pipeline.loading.withdrawal import no_index_has_begun
 from stoxx_assets.pipeline.plan import STAGES
-from stoxx_assets.publishing.file_asset import FileAsset, Summary
+from stoxx_assets.publishing.file_asset import FileAsset, Summary, can_publish
 from stoxx_assets.publishing.manifest import FileSet, Manifest
-from stoxx_assets.publishing.versions import Versions, is_publishable, store_version
+from stoxx_assets.publishing.parquet_files import write_parquet
+from stoxx_assets.publishing.versions import Versions, store_version
 from stoxx_assets.reports.files import replacing
 from stoxx_assets.store.backends import store_of
-from stoxx_assets.store.progress import Progress, progress_by_asset, read_progress
+from stoxx_assets.store.progress import Progress, progress_by_asset
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.results import INDEX_LEVELS
 from stoxx_assets.tables.table import Table
@@ -32,14 +32,14 @@ _FILES = FileSet(NAME, ("tables/*",), re.compile(r"\w+_[0-9]{4}\.parquet"))
 
 def is_due(home: Home, session: Session) -> bool:
     manifest = Manifest(home, _FILES, store_version(session))
-    return manifest.is_due and _is_ready(session, manifest)
+    return manifest.is_due and can_publish(session, manifest)
 
 
 def write_copies(home: Home, observer: Observer) -> Summary:
     """Writes one file for each table and year. Days whose levels have not passed the checks are left out."""
     written = 0
     with store_of(home).reading() as session:
-        if _is_ready(session, manifest := Manifest(home, _FILES, store_version(session))):
+        if can_publish(session, manifest := Manifest(home, _FILES, store_version(session))):
             versions, progress_of = Versions(session), progress_by_asset(session)
             levels = progress_of.get(INDEX_LEVELS.name, Progress())
             for done, stage in enumerate(STAGES):
@@ -51,11 +51,6 @@ def write_copies(home: Home, observer: Observer) -> Summary:
             manifest.save(observer)
     observer.advance(NAME, 1)
     return {"files_written": written}
-
-
-def _is_ready(session: Session, manifest: Manifest) -> bool:
-    has_days = is_publishable(read_progress(session, INDEX_LEVELS.name))
-    return has_days or bool(manifest.names and no_index_has_begun(session))
 
 
 def _copy(session: Session, manifest: Manifest, made_from: Callable[[date], str], table: Table, through: date) -> int:
@@ -70,17 +65,30 @@ def _copy(session: Session, manifest: Manifest, made_from: Callable[[date], str]
             manifest.delete(name)
     for name, year in years.items():
         days = DateRange(date(year, 1, 1), min(date(year, 12, 31), through))
-        if manifest.holds(name, made_from(days.last)):
-            continue
-        parts = _in_key_order(session, table, days)
-        if (rows := next(parts, None)) is None:
-            manifest.delete(name, made_from(days.last))
-            continue
-        with replacing(manifest.folder / name) as draft:
-            _write_file(chain([rows], parts), draft)
-        manifest.record(name, made_from(days.last), str(days.last))
-        written += 1
+        if not manifest.holds(name, made_from(days.last)):
+            written += _write_year(session, manifest, made_from, table, name, days)
     return written
+
+
+def _write_year(
+    session: Session, manifest: Manifest, made_from: Callable[[date], str], table: Table, name: str, days: DateRange
+) -> bool:
+    """Writes one file, and returns whether there were rows to write."""
+    path, end = manifest.folder / name, manifest.holds_up_to(name, made_from)
+    # Each day adds a row group, and many small ones are slow to read. So each month starts with a whole file.
+    if end and days.last.replace(day=1) <= end < days.last:
+        new_days, earlier = after(end, days.last), path
+    else:
+        new_days, earlier = days, None
+    parts = _in_key_order(session, table, new_days)
+    if (rows := next(parts, None)) is not None:
+        with replacing(path) as draft:
+            write_parquet(chain([rows], parts), rows.schema, draft, earlier)
+    if rows is None and not earlier:
+        manifest.delete(name, made_from(days.last))
+    else:
+        manifest.record(name, made_from(days.last), str(days.last))
+    return rows is not None
 
 
 def _in_key_order(session: Session, table: Table, days: DateRange) -> Iterator[pl.DataFrame]:
@@ -94,22 +102,9 @@ def _in_key_order(session: Session, table: Table, days: DateRange) -> Iterator[p
         yield from _in_key_order(session, table, DateRange(middle + timedelta(days=1), last))
         return
     rows, order = session.read(table, DateRange(first, last)), table.names if table.repeats else table.key
-    # Steps write one index after another, each in order, so sorting the dates is mostly enough.
+    # Stages write one index after another, each in order, so sorting the dates is mostly enough.
     rows = rows if rows["date"].is_sorted() else rows.sort("date", maintain_order=True)
     yield rows if rows.is_sorted(order) else rows.sort(order)
-
-
-def _write_file(parts: Iterator[pl.DataFrame], path: Path) -> None:
-    from pyarrow import parquet
-
-    as_arrow = partial(pl.DataFrame.to_arrow, compat_level=pl.CompatLevel.newest())
-    rows = next(parts)
-    repetitive = [name for name, dtype in rows.schema.items() if dtype != pl.Float64]
-    options = {"compression": "snappy", "use_dictionary": repetitive, "store_schema": False}
-    with parquet.ParquetWriter(path, as_arrow(rows.clear()).schema, **options) as file:
-        file.write_table(as_arrow(rows))
-        for rows in parts:
-            file.write_table(as_arrow(rows))
 
 
 PARQUET_COPIES_ASSET = FileAsset(

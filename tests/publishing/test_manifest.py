@@ -10,8 +10,8 @@ import pytest
 from stoxx_assets.home import Home
 from stoxx_assets.publishing import manifest
 from stoxx_assets.publishing.assets import FILE_ASSETS, has_files_to_publish
-from stoxx_assets.publishing.on_request import publish_days
 from stoxx_assets.publishing.factsheets.writing import write_report
+from stoxx_assets.publishing.on_request import publish_days
 from stoxx_assets.store.backends import store_of
 from tests.homes import SMALL_HOME, Warnings, append, calculate, edit, june, write
 from tests.ticks import FRIDAY, tick_file

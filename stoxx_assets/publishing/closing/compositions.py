@@ -15,7 +15,7 @@ WEIGHT_PLACES = 5
 
 
 def close_composition(valuation: Valuation, securities: pl.DataFrame, levels: pl.DataFrame) -> pl.DataFrame:
-    """At the close of `days[0]`, whose stored `levels` the rows must add up to. See `security_columns`."""
+    """Returns the members at the valuation's first close. Raises unless they add up to that day's stored `levels`."""
     index, close, members = valuation.index, valuation.days[:1], valuation.members(0)
     day = np.zeros_like(members)
     caps = valuation.integers(valuation.closing_values(members, day))
@@ -32,7 +32,7 @@ def open_composition(
     divisors: Divisors,
     corrections: pl.DataFrame,
 ) -> pl.DataFrame:
-    """The members and divisors of `days[1]`, at the adjusted closes and the rates of `days[0]`."""
+    """Returns the members and divisors of the valuation's second day, at the first's adjusted closes and rates."""
     index, days, members = valuation.index, valuation.days, valuation.members(1)
     day = np.ones_like(members)
     caps = valuation.integers(valuation.opening_values(members, day))
@@ -57,7 +57,7 @@ def _require_sums(valuation: Valuation, caps: Integers, expected: Integers) -> N
 
 
 def _head(valuation: Valuation, levels: pl.DataFrame, caps: Integers, divisor: Integers) -> pl.DataFrame:
-    """One row per series."""
+    """Returns the columns that describe the index, with one row for each series."""
     index, close, places = valuation.index, valuation.days[:1], series_places(valuation.index)
     level, unrounded = (
         series_array(index, levels, name, close)[..., 0][places] for name in ("level", "level_unrounded")

@@ -9,14 +9,13 @@ from typing import NamedTuple
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.loading.withdrawal import no_index_has_begun
 from stoxx_assets.pipeline.stages.stage import Stage
 from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.publishing.closing.histories import HISTORY_STAGES, write_histories
 from stoxx_assets.publishing.closing.names import CLOSE, FORECAST, RATES, DailyFile, daily_file, owner_of
-from stoxx_assets.publishing.file_asset import Summary
+from stoxx_assets.publishing.file_asset import Summary, can_publish
 from stoxx_assets.publishing.manifest import WITHDRAWN, FileSet, Manifest
-from stoxx_assets.publishing.versions import Versions, is_publishable, store_version
+from stoxx_assets.publishing.versions import Versions, store_version
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import Progress, indices_ahead, progress_by_asset
 from stoxx_assets.store.session import Session
@@ -62,12 +61,12 @@ class DailyFiles:
 
     def is_due(self, home: Home, session: Session) -> bool:
         manifest = self.manifest(home, session)
-        return manifest.is_due and self._is_ready(session, manifest)
+        return manifest.is_due and can_publish(session, manifest, (), self.needs)
 
     def write(self, home: Home, observer: Observer) -> Summary:
         with store_of(home).reading() as session:
             manifest, ahead, failures = self.manifest(home, session), self.indices_ahead(session), []
-            if self._is_ready(session, manifest, ahead):
+            if can_publish(session, manifest, ahead, self.needs):
                 failures = self.renew(StoredHome(home, session, observer, self.files.asset), manifest, ahead)
         for failure in failures:
             observer.warn(failure)
@@ -149,11 +148,6 @@ class DailyFiles:
         if self.is_closing_data:
             made_from += versions.events_up_to(max(calendar.next(day) for calendar, _ in stored_home.calendars))
         return made_from
-
-    def _is_ready(self, session: Session, manifest: Manifest, ahead: Collection[str] = ()) -> bool:
-        progress = progress_by_asset(session, ahead)
-        has_days = all(is_publishable(progress.get(stage.name, Progress())) for stage in self.needs)
-        return has_days or bool(manifest.names and no_index_has_begun(session))
 
 
 def last_closes(stored_home: StoredHome, through: date, index_ids: Collection[str] = ()) -> dict[date, list[str]]:

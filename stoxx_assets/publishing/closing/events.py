@@ -35,15 +35,17 @@ _TEXTS = {"treatment": "Treatment", "other_security_id": "Other_Internal_Key", "
 
 
 class Event(NamedTuple):
+    """One thing that happens to a member. Its day and security are positions in the valuation's arrays."""
+
     day: int
     security: int
     action: str
     terms: dict[str, Any]
-    """By the names of the engine's steps."""
+    """The keys are the column names of `adjusted_prices`."""
 
 
 def member_events(valuation: Valuation, steps: pl.DataFrame, corrections: pl.DataFrame, through: date) -> list[Event]:
-    """By day and security, and then in the order in which they apply."""
+    """Returns the events up to a day, by day and security, and then in the order in which they apply."""
     last = int(np.searchsorted(valuation.days, np.datetime64(through), side="right")) - 1
     actions = list(_actions(valuation, steps, last))
     events = [*actions, *_changes_of_holding(valuation, actions, last), *_corrections(valuation, corrections, last)]
@@ -59,7 +61,7 @@ def _actions(valuation: Valuation, steps: pl.DataFrame, last: int) -> Iterator[E
 
 
 def _changes_of_holding(valuation: Valuation, actions: list[Event], last: int) -> Iterator[Event]:
-    """Those that the day's actions do not explain."""
+    """Yields the additions, deletions and new quantities that the day's corporate actions do not explain."""
     by_shares = valuation.index.weighting == "market_cap"
     unit = 10.0 ** -(FREE_FLOAT_SHARES_PLACES if by_shares else WEIGHTING_FACTOR_PLACES)
     ratios: dict[tuple[int, int], float] = defaultdict(lambda: 1.0)
@@ -106,7 +108,7 @@ def with_dividend_currency(corrections: pl.DataFrame, due: pl.DataFrame) -> pl.D
 
 
 def actions_file(valuation: Valuation, securities: pl.DataFrame, events: list[Event]) -> pl.DataFrame:
-    """One row per event. `securities` are `security_columns`."""
+    """Returns the rows of the file of corporate actions, one for each event."""
     security = np.array([event.security for event in events], dtype=np.int64)
     day = np.array([event.day for event in events], dtype=np.int64)
 

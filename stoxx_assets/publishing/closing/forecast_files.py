@@ -21,7 +21,7 @@ _EFFECT_PLACES = 2
 def forecast_file(
     result: IndexResult, securities: pl.DataFrame, events: list[Event], corrections: pl.DataFrame
 ) -> pl.DataFrame:
-    """One row per series, day and security. `securities` are `security_columns`."""
+    """Returns the coming events with their effect on the divisors, in one row for each series, day and security."""
     valuation, index, days = result.valuation, result.index, result.valuation.days
     cells = {cell: list(own) for cell, own in groupby(events, key=lambda event: event[:2])}
     day, security = np.array(list(cells), dtype=np.int64).reshape(-1, 2).T
@@ -76,7 +76,7 @@ def _terms(event: Event) -> str:
 def points_forecast_file(
     valuation: Valuation, securities: pl.DataFrame, period: DateRange, earned: pl.DataFrame, coming: pl.DataFrame
 ) -> pl.DataFrame:
-    """One row per security with points in the period. Both frames are rows of `dividend_point_contributions`."""
+    """Returns each security's points in the period. `earned` and `coming` are of `dividend_point_contributions`."""
     index = valuation.index
     paying = np.union1d(valuation.security_of(earned), valuation.security_of(coming))
 

@@ -60,7 +60,7 @@ def _files_of_day(stored_home: StoredHome, day: date, index_ids: Collection[str]
 
 
 def _known_market(stored_home: StoredHome, calendar: Calendar, close: date) -> Market:
-    """Without later rates, and without the events that say they were announced later."""
+    """Returns the market as it was known at a close: without later rates, and events that were announced later."""
     market, session = stored_home.market.on(calendar.name), stored_home.session
     was_known = (pl.col("ex_date") <= close) | (pl.col("announced_date") <= close).fill_null(True)
     rates = market.rates
@@ -83,14 +83,14 @@ def _known_market(stored_home: StoredHome, calendar: Calendar, close: date) -> M
 
 
 def running_period(index: IndexDefinition, calendar: Calendar, day: date) -> DateRange:
-    """The period of dividend points that the day's close belongs to."""
+    """Returns the period of dividend points that the day's close belongs to."""
     ends = period_ends(index, calendar, DateRange(date(day.year - 1, 1, 1), date(day.year + 1, 1, 1)))
     before, end = next(pair for pair in pairwise(ends) if day <= pair[1].implementation)
     return DateRange(max(before.effective, index.base_date), end.implementation)
 
 
 class _Forecaster:
-    """The indices of one calendar at one close."""
+    """Calculates ahead from one close for the indices of one calendar, and gives the rows of their forecasts."""
 
     def __init__(
         self,
@@ -136,7 +136,7 @@ class _Forecaster:
 
     @cached_property
     def _earned(self) -> Mapping[str, pl.DataFrame]:
-        """By index, the contributions since the first of the running periods began."""
+        """Returns by index the contributions to its points since the first of the running periods began."""
         so_far = DateRange(min(period.first for period in self._periods.values()), self._close)
         columns, ids = ("date", "index_id", "security_id", "step", "points"), list(self._periods)
         return by_index(self._session.read(DIVIDEND_POINT_CONTRIBUTIONS, so_far, columns, index_id=ids))
@@ -145,7 +145,7 @@ class _Forecaster:
         return max(self._week_ends, min(period.last, self._last_payday))
 
     def _result(self, index: IndexDefinition, through: date) -> tuple[date, IndexResult]:
-        """One calculation serves all files, since a day's results do not depend on where the range ends."""
+        """Returns an index's result up to this day or a later one, with that day. Most files share one calculation."""
         try:
             return self._furthest, self._calculation(self._furthest).result_of(index)
         except StoxxError:

@@ -24,9 +24,11 @@ HISTORY = re.compile(rf"h_(.+)_(?:(?:{'|'.join(VARIANTS)})_[a-z]{{3}}|((?:divide
 
 
 class DailyFile(NamedTuple):
+    """The parts of a name such as `closecomposition_euro50_20250630.csv`."""
+
     kind: str
     owner: str | None
-    """The index's id in lower case, which is unique in a home. None for a file of the whole home."""
+    """This is the index's id in lower case, which is unique in a home, or None for a file of the whole home."""
     day: date
 
     @property
@@ -44,7 +46,7 @@ def daily_names(*kinds: str) -> str:
 
 
 def daily_file(name: str) -> DailyFile | None:
-    """None for a name that is not of this form."""
+    """Returns the parts of a daily file's name, or None if the name is not of that form."""
     if not (found := _DAILY.fullmatch(name)):
         return None
     try:
@@ -54,7 +56,7 @@ def daily_file(name: str) -> DailyFile | None:
 
 
 def symbol(index_id: str, *parts: str) -> str:
-    """A series' symbol, from its variant and currency or from the name of its points."""
+    """Returns a series' symbol, from its variant and currency or from the name of its points."""
     return "_".join([index_id, *map(str.upper, parts)])
 
 
@@ -66,7 +68,7 @@ class Series(NamedTuple):
     variant: str
     currency: str
     place: tuple[int, int]
-    """In the engine's arrays by calculated variant and currency."""
+    """This is the series' position in the engine's arrays, which are by calculated variant and currency."""
 
 
 def published_series(index: IndexDefinition) -> list[Series]:
@@ -78,13 +80,13 @@ def published_series(index: IndexDefinition) -> list[Series]:
 
 
 def series_places(index: IndexDefinition) -> tuple[Integers, Integers]:
-    """The variant and the currency of each of `published_series`, to index the engine's arrays with."""
+    """Returns the variant and the currency of each published series, as positions in the engine's arrays."""
     variant, currency = np.transpose([series.place for series in published_series(index)])
     return variant, currency
 
 
 def series_columns(index: IndexDefinition) -> pl.DataFrame:
-    """One row for each of `published_series`."""
+    """Returns the columns that name a series in a file, with one row for each published series."""
     rows = [
         (symbol(index.id, variant, currency), index.name, INDEX_TYPES[variant], currency)
         for variant, currency, _ in published_series(index)
@@ -93,6 +95,6 @@ def series_columns(index: IndexDefinition) -> pl.DataFrame:
 
 
 def security_columns(securities: pl.DataFrame) -> pl.DataFrame:
-    """In the order of `securities`."""
+    """Returns the columns that name a security in a file. Other functions take them as `securities`."""
     names = {"Internal_Key": "security_id", "ISIN": "isin", "Instrument_Name": "name", "Country": "country"}
     return inert_text(securities.select_seq(**names, Currency="currency"))

@@ -14,7 +14,7 @@ from stoxx_assets.tables.codes import unit_of
 
 
 def rates_file(market: Market, indices: Iterable[IndexDefinition], day: date, next_day: date) -> bytes:
-    """Units for 1 EUR of each currency of a security, an index, or a dividend up to the next day."""
+    """Returns the units for 1 EUR of each currency of a security, an index, or a dividend up to the next day."""
     paid_in = market.dividends["currency"].filter(market.dividends["ex_date"] <= next_day).drop_nulls().unique()
     used = {*market.quote_currencies[0], *paid_in, *(currency for index in indices for currency in index.currencies)}
     days = np.array([day], dtype="datetime64[D]")

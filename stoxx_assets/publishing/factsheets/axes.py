@@ -14,7 +14,7 @@ _DAYS_LABELLED_BY_DAY = 90
 
 
 def value_ticks(low: float, high: float, most_steps: int) -> list[float]:
-    """Round values at equal steps that enclose both."""
+    """Returns round values at equal steps that enclose `low` and `high`."""
     if high - low <= 1e-9 * max(abs(low), 1):
         margin = abs(low) / 100 or 1
         low, high = low - margin, high + margin
@@ -25,7 +25,7 @@ def value_ticks(low: float, high: float, most_steps: int) -> list[float]:
 
 
 def decimals_of(ticks: list[float]) -> int:
-    """As few as tell the ticks exactly."""
+    """Returns the fewest decimals that show the ticks exactly."""
     step = ticks[1] - ticks[0]
     return next((places for places in range(12) if math.isclose(round(step, places), step, rel_tol=1e-4)), 12)
 
@@ -41,7 +41,7 @@ def date_ticks(days: Dates) -> list[tuple[date, str]]:
 
 
 def thinned(values: Floats, buckets: int) -> Integers:
-    """The places of both ends, and of each bucket's lowest and highest value, so that no peak or trough is lost."""
+    """Returns the positions of both ends, and of each bucket's extremes, so that a chart loses no peak or trough."""
     size = math.ceil(len(values) / buckets)
     rows = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
     starts = np.arange(len(rows)) * size

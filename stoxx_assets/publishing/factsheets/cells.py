@@ -10,7 +10,7 @@ MINUS, EN_DASH = "\N{MINUS SIGN}", "\N{EN DASH}"
 
 
 class Style(Enum):
-    """The value is Excel's number format."""
+    """How a cell is shown. Each member's value is Excel's number format."""
 
     TEXT = "@"
     DATE = "d mmm yyyy"
@@ -46,7 +46,7 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Section:
-    """Without rows it is left out, and the note says why."""
+    """One titled table of a factsheet. If it has no rows, its note says why and stands in its place."""
 
     title: str
     subtitle: str = ""
@@ -56,7 +56,7 @@ class Section:
 
 
 def filled(title: str, subtitle: str, headings: Sequence[str], rows: Sequence[Sequence[Cell]], note: str) -> Section:
-    """Without the rows and columns that hold no value. The first column names the rows."""
+    """Returns a section without the rows and columns that hold no value. The first column names the rows."""
     rows = [row for row in rows if any(cell.value is not None for cell in row[1:])]
     kept = [column for column in range(len(headings)) if any(row[column].value is not None for row in rows)]
     return Section(title, subtitle, [headings[at] for at in kept], [[row[at] for at in kept] for row in rows], note)

@@ -34,7 +34,7 @@ class Bar(NamedTuple):
 
 @dataclass(frozen=True)
 class _Plot:
-    """Values over time."""
+    """The area of a chart that shows values over time."""
 
     days: Dates
     ticks: list[float]
@@ -73,7 +73,7 @@ class _Plot:
 
 
 def level_chart(levels: Mapping[Series, Levels], height: int) -> str:
-    """The variants in the first series' currency. Empty for a single close."""
+    """Returns a chart of the variants in the first series' currency, or no text if there is only one close."""
     lead = next(iter(levels))
     lines = {series.variant: one for series, one in levels.items() if series.currency == lead.currency}
     if len(days := levels[lead].days) < 2:
@@ -95,7 +95,7 @@ def level_chart(levels: Mapping[Series, Levels], height: int) -> str:
 
 
 def drawdown_chart(days: Dates, drawdowns: Floats) -> str:
-    """Empty if the level never fell."""
+    """Returns a chart of the falls from each peak, or no text if the level never fell."""
     if not drawdowns.any():
         return ""
     plot = _Plot(days, value_ticks(100 * float(drawdowns.min()), 0, 4), 6, _DRAWDOWN_HEIGHT - _BELOW, "%")
@@ -106,7 +106,7 @@ def drawdown_chart(days: Dates, drawdowns: Floats) -> str:
 
 
 def column_chart(description: str, bars: Sequence[Bar]) -> str:
-    """A label's words go on lines of their own. A bar that is not final is pale."""
+    """Returns a chart of bars. A label's words go on lines of their own, and a bar that is not final is pale."""
     floor = _COLUMNS_HEIGHT - 6 - 12 * max(len(bar.label.split()) for bar in bars)
     slot, highest = _HALF_WIDTH / len(bars), max(bar.value for bar in bars) or 1
     width, parts = min(slot * 0.66, 48), []

@@ -44,7 +44,7 @@ def largest_members(sheet: Factsheet) -> Section:
 
 
 def weights_by(sheet: Factsheet, column: str, most_rows: int | None = None) -> Section:
-    """By `country` or `supersector`. Groups beyond `most_rows` share the last row."""
+    """Returns the weights by `country` or `supersector`. Groups beyond `most_rows` share the last row."""
     title = f"{column.capitalize()} weights"
     if sheet.members[column].null_count() == sheet.members.height:
         return Section(title, note=f"No member has a {column} on record.")

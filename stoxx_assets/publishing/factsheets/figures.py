@@ -40,7 +40,7 @@ _CASH_DIVIDENDS = actions_restating(PerShare.UNCHANGED)
 def read_factsheets(
     stored_home: StoredHome, calendar: Calendar, indices: Sequence[IndexDefinition], day: date
 ) -> Iterator[Factsheet]:
-    """For indices of one calendar that have valid levels on the day."""
+    """Yields the factsheets of indices of one calendar, which must have valid levels on the day."""
     if not indices:
         return
     days = calendar.days_from_close_before(DateRange(day, day))
@@ -50,7 +50,7 @@ def read_factsheets(
 
 
 class _Figures:
-    """Those of a few indices of one calendar on one day."""
+    """Reads the figures of a few indices of one calendar for one day."""
 
     def __init__(self, stored_home: StoredHome, calendar: Calendar, valuations: list[Valuation], day: date) -> None:
         self._stored_home, self._calendar, self._valuations, self._day = stored_home, calendar, valuations, day
@@ -84,7 +84,7 @@ class _Figures:
             )
 
     def _last_dividends(self) -> dict[str, date]:
-        """By index with a return variant. Most have had a dividend lately, which spares reading the whole history."""
+        """Returns by index the last day with a dividend. Most have had one lately, so that is looked at first."""
         stored_home, calendar, found = self._stored_home, self._calendar, dict[str, date]()
         market, indices = stored_home.market.on(calendar.name), list(filter(reinvesting_variants, self._indices))
         for since in (self._day - _LATELY, date.min):
@@ -102,7 +102,7 @@ class _Figures:
         return found
 
     def _stored(self, table: Table, period: DateRange) -> pl.DataFrame | None:
-        """None unless the table agrees with the inputs up to the day."""
+        """Returns the stored rows of a period, or None unless the table is up to date for the day."""
         if self._progress.get(table.name, Progress()).valid_through < self._day:
             return None
         return self._stored_home.session.read(table, period, index_id=self._ids)
@@ -131,7 +131,7 @@ class _Figures:
         return index_fundamentals(market, self._calendar, self._valuations, stated, actions, self._levels, [self._day])
 
     def _securities(self) -> pl.DataFrame:
-        """In the market's order, with the supersectors of the day."""
+        """Returns the securities in the market's order, with their supersectors of the day."""
         market = self._stored_home.market.on(self._calendar.name)
         securities = market.securities.select("security_id", "name", "country", "supersector")
         changes = market.sector_changes.filter(pl.col("effective_date") <= self._day)
@@ -144,7 +144,7 @@ class _Figures:
 
 
 def _members(valuation: Valuation, securities: pl.DataFrame) -> pl.DataFrame:
-    """Weighted as in `index_constituents`, whose view would go through the whole history."""
+    """Returns the members, weighted as in `index_constituents`, whose view would go through the whole history."""
     held = valuation.members(last := len(valuation.days) - 1)
     day = np.full(len(held), last)
     values = closing_prices(valuation.prices, held, day) * valuation.quantity(held, day)
@@ -156,7 +156,7 @@ def _members(valuation: Valuation, securities: pl.DataFrame) -> pl.DataFrame:
 
 
 def _benchmark_name(index: IndexDefinition, names: dict[str, str]) -> str | None:
-    """A benchmark with the index's own id is a symbol in `reference_levels`."""
+    """Returns the benchmark's name. One with the index's own id is a symbol in `reference_levels`."""
     if index.benchmark == index.id:
         return f"{index.id} (reference levels)"
     return names.get(index.benchmark, index.benchmark) if index.benchmark else None

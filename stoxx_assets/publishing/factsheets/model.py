@@ -41,24 +41,24 @@ class Factsheet:
     index: IndexDefinition
     day: date
     levels: dict[Series, Levels]
-    """From the base date, in the order of `series_of`."""
+    """Each series has its levels from the base date on, in the order of `series_of`."""
     statistics: pl.DataFrame
-    """The day's rows of `index_statistics`."""
+    """These are the day's rows of `index_statistics`."""
     fundamentals: dict[str, Any]
-    """The day's row of `index_fundamentals`."""
+    """This is the day's row of `index_fundamentals`."""
     members: pl.DataFrame
-    """`security_id`, `name`, `country`, `supersector` and `weight`, the largest first."""
+    """Each has its `security_id`, `name`, `country`, `supersector` and `weight`. The largest comes first."""
     benchmark_name: str | None
     turnover: pl.DataFrame | None
-    """None, here and below, if the table is not calculated up to the day."""
+    """This and the next two are None if their table is not calculated up to the day."""
     dividend_points: list[PointsPeriod] | None
     distribution_points: float | None
     last_dividend: date | None
-    """The last day on which a member paid a dividend. None if none has since the base date, or no variant needs it."""
+    """A member last paid a dividend on this day. It is None if none ever has, or if no variant reinvests them."""
 
     @property
     def lead(self) -> Series:
-        """The series that stands for the index where there is room for one."""
+        """Returns the series that stands for the index where there is room for only one."""
         return next(iter(self.levels))
 
     def figure(self, name: str, period: str, series: Series | None = None) -> Any:
@@ -70,7 +70,7 @@ class Factsheet:
 
 
 def series_of(index: IndexDefinition) -> list[Series]:
-    """The published series, those in the main currency first."""
+    """Returns the published series, with those in the main currency first."""
     currencies = sorted(index.currencies, key=lambda currency: currency != index.main_currency)
     return [Series(variant, currency) for currency in currencies for variant in VARIANTS if variant in index.variants]
 
@@ -80,7 +80,7 @@ def reinvesting_variants(index: IndexDefinition) -> list[Variant]:
 
 
 def levels_of(index: IndexDefinition, index_levels: pl.DataFrame) -> dict[Series, Levels]:
-    """From the index's own rows."""
+    """Returns each series' levels by day, from one index's rows of `index_levels`."""
     parts = index_levels.partition_by("variant", "currency", as_dict=True)
     in_order = {series: parts[series].sort("date") for series in series_of(index)}
     return {

@@ -51,7 +51,7 @@ def returns(sheet: Factsheet) -> Section:
 
 
 def missing_dividends(sheet: Factsheet) -> str:
-    """A warning that the return variants have had no dividend to reinvest, ever or for a year. Otherwise empty."""
+    """Returns a warning if the return variants have had no dividend to reinvest for a year or ever, else no text."""
     variants, last = reinvesting_variants(sheet.index), sheet.last_dividend
     if not variants or sheet.day == sheet.index.base_date or (last and last > sheet.day - relativedelta(years=1)):
         return ""
@@ -120,6 +120,6 @@ def month_end_levels(sheet: Factsheet) -> Section:
 
 
 def last_of_each(days: Dates, unit: str) -> Integers:
-    """The place of the last day in each month or year."""
+    """Returns the position of the last day in each month or year."""
     periods = days.astype(f"datetime64[{unit}]")
     return np.flatnonzero(np.append(periods[1:] != periods[:-1], True))

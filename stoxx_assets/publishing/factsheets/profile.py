@@ -39,7 +39,7 @@ def facts(sheet: Factsheet) -> Section:
 
 
 def headlines(sheet: Factsheet) -> list[tuple[str, Cell]]:
-    """The level, and the first few figures that the history is long enough for."""
+    """Returns the level, and the first few figures that the history is long enough for."""
     volatility = "1Y" if sheet.figure("volatility", "1Y") is not None else "since_base"
     names = {"1M": "1 month", "YTD": "Year to date", "1Y": "1 year", "since_base": "Since base"}
     returns = [(name, percent(sheet.figure("return", period))) for period, name in names.items()]

@@ -65,7 +65,7 @@ class _Writer:
         }
 
     def add_tab(self, name: str, sections: Sequence[Section]) -> tuple[Any, int]:
-        """Also returns the first free row."""
+        """Adds a worksheet with these sections, and returns it with its first free row."""
         tab, row = self._workbook.add_worksheet(name), _FIRST_ROW
         tab.hide_gridlines(2)
         tab.set_paper(9)  # A4

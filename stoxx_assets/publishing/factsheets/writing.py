@@ -12,7 +12,6 @@ from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.schedule import month_ends
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.loading.withdrawal import no_index_has_begun
 from stoxx_assets.pipeline.stages.fundamentals import FUNDAMENTALS_STAGE
 from stoxx_assets.pipeline.stages.points import DISTRIBUTION_POINTS_STAGE, DIVIDEND_POINTS_STAGE
 from stoxx_assets.pipeline.stages.statistics import STATISTICS_STAGE
@@ -30,9 +29,9 @@ from stoxx_assets.publishing.factsheets.files import (
     write_overview,
 )
 from stoxx_assets.publishing.factsheets.model import levels_of
-from stoxx_assets.publishing.file_asset import FileAsset, Markdown, Summary
+from stoxx_assets.publishing.file_asset import FileAsset, Markdown, Summary, can_publish
 from stoxx_assets.publishing.manifest import Manifest
-from stoxx_assets.publishing.versions import Versions, digest_of, is_publishable, store_version
+from stoxx_assets.publishing.versions import Versions, digest_of, store_version
 from stoxx_assets.reports.export import require_index
 from stoxx_assets.reviews.family import waiting_for_others
 from stoxx_assets.settings.definition import IndexDefinition, definitions_of
@@ -49,19 +48,18 @@ _AWAITED = (DIVIDEND_POINTS_STAGE, DISTRIBUTION_POINTS_STAGE, TURNOVER_STAGE)
 
 def is_due(home: Home, session: Session) -> bool:
     manifest = Manifest(home, FILES, store_version(session))
-    has_days = is_publishable(read_progress(session, INDEX_LEVELS.name))
-    return manifest.is_due and (has_days or bool(manifest.names and no_index_has_begun(session)))
+    return manifest.is_due and can_publish(session, manifest)
 
 
 def write_due(home: Home, observer: Observer) -> Summary:
     """Writes each index's current factsheet, and the earlier ones that are damaged or that a restatement affects."""
     with store_of(home).reading() as session:
         ahead, manifest = _ahead_with_benchmarks(session), Manifest(home, FILES, store_version(session))
-        levels = read_progress(session, INDEX_LEVELS.name, ahead)
-        if not (is_publishable(levels) or (manifest.names and no_index_has_begun(session))):
+        if not can_publish(session, manifest, ahead):
             observer.warn(f"{NAME}: the levels are missing or outdated, so none is written. `stoxx run` renews both.")
             return {"factsheets_written": 0}
-        stored_home, through = StoredHome(home, session, observer, NAME), levels.valid_through
+        stored_home = StoredHome(home, session, observer, NAME)
+        through = read_progress(session, INDEX_LEVELS.name, ahead).valid_through
         indices, made_from = _indices_by_id(stored_home, ahead), _made_from(session, ahead)
         current = {IndexDay(id_, day) for id_, one in indices.items() if (day := _current_day(*one, through))}
         _withdraw_void(stored_home, manifest, through, ahead)
@@ -120,7 +118,7 @@ def _ahead_with_benchmarks(session: Session) -> set[str]:
 def _indices_by_id(
     stored_home: StoredHome, index_ids: Collection[str] = ()
 ) -> dict[str, tuple[Calendar, IndexDefinition]]:
-    """These, or else all."""
+    """Returns these indices, or else all, each with its calendar."""
     by_id = {index.id: (calendar, index) for calendar, indices in stored_home.calendars for index in indices}
     return {index.id: by_id[index.id] for index in stored_home.indices_among(index_ids)}
 
@@ -134,7 +132,7 @@ def _on_or_before(calendar: Calendar, day: date) -> date:
 
 
 def _current_day(calendar: Calendar, index: IndexDefinition, through: date) -> date | None:
-    """The last month end, or the latest day while there is none."""
+    """Returns the day of an index's current factsheet: its last month end, or its latest day while there is none."""
     if through < index.base_date:
         return None
     ends: list[date] = month_ends(calendar, DateRange(index.base_date, through)).tolist()
@@ -187,7 +185,7 @@ def _write(
 
 
 def _chart(session: Session, index: IndexDefinition, day: date) -> dict[str, Markdown]:
-    """For Dagster's UI. An id holds no backtick, so in a code span it stays text."""
+    """Returns a level chart for Dagster's UI. An id holds no backtick, so in a code span it stays text."""
     rows = session.read(INDEX_LEVELS, DateRange(date.min, day), LEVEL_COLUMNS, index_id=index.id)
     if not (svg := level_chart(levels_of(index, rows), height=280)):
         return {}

@@ -51,7 +51,7 @@ class OutdatedError(NotYetError):
 
 
 def day_start(stored_home: StoredHome, day: date, index_ids: Collection[str] = ()) -> tuple[DayStart, list[Note]]:
-    """Of these indices, or of all. The notes name those that have no values that day."""
+    """Returns what these indices, or else all, open with. The notes name those that have no values that day."""
     _require_known(stored_home, index_ids)
     progress = read_progress(stored_home.session, INDEX_LEVELS.name, index_ids)
     if progress.is_outdated and day > progress.valid_through:
@@ -100,7 +100,7 @@ def day_start(stored_home: StoredHome, day: date, index_ids: Collection[str] = (
 def _plausible(
     stored_home: StoredHome, rates: dict[str, float], previous: dict[str, dict[str, float]], notes: list[Note]
 ) -> dict[str, float]:
-    """The rates of a day that is not calculated have passed no check, or have even failed one."""
+    """Returns the rates without the absurd ones. Those of a day that is not calculated have passed no check."""
     limit = min(1 + stored_home.settings.intraday.max_rate_move, stored_home.settings.threshold(HUNDREDFOLD_JUMP))
     before = {name: rate for own in previous.values() for name, rate in own.items()}
     far = sorted(name for name, rate in rates.items() if max(rate / before[name], before[name] / rate) > limit)
@@ -110,7 +110,7 @@ def _plausible(
 
 
 def _openings(stored_home: StoredHome, close: date, index_ids: list[str], notes: list[Note]) -> Iterator[_Opening]:
-    """An index whose inputs lack something for the day must not hold up the others."""
+    """Yields each index's open after a close. One whose inputs lack something gets a note, and the others go on."""
     for calendar, indices in stored_home.closed_indices(close, index_ids):
         opening = forecast(stored_home.inputs, calendar, indices, DateRange(close, close))
         # DVP Guide 3.5: the day's ex-dividends are known before the open.
@@ -166,7 +166,7 @@ def _published(index: IndexDefinition, series: Integers | Floats) -> np.ndarray:
 def _with_holiday_closes(
     stored_home: StoredHome, adjusted: AdjustedMarket, members: pl.Series, prices: Floats
 ) -> Floats:
-    """A stock may have traded since the index's last close, and then that is its last available price (4.5)."""
+    """Returns the prices with any trade since the index's last close, which is then the last available one (4.5)."""
     between = DateRange(adjusted.close + _ONE_DAY, adjusted.period.last - _ONE_DAY)
     if between.first > between.last:
         return prices

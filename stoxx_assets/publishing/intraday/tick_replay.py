@@ -1,4 +1,4 @@
-"""A day's ticks against the stored open. The command and the asset both come through here."""
+"""Replays a day's ticks from the stored open. The command and the asset both come through here."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
@@ -28,7 +28,7 @@ _LATE_SHARE, _FEW = 0.25, 20
 
 
 class DayReplay:
-    """Reads the store once, at its start, and holds no lock on it afterwards."""
+    """Turns one day's ticks into values. It reads the store once, at its start, and holds no lock afterwards."""
 
     def __init__(self, home: Home, day: date, index_ids: Collection[str] = ()) -> None:
         with store_of(home).reading() as session:
@@ -60,7 +60,7 @@ class DayReplay:
         return [*self._notes, *self._replay.notes(), counts]
 
     def in_wrong_unit(self) -> list[str]:
-        """The securities and currencies that had such ticks."""
+        """Returns the securities and currencies that had ticks in a wrong unit."""
         return list(dict.fromkeys(note.subject for note in self._replay.unit_notes()))
 
     def _counted(self, output: Output) -> Output:
@@ -71,7 +71,7 @@ class DayReplay:
 
 
 def day_of(ticks: pl.DataFrame) -> date:
-    """The day of most of them, in central Europe."""
+    """Returns the day that most of the ticks belong to, in central Europe."""
     return cast(date, ticks.select(on_the_clock(pl.col("time")).dt.date().mode().max()).item())
 
 

@@ -169,7 +169,7 @@ def _withdraw(manifest: Manifest, day: str, made_from: str, observer: Observer) 
 
 
 def _read_again(home: Home, name: str) -> Ticks:
-    """Its notes were given when it was first read."""
+    """Reads a tick file in silence, since its notes were given when it was first read."""
     return read_ticks(home.root / name, name, lambda _: None, tick_format(home, name))
 
 
