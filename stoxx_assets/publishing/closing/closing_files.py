@@ -48,15 +48,14 @@ def _files_of_day(stored_home: StoredHome, day: date, index_ids: Collection[str]
             close, *of_next_day = (
                 DailyFile(kind, owner_of(index), day).name for kind in (names.CLOSE, names.OPEN, names.ACTIONS)
             )
-            yield File(close, as_csv(close_composition(at_close, securities, levels[index.id])))
+            yield File(close, close_composition(at_close, securities, levels[index.id]))
             try:
                 files = _next_day(opening, index, securities, levels[index.id], stored.get(index.id))
             except StoxxError as error:
                 # The close stands, whatever is wrong with the input for the day after.
                 yield Failure(of_next_day, error)
             else:
-                for name, rows in zip(of_next_day, files, strict=True):
-                    yield File(name, as_csv(rows))
+                yield from map(File, of_next_day, files)
     # A rate has passed the checks only once the indices that use it have.
     if day <= read_progress(stored_home.session, INDEX_LEVELS.name).valid_through:
         next_day = min(calendar.next(day) for calendar, _ in stored_home.calendars)
@@ -71,7 +70,8 @@ def _next_day(
     securities: pl.DataFrame,
     levels: pl.DataFrame,
     stored: pl.DataFrame | None,
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+) -> tuple[bytes, bytes]:
+    """Returns an index's open composition and its corporate actions."""
     result, day = opening.result_of(index), opening.adjusted.period.last
     if stored is not None and set(stored.rows()) != set(DIVISORS.select(result.divisor_rows).rows()):
         raise StoxxError(f"the divisors of {index.id} on {day} do not follow from the close before.")
@@ -79,7 +79,7 @@ def _next_day(
     events = member_events(valuation, opening.adjusted.adjustments.steps, corrections, day)
     return (
         open_composition(valuation, securities, levels, result.divisors, corrections),
-        actions_file(valuation, securities, events),
+        as_csv(actions_file(valuation, securities, events)),
     )
 
 

@@ -12,8 +12,8 @@ from stoxx_assets.engine.arrays import rows_where
 from stoxx_assets.engine.events import NEW_LINE
 from stoxx_assets.engine.rounding import FREE_FLOAT_SHARES_PLACES, WEIGHTING_FACTOR_PLACES
 from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.publishing.closing.names import inert
 from stoxx_assets.reports.actions import DIVIDEND_CORRECTION
-from stoxx_assets.reports.formats import inert_text
 from stoxx_assets.tables.codes import VARIANTS
 
 TERMS = {
@@ -112,8 +112,8 @@ def actions_file(valuation: Valuation, securities: pl.DataFrame, events: list[Ev
     security = np.array([event.security for event in events], dtype=np.int64)
     day = np.array([event.day for event in events], dtype=np.int64)
 
-    def column(title: str, name: str, kind: type[pl.DataType]) -> pl.Series:
-        return pl.Series(title, [event.terms.get(name) for event in events], kind)
+    def terms(name: str) -> list[Any]:
+        return [event.terms.get(name) for event in events]
 
     return pl.DataFrame(
         [
@@ -122,9 +122,12 @@ def actions_file(valuation: Valuation, securities: pl.DataFrame, events: list[Ev
             pl.Series("Index_ID", [valuation.index.id] * len(events), pl.String),
             *securities[security],
             pl.Series("Action", [event.action for event in events], pl.String),
-            column("Ex_Date", "ex_date", pl.Date),
-            *inert_text(pl.DataFrame([column(title, name, pl.String) for name, title in _TEXTS.items()])),
-            *(column(title, name, pl.Float64) for name, title in _FIGURES.items()),
+            pl.Series("Ex_Date", terms("ex_date"), pl.Date),
+            *(
+                pl.Series(title, [text and inert(text) for text in terms(name)], pl.String)
+                for name, title in _TEXTS.items()
+            ),
+            *(pl.Series(title, terms(name), pl.Float64) for name, title in _FIGURES.items()),
             pl.Series("Quantity_before", valuation.quantity(security, day - 1)),
             pl.Series("Quantity_after", valuation.quantity(security, day)),
         ]

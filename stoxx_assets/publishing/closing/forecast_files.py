@@ -11,8 +11,7 @@ from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.rounding import round_half_away
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.publishing.closing.events import TERMS, Event
-from stoxx_assets.publishing.closing.names import series_columns, series_places, symbol
-from stoxx_assets.reports.formats import inert_text
+from stoxx_assets.publishing.closing.names import inert, series_columns, series_places, symbol
 from stoxx_assets.tables.points import DIVIDEND_POINTS
 
 _EFFECT_PLACES = 2
@@ -40,6 +39,7 @@ def forecast_file(
     variant, currency = series_places(index)
     change, divisor = change[variant, currency], result.divisors.divisor[variant, currency]
     effect = divisor[:, day - 1] * (change / result.market_caps[variant, currency][:, day - 1])
+    # These start with words of ours, so no spreadsheet takes them for formulas.
     words = {
         "Action": [", ".join(event.action for event in own) for own in cells.values()],
         "Terms": [", ".join(filter(None, map(_terms, own))) or None for own in cells.values()],
@@ -49,9 +49,9 @@ def forecast_file(
         {
             "Date": days[np.zeros_like(row)],
             "Effective_Date": days[day[row]],
-            **series_columns(index)[of_series].to_dict(),
+            **pl.DataFrame(series_columns(index))[of_series].to_dict(),
             **securities[security[row]].to_dict(),
-            **inert_text(pl.DataFrame(words, dict.fromkeys(words, pl.String)))[row].to_dict(),
+            **pl.DataFrame(words, dict.fromkeys(words, pl.String))[row].to_dict(),
             "Quantity_before": valuation.quantity(security, day - 1)[row],
             "Quantity_after": valuation.quantity(security, day)[row],
             "Mcap_Change": change.ravel(),
@@ -91,8 +91,8 @@ def points_forecast_file(
     np.fmin.at(next_date, np.searchsorted(paying, valuation.security_of(coming)), dates(coming))
     head = {
         "Date": [valuation.days[0].item()],
-        "Index_Symbol": [symbol(index.id, DIVIDEND_POINTS.name)],
-        "Index_Name": [index.name],
+        "Index_Symbol": [inert(symbol(index.id, DIVIDEND_POINTS.name))],
+        "Index_Name": [inert(index.name)],
         "Period_Start": [period.first],
         "Period_End": [period.last],
         "Index_Points_Earned": [so_far.sum()],
@@ -100,7 +100,7 @@ def points_forecast_file(
     }
     return pl.DataFrame(
         {
-            **inert_text(pl.DataFrame(head))[np.zeros_like(paying)].to_dict(),
+            **pl.DataFrame(head)[np.zeros_like(paying)].to_dict(),
             **securities[paying].to_dict(),
             "Next_Effective_Date": next_date,
             "Points_Earned": so_far,

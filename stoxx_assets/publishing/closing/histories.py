@@ -64,6 +64,9 @@ def _write(
         end = ends.pop() if len(ends) == 1 else None
         ids_by_end[end if end and end <= through else None].append(index_id)
     for end, all_ids in ids_by_end.items():
+        if end == through:
+            yield from (name for index_id in all_ids for name in names_of[index_id])
+            continue
         for done in range(0, len(all_ids), _INDICES_AT_ONCE):
             ids = all_ids[done : done + _INDICES_AT_ONCE]
             lines = dict(_lines(session, stage, ids, after(end, through) if end else DateRange(date.min, through)))

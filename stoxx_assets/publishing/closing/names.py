@@ -11,7 +11,7 @@ from stoxx_assets.engine.arrays import Integers
 from stoxx_assets.publishing.manifest import WITHDRAWN
 from stoxx_assets.reports.formats import inert_text
 from stoxx_assets.settings.definition import IndexDefinition
-from stoxx_assets.tables.codes import VARIANTS
+from stoxx_assets.tables.codes import FORMULA_STARTS, VARIANTS
 
 CLOSE, OPEN, ACTIONS, RATES = "closecomposition", "opencomposition", "corporateactions", "currencyrates"
 FORECAST, POINTS_FORECAST = "forecast", "dividendforecast"
@@ -85,13 +85,20 @@ def series_places(index: IndexDefinition) -> tuple[Integers, Integers]:
     return variant, currency
 
 
-def series_columns(index: IndexDefinition) -> pl.DataFrame:
+def series_columns(index: IndexDefinition) -> dict[str, list[str]]:
     """Returns the columns that name a series in a file, with one row for each published series."""
-    rows = [
-        (symbol(index.id, variant, currency), index.name, INDEX_TYPES[variant], currency)
-        for variant, currency, _ in published_series(index)
-    ]
-    return inert_text(pl.DataFrame(rows, ["Index_Symbol", "Index_Name", "Index_Type", "Index_Currency"], orient="row"))
+    series = published_series(index)
+    return {
+        "Index_Symbol": [inert(symbol(index.id, one.variant, one.currency)) for one in series],
+        "Index_Name": [inert(index.name)] * len(series),
+        "Index_Type": [INDEX_TYPES[one.variant] for one in series],
+        "Index_Currency": [one.currency for one in series],
+    }
+
+
+def inert(text: str) -> str:
+    """Does to one text what `inert_text` does to a frame, which takes too long for each index's few cells."""
+    return f"'{text}" if text.startswith(FORMULA_STARTS) else text
 
 
 def security_columns(securities: pl.DataFrame) -> pl.DataFrame:
