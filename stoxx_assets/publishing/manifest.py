@@ -149,7 +149,8 @@ class Manifest:
         self.folder.mkdir(exist_ok=True)
         # On a cluster, the assets write side by side.
         with FileLock(self._home.dagster / "manifest.lock"):
-            for name in (*self._drafts, *_FORMER_RECORDS, *self.folder.glob(f".{MANIFEST}.*.draft")):
+            own_drafts = [draft.name for draft in self.folder.glob(f".{MANIFEST}.*.draft")]
+            for name in (*self._drafts, *own_drafts, *_FORMER_RECORDS):
                 (self.folder / name).unlink(missing_ok=True)
             with replacing(path) as draft:
                 draft.write_bytes(b"\n".join([*(self._lines() | {asset: line}).values(), b""]))

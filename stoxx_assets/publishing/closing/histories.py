@@ -33,7 +33,7 @@ def write_histories(
 ) -> list[str]:
     """Brings the histories of these indices, or else of all, up to date, and returns their names."""
     indices, progress_of = stored_home.indices_among(index_ids), progress_by_asset(stored_home.session, index_ids)
-    published, current = defaultdict(list), []
+    published, current = defaultdict(list), list[str]()
     for found in filter(None, map(HISTORY.fullmatch, sorted(manifest.names))):
         published[found[2] or INDEX_LEVELS_STAGE.name, found[1]].append(found[0])
     levels_through = progress_of.get(INDEX_LEVELS_STAGE.name, Progress()).valid_through

@@ -1,4 +1,4 @@
-"""Which factsheets are written when: by the asset, and by `stoxx report`."""
+"""Decides which factsheets the asset and `stoxx report` write, and which they take back."""
 
 from base64 import b64encode
 from collections import defaultdict

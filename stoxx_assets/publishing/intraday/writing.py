@@ -76,7 +76,7 @@ def write_intraday(home: Home, observer: Observer) -> Summary:
 
 
 def tick_format(home: Home, name: str, **stated: object) -> FileFormat:
-    """From the sections of the home's formats file whose pattern starts with `ticks/`, and then what is stated."""
+    """Returns how to read a tick file: as stated, or else as the home's formats file says for `ticks/`."""
     return format_in_folder(home.ticks.name, name, read_formats(home), stated)
 
 
