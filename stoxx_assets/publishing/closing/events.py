@@ -12,8 +12,8 @@ from stoxx_assets.engine.arrays import rows_where
 from stoxx_assets.engine.events import NEW_LINE
 from stoxx_assets.engine.rounding import FREE_FLOAT_SHARES_PLACES, WEIGHTING_FACTOR_PLACES
 from stoxx_assets.engine.valuation import Valuation
+from stoxx_assets.publishing.closing.names import inert
 from stoxx_assets.reports.actions import DIVIDEND_CORRECTION
-from stoxx_assets.reports.formats import inert_text
 from stoxx_assets.tables.codes import VARIANTS
 
 TERMS = {
@@ -35,15 +35,17 @@ _TEXTS = {"treatment": "Treatment", "other_security_id": "Other_Internal_Key", "
 
 
 class Event(NamedTuple):
+    """One thing that happens to a member. Its day and security are positions in the valuation's arrays."""
+
     day: int
     security: int
     action: str
     terms: dict[str, Any]
-    """By the names of the engine's steps."""
+    """The keys are the column names of `adjusted_prices`."""
 
 
 def member_events(valuation: Valuation, steps: pl.DataFrame, corrections: pl.DataFrame, through: date) -> list[Event]:
-    """By day and security, and then in the order in which they apply."""
+    """Returns the events up to a day, by day and security, and then in the order in which they apply."""
     last = int(np.searchsorted(valuation.days, np.datetime64(through), side="right")) - 1
     actions = list(_actions(valuation, steps, last))
     events = [*actions, *_changes_of_holding(valuation, actions, last), *_corrections(valuation, corrections, last)]
@@ -59,7 +61,7 @@ def _actions(valuation: Valuation, steps: pl.DataFrame, last: int) -> Iterator[E
 
 
 def _changes_of_holding(valuation: Valuation, actions: list[Event], last: int) -> Iterator[Event]:
-    """Those that the day's actions do not explain."""
+    """Yields the additions, deletions and new quantities that the day's corporate actions do not explain."""
     by_shares = valuation.index.weighting == "market_cap"
     unit = 10.0 ** -(FREE_FLOAT_SHARES_PLACES if by_shares else WEIGHTING_FACTOR_PLACES)
     ratios: dict[tuple[int, int], float] = defaultdict(lambda: 1.0)
@@ -106,12 +108,12 @@ def with_dividend_currency(corrections: pl.DataFrame, due: pl.DataFrame) -> pl.D
 
 
 def actions_file(valuation: Valuation, securities: pl.DataFrame, events: list[Event]) -> pl.DataFrame:
-    """One row per event. `securities` are `security_columns`."""
+    """Returns the rows of the file of corporate actions, one for each event."""
     security = np.array([event.security for event in events], dtype=np.int64)
     day = np.array([event.day for event in events], dtype=np.int64)
 
-    def column(title: str, name: str, kind: type[pl.DataType]) -> pl.Series:
-        return pl.Series(title, [event.terms.get(name) for event in events], kind)
+    def terms(name: str) -> list[Any]:
+        return [event.terms.get(name) for event in events]
 
     return pl.DataFrame(
         [
@@ -120,9 +122,12 @@ def actions_file(valuation: Valuation, securities: pl.DataFrame, events: list[Ev
             pl.Series("Index_ID", [valuation.index.id] * len(events), pl.String),
             *securities[security],
             pl.Series("Action", [event.action for event in events], pl.String),
-            column("Ex_Date", "ex_date", pl.Date),
-            *inert_text(pl.DataFrame([column(title, name, pl.String) for name, title in _TEXTS.items()])),
-            *(column(title, name, pl.Float64) for name, title in _FIGURES.items()),
+            pl.Series("Ex_Date", terms("ex_date"), pl.Date),
+            *(
+                pl.Series(title, [text and inert(text) for text in terms(name)], pl.String)
+                for name, title in _TEXTS.items()
+            ),
+            *(pl.Series(title, terms(name), pl.Float64) for name, title in _FIGURES.items()),
             pl.Series("Quantity_before", valuation.quantity(security, day - 1)),
             pl.Series("Quantity_after", valuation.quantity(security, day)),
         ]

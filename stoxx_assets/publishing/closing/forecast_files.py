@@ -11,8 +11,7 @@ from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.rounding import round_half_away
 from stoxx_assets.engine.valuation import Valuation
 from stoxx_assets.publishing.closing.events import TERMS, Event
-from stoxx_assets.publishing.closing.names import series_columns, series_places, symbol
-from stoxx_assets.reports.formats import inert_text
+from stoxx_assets.publishing.closing.names import inert, series_columns, series_places, symbol
 from stoxx_assets.tables.points import DIVIDEND_POINTS
 
 _EFFECT_PLACES = 2
@@ -21,7 +20,7 @@ _EFFECT_PLACES = 2
 def forecast_file(
     result: IndexResult, securities: pl.DataFrame, events: list[Event], corrections: pl.DataFrame
 ) -> pl.DataFrame:
-    """One row per series, day and security. `securities` are `security_columns`."""
+    """Returns the coming events with their effect on the divisors, in one row for each series, day and security."""
     valuation, index, days = result.valuation, result.index, result.valuation.days
     cells = {cell: list(own) for cell, own in groupby(events, key=lambda event: event[:2])}
     day, security = np.array(list(cells), dtype=np.int64).reshape(-1, 2).T
@@ -40,6 +39,7 @@ def forecast_file(
     variant, currency = series_places(index)
     change, divisor = change[variant, currency], result.divisors.divisor[variant, currency]
     effect = divisor[:, day - 1] * (change / result.market_caps[variant, currency][:, day - 1])
+    # These start with words of ours, so no spreadsheet takes them for formulas.
     words = {
         "Action": [", ".join(event.action for event in own) for own in cells.values()],
         "Terms": [", ".join(filter(None, map(_terms, own))) or None for own in cells.values()],
@@ -49,9 +49,9 @@ def forecast_file(
         {
             "Date": days[np.zeros_like(row)],
             "Effective_Date": days[day[row]],
-            **series_columns(index)[of_series].to_dict(),
+            **pl.DataFrame(series_columns(index))[of_series].to_dict(),
             **securities[security[row]].to_dict(),
-            **inert_text(pl.DataFrame(words, dict.fromkeys(words, pl.String)))[row].to_dict(),
+            **pl.DataFrame(words, dict.fromkeys(words, pl.String))[row].to_dict(),
             "Quantity_before": valuation.quantity(security, day - 1)[row],
             "Quantity_after": valuation.quantity(security, day)[row],
             "Mcap_Change": change.ravel(),
@@ -76,7 +76,7 @@ def _terms(event: Event) -> str:
 def points_forecast_file(
     valuation: Valuation, securities: pl.DataFrame, period: DateRange, earned: pl.DataFrame, coming: pl.DataFrame
 ) -> pl.DataFrame:
-    """One row per security with points in the period. Both frames are rows of `dividend_point_contributions`."""
+    """Returns each security's points in the period. `earned` and `coming` are of `dividend_point_contributions`."""
     index = valuation.index
     paying = np.union1d(valuation.security_of(earned), valuation.security_of(coming))
 
@@ -91,8 +91,8 @@ def points_forecast_file(
     np.fmin.at(next_date, np.searchsorted(paying, valuation.security_of(coming)), dates(coming))
     head = {
         "Date": [valuation.days[0].item()],
-        "Index_Symbol": [symbol(index.id, DIVIDEND_POINTS.name)],
-        "Index_Name": [index.name],
+        "Index_Symbol": [inert(symbol(index.id, DIVIDEND_POINTS.name))],
+        "Index_Name": [inert(index.name)],
         "Period_Start": [period.first],
         "Period_End": [period.last],
         "Index_Points_Earned": [so_far.sum()],
@@ -100,7 +100,7 @@ def points_forecast_file(
     }
     return pl.DataFrame(
         {
-            **inert_text(pl.DataFrame(head))[np.zeros_like(paying)].to_dict(),
+            **pl.DataFrame(head)[np.zeros_like(paying)].to_dict(),
             **securities[paying].to_dict(),
             "Next_Effective_Date": next_date,
             "Points_Earned": so_far,
