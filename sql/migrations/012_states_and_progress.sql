@@ -5,22 +5,24 @@ CREATE TABLE last_share_counts AS SELECT date AS close_date, * FROM share_counts
 CREATE TABLE last_holdings AS SELECT date AS close_date, * FROM holdings LIMIT 0;
 
 CREATE TABLE progress_by_index AS
-WITH marked AS (
-    SELECT *, asset IN (
+WITH per_index AS (
+    SELECT unnest([
         'review_compositions', 'index_constituents', 'divisors', 'index_levels', 'divisor_changes', 'dividend_points',
         'distribution_points', 'dividend_point_periods', 'index_statistics', 'index_fundamentals', 'index_turnover',
         'selection_lists', 'review_changes'
-    ) AS is_per_index
-    FROM progress
+    ]) AS asset
 )
 SELECT
-    marked.asset,
-    definitions.index_id,
-    greatest(marked.valid_through, CASE WHEN ahead.date <= marked.stored_through THEN ahead.date END) AS valid_through,
-    marked.stored_through
-FROM marked
-LEFT JOIN inputs.index_definitions AS definitions ON marked.is_per_index
-LEFT JOIN index_progress AS ahead ON ahead.asset = marked.asset AND ahead.index_id = definitions.index_id;
+    asset,
+    index_id,
+    greatest(valid_through, CASE WHEN ahead.date <= stored_through THEN ahead.date END) AS valid_through,
+    coalesce(stored_through, DATE '0001-01-01') AS stored_through
+FROM per_index
+CROSS JOIN (SELECT index_id FROM inputs.index_definitions)
+LEFT JOIN progress USING (asset)
+LEFT JOIN index_progress AS ahead USING (asset, index_id)
+UNION ALL
+SELECT asset, NULL, valid_through, stored_through FROM progress ANTI JOIN per_index USING (asset);
 
 DROP TABLE progress;
 DROP TABLE index_progress;

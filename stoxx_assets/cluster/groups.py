@@ -24,6 +24,7 @@ from stoxx_assets.pipeline.materialize import (
     StageError,
     in_passes,
     outcome_of,
+    record_reached,
     record_stage,
     replace_rows,
 )
@@ -41,11 +42,9 @@ from stoxx_assets.store.progress import (
     indices_ahead,
     progress_by_asset,
     progress_by_index,
-    record_progress,
 )
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.staging import Share
-from stoxx_assets.store.versions import record_versions
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
 from stoxx_assets.tables.operations import FINDINGS
@@ -125,9 +124,7 @@ def calculate_group(home: Home, order: Order, result: GroupResult, observer: Obs
             done = replace_rows(stored_home, together, published, own[0].id)
             with store.applying(session) as whole:
                 _require_not_overtaken(whole, order)
-                reached = {stage.name: Progress(one.reached, one.reached) for stage, one in together.items()}
-                record_progress(whole, reached, [index.id for index in own])
-                record_versions(whole, {stage.name: one.replaced.first for stage, one in together.items()})
+                record_reached(whole, together, [index.id for index in own])
             return done
 
     try:

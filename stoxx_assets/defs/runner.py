@@ -21,7 +21,7 @@ from stoxx_assets.defs.resources import NEEDS_TAG, HomeResource
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import RunFailedError
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.plan import STAGES
+from stoxx_assets.pipeline.plan import STAGES, stages_of
 from stoxx_assets.pipeline.stages.stage import Cadence
 from stoxx_assets.publishing.assets import FILE_ASSETS
 from stoxx_assets.settings.cluster import ClusterSettings
@@ -36,8 +36,8 @@ def asset_definitions(home: HomeResource) -> dg.Definitions:
     first, cluster = first_day(home.home), cluster_of(home.home)
     partitions_of = {cadence: partitions(cadence, first) for cadence in Cadence}
     with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
-        own_ops = [stage for stage in STAGES if not (cluster and stage.per_index)]
-        together = (list(some) for _, some in groupby(own_ops, key=lambda stage: stage.is_chained or stage))
+        own_ops = (stage for cadence in Cadence for stage in stages_of(cadence) if not (cluster and stage.per_index))
+        together = (list(some) for _, some in groupby(own_ops, key=lambda stage: (stage.cadence, stage.is_chained)))
         stages = [stage_assets(some, partitions_of[some[0].cadence]) for some in together]
         if cluster:
             cadences = dict.fromkeys(stage.cadence for stage in STAGES if stage.per_index)

@@ -59,11 +59,13 @@ def _value_together(valuations: Sequence[Valuation]) -> Integers:
     lots, lots_of_index = _distinct([valuation.lots() for valuation in valuations])
     caps = np.zeros((len(valuations), len(first.index.currencies), len(first.days)), dtype=np.int64)
     for days, alive, members in _by_month(slice(0, len(first.days)), lots, lots_of_index):
-        day = np.arange(days.start, days.stop)
-        is_held = (alive.first_day[:, np.newaxis] <= day) & (day < alive.end_day[:, np.newaxis])
-        prices, quote = first.prices.gross[alive.security, days], first.quote_currency_of[alive.security]
+        day = np.arange(days.start, days.stop)[:, np.newaxis]
+        is_idle = ((day < alive.first_day) | (day >= alive.end_day)).T
+        worth = first.prices.gross[alive.security, days] * alive.quantity[:, np.newaxis]
+        quote = first.quote_currency_of[alive.security]
         for currency, rates in enumerate(first.rates):
-            values = np.where(is_held, prices * alive.quantity[:, np.newaxis] * rates[quote, days], 0)
+            values = worth * rates[:, days].take(quote, axis=0)
+            np.copyto(values, 0, where=is_idle)
             caps[:, currency, days] = _sums(values, members)
     return caps
 
@@ -74,7 +76,7 @@ def _by_month(days: slice, lots: Lots, members: list[Integers]) -> Iterator[tupl
     It halves them again and again, so that a long history does not go through all its lots for every month.
     """
     is_alive = (lots.first_day < days.stop) & (lots.end_day > days.start)
-    lots, place = lots.at(is_alive), is_alive.cumsum() - 1
+    lots, place = lots.at(np.flatnonzero(is_alive)), is_alive.cumsum() - 1
     members = [place[own[is_alive[own]]] for own in members]
     if days.stop - days.start <= _DAYS_AT_ONCE:
         yield days, lots, members
@@ -88,8 +90,8 @@ def _sums(values: Floats, members: Sequence[Integers]) -> Integers:
     """7.1: an index's market cap is the sum of its members' values, each rounded to an integer."""
     with np.errstate(invalid="ignore"):
         rounded = to_integers(values)
-    sums = np.array([rounded[own].sum(axis=0) for own in members])
-    if not values.sum(axis=0).max() <= LARGEST_MARKET_CAP:
+    sums = np.array([rounded.take(own, axis=0).sum(axis=0) for own in members])
+    if not values.sum() <= LARGEST_MARKET_CAP:
         unrounded = np.array([values[own].sum(axis=0) for own in members])
         sums[np.isnan(unrounded)], sums[unrounded > LARGEST_MARKET_CAP] = _UNKNOWN, _TOO_LARGE
     return sums

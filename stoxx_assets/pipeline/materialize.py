@@ -23,7 +23,6 @@ from stoxx_assets.record.restatements import Restatement, record_publication
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.progress import (
     Progress,
-    forget_removed_indices,
     progress_by_asset,
     record_progress,
 )
@@ -63,10 +62,8 @@ def materialize(
             stored_home = StoredHome(home, session, observer, list(together)[-1].name)
             published = {asset: one.stored_through for asset, one in progress_by_asset(session).items()}
             done = replace_rows(stored_home, together, published)
-            record_versions(session, {stage.name: one.replaced.first for stage, one in together.items()})
+            record_reached(session, together, [index.id for index in stored_home.indices])
             for stage, assignment in together.items():
-                ids = [index.id for index in stored_home.indices if stage.per_index]
-                record_progress(session, {stage.name: Progress(assignment.reached, assignment.reached)}, ids)
                 record_stage(session, stage, assignment, done[stage].findings)
             return [(stage, outcome_of(home, session, stage, together[stage], one)) for stage, one in done.items()]
 
@@ -86,7 +83,7 @@ def materialize(
 
 def passes(assignments: Assignments) -> Iterator[Assignments]:
     """The stages in their order, with those side by side that go through the same days together."""
-    for _, stages in groupby(assignments, key=lambda stage: assignments[stage].period if stage.is_chained else stage):
+    for _, stages in groupby(assignments, key=lambda stage: (stage.is_chained, assignments[stage].period)):
         yield {stage: assignments[stage] for stage in stages}
 
 
@@ -151,6 +148,8 @@ def calculate_rows(
 
 def _write_batch(batch: Batch, stage: Stage, calculated: Calculated) -> None:
     found = [calculated.findings]
+    if not stage.is_chained:
+        batch.stored_home.task = stage.name
     try:
         for table, rows in stage.calculate(batch):
             if table is FINDINGS:
@@ -164,11 +163,18 @@ def _write_batch(batch: Batch, stage: Stage, calculated: Calculated) -> None:
     calculated.findings = merge_findings(found)
 
 
+def record_reached(session: Session, together: Assignments, index_ids: Sequence[str]) -> None:
+    """Records how far these indices have come in the stages, in the transaction that stores their rows."""
+    record_versions(session, {stage.name: one.replaced.first for stage, one in together.items()})
+    for per_index, stages in groupby(together, key=lambda stage: stage.per_index):
+        reached = {stage.name: Progress(together[stage].reached, together[stage].reached) for stage in stages}
+        record_progress(session, reached, index_ids if per_index else ())
+
+
 def record_stage(session: Session, stage: Stage, assignment: Assignment, findings: pl.DataFrame) -> None:
     """Records a stage's findings and publication, once the rows of all indices are stored."""
     store_findings(session, stage.checks, assignment.replaced, findings)
     record_publication(session, stage.table, assignment.reached)
-    forget_removed_indices(session, [stage.name])
 
 
 def outcome_of(home: Home, session: Session, stage: Stage, assignment: Assignment, calculated: Calculated) -> Outcome:

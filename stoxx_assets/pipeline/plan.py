@@ -11,8 +11,9 @@ from stoxx_assets.pipeline.stages.levels import LEVEL_STAGES
 from stoxx_assets.pipeline.stages.stage import Cadence, Stage, weekday_on_or_before, whole_period
 from stoxx_assets.pipeline.stages.turnover import TURNOVER_STAGE
 from stoxx_assets.pipeline.stored_home import StoredHome
-from stoxx_assets.store.progress import Progress, invalidate_from, progress_by_asset
+from stoxx_assets.store.progress import Progress, invalidate_from, progress_by_asset, reset_indices
 from stoxx_assets.store.session import Session
+from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
 from stoxx_assets.tables.table import InputTable
 
 # Each stage comes after those it needs.
@@ -45,6 +46,9 @@ def invalidate(session: Session, first_affected: Mapping[InputTable, date]) -> N
         if days:
             by_stage[stage.name] = min(days)
     invalidate_from(session, by_stage)
+    if INDEX_DEFINITIONS in first_affected:
+        index_ids = session.read(INDEX_DEFINITIONS)["index_id"].to_list()
+        reset_indices(session, [stage.name for stage in STAGES if stage.per_index], index_ids)
 
 
 def plan_run(

@@ -9,7 +9,6 @@ import polars as pl
 
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import PROGRESS
-from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
 
 
 class Progress(NamedTuple):
@@ -34,13 +33,10 @@ def progress_by_index(session: Session) -> dict[str, dict[str | None, Progress]]
 
 def progress_by_asset(session: Session, index_ids: Collection[str] = ()) -> dict[str, Progress]:
     """What holds for these indices together, or else for all: valid as far as each is, stored as far as any is."""
-    ids = index_ids or _defined(session)
 
     def together(of_index: Mapping[str | None, Progress]) -> Progress:
-        own = [of_index.get(index_id, of_index.get(None, Progress())) for index_id in ids]
-        # The rows of a removed index stay until they are replaced.
-        stored = own if index_ids else of_index.values()
-        return Progress(min(one.valid_through for one in own), max(one.stored_through for one in stored))
+        own = [of_index.get(name, of_index.get(None, Progress())) for name in index_ids or of_index]
+        return Progress(min(one.valid_through for one in own), max(one.stored_through for one in own))
 
     return {asset: together(of_index) for asset, of_index in progress_by_index(session).items()}
 
@@ -51,9 +47,9 @@ def read_progress(session: Session, asset: str, index_ids: Collection[str] = ())
 
 def indices_ahead(session: Session, assets: Collection[str]) -> list[str]:
     """Those that have come furthest in all of these assets. Empty if no index is ahead of the rest."""
-    ids, furthest = _defined(session), []
+    furthest = []
     for asset, of_index in progress_by_index(session).items():
-        reached = {index_id: of_index.get(index_id, Progress()).valid_through for index_id in ids}
+        reached = {name: one.valid_through for name, one in of_index.items() if name}
         if asset in assets and len(set(reached.values())) > 1:
             last = max(reached.values())
             furthest.append({index_id for index_id, day in reached.items() if day == last})
@@ -72,11 +68,14 @@ def record_progress(session: Session, progress_of: Mapping[str, Progress], index
     session.replace(PROGRESS, pl.DataFrame(rows, PROGRESS.schema, orient="row"), None, **matches)
 
 
-def forget_removed_indices(session: Session, assets: Sequence[str]) -> None:
-    """Drops the progress of indices that are no longer defined, once their rows of these assets are gone."""
-    recorded = session.read(PROGRESS, columns=["index_id"], asset=assets).to_series().drop_nulls()
-    if removed := set(recorded).difference(_defined(session)):
-        session.delete(PROGRESS, asset=assets, index_id=sorted(removed))
+def reset_indices(session: Session, assets: Sequence[str], index_ids: Sequence[str]) -> None:
+    """Gives these assets progress for just these indices, with no valid day.
+
+    Each counts as stored as far as any was, so the rows of a removed index go when the others are calculated.
+    """
+    stored = {asset: one.stored_through for asset, one in progress_by_asset(session).items()}
+    session.delete(PROGRESS, asset=assets)
+    record_progress(session, {asset: Progress(date.min, stored.get(asset, date.min)) for asset in assets}, index_ids)
 
 
 def invalidate_from(session: Session, first_affected: Mapping[str, date]) -> None:
@@ -87,7 +86,3 @@ def invalidate_from(session: Session, first_affected: Mapping[str, date]) -> Non
     if rows.height and rows.select((valid > latest).any()).item():
         moved_back = pl.when(valid.is_not_null(), latest > date.min).then(pl.min_horizontal(valid, latest))
         session.replace(PROGRESS, rows.with_columns(valid_through=moved_back), asset=list(first_affected))
-
-
-def _defined(session: Session) -> list[str]:
-    return session.read(INDEX_DEFINITIONS, columns=["index_id"]).to_series().to_list()

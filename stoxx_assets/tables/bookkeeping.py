@@ -31,7 +31,7 @@ PROGRESS = Table(
         text("asset", "The asset"),
         text("index_id", "The index; empty for an asset whose rows serve all").optional(),
         day("valid_through", "Every day up to this one agrees with the stored inputs").optional(),
-        day("stored_through", "The last day calculated; days after `valid_through` await recalculation"),
+        day("stored_through", "The last day calculated, or the year 1; days after `valid_through` await recalculation"),
     ),
     key=("asset", "index_id"),
     date_column=None,

@@ -36,7 +36,7 @@ def days_of_run(
 
 def stage_assets(stages: Sequence[Stage], partitions: dg.TimeWindowPartitionsDefinition) -> dg.AssetsDefinition:
     """The assets of stages that one op calculates together. Any of them can be materialized alone."""
-    name = stages[0].name if len(stages) == 1 else "levels_and_points"
+    name = stages[0].name if len(stages) == 1 else f"{stages[0].cadence.name.lower()}_results"
 
     @dg.multi_asset(
         name=name,

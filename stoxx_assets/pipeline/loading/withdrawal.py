@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.plan import STAGES
+from stoxx_assets.pipeline.plan import STAGES, invalidate
 from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.record.restatements import Restatement, record_publication
 from stoxx_assets.settings.definition import definitions_of
@@ -16,6 +16,7 @@ from stoxx_assets.tables.bookkeeping import PROGRESS
 from stoxx_assets.tables.checks import CHECKS
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, PRICES
 from stoxx_assets.tables.operations import FINDINGS
+from stoxx_assets.tables.results import RAW_PRICES
 
 _ALL_DAYS = DateRange(date.min, date.max)
 
@@ -52,7 +53,7 @@ def no_index_has_begun(session: Session) -> bool:
 
 def withdraw_results_if_no_index_has_begun(session: Session, observer: Observer) -> None:
     """Such a home has no day to calculate, so no later stage would replace the results of an earlier base date."""
-    if session.read(PROGRESS).is_empty() or not no_index_has_begun(session):
+    if read_progress(session, RAW_PRICES.name).stored_through == date.min or not no_index_has_begun(session):
         return
     last_price = session.extent(PRICES).last
     for stage in STAGES:
@@ -63,3 +64,4 @@ def withdraw_results_if_no_index_has_begun(session: Session, observer: Observer)
         record_publication(session, stage.table, last_price or date.min)
         session.delete(FINDINGS, check_name=[check.name for check in stage.checks])
     session.delete(PROGRESS)
+    invalidate(session, {INDEX_DEFINITIONS: date.min})
