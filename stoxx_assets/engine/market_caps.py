@@ -21,6 +21,20 @@ _DAYS_AT_ONCE = 32
 _UNKNOWN, _TOO_LARGE = -1, -2
 
 
+def market_cap_sums(values: Floats, members: Sequence[Integers]) -> Integers:
+    """7.1: an index's market cap is the sum of its members' price x quantity x rate, each rounded to an integer.
+
+    `values` has those products by lot and day, and `members` each index's lots. The result is by index and day.
+    """
+    with np.errstate(invalid="ignore"):
+        rounded = to_integers(values)
+    sums = np.array([rounded.take(own, axis=0).sum(axis=0) for own in members])
+    if not values.sum() <= LARGEST_MARKET_CAP:
+        unrounded = np.array([values[own].sum(axis=0) for own in members])
+        sums[np.isnan(unrounded)], sums[unrounded > LARGEST_MARKET_CAP] = _UNKNOWN, _TOO_LARGE
+    return sums
+
+
 def market_caps(valuation: Valuation, at_gross_prices: Integers) -> Integers:
     """The index's market cap by calculated variant, currency and day. It is zero before the base date.
 
@@ -66,7 +80,7 @@ def _value_together(valuations: Sequence[Valuation]) -> Integers:
         for currency, rates in enumerate(first.rates):
             values = worth * rates[:, days].take(quote, axis=0)
             np.copyto(values, 0, where=is_idle)
-            caps[:, currency, days] = _sums(values, members)
+            caps[:, currency, days] = market_cap_sums(values, members)
     return caps
 
 
@@ -84,17 +98,6 @@ def _by_month(days: slice, lots: Lots, members: list[Integers]) -> Iterator[tupl
         middle = (days.start + days.stop) // 2
         yield from _by_month(slice(days.start, middle), lots, members)
         yield from _by_month(slice(middle, days.stop), lots, members)
-
-
-def _sums(values: Floats, members: Sequence[Integers]) -> Integers:
-    """7.1: an index's market cap is the sum of its members' values, each rounded to an integer."""
-    with np.errstate(invalid="ignore"):
-        rounded = to_integers(values)
-    sums = np.array([rounded.take(own, axis=0).sum(axis=0) for own in members])
-    if not values.sum() <= LARGEST_MARKET_CAP:
-        unrounded = np.array([values[own].sum(axis=0) for own in members])
-        sums[np.isnan(unrounded)], sums[unrounded > LARGEST_MARKET_CAP] = _UNKNOWN, _TOO_LARGE
-    return sums
 
 
 def _distinct(each: Sequence[Lots]) -> tuple[Lots, list[Integers]]:
