@@ -158,10 +158,18 @@ class Calculation:
 
     @cached_property
     def problems(self) -> list[Problem]:
-        """All that keeps any index from being calculated."""
+        """All that the inputs lack for any index to be calculated."""
         gaps = [gap for own in self.gaps.values() for gap in own]
         events = impossible_events(self.adjusted.adjustments.steps)
         return [*events, *self.review_problems, *gaps, *([] if events else self.divisor_problems)]
+
+    def require_divisors(self, index_ids: Iterable[str]) -> None:
+        """Raises if the state lacks the divisors from which one of these indices goes on."""
+        if lacking := sorted(self._without_divisors.intersection(index_ids)):
+            raise NeedsAttentionError(
+                f"The store has no divisor of {', '.join(lacking)} on {self.adjusted.close}. "
+                "Calculate the earlier days again with `stoxx run --from`."
+            )
 
     def divisor_changes(self) -> Iterable[pl.DataFrame]:
         """Index by index, each move of a divisor with its causes."""
@@ -172,6 +180,7 @@ class Calculation:
         """The result of one index. Raises if anything that concerns it stands in the way."""
         if failure := self.reviews.failure_of(index):
             raise NeedsAttentionError(failure)
+        self.require_divisors([index.id])
         valuation, steps = self.valuations[index.id], self._impossible_steps
         own_steps = rows_where(steps, valuation.is_ever_held(valuation.security_of(steps)))
         result = impossible_events(own_steps) or self.gaps[index.id] or self._divided[index.id]
@@ -219,8 +228,15 @@ class Calculation:
         return corrections.due_corrections(self.adjusted.market, self.adjusted.days)
 
     @cached_property
+    def _without_divisors(self) -> set[str]:
+        """The indices that had begun at the close, and whose divisors are not stored up to it."""
+        close, last = self.adjusted.close, self._last_divisors
+        return {index.id for index in self.indices if index.base_date <= close and last[index.id].is_empty()}
+
+    @cached_property
     def _divided(self) -> dict[str, IndexResult | list[Problem]]:
-        complete = [valuation for name, valuation in self.valuations.items() if not self.gaps[name]]
+        lacking = {*self._without_divisors, *(name for name, gaps in self.gaps.items() if gaps)}
+        complete = [valuation for name, valuation in self.valuations.items() if name not in lacking]
         at_gross_prices = gross_market_caps(complete)
         return {one.index.id: self._divide(one, at_gross_prices[one.index.id]) for one in complete}
 

@@ -299,3 +299,7 @@ def share_ratio_of_terms(action: Action, held: Floats, received: Floats) -> Floa
     terms = {field.name: unknown for field in fields(Terms) if field.name != "is_special"}
     terms |= {"held": held, "received": received, "p": np.tile(unknown, (len(VARIANTS), 1))}
     return np.ones(len(held)) * action.rule(Terms(is_special=np.zeros(len(held), dtype=bool), **terms)).share_ratio
+
+
+SPLITS = ("split", "stock_dividend", "share_consolidation")
+"""The actions that only cut the shares into more or fewer, so that their terms alone fix the new price."""

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.actions import ACTIONS, WORTHLESS
+from stoxx_assets.engine.actions import ACTIONS, SPLITS, WORTHLESS
 from stoxx_assets.engine.arrays import (
     Dates,
     Integers,
@@ -34,7 +34,7 @@ AT_CLOSE = (RIGHTS_LAPSE, OFFER_PRICE, DELETION_PRICE)
 """The steps that state a price in the place of the day's close."""
 STEP_ORDER = (NEW_LINE, *ACTIONS, SHARES_ROW, *AT_CLOSE)
 
-_COUNTS_ALONE = (SHARES_ROW, "split", "stock_dividend", "share_consolidation")
+_COUNTS_ALONE = (SHARES_ROW, *SPLITS)
 
 _NUMERIC_TERMS = (
     "amount",

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from stoxx_assets.engine.actions import GROSS
+from stoxx_assets.engine.actions import GROSS, SPLITS
 from stoxx_assets.engine.arrays import Flags, Floats
 from stoxx_assets.engine.events import DELETION_PRICE, NEW_LINE
 from stoxx_assets.quality.check_data import CheckData, cells_of
@@ -21,8 +21,6 @@ _MARKET_MOVES = (0.75, 1.25)
 _SMALLEST_CHANGEOVER = np.log(1.25)
 _REPEAT_DAYS = 7
 _WRITE_OFF = 0.0001
-# Their terms alone fix the new price, whereas a market may value a spin-off or a right in its own way.
-_SPLITS = ("split", "stock_dividend", "share_consolidation")
 
 
 def price_jumps(data: CheckData) -> Iterator[Finding]:
@@ -78,7 +76,7 @@ def _judge(
     if size(adjustment) > smallest:
         actions = _actions(data, security, day)
         is_upside_down = size(own_move * adjustment**2) < size(own_move) / 4
-        if is_upside_down and set(actions) & set(_SPLITS):
+        if is_upside_down and set(actions) & set(SPLITS):
             certainty = _certainty_of_wrong_terms(actions, move, adjustment)
         return PRICE_JUMP, f"{stated}: check the {_in_words(actions)}", certainty
     if changeover:
@@ -95,7 +93,7 @@ def _judge(
 def _certainty_of_wrong_terms(actions: list[str], move: float, adjustment: float) -> Certainty:
     """How surely the day's actions are wrong, given a move that undoes them once or twice."""
     is_large = max(size(move), size(adjustment)) > np.log(ORDINARY_FACTOR)
-    if set(actions) & set(_SPLITS):
+    if set(actions) & set(SPLITS):
         return Certainty.CERTAIN if is_large else Certainty.LIKELY
     return Certainty.LIKELY if is_large else Certainty.DOUBTFUL
 

@@ -5,7 +5,9 @@ import os
 import duckdb
 import pytest
 
+from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline.findings import BlockedError
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.database import duckdb_settings
 from stoxx_assets.store.progress import Progress, indices_ahead, progress_by_asset, record_progress
@@ -41,6 +43,31 @@ def test_a_correction_does_not_start_from_a_later_state(home):
     edit(home, "inputs/prices.csv", "2025-06-04,B,51", "2025-06-04,B,49")
     calculate(home, stages=LEVELS)
     assert stored(home, "index_levels", variant="price")["level"][-1] == 1000
+
+
+def test_a_lost_divisor_is_named_and_its_remedy_works(home):
+    calculate(home, stages=LEVELS)
+    with duckdb.connect(home / "stoxx.duckdb") as connection:
+        connection.execute("DELETE FROM divisors WHERE date = '2025-06-05'")
+    append(home, "inputs/prices.csv", "2025-06-06,A,104", "2025-06-06,B,52")
+    with pytest.raises(StoxxError, match="no divisor of TWO on 2025-06-05"):
+        calculate(home, stages=LEVELS)
+    calculate(home, first=june(5), stages=LEVELS)
+    assert stored(home, "index_levels", variant="price")["level"][-1] == 1040
+
+
+def test_a_correction_goes_through_after_a_block_has_left_the_stages_apart(home):
+    append(home, "inputs/securities.csv", "C,Gamma,DE,EUR")
+    append(home, "inputs/shares.csv", "2025-06-02,C,1000000000,1")
+    append(home, "inputs/prices.csv", "2025-06-02,C,10", "2025-06-03,C,10.1", "2025-06-04,C,1020", "2025-06-05,C,10.3")
+    calculate(home, stages=LEVELS)
+    write(home, {"indices/new.toml": SMALL_HOME["indices/two.toml"].replace("TWO", "NEW")})
+    append(home, "inputs/compositions.csv", "NEW,2025-06-02,C")
+    with pytest.raises(BlockedError):
+        calculate(home, stages=LEVELS)
+    edit(home, "inputs/prices.csv", "C,1020", "C,10.2")
+    calculate(home, stages=LEVELS)
+    assert stored(home, "index_levels", index_id="NEW", variant="price")["level"].to_list() == [1000, 1010, 1020, 1030]
 
 
 def test_an_asset_is_valid_as_far_as_all_its_indices_are(home):

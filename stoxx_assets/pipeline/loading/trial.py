@@ -48,6 +48,10 @@ def calculate_on_trial(home: Home, session: Session, wanted: Mapping[Table, Date
     daily = stages_of(Cadence.DAILY)
     stages = [*daily[: daily.index(DIVISORS_STAGE) + 1], *(stage for stage in daily if stage.table in wanted)]
     progress = progress_by_asset(session)
+    # A blocked run leaves some stages ahead of others. On trial, all start from the last day that all have.
+    chained = {stage.name: progress.get(stage.name, Progress()) for stage in stages if stage.is_chained}
+    valid, stored = zip(*chained.values(), strict=True)
+    progress |= dict.fromkeys(chained, Progress(min(valid), max(stored)))
     with trial(session) as scratch:
         on_trial = StoredHome(home, scratch, Observer(), "trial")
         last = weekday_on_or_before(on_trial.history.last)

@@ -36,7 +36,7 @@ def _raw_prices(batch: Batch) -> Rows:
 
 
 def _adjusted_prices(batch: Batch) -> Rows:
-    calculations = batch.complete_calculations if batch.is_trial else batch.calculations
+    calculations = batch.sound_calculations if batch.is_trial else batch.calculations
     for adjusted in (calculation.adjusted for calculation in calculations):
         state, close = adjusted.state, adjusted.period.last
         refuse(impossible_events(adjusted.adjustments.steps))
@@ -56,7 +56,7 @@ def _review_compositions(batch: Batch) -> Rows:
 
 def _index_constituents(batch: Batch) -> Rows:
     """The inputs are checked here, since this is the first stage that knows the members."""
-    for calculation in batch.complete_calculations:
+    for calculation in batch.sound_calculations:
         adjusted, market = calculation.adjusted, calculation.adjusted.market
         yield batch.findings(input_findings(calculation, batch.stored_home.settings, batch.whole_period))
         yield HOLDINGS, (holdings := calculation.holding_rows)

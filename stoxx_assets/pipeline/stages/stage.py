@@ -65,9 +65,16 @@ class Batch:
         return list(self.stored_home.calculations(self.period, self.stored_home.indices))
 
     @property
-    def complete_calculations(self) -> list[Calculation]:
-        """The same calculations, of which no index is left out. Raises if one cannot be calculated."""
+    def sound_calculations(self) -> list[Calculation]:
+        """The same calculations. Raises if the inputs lack anything that an index needs."""
         refuse(problem for calculation in self.calculations for problem in calculation.problems)
+        return self.calculations
+
+    @property
+    def complete_calculations(self) -> list[Calculation]:
+        """The same, for the stages that need divisors. Raises unless every index has its result."""
+        for calculation in self.sound_calculations:
+            calculation.require_divisors(calculation.valuations)
         return self.calculations
 
     def findings(self, found: Iterable[Finding]) -> tuple[Table, pl.DataFrame]:

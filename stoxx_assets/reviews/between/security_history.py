@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import polars as pl
 
+from stoxx_assets.engine.actions import SPLITS
 from stoxx_assets.engine.adjustment import Adjustments
 from stoxx_assets.engine.events import NEW_LINE
 from stoxx_assets.engine.market import Market
 from stoxx_assets.engine.variant_prices import VariantPrices
 from stoxx_assets.reviews.between.trade_days import TradeDays
 
-_SUBDIVISIONS = ("split", "stock_dividend", "share_consolidation")
 _FREE_SHARES_WITH_RIGHTS = ("stock_then_rights", "rights_then_stock", "stock_and_rights")
 
 
@@ -49,7 +49,7 @@ class _CountAction(NamedTuple):
 
 
 def _count_action(step: dict[str, Any], earlier: Sequence[_CountAction]) -> _CountAction:
-    free_ratio = step["share_ratio"] if step["action"] in _SUBDIVISIONS else 1.0
+    free_ratio = step["share_ratio"] if step["action"] in SPLITS else 1.0
     if step["action"] in _FREE_SHARES_WITH_RIGHTS:
         # Shares issued on the same day take no part.
         held = step["held"] * math.prod(one.free_ratio for one in earlier if one.ex_date == step["ex_date"])
