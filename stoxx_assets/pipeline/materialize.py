@@ -55,7 +55,7 @@ class StageError(Exception):
 def materialize(
     home: Home, stages: Sequence[Stage], requested: DateRange, observer: Observer
 ) -> Iterator[tuple[Stage, Outcome]]:
-    """Calculates and stores the stages, and yields each that is done. If one fails, those before it are stored."""
+    """Calculates and stores the stages as it is iterated, and yields each. If one fails, those before it are stored."""
 
     def store(together: Assignments) -> list[tuple[Stage, Outcome]]:
         with store_of(home).writing() as session:

@@ -32,11 +32,11 @@ def progress_by_index(session: Session) -> dict[str, dict[str | None, Progress]]
 
 
 def progress_by_asset(session: Session, index_ids: Collection[str] = ()) -> dict[str, Progress]:
-    """What holds for these indices together, or else for all: valid as far as each is, stored as far as any is."""
+    """What holds for these indices together, or else for all. An index that lags behind others counts as outdated."""
 
     def together(of_index: Mapping[str | None, Progress]) -> Progress:
         own = [of_index.get(name, of_index.get(None, Progress())) for name in index_ids or of_index]
-        return Progress(min(one.valid_through for one in own), max(one.stored_through for one in own))
+        return Progress(min(one.valid_through for one in own), max(one.stored_through for one in of_index.values()))
 
     return {asset: together(of_index) for asset, of_index in progress_by_index(session).items()}
 

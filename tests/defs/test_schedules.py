@@ -43,8 +43,7 @@ class PlainRunner:
         load_inputs(self.home, clock.today(), Observer())
 
     def calculate(self, cadence, days):
-        for step in stages_of(cadence):
-            materialize(self.home, step, days, Observer())
+        list(materialize(self.home, stages_of(cadence), days, Observer()))
 
     def publish(self):
         DirectRunner(self.home, Observer()).publish()

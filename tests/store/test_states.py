@@ -80,7 +80,7 @@ def test_an_asset_is_valid_as_far_as_all_its_indices_are(home):
         assert indices_ahead(session, ["index_levels"]) == ["ONE"]
         assert progress_by_asset(session)["index_levels"] == Progress(june(4), june(5))
         assert progress_by_asset(session, ["ONE"])["index_levels"] == Progress(june(5), june(5))
-        assert progress_by_asset(session, ["TWO"])["index_levels"] == Progress(june(4), june(4))
+        assert progress_by_asset(session, ["TWO"])["index_levels"] == Progress(june(4), june(5))
         assert progress_by_asset(session, ["ONE"])["raw_prices"] == Progress(june(4), june(4))
 
 
