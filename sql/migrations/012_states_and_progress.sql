@@ -22,14 +22,15 @@ CROSS JOIN (SELECT index_id FROM inputs.index_definitions)
 LEFT JOIN progress USING (asset)
 LEFT JOIN index_progress AS ahead USING (asset, index_id)
 UNION ALL
-SELECT asset, NULL, valid_through, stored_through FROM progress ANTI JOIN per_index USING (asset);
+SELECT asset, '', valid_through, coalesce(stored_through, DATE '0001-01-01')
+FROM progress FULL JOIN per_index USING (asset);
 
 DROP TABLE progress;
 DROP TABLE index_progress;
 
 CREATE TABLE progress (
     asset VARCHAR NOT NULL,
-    index_id VARCHAR,
+    index_id VARCHAR NOT NULL,
     valid_through DATE,
     stored_through DATE NOT NULL
 );

@@ -64,7 +64,7 @@ class Order:
     """Those that an earlier failure holds back."""
     input_files: frozenset[tuple[str, ...]]
     """The digests of the inputs. They and the progress tell whether a later run has overtaken this one."""
-    progress: dict[str, dict[str | None, Progress]]
+    progress: dict[str, dict[str, Progress]]
 
 
 @dataclass

@@ -166,13 +166,13 @@ def _write_batch(batch: Batch, stage: Stage, calculated: Calculated) -> None:
 def record_reached(session: Session, together: Assignments, index_ids: Sequence[str]) -> None:
     """Records how far these indices have come in the stages, in the transaction that stores their rows."""
     record_versions(session, {stage.name: one.replaced.first for stage, one in together.items()})
-    for per_index, stages in groupby(together, key=lambda stage: stage.per_index):
-        reached = {stage.name: Progress(together[stage].reached, together[stage].reached) for stage in stages}
-        record_progress(session, reached, index_ids if per_index else ())
+    reached = {stage.name: Progress(one.reached, one.reached) for stage, one in together.items() if stage.per_index}
+    record_progress(session, reached, index_ids)
 
 
 def record_stage(session: Session, stage: Stage, assignment: Assignment, findings: pl.DataFrame) -> None:
-    """Records a stage's findings and publication, once the rows of all indices are stored."""
+    """Records a stage's findings and publication, once the rows of all indices are stored. Only then is it done."""
+    record_progress(session, {stage.name: Progress(assignment.reached, assignment.reached)})
     store_findings(session, stage.checks, assignment.replaced, findings)
     record_publication(session, stage.table, assignment.reached)
 

@@ -10,6 +10,9 @@ import polars as pl
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import PROGRESS
 
+# In place of an index. It stands for what an asset records once for all of them, such as its findings.
+_WHOLE = ""
+
 
 class Progress(NamedTuple):
     """Both are `date.min` for what was never calculated."""
@@ -23,9 +26,9 @@ class Progress(NamedTuple):
         return self.valid_through < self.stored_through
 
 
-def progress_by_index(session: Session) -> dict[str, dict[str | None, Progress]]:
-    """By asset and index. An asset whose rows serve all indices has one entry, under None."""
-    progress: defaultdict[str, dict[str | None, Progress]] = defaultdict(dict)
+def progress_by_index(session: Session) -> dict[str, dict[str, Progress]]:
+    """By asset and index. Each asset also has an entry for itself as a whole, under the empty id."""
+    progress: defaultdict[str, dict[str, Progress]] = defaultdict(dict)
     for asset, index_id, valid, stored in session.read(PROGRESS).iter_rows():
         progress[asset][index_id] = Progress(valid or date.min, stored)
     return dict(progress)
@@ -34,8 +37,8 @@ def progress_by_index(session: Session) -> dict[str, dict[str | None, Progress]]
 def progress_by_asset(session: Session, index_ids: Collection[str] = ()) -> dict[str, Progress]:
     """What holds for these indices together, or else for all. An index that lags behind others counts as outdated."""
 
-    def together(of_index: Mapping[str | None, Progress]) -> Progress:
-        own = [of_index.get(name, of_index.get(None, Progress())) for name in index_ids or of_index]
+    def together(of_index: Mapping[str, Progress]) -> Progress:
+        own = [of_index.get(name, of_index.get(_WHOLE, Progress())) for name in index_ids or of_index]
         return Progress(min(one.valid_through for one in own), max(one.stored_through for one in of_index.values()))
 
     return {asset: together(of_index) for asset, of_index in progress_by_index(session).items()}
@@ -49,23 +52,24 @@ def indices_ahead(session: Session, assets: Collection[str]) -> list[str]:
     """Those that have come furthest in all of these assets. Empty if no index is ahead of the rest."""
     furthest = []
     for asset, of_index in progress_by_index(session).items():
-        reached = {name: one.valid_through for name, one in of_index.items() if name}
+        reached = {name: one.valid_through for name, one in of_index.items() if name != _WHOLE}
         if asset in assets and len(set(reached.values())) > 1:
             last = max(reached.values())
             furthest.append({index_id for index_id, day in reached.items() if day == last})
     return sorted(set.intersection(*furthest)) if furthest else []
 
 
-def record_progress(session: Session, progress_of: Mapping[str, Progress], index_ids: Sequence[str] = ()) -> None:
-    """Records the progress of assets for these indices, or else that of assets whose rows serve all."""
-    owners: Sequence[str | None] = index_ids or [None]
+def record_progress(
+    session: Session, progress_of: Mapping[str, Progress], index_ids: Sequence[str] = (_WHOLE,)
+) -> None:
+    """Records the progress of assets for these indices, or else for each asset as a whole."""
     rows = [
         (asset, index_id, None if valid == date.min else valid, stored)
         for asset, (valid, stored) in progress_of.items()
-        for index_id in owners
+        for index_id in index_ids
     ]
-    matches = {"asset": list(progress_of)} | ({"index_id": list(index_ids)} if index_ids else {})
-    session.replace(PROGRESS, pl.DataFrame(rows, PROGRESS.schema, orient="row"), None, **matches)
+    frame = pl.DataFrame(rows, PROGRESS.schema, orient="row")
+    session.replace(PROGRESS, frame, asset=list(progress_of), index_id=index_ids)
 
 
 def reset_indices(session: Session, assets: Sequence[str], index_ids: Sequence[str]) -> None:
@@ -75,7 +79,9 @@ def reset_indices(session: Session, assets: Sequence[str], index_ids: Sequence[s
     """
     stored = {asset: one.stored_through for asset, one in progress_by_asset(session).items()}
     session.delete(PROGRESS, asset=assets)
-    record_progress(session, {asset: Progress(date.min, stored.get(asset, date.min)) for asset in assets}, index_ids)
+    record_progress(
+        session, {asset: Progress(date.min, stored.get(asset, date.min)) for asset in assets}, [_WHOLE, *index_ids]
+    )
 
 
 def invalidate_from(session: Session, first_affected: Mapping[str, date]) -> None:

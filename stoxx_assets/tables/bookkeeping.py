@@ -29,7 +29,7 @@ PROGRESS = Table(
     "How far each asset has been calculated for each index.",
     (
         text("asset", "The asset"),
-        text("index_id", "The index; empty for an asset whose rows serve all").optional(),
+        text("index_id", "The index, or the empty text for the asset as a whole"),
         day("valid_through", "Every day up to this one agrees with the stored inputs").optional(),
         day("stored_through", "The last day calculated, or the year 1; days after `valid_through` await recalculation"),
     ),

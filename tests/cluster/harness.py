@@ -116,9 +116,10 @@ def running(root):
 
 @contextmanager
 def held_mid_step(root, run):
-    """Keeps a group from going on, with some of its tables stored and others not. Gives its worker's state."""
-    run.wait_until_it_says("divisors: done")
+    """Keeps a group from storing what it has calculated. Gives its worker's state."""
+    wait_for(lambda: any("prepare_daily_indices" in log.read_text() for log in root.glob("logs/worker-*.log")))
     with write_lock(cluster_of(Home(root)).postgres), broker_of(root) as broker:
+        run.wait_until_it_says("divisors: done")
         time.sleep(2 * HEARTBEAT_SECONDS)
         yield next(worker for worker in broker.workers() if "daily_indices_group" in (worker.step or ""))
 

@@ -4,6 +4,7 @@ import os
 import signal
 import time
 
+import polars as pl
 import pytest
 
 from stoxx_assets.settings.cluster import POSTGRES_PASSWORD, REDIS_PASSWORD
@@ -126,7 +127,7 @@ def test_sigterm_lets_the_step_finish_and_a_killed_run_is_marked_as_failed(marke
             wait_for(broker.waiting_steps)
         run.process.kill()
         run.process.wait()
-    assert stored(market, "prices").height == MARKET.stocks * MARKET.days
+    assert stored(market, "prices").height == pl.read_csv(market / "inputs/prices/*.csv").height
     assert run_states(market) == {"SUCCESS", "FAILURE"}
 
 

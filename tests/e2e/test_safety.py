@@ -44,7 +44,7 @@ def first(tmp_path_factory: pytest.TempPathFactory) -> Undisturbed:
 def restating(first: Undisturbed) -> Undisturbed:
     """A published close is corrected, by enough to raise a finding too."""
     home = shutil.copytree(first.after, first.after.with_name("restating"))
-    edit(home, "inputs/prices.csv", "2025-03-04,AMBR,50.40", "2025-03-04,AMBR,150.40")
+    edit(home, "inputs/prices.csv", "2025-03-04,AMBR,50.40", "2025-03-04,AMBR,66.40")
     undisturbed = Undisturbed.run_of(home)
     assert stored(undisturbed.after, "restatements").height
     assert "AMBR" in stored(undisturbed.after, "findings")["subject"]

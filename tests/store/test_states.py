@@ -81,6 +81,9 @@ def test_an_asset_is_valid_as_far_as_all_its_indices_are(home):
         assert progress_by_asset(session)["index_levels"] == Progress(june(4), june(5))
         assert progress_by_asset(session, ["ONE"])["index_levels"] == Progress(june(5), june(5))
         assert progress_by_asset(session, ["TWO"])["index_levels"] == Progress(june(4), june(5))
+        record_progress(session, {"index_levels": Progress(june(5), june(5))}, ["TWO"])
+        # The findings of that day are not recorded yet, so a run would calculate it again.
+        assert progress_by_asset(session)["index_levels"] == Progress(june(4), june(5))
         assert progress_by_asset(session, ["ONE"])["raw_prices"] == Progress(june(4), june(4))
 
 
