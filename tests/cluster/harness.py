@@ -79,7 +79,8 @@ def broker_of(root):
 
 
 def alerts_of(root):
-    return Outbox(Home(root)).read()["what"].to_list()
+    """The blocking ones. Each gap in the market's closes raises a warning too."""
+    return Outbox(Home(root)).read().filter(severity="block")["what"].to_list()
 
 
 class Run:
