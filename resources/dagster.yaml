@@ -29,6 +29,12 @@ concurrency:
   runs:
     max_concurrent_runs: 1
 
+# Sensors that find nothing to do record 17,000 ticks a day. `keep_days` in stoxx.toml covers all else.
+retention:
+  sensor:
+    purge_after_days:
+      skipped: 1
+
 # Capturing stdout and stderr starts helper processes for every run. `context.log` still reaches the UI.
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager

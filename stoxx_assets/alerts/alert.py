@@ -5,7 +5,7 @@ from typing import Literal
 
 from stoxx_assets.settings.alerts import AlertSeverity
 
-AlertKind = Literal["check", "run_failed", "late_data", "restatement", "test"]
+AlertKind = Literal["check", "run_failed", "late_data", "restatement", "damaged_file", "test"]
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Which alerts wait for which channel, and until when."""
 
+import sqlite3
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -8,6 +9,7 @@ from itertools import product
 from stoxx_assets import clock
 from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.alerts.database import alert_of, execute, stamp, transaction
+from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.home import Home
 from stoxx_assets.settings.alerts import AlertSeverity
 
@@ -30,7 +32,8 @@ def route(home: Home, minimum_severities: Mapping[str, AlertSeverity]) -> None:
     Each channel remembers its own place, so it misses nothing while the settings cannot be read.
     """
     channels = {name: {"channel": name, "minimum_severity": lowest} for name, lowest in minimum_severities.items()}
-    with transaction(home.alerts) as connection:
+
+    def fill_backlogs(connection: sqlite3.Connection) -> None:
         known = {row["channel"] for row in execute(connection, "channels")}
         added = [channel for name, channel in channels.items() if name not in known]
         for channel in added:
@@ -41,6 +44,8 @@ def route(home: Home, minimum_severities: Mapping[str, AlertSeverity]) -> None:
         for channel in channels.values():
             execute(connection, "route", channel)
         execute(connection, "mark_routed")
+
+    Outbox(home).transact(fill_backlogs)
 
 
 @dataclass(frozen=True)
@@ -53,8 +58,9 @@ class Backlog:
     def due(self, *, at_once: bool) -> list[Waiting]:
         now = clock.now()
         values = {"channel": self.channel, "at_once": at_once, "now": stamp(now), "latest": stamp(now + LONGEST_WAIT)}
-        with transaction(self.home.alerts, writing=False) as connection:
-            rows = execute(connection, "due", values).fetchall()
+        rows = Outbox(self.home).transact(
+            lambda connection: execute(connection, "due", values).fetchall(), writing=False
+        )
         return [Waiting(row["alert_id"], row["failures"], alert_of(row)) for row in rows]
 
     def mark_delivered(self, batch: Sequence[Waiting]) -> None:

@@ -10,12 +10,17 @@ from importlib.resources import files
 from pathlib import Path
 
 from stoxx_assets.alerts.alert import Alert
+from stoxx_assets.alerts.damage import is_damage
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.store.sql_files import scripts
 
 TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 
 _LOCK_SECONDS = 30
+
+
+class DamagedError(StoxxError):
+    """The file is damaged, or another process has just set it aside."""
 
 
 @contextmanager
@@ -29,8 +34,12 @@ def transaction(path: Path, *, writing: bool = True) -> Iterator[sqlite3.Connect
             _migrate(connection, _usable_version(connection, path))
             yield connection
             connection.commit()
+    except UnicodeDecodeError as error:
+        raise DamagedError(f"{path.name} cannot be used: its schema is malformed.") from error
     except sqlite3.Error as error:
-        raise StoxxError(f"{path.name} cannot be used: {error}.") from error
+        was_moved = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_READONLY_DBMOVED
+        kind = DamagedError if was_moved or is_damage(error) else StoxxError
+        raise kind(f"{path.name} cannot be used: {error}.") from error
 
 
 def execute(connection: sqlite3.Connection, name: str, values: Mapping[str, object] | None = None) -> sqlite3.Cursor:

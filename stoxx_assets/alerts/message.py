@@ -16,6 +16,7 @@ _HEADINGS = {
     "run_failed": "Run failed",
     "late_data": "Data is late",
     "restatement": "Restatement",
+    "damaged_file": "Damaged file",
     "test": "Test",
 }
 _DIGEST_GROUPS = 12

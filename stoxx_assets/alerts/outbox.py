@@ -4,19 +4,23 @@ import json
 import os
 import re
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import polars as pl
 
 from stoxx_assets import clock
 from stoxx_assets.alerts.alert import Alert, AlertKind, one_line
-from stoxx_assets.alerts.database import TIME_FORMAT, execute, stamp, transaction
+from stoxx_assets.alerts.database import TIME_FORMAT, DamagedError, alert_of, execute, stamp, transaction
+from stoxx_assets.alerts.replacement import replace_if_damaged
 from stoxx_assets.home import Home
 from stoxx_assets.tables.alerts import ALERTS
 from stoxx_assets.tables.table import Kind
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -35,8 +39,11 @@ class Outbox:
         rows = [(alert, {name: _storable(text, root) for name, text in vars(alert).items()}) for alert in alerts]
         if not rows:
             return []
-        with transaction(self.home.alerts) as connection:
-            new = [alert for alert, row in rows if execute(connection, "add", {**row, "now": now}).rowcount]
+        new = self.transact(
+            lambda connection: [
+                alert for alert, row in rows if execute(connection, "add", {**row, "now": now}).rowcount
+            ]
+        )
         # The alerts are safe. Delivery tries the log again, and reports a failure.
         with suppress(OSError):
             self.complete_log()
@@ -56,14 +63,21 @@ class Outbox:
 
     def _close(self, query: str, **values: str) -> None:
         if self.home.alerts.exists():
-            with transaction(self.home.alerts) as connection:
-                execute(connection, query, {**values, "now": stamp(clock.now())})
+            self.transact(lambda connection: execute(connection, query, {**values, "now": stamp(clock.now())}))
+
+    def open_with_prefix(self, prefix: str) -> list[Alert]:
+        if not self.home.alerts.exists():
+            return []
+        values = {"prefix": prefix}
+        rows = self.transact(
+            lambda connection: execute(connection, "open_with_prefix", values).fetchall(), writing=False
+        )
+        return [alert_of(row) for row in rows]
 
     def read(self) -> pl.DataFrame:
         if not self.home.alerts.exists():
             return ALERTS.empty()
-        with transaction(self.home.alerts, writing=False) as connection:
-            rows = execute(connection, "read").fetchall()
+        rows = self.transact(lambda connection: execute(connection, "read").fetchall(), writing=False)
         times = [column.name for column in ALERTS.columns if column.kind is Kind.TIME]
         columns = {name: [row[name] for row in rows] for name in ALERTS.names}
         stored = pl.DataFrame(columns, schema={**ALERTS.schema, **dict.fromkeys(times, pl.String())})
@@ -71,12 +85,24 @@ class Outbox:
 
     def complete_log(self) -> None:
         """Appends the alerts that the log lacks, including those of a process that died before it got to them."""
-        with transaction(self.home.alerts) as connection:
-            if rows := execute(connection, "unlogged").fetchall():
-                self.log.parent.mkdir(exist_ok=True)
-                with self.log.open("a", encoding="utf-8") as log:
-                    log.writelines(map(_log_line, rows))
-                execute(connection, "mark_logged")
+        self.transact(self._append_to_log)
+
+    def _append_to_log(self, connection: sqlite3.Connection) -> None:
+        if rows := execute(connection, "unlogged").fetchall():
+            self.log.parent.mkdir(exist_ok=True)
+            with self.log.open("a", encoding="utf-8") as log:
+                log.writelines(map(_log_line, rows))
+            execute(connection, "mark_logged")
+
+    def transact(self, work: Callable[[sqlite3.Connection], T], *, writing: bool = True) -> T:
+        """Does the work in one transaction, and again on a new file if this one turns out to be damaged."""
+        try:
+            with transaction(self.home.alerts, writing=writing) as connection:
+                return work(connection)
+        except DamagedError:
+            replace_if_damaged(self.home)
+        with transaction(self.home.alerts, writing=writing) as connection:
+            return work(connection)
 
 
 def _storable(text: str | None, root: str) -> str | None:

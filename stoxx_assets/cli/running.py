@@ -21,6 +21,7 @@ def run(root: HomeArgument, first: FromOption = None, last: ToOption = None) -> 
     prepare_for_calculating()
     with uncollected():
         from stoxx_assets.cli.progress import ProgressBars
+        from stoxx_assets.defs.repair import repair
         from stoxx_assets.pipeline.alerting import AlertingObserver
         from stoxx_assets.reports.summary import latest_levels
         from stoxx_assets.store.backends import store_of
@@ -37,6 +38,8 @@ def run(root: HomeArgument, first: FromOption = None, last: ToOption = None) -> 
 
                 return stack.enter_context(open_runner(home, bars))
 
+        if repair(home, bars):
+            runner()  # Dagster's new files are filled even if no day is due.
         plan = update(home, runner, AlertingObserver(home, bars), first, last)
     with store_of(home).reading() as session:
         levels = latest_levels(session)

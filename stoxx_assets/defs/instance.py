@@ -9,10 +9,13 @@ from pathlib import Path
 import yaml
 from dagster import DagsterInstance, DagsterInvalidConfigError, DagsterRunStatus, RunsFilter
 from filelock import FileLock
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import DatabaseError, OperationalError
 
+from stoxx_assets.alerts.damage import is_damage
 from stoxx_assets.cluster.extra import require_extra
-from stoxx_assets.defs.event_log import LocalInstance, LocalRunLauncher
+from stoxx_assets.defs.event_log import BatchedEventLog, LocalInstance, LocalRunLauncher
+from stoxx_assets.defs.event_log.cursors import forget_sensor_cursors
+from stoxx_assets.defs.repair import EVENT_LOG, SETUP_LOCK
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.store.backends import cluster_of
@@ -47,7 +50,14 @@ def open_instance(dagster_home: Path) -> Iterator[DagsterInstance]:
 def explaining_storage_errors(dagster_home: Path) -> Iterator[None]:
     try:
         yield
-    except OperationalError as error:
+    except DatabaseError as error:
+        if is_damage(error.orig):
+            raise StoxxError(
+                f"One of Dagster's files in {dagster_home} is damaged: {error.orig}. "
+                "The next `stoxx run` or `stoxx ui` sets it aside."
+            ) from error
+        if not isinstance(error, OperationalError):
+            raise
         raise StoxxError(
             f"Cannot keep Dagster's files in {dagster_home}: {error.orig}. Check that the disk has room."
         ) from error
@@ -74,7 +84,11 @@ def _load(dagster_home: Path) -> DagsterInstance:
             draft = settings.with_suffix(".new")
             draft.write_bytes(_default_settings())
             draft.replace(settings)
-        return DagsterInstance.from_config(str(dagster_home))
+        had_events = (dagster_home / EVENT_LOG).exists()
+        instance = DagsterInstance.from_config(str(dagster_home))
+        if not had_events and isinstance(instance.event_log_storage, BatchedEventLog):
+            forget_sensor_cursors(instance)
+        return instance
 
 
 def _default_settings() -> bytes:
@@ -87,7 +101,7 @@ def _setting_up(settings: Path) -> Iterator[None]:
     try:
         dagster_home.mkdir(parents=True, exist_ok=True)
         # Dagster's storages do not expect two processes to create them at once.
-        with FileLock(dagster_home / "setup.lock"), explaining_storage_errors(dagster_home):
+        with FileLock(dagster_home / SETUP_LOCK), explaining_storage_errors(dagster_home):
             yield
     except OSError as error:
         raise StoxxError(f"Cannot keep Dagster's files in {dagster_home}: {error}") from error

@@ -17,6 +17,7 @@ from stoxx_assets.defs.cluster.group_ops import grouped_assets
 from stoxx_assets.defs.instance import explaining_storage_errors, instance_folder, open_instance
 from stoxx_assets.defs.jobs import CALCULATION_JOBS, LOAD_JOB, PUBLISH_JOB, RESET_JOB, REVIEW_JOB
 from stoxx_assets.defs.partitions import first_day, partitions, range_tags
+from stoxx_assets.defs.pruning import pruned_afterwards
 from stoxx_assets.defs.resources import NEEDS_TAG, HomeResource
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import RunFailedError
@@ -96,5 +97,5 @@ class DagsterRunner:
 
 @contextmanager
 def open_runner(home: Home, observer: Observer) -> Iterator[DagsterRunner]:
-    with open_instance(instance_folder(home)) as instance:
+    with open_instance(instance_folder(home)) as instance, pruned_afterwards(home, instance, observer):
         yield DagsterRunner(HomeResource(home, observer), instance)

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
@@ -15,15 +15,18 @@ from typing import IO
 from filelock import FileLock, Timeout
 
 from stoxx_assets.alerts.message import UI_URL_VARIABLE
+from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.defs.instance import fail_dead_runs, open_instance
+from stoxx_assets.defs.repair import damaged_databases, holding_open, repair
 from stoxx_assets.errors import StoxxError
-from stoxx_assets.home import HOME_VARIABLE
+from stoxx_assets.home import HOME_VARIABLE, Home
 
 HOST = "127.0.0.1"
 DEFINITIONS_MODULE = "stoxx_assets.definitions"
 
 _POLL_SECONDS = 0.1
 _SHUTDOWN_SECONDS = 4
+_SECONDS_BETWEEN_CHECKS = 60
 
 
 def serve(home_root: Path, dagster_home: Path, port: int) -> int:
@@ -33,25 +36,53 @@ def serve(home_root: Path, dagster_home: Path, port: int) -> int:
     """
     _require_free_port(port)
     home_root, dagster_home = home_root.resolve(), dagster_home.resolve()
-    with open_instance(dagster_home) as instance, _only_ui_of(dagster_home), _stop_signals() as stop:
-        dagster = _start_dagster(home_root, dagster_home, port)
+    home = Home(home_root)
+    with _only_ui_of(dagster_home):
+        while True:
+            repair(home, _Messages())
+            if (status := _serve_until_damaged(home, dagster_home, port)) is not None:
+                return status
+            print("One of Dagster's files is damaged, so the UI starts again.", file=sys.stderr)
+
+
+class _Messages(Observer):
+    def warn(self, message: str) -> None:
+        print(f"Warning: {message}", file=sys.stderr)
+
+
+def _serve_until_damaged(home: Home, dagster_home: Path, port: int) -> int | None:
+    """Returns the exit status, or None if Dagster was stopped so that a file can be set aside."""
+    with holding_open(home) as repair_waits, open_instance(dagster_home) as instance, _stop_signals() as stop:
+        dagster = _start_dagster(home.root, dagster_home, port)
         relay = threading.Thread(target=_relay_messages, args=(dagster.stdout, stop), daemon=True)
         try:
             relay.start()
-            announced = False
-            while dagster.poll() is None and not stop.is_set():
-                if not announced and _is_listening(port):
-                    print(f"The Dagster UI is at http://{HOST}:{port} (Ctrl-C stops it)", file=sys.stderr)
-                    announced = True
-                time.sleep(_POLL_SECONDS)
+            _watch(dagster, home, port, lambda: stop.is_set() or repair_waits())
         finally:
             _stop_process_group(dagster)
-            fail_dead_runs(instance)
+            if not (needs_repair := repair_waits() or bool(damaged_databases(home))):
+                fail_dead_runs(instance)
         relay.join(_SHUTDOWN_SECONDS)
         if stop.is_set():
             return 0
+        if needs_repair:
+            return None
         print("Dagster stopped unexpectedly; its messages are above.", file=sys.stderr)
         return 1
+
+
+def _watch(dagster: subprocess.Popen[str], home: Home, port: int, must_stop: Callable[[], bool]) -> None:
+    """Returns when Dagster has ended or must stop, or one of its files is damaged."""
+    announced, checked_at = False, time.monotonic()
+    while dagster.poll() is None and not must_stop():
+        if not announced and _is_listening(port):
+            print(f"The Dagster UI is at http://{HOST}:{port} (Ctrl-C stops it)", file=sys.stderr)
+            announced = True
+        if time.monotonic() > checked_at + _SECONDS_BETWEEN_CHECKS:
+            if damaged_databases(home):
+                return
+            checked_at = time.monotonic()
+        time.sleep(_POLL_SECONDS)
 
 
 def _require_free_port(port: int) -> None:
@@ -77,6 +108,8 @@ def _only_ui_of(dagster_home: Path) -> Iterator[None]:
         held = FileLock(dagster_home / "ui.lock").acquire(blocking=False)
     except Timeout as error:
         raise StoxxError("The Dagster UI is already running for this home. Use it, or stop it.") from error
+    except OSError as error:
+        raise StoxxError(f"Cannot keep Dagster's files in {dagster_home}: {error}") from error
     with held:
         yield
 

@@ -11,6 +11,7 @@ import dagster as dg
 
 from stoxx_assets import clock
 from stoxx_assets.defs.file_watch import FileState, file_state
+from stoxx_assets.defs.pruning import pruned_afterwards
 from stoxx_assets.defs.resources import NEEDS_TAG, HomeResource, tagging_failure
 from stoxx_assets.defs.runner import DagsterRunner
 from stoxx_assets.errors import StoxxError
@@ -31,7 +32,7 @@ def bring_up_to_date(context: dg.OpExecutionContext, home: dg.ResourceParam[Home
     run_id = context.run.run_id
     observer = AlertingObserver(home.home, home.observer, run_id, context.log)
     context.instance.add_run_tags(run_id, {FILES_TAG: _settled_files(home).signature})
-    with tagging_failure(context.instance, run_id):
+    with pruned_afterwards(home.home, context.instance, observer), tagging_failure(context.instance, run_id):
         runner = cache(lambda: DagsterRunner(home, context.instance))
         plan = update(home.home, runner, observer, waits_for_late_prices=True)
         # The schedule cannot judge files that are not stored yet, and its last tick may have met some.

@@ -13,6 +13,7 @@ from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.errors import InputError, StoxxError, UsageError, message_of
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.findings import BlockedError, finding_alert, unacknowledged
+from stoxx_assets.pipeline.lost_alerts import raise_lost_alerts
 from stoxx_assets.pipeline.plan import plan_run
 from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.readers.settings import read_settings
@@ -50,6 +51,7 @@ class AlertingObserver(Observer):
             self.warn(f"The alert could not be stored: {outbox_error}")
 
     def deliver(self) -> None:
+        raise_lost_alerts(self._home, self._observer)
         try:
             failures = deliver(self._home, read_settings(self._home).alerts)
         except (StoxxError, OSError) as error:

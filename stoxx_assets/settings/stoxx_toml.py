@@ -69,6 +69,12 @@ class RestatementSettings(Section):
     require_approval: bool = False
 
 
+class DagsterSettings(Section):
+    """The `[dagster]` section: how long the home's own instance keeps its runs and ticks."""
+
+    keep_days: Annotated[int, Field(ge=1, le=36_500)] = 30
+
+
 class Settings(Section):
     """All sections of `stoxx.toml`."""
 
@@ -77,6 +83,7 @@ class Settings(Section):
     checks: dict[str, CheckSettings] = Field(default_factory=dict)
     blocking: BlockingSettings = BlockingSettings()
     restatements: RestatementSettings = RestatementSettings()
+    dagster: DagsterSettings = DagsterSettings()
     alerts: AlertSettings = AlertSettings()
     cluster: ClusterSettings | None = None
     intraday: IntradaySettings = IntradaySettings()

@@ -10,7 +10,7 @@ ALERTS = Table(
         moment("raised_at", "When the problem was first reported"),
         moment("resolved_at", "When the alert was closed").optional(),
         text("key", "Stands for the problem; no two open alerts share it"),
-        text("kind", "What raised it", "check", "run_failed", "late_data", "restatement", "test"),
+        text("kind", "What raised it", "check", "run_failed", "late_data", "restatement", "damaged_file", "test"),
         text("severity", "Whether the problem stops publication", "block", "warn"),
         text("what", "What happened"),
         text("where", "What it concerns"),

@@ -108,14 +108,13 @@ def test_a_log_that_cannot_be_written_is_completed_later(home, outbox, web):
     assert len(web.received) == len(outbox.log.read_text().splitlines()) == 1
 
 
-def test_a_newer_or_damaged_file_is_refused_untouched(home, outbox):
+def test_a_newer_file_is_refused_untouched(home, outbox):
     with closing(sqlite3.connect(home.alerts)) as connection:
         connection.execute("PRAGMA user_version = 99")
-    for content, cause in ((home.alerts.read_bytes(), "format version 99"), (b"text" * 99, "not a database")):
-        home.alerts.write_bytes(content)
-        with pytest.raises(StoxxError, match=cause):
-            outbox.add([WARNING])
-        assert home.alerts.read_bytes() == content
+    content = home.alerts.read_bytes()
+    with pytest.raises(StoxxError, match="format version 99"):
+        outbox.add([WARNING])
+    assert home.alerts.read_bytes() == content
 
 
 @pytest.mark.parametrize("name", ["slack", "teams", "json"])
