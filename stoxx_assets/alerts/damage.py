@@ -24,15 +24,16 @@ def is_damage(error: BaseException | None) -> bool:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
-def damage_of(path: Path) -> str | None:
-    """What is wrong with the file's pages or indexes, if anything. It reads them all."""
+def damage_of(path: Path, *, thorough: bool = True) -> str | None:
+    """What is wrong with the file's pages, if anything. A thorough check also compares indexes with their tables."""
     if not path.is_file():
         return None
     # The last writer to close would merge the WAL into the file and delete it. A reader would leave an empty one.
     mode = "ro" if Path(f"{path}-wal").exists() else "rw"
+    check = "integrity_check" if thorough else "quick_check"
     try:
         with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode={mode}", _LOCK_SECONDS, uri=True)) as connection:
-            verdict: str = connection.execute("PRAGMA integrity_check(1)").fetchone()[0]
+            verdict: str = connection.execute(f"PRAGMA {check}(1)").fetchone()[0]
     except UnicodeDecodeError:
         return "its schema is malformed"
     except sqlite3.Error as error:

@@ -15,7 +15,7 @@ from stoxx_assets.alerts.damage import is_damage
 from stoxx_assets.cluster.extra import require_extra
 from stoxx_assets.defs.event_log import BatchedEventLog, LocalInstance, LocalRunLauncher
 from stoxx_assets.defs.event_log.cursors import forget_sensor_cursors
-from stoxx_assets.defs.repair import EVENT_LOG, SETUP_LOCK
+from stoxx_assets.defs.repair import EVENT_LOG, SETUP_LOCK, suspect_damage
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.store.backends import cluster_of
@@ -40,10 +40,14 @@ def instance_folder(home: Home) -> Path:
 def open_instance(dagster_home: Path) -> Iterator[DagsterInstance]:
     """The instance stored in that folder, created on first use. `DAGSTER_HOME` names it for the duration."""
     dagster_home = dagster_home.resolve()
-    with _dagster_home_set_to(dagster_home), _load(dagster_home) as instance:
-        with explaining_storage_errors(dagster_home):
-            fail_dead_runs(instance)
-        yield instance
+    try:
+        with _dagster_home_set_to(dagster_home), _load(dagster_home) as instance:
+            with explaining_storage_errors(dagster_home):
+                fail_dead_runs(instance)
+            yield instance
+    except Exception:
+        suspect_damage(dagster_home)
+        raise
 
 
 @contextmanager

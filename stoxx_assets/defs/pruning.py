@@ -12,7 +12,7 @@ from sqlalchemy.exc import DBAPIError
 from stoxx_assets import clock
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.defs.event_log.old_runs import delete_history
-from stoxx_assets.defs.repair import dagster_databases
+from stoxx_assets.defs.repair import dagster_databases, suspect_damage
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.readers.settings import read_settings
@@ -41,6 +41,7 @@ def prune(home: Home, instance: DagsterInstance, observer: Observer) -> None:
             for path in dagster_databases(home):
                 _shrink(path)
     except (DBAPIError, sqlite3.Error, StoxxError, OSError) as error:
+        suspect_damage(home.dagster)
         cause = error.orig if isinstance(error, DBAPIError) else error
         observer.warn(f"Dagster's old runs could not be pruned, so a later update will try again: {cause}")
 

@@ -1,7 +1,7 @@
 """Sets a home's damaged SQLite files aside, before Dagster opens them. It does not import Dagster."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
@@ -23,27 +23,44 @@ _CONSEQUENCES = {
     "schedules/schedules.db": "Schedules and sensors that were started or stopped in the UI follow stoxx.toml again.",
 }
 _UI_PATIENCE_SECONDS = 60
+_SUSPICION = "suspect"
 
 
 def dagster_databases(home: Home) -> list[Path]:
     return [path for name in _CONSEQUENCES if (path := home.dagster / name).is_file()]
 
 
-def damaged_databases(home: Home) -> dict[Path, str]:
+def damaged_databases(home: Home, *, thorough: bool = True) -> dict[Path, str]:
     """Dagster's damaged files, each with what is wrong."""
     # Before the first run, an empty file is one whose creation was cut short.
     has_run = (home.dagster / "running").is_dir()
-    found = {path: EMPTY if has_run and is_empty(path) else damage_of(path) for path in dagster_databases(home)}
+    found = {
+        path: EMPTY if has_run and is_empty(path) else damage_of(path, thorough=thorough)
+        for path in dagster_databases(home)
+    }
     return {path: damage for path, damage in found.items() if damage}
 
 
-def repair(home: Home, observer: Observer) -> bool:
-    """Sets aside what is damaged, with an alert. Returns whether Dagster lost a file, which it creates when opened."""
+def suspect_damage(dagster_home: Path) -> None:
+    """Makes the next repair check thoroughly. Call it after a failure, whose cause Dagster may have hidden."""
+    # On a full disk this must not hide the failure itself.
+    with suppress(OSError):
+        (dagster_home / _SUSPICION).touch()
+
+
+def repair(home: Home, observer: Observer, *, thorough: bool = False) -> bool:
+    """Sets aside what is damaged, with an alert. Returns whether Dagster lost a file, which it creates when opened.
+
+    A thorough check takes six times as long, which a run with nothing to do would feel.
+    """
     try:
         replace_if_damaged(home)
     except StoxxError as error:
         observer.warn(str(error))
-    if not damaged_databases(home):
+    suspicion = home.dagster / _SUSPICION
+    if not damaged_databases(home, thorough=thorough or suspicion.exists()):
+        if suspicion.exists():
+            suspicion.unlink(missing_ok=True)
         return False
     with taking_turns(home, observer.warn), _without_the_ui(home), FileLock(home.dagster / SETUP_LOCK):
         # Look again: the process that had the turn may have done it.

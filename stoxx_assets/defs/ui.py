@@ -39,7 +39,7 @@ def serve(home_root: Path, dagster_home: Path, port: int) -> int:
     home = Home(home_root)
     with _only_ui_of(dagster_home):
         while True:
-            repair(home, _Messages())
+            repair(home, _Messages(), thorough=True)
             if (status := _serve_until_damaged(home, dagster_home, port)) is not None:
                 return status
             print("One of Dagster's files is damaged, so the UI starts again.", file=sys.stderr)

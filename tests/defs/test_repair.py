@@ -16,7 +16,7 @@ import pytest
 from dagster._core.scheduler.instigation import InstigatorStatus
 
 from stoxx_assets.alerts.outbox import Outbox
-from stoxx_assets.defs.instance import open_instance
+from stoxx_assets.defs.instance import explaining_storage_errors, open_instance
 from stoxx_assets.defs.repair import repair
 from stoxx_assets.defs.ui import serve
 from stoxx_assets.errors import StoxxError
@@ -122,6 +122,25 @@ def test_damage_that_dagster_meets_is_explained(used):
     garbage(used.dagster / "history/runs.db")
     with pytest.raises(StoxxError, match="is damaged: file is not a database"), open_instance(used.dagster):
         pass
+
+
+def test_an_index_that_disagrees_with_its_table_is_found_after_a_failure(used):
+    with closing(sqlite3.connect(used.dagster / "history/runs.db")) as database:
+        database.executescript(
+            "PRAGMA writable_schema = ON;"
+            "UPDATE sqlite_master SET sql = replace(sql, '(status)', '(run_id)') WHERE name = 'idx_run_status'"
+        )
+    assert not repair(used, Warnings())
+
+    with (
+        pytest.raises(StoxxError, match="is damaged"),
+        open_instance(used.dagster) as instance,
+        explaining_storage_errors(used.dagster),
+    ):
+        instance.delete_run(*instance.get_run_ids())
+
+    assert repair(used, Warnings())
+    assert Outbox(used).read()["where"].to_list() == [".dagster/history/runs.db"]
 
 
 def test_looking_for_damage_does_not_import_dagster():
