@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from stoxx_assets.api import Results, calculate, calculate_levels
+    from stoxx_assets.defs.build import definitions_for
     from stoxx_assets.errors import InputError, InputWarning, Problem, StoxxError
     from stoxx_assets.settings.definition import IndexDefinition
 
@@ -21,6 +22,7 @@ __all__ = [
     "StoxxError",
     "calculate",
     "calculate_levels",
+    "definitions_for",
 ]
 
 
@@ -28,5 +30,7 @@ def __getattr__(name: str) -> Any:
     # Imported on first use, so that the command line starts quickly.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name == "definitions_for":
+        return import_module("stoxx_assets.defs.build").definitions_for
     errors = import_module("stoxx_assets.errors")
     return getattr(errors if hasattr(errors, name) else import_module("stoxx_assets.api"), name)

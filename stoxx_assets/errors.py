@@ -19,12 +19,17 @@ class NeedsAttentionError(StoxxError):
     needs_person = True
 
 
+class StoreError(StoxxError):
+    """The store cannot be opened or used."""
+
+
 class RunFailedError(StoxxError):
     """A Dagster run failed, and has raised its own alert."""
 
-    def __init__(self, message: str, *, needs_person: bool) -> None:
+    def __init__(self, message: str, *, needs_person: bool, only_held_back: bool = False) -> None:
+        """It has `only_held_back` some indices if it calculated all others."""
         super().__init__(message)
-        self.needs_person = needs_person
+        self.needs_person, self.only_held_back = needs_person, only_held_back
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,7 @@ class CheckError(NeedsAttentionError):
     def __init__(self, check: str, asset: str, offenders: Iterable[str]) -> None:
         lines = (f"  {offender}" for offender in offenders)
         super().__init__("\n".join([f"{asset} failed the check {check}, so nothing was written:", *lines]))
-        self.check = check
+        self.check, self.table = check, asset
 
 
 class ClusterExtraError(StoxxError):

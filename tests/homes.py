@@ -1,6 +1,7 @@
 """Helpers that build homes and calculate them."""
 
 import io
+import re
 import shutil
 import subprocess
 import sys
@@ -14,10 +15,11 @@ import polars as pl
 import pytest
 
 import stoxx_assets
-from stoxx_assets import InputWarning, clock
+from stoxx_assets import InputError, InputWarning, Problem, clock
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline.assignments import Request
 from stoxx_assets.pipeline.loading.load import load_inputs
 from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.plan import STAGES, plan_run
@@ -163,13 +165,21 @@ def _calculate(home, first, last, stages, observer):
         plan = plan_run(StoredHome(home, session, observer, "plan"), first, last, stages)
     for cadence, days in plan.items():
         requested = days if cadence is Cadence.DAILY else DateRange(cadence.first_day(days.first), date.max)
-        list(materialize(home, [stage for stage in stages if stage.cadence is cadence], requested, observer))
+        materialize(home, [stage for stage in stages if stage.cadence is cadence], Request(requested), observer)
     return plan.get(Cadence.DAILY)
 
 
 def stored(root, table, **matches):
     with store_of(Home(root)).reading() as session:
         return pl.concat(session.read_sorted(ALL_TABLES[table], **matches))
+
+
+def problems_of(error):
+    """Those that refused the files, or that hold indices back."""
+    if isinstance(error, InputError):
+        return error.problems
+    lines = re.findall(r"^    (\S+?)(?:, row (\d+))?: (.*)", str(error), re.MULTILINE)
+    return [Problem(file, int(row) if row else None, cause) for file, row, cause in lines]
 
 
 def all_results(root):

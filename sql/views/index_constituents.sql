@@ -11,13 +11,15 @@ members AS (
         rates.quote_currency, rates.fx_rate, rates.currency
     FROM intervals
     JOIN inputs.index_definitions AS definitions USING (index_id)
+    JOIN (SELECT index_id, valid_through FROM progress WHERE asset = 'index_constituents') AS reached USING (index_id)
     JOIN conversion_rates AS rates
         ON rates.calendar = definitions.calendar
         AND rates.currency = definitions.currency
         AND rates.quote_currency = intervals.currency
         AND rates.date >= greatest(intervals.date, definitions.base_date)
         AND rates.date < intervals.ends
-    WHERE intervals.status <> 'left'
+    -- Indices share the prices and rates, which may be newer than the holdings of one that is outdated or held back.
+    WHERE intervals.status <> 'left' AND rates.date <= reached.valid_through
 ),
 last_adjustments AS (
     SELECT calendar, security_id, date, ex_date, at_close, price_adjusted

@@ -102,14 +102,15 @@ class Calculation:
         period = self.adjusted.period._replace(last=min(self.adjusted.period.last, self.reviews_through))
         return Reviews(self.adjusted, families(self._begun(self.indices), self.inputs.definitions), period)
 
-    @property
-    def review_problems(self) -> list[Problem]:
-        """Why reviews failed, such as a cap that cannot be met, and any absurd input that may be behind it."""
-        failures = {name: cause for name, cause in self.reviews.maintenance.failures.items() if cause}
-        problems = [Problem(self.inputs.definition_files[name], None, cause) for name, cause in failures.items()]
-        for index in (self.inputs.definitions[name] for name in failures):
-            sources = self.sources(index)
-            problems += absurd_rows(sources.market, [index], sources.compositions(), sources.inputs)
+    @cached_property
+    def review_problems(self) -> dict[str, list[Problem]]:
+        """By index, why its review failed, such as a cap that cannot be met, and any absurd input behind that."""
+        problems = {}
+        for name, cause in self.reviews.maintenance.failures.items():
+            if cause:
+                sources = self.sources(index := self.inputs.definitions[name])
+                absurd = absurd_rows(sources.market, [index], sources.compositions(), sources.inputs)
+                problems[name] = [Problem(sources.definition, None, cause), *absurd]
         return problems
 
     @cached_property
@@ -151,17 +152,19 @@ class Calculation:
         """The market caps (7.1) and divisors (7.2) of each index that has no problem."""
         return [result for result in self._divided.values() if isinstance(result, IndexResult)]
 
-    @property
-    def divisor_problems(self) -> list[Problem]:
-        """Why an index without gaps has no divisors, such as a market cap that is too small to carry a level."""
-        return [one for result in self._divided.values() if not isinstance(result, IndexResult) for one in result]
+    @cached_property
+    def faults(self) -> dict[str, list[Problem]]:
+        """By index that cannot be calculated, why: a review that fails, a gap, or a divisor that carries no level."""
+        # An impossible event spoils the market caps, so their problems would only repeat it.
+        divided = self._divided if self._impossible_steps.is_empty() else {}
+        undivided = {name: result for name, result in divided.items() if not isinstance(result, IndexResult)}
+        return {**self.review_problems, **{name: gaps for name, gaps in self.gaps.items() if gaps}, **undivided}
 
     @cached_property
     def problems(self) -> list[Problem]:
-        """All that the inputs lack for any index to be calculated."""
-        gaps = [gap for own in self.gaps.values() for gap in own]
-        events = impossible_events(self.adjusted.adjustments.steps)
-        return [*events, *self.review_problems, *gaps, *([] if events else self.divisor_problems)]
+        """All that keeps any index from being calculated."""
+        own = (problem for problems in self.faults.values() for problem in problems)
+        return [*impossible_events(self._impossible_steps), *own]
 
     def require_divisors(self, index_ids: Iterable[str]) -> None:
         """Raises if the state lacks the divisors from which one of these indices goes on."""

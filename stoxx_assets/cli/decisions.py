@@ -74,6 +74,6 @@ def approve(
     if waiting is None:
         raise StoxxError("No restatement awaits approval.")
     if waiting.restatement_id != restatement_id:
-        raise StoxxError(f"The restatement that awaits approval is {waiting.restatement_id}. {waiting.summary}")
-    record_decision(home, "approved", {restatement_id: waiting.summary}, reason, clock.now())
-    print(f"Approved: {waiting.summary}")
+        raise StoxxError(f"The restatement that awaits approval is {waiting.restatement_id}. {waiting.cause}")
+    record_decision(home, "approved", {restatement_id: waiting.cause}, reason, clock.now())
+    print(f"Approved: {waiting.cause}")

@@ -56,7 +56,7 @@ def explain(
 
 @quick_start()
 def status(root: HomeArgument, layout: LayoutOption = Layout.TEXT) -> None:
-    """Show the last levels, the open findings, the next review and reset, and a cluster's services and workers."""
+    """Show the last levels, what is held back, the open findings, the next review, and a cluster's services."""
     from stoxx_assets.reports.status import as_text
     from stoxx_assets.store.backends import cluster_of
 
@@ -85,10 +85,11 @@ def _cluster_status(home: Home, cluster: "ClusterSettings", layout: Layout) -> N
 
 def _stored_status(home: Home) -> "Status":
     from stoxx_assets.record.decisions import decided
+    from stoxx_assets.record.holds import standing_holds
     from stoxx_assets.reports.status import Status, read_status
     from stoxx_assets.store.backends import store_of
 
     if not (store := store_of(home)).exists():
         return Status()
     with store.reading() as session:
-        return read_status(session, decided(home, "acknowledged"))
+        return read_status(session, decided(home, "acknowledged"), standing_holds(home, session))

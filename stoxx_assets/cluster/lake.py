@@ -12,7 +12,7 @@ import duckdb
 import psycopg2
 
 from stoxx_assets.cluster import postgres
-from stoxx_assets.errors import StoxxError
+from stoxx_assets.errors import StoreError, StoxxError
 from stoxx_assets.settings.cluster import PostgresSettings
 from stoxx_assets.store import migrations
 from stoxx_assets.store.database import Store, duckdb_settings
@@ -153,4 +153,4 @@ class LakeStore(Store):
         except (duckdb.Error, psycopg2.Error) as error:
             self._attached = None
             cause = " ".join(str(error).split())[:400]
-            raise StoxxError(f"The store in {self._server} could not be used: {cause}") from error
+            raise StoreError(f"The store in {self._server} could not be used: {cause}") from error

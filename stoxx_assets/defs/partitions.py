@@ -1,12 +1,17 @@
 """Partitions by weekday, month and quarter. Holidays differ between indices, so a holiday is a day without rows."""
 
+from collections.abc import Mapping
 from datetime import date, datetime, time, timedelta
+from functools import cache
 
 import dagster as dg
+import numpy as np
+from dateutil.relativedelta import relativedelta
 
 from stoxx_assets import clock
-from stoxx_assets.defs.event_log import weekday_partitions
+from stoxx_assets.defs.event_log import weekday_keys, weekday_partitions
 from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.errors import UsageError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.stages.stage import Cadence
 from stoxx_assets.readers.definitions import read_definitions
@@ -15,6 +20,7 @@ from stoxx_assets.readers.report import Report
 Context = dg.AssetExecutionContext | dg.OpExecutionContext
 
 _CRON = {Cadence.MONTHLY: "0 0 1 * *", Cadence.QUARTERLY: "0 0 1 1,4,7,10 *"}
+_PARTITION_TAG = "dagster/partition"
 _RANGE_TAGS = ("dagster/asset_partition_range_start", "dagster/asset_partition_range_end")
 
 
@@ -24,6 +30,7 @@ def first_day(home: Home) -> date:
     return min([*base_dates, clock.today() - timedelta(weeks=1)])
 
 
+@cache
 def partitions(cadence: Cadence, first: date) -> dg.TimeWindowPartitionsDefinition:
     """Each is named by its first day. The one that is running is included."""
     start = datetime.combine(_named_by(cadence, first), time())
@@ -32,17 +39,24 @@ def partitions(cadence: Cadence, first: date) -> dg.TimeWindowPartitionsDefiniti
     return dg.TimeWindowPartitionsDefinition(start=start, cron_schedule=_CRON[cadence], fmt="%Y-%m-%d", end_offset=1)
 
 
-def requested_days(context: Context, cadence: Cadence) -> DateRange:
-    first, last = map(date.fromisoformat, context.partition_key_range)
-    if cadence is not Cadence.DAILY:
-        last = context.partition_time_window.end.date() - timedelta(days=1)
-    return DateRange(first, last)
+def requested_days(run_tags: Mapping[str, str], cadence: Cadence) -> DateRange:
+    """The days of a run's partitions."""
+    if not (keys := [run_tags[tag] for tag in _RANGE_TAGS if tag in run_tags] or [run_tags.get(_PARTITION_TAG, "")])[0]:
+        raise UsageError("The run names no partition. Choose one, or a range.")
+    first, last = date.fromisoformat(keys[0]), date.fromisoformat(keys[-1])
+    return DateRange(first, last if cadence is Cadence.DAILY else last + relativedelta(months=cadence.value, days=-1))
 
 
-def is_backfill_from_the_start(context: Context, partitions: dg.PartitionsDefinition) -> bool:
-    """For assets of several cadences the UI offers no range but all partitions, which run up to today."""
-    is_backfill = "dagster/backfill" in context.run.tags
-    return is_backfill and context.partition_key_range.start == partitions.get_first_partition_key()
+def partition_keys(cadence: Cadence, days: DateRange) -> list[str]:
+    """The keys of the partitions that hold any of these days."""
+    if days.first > days.last:
+        return []
+    if cadence is Cadence.DAILY:
+        return weekday_keys(days)
+    months = np.arange(
+        np.datetime64(cadence.first_day(days.first), "M"), np.datetime64(days.last, "M") + 1, cadence.value
+    )
+    return [f"{month}-01" for month in months]
 
 
 def range_tags(cadence: Cadence, days: DateRange) -> dict[str, str]:

@@ -10,6 +10,7 @@ from stoxx_assets.alerts.damage import EMPTY, damage_alert, damage_of, is_empty,
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.alerts.outbox import Outbox
 from stoxx_assets.alerts.replacement import replace_if_damaged
+from stoxx_assets.defs.last_report import LastReport
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.store.turns import taking_turns
@@ -66,6 +67,7 @@ def repair(home: Home, observer: Observer, *, thorough: bool = False) -> bool:
         # Look again: the process that had the turn may have done it.
         for path, damage in damaged_databases(home).items():
             _set_aside(home, path, damage, observer)
+        LastReport(home).forget()
     return True
 
 

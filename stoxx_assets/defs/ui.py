@@ -1,5 +1,6 @@
 """The Dagster webserver and daemon for one home."""
 
+import json
 import os
 import signal
 import socket
@@ -8,7 +9,9 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from datetime import date
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import IO
 
@@ -16,17 +19,22 @@ from filelock import FileLock, Timeout
 
 from stoxx_assets.alerts.message import UI_URL_VARIABLE
 from stoxx_assets.alerts.observer import Observer
+from stoxx_assets.defs.factsheet_server import HOST, serving_factsheets
 from stoxx_assets.defs.instance import fail_dead_runs, open_instance
+from stoxx_assets.defs.last_report import LastReport
+from stoxx_assets.defs.partitions import first_day
 from stoxx_assets.defs.repair import damaged_databases, holding_open, repair
+from stoxx_assets.defs.runner import open_runner
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import HOME_VARIABLE, Home
+from stoxx_assets.store.backends import store_of
 
-HOST = "127.0.0.1"
 DEFINITIONS_MODULE = "stoxx_assets.definitions"
 
 _POLL_SECONDS = 0.1
 _SHUTDOWN_SECONDS = 4
 _SECONDS_BETWEEN_CHECKS = 60
+_SECONDS_BETWEEN_LOOKS = 5
 
 
 def serve(home_root: Path, dagster_home: Path, port: int) -> int:
@@ -37,9 +45,10 @@ def serve(home_root: Path, dagster_home: Path, port: int) -> int:
     _require_free_port(port)
     home_root, dagster_home = home_root.resolve(), dagster_home.resolve()
     home = Home(home_root)
-    with _only_ui_of(dagster_home):
+    with _only_ui_of(dagster_home), serving_factsheets(home, port):
         while True:
             repair(home, _Messages(), thorough=True)
+            _catch_up(home)
             if (status := _serve_until_damaged(home, dagster_home, port)) is not None:
                 return status
             print("One of Dagster's files is damaged, so the UI starts again.", file=sys.stderr)
@@ -48,6 +57,16 @@ def serve(home_root: Path, dagster_home: Path, port: int) -> int:
 class _Messages(Observer):
     def warn(self, message: str) -> None:
         print(f"Warning: {message}", file=sys.stderr)
+
+
+def _catch_up(home: Home) -> None:
+    """Shows the store as it is from the start, even if the sensor is off. The UI starts whatever comes of it."""
+    try:
+        if LastReport(home).is_outdated(store_of(home, patience_seconds=1)):
+            with open_runner(home, _Messages()) as runner:
+                runner.catch_up()
+    except StoxxError as error:
+        _Messages().warn(f"The UI may differ from the store until the next update: {error}")
 
 
 def _serve_until_damaged(home: Home, dagster_home: Path, port: int) -> int | None:
@@ -73,16 +92,43 @@ def _serve_until_damaged(home: Home, dagster_home: Path, port: int) -> int | Non
 
 def _watch(dagster: subprocess.Popen[str], home: Home, port: int, must_stop: Callable[[], bool]) -> None:
     """Returns when Dagster has ended or must stop, or one of its files is damaged."""
-    announced, checked_at = False, time.monotonic()
+    announced, checked_at, partitions = False, time.monotonic(), _Partitions(home, port)
     while dagster.poll() is None and not must_stop():
         if not announced and _is_listening(port):
             print(f"The Dagster UI is at http://{HOST}:{port} (Ctrl-C stops it)", file=sys.stderr)
             announced = True
+        if announced:
+            partitions.follow_the_definitions()
         if time.monotonic() > checked_at + _SECONDS_BETWEEN_CHECKS:
             if damaged_databases(home):
                 return
             checked_at = time.monotonic()
         time.sleep(_POLL_SECONDS)
+
+
+class _Partitions:
+    """Has the UI reload the definitions when an index begins before its first partition."""
+
+    def __init__(self, home: Home, port: int) -> None:
+        self._home, self._port, self._looked_at = home, port, time.monotonic()
+        self._first = first_day(home) if home.indices.is_dir() else date.min
+
+    def follow_the_definitions(self) -> None:
+        if time.monotonic() < self._looked_at + _SECONDS_BETWEEN_LOOKS or not self._home.indices.is_dir():
+            return
+        if (first := first_day(self._home)) < self._first:
+            self._first = first
+            threading.Thread(target=self._reload, daemon=True).start()
+        self._looked_at = time.monotonic()
+
+    def _reload(self) -> None:
+        query = json.dumps({"query": "mutation { reloadWorkspace { __typename } }"})
+        try:
+            with closing(HTTPConnection(HOST, self._port)) as connection:
+                connection.request("POST", "/graphql", query, {"Content-Type": "application/json"})
+                connection.getresponse().read()
+        except (OSError, HTTPException) as error:
+            print(f"Reload the definitions in the UI to see the days from {self._first}: {error}", file=sys.stderr)
 
 
 def _require_free_port(port: int) -> None:

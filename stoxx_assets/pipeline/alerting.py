@@ -18,6 +18,7 @@ from stoxx_assets.pipeline.plan import plan_run
 from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.record.approval import ApprovalNeededError
+from stoxx_assets.record.holds import HeldBackError, Hold, by_cause, heading, standing_holds
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.tables.operations import FINDINGS
 
@@ -61,26 +62,40 @@ class AlertingObserver(Observer):
 
 
 def close_mended_alerts(home: Home) -> None:
-    """After an update that succeeded. One that leaves days to calculate may have stopped short of what blocks."""
+    """After an update that went through. One that leaves days to calculate may have stopped short of what blocks."""
     if not home.alerts.exists():
         return
     outbox = Outbox(home)
-    outbox.resolve("run_failed")
     with store_of(home).reading() as session:
-        if plan_run(StoredHome(home, session, Observer(), "plan"), None, None):
-            return
-        standing = unacknowledged(home, session.read(FINDINGS, severity="block"))
-    outbox.resolve_blocking(finding_alert(row).key for row in standing.iter_rows(named=True))
+        holds = standing_holds(home, session)
+        if not holds:
+            outbox.resolve("run_failed")
+            if plan_run(StoredHome(home, session, Observer(), "plan"), None, None):
+                return
+        findings = unacknowledged(home, session.read(FINDINGS, severity="block"))
+    standing = [*map(finding_alert, findings.iter_rows(named=True)), *hold_alerts(holds)]
+    outbox.resolve_blocking(alert.key for alert in standing)
+
+
+def hold_alerts(holds: Sequence[Hold]) -> list[Alert]:
+    """An alert for each cause, with the indices that it holds back. A finding has its own."""
+    alerts = []
+    for hold, index_ids in by_cause(hold for hold in holds if hold.kind != "finding").items():
+        what = f"{heading(index_ids, hold.day)}. " + "\n".join(hold.cause.splitlines()[:_LINES_IN_AN_ALERT])
+        if hold.restatement_id:
+            what, key = f"A restatement awaits approval. {what}", f"approval:{hold.restatement_id}"
+            alerts.append(Alert(key, "restatement", "block", what, listed(index_ids), hold.remedy))
+        else:
+            alerts.append(Alert(_key(hold.cause), "run_failed", "block", what, listed(index_ids), hold.remedy))
+    return alerts
 
 
 def failure_alerts(error: Exception, where: str) -> list[Alert]:
     """None for a failure that has had its alerts, or that is a slip on the command line."""
     if isinstance(error, BlockedError | UsageError):
         return []
-    if isinstance(error, ApprovalNeededError):
-        what = f"A restatement awaits approval, and no day is calculated until then. {error.summary}"
-        remedy = f"Undo the change, or approve it: stoxx approve HOME {error.restatement_id} --reason TEXT"
-        return [Alert(f"approval:{error.restatement_id}", "restatement", "block", what, where, remedy)]
+    if isinstance(error, HeldBackError | ApprovalNeededError):
+        return hold_alerts(error.holds)
     message = message_of(error)
     what = "\n".join(message.splitlines()[:_LINES_IN_AN_ALERT])
     if isinstance(error, InputError):
@@ -93,9 +108,9 @@ def failure_alerts(error: Exception, where: str) -> list[Alert]:
 
 
 def group_alerts(error: Exception, number: int, index_ids: Sequence[str]) -> list[Alert]:
-    """Also for a blocking finding, whose own alert names a security and not the indices that wait for it."""
+    """The alerts for a group that has failed as a whole."""
     where = f"group {number}: {listed(index_ids)}"
-    alerts = failure_alerts(StoxxError(str(error)) if isinstance(error, BlockedError) else error, where)
+    alerts = failure_alerts(error, where)
     lead = f"{listed(index_ids)} could not be calculated. The other groups go on."
     return [replace(one, key=f"{one.key}:{number}", what=f"{lead} {one.what}", where=where) for one in alerts]
 

@@ -52,13 +52,18 @@ def invalidate(session: Session, first_affected: Mapping[InputTable, date]) -> N
 
 
 def plan_run(
-    stored_home: StoredHome, first: date | None, last: date | None, stages: Sequence[Stage] = STAGES
+    stored_home: StoredHome,
+    first: date | None,
+    last: date | None,
+    stages: Sequence[Stage] = STAGES,
+    progress: Mapping[str, Progress] | None = None,
 ) -> dict[Cadence, DateRange]:
     """The days to calculate, from a weekday to a weekday, for each cadence that is not up to date.
 
-    By default they run from the first day that is missing or outdated to the last day with prices.
+    By default they run from the first day that any of the indices lacks to the last day with prices.
     """
-    observer, progress = stored_home.observer, progress_by_asset(stored_home.session)
+    observer = stored_home.observer
+    progress = progress or progress_by_asset(stored_home.session, [index.id for index in stored_home.indices])
     available = DateRange(
         min(index.base_date for index in stored_home.indices), weekday_on_or_before(stored_home.history.last)
     )

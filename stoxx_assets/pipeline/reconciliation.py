@@ -25,7 +25,8 @@ def stored_index(home: Home, index_id: str, last: date) -> OurIndex:
         levels = session.read(INDEX_LEVELS, index_id=index_id).sort("date")
         if levels.is_empty():
             raise StoxxError(f"{index_id} has no levels yet. `stoxx run` calculates them.")
-        valid_through, stored_through = read_progress(session, INDEX_LEVELS.name).valid_through, levels["date"][-1]
+        valid_through = read_progress(session, INDEX_LEVELS.name, [index_id]).valid_through
+        stored_through = levels["date"][-1]
         if valid_through < max(min(last, stored_through), index.base_date):
             raise StoxxError(f"The inputs have changed since {index_id} was calculated. `stoxx run` renews it.")
         calendar = stored_home.market.calendar(index)

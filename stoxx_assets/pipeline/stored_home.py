@@ -1,5 +1,6 @@
 """A home as its store has it: the indices, the market and the results."""
 
+import gc
 from collections.abc import Collection, Iterator
 from datetime import date
 from functools import cached_property
@@ -14,7 +15,7 @@ from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.settings.definition import IndexDefinition, definitions_of
 from stoxx_assets.settings.stoxx_toml import Settings
-from stoxx_assets.store.progress import read_progress
+from stoxx_assets.store.progress import progress_by_index
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.states import StoredTables
 from stoxx_assets.tables.catalog import ALL_TABLES
@@ -30,12 +31,15 @@ _DAYS_A_YEAR = 260
 class StoredHome:
     """It holds for as long as the stored inputs do not change."""
 
-    def __init__(self, home: Home, session: Session, observer: Observer, task: str) -> None:
-        """`task` is the name under which the observer hears how far the work has come."""
+    def __init__(
+        self, home: Home, session: Session, observer: Observer, task: str, index_ids: Collection[str] = ()
+    ) -> None:
+        """`task` is the name under which the observer hears how far the work has come, on these indices or all."""
         self.home, self.session, self.observer, self.task = home, session, observer, task
         self.tables = StoredTables(session)
         definitions = session.read(INDEX_DEFINITIONS)
-        self.indices = definitions_of(definitions)
+        self.all_indices = definitions_of(definitions)
+        self.indices = [index for index in self.all_indices if not index_ids or index.id in index_ids]
         self.definition_files: dict[str, str] = dict(definitions.select("index_id", "source_file").iter_rows())
         _, first, last = session.extent(PRICES)
         if first is None or last is None:
@@ -54,7 +58,7 @@ class StoredHome:
 
     @cached_property
     def inputs(self) -> Inputs:
-        return Inputs(self.market, {index.id: index for index in self.indices}, self.definition_files, self.tables)
+        return Inputs(self.market, {index.id: index for index in self.all_indices}, self.definition_files, self.tables)
 
     @cached_property
     def calendars(self) -> list[tuple[Calendar, list[IndexDefinition]]]:
@@ -72,6 +76,9 @@ class StoredHome:
         years = period.years(at_once=max((cells or CELLS_AT_ONCE) // cells_a_year, 1))
         for done, year in enumerate(years):
             self.observer.advance(self.task, done / len(years))
+            if done:
+                # Reviews keep a batch's prices in a cycle of references, and few objects do not start a collection.
+                gc.collect()
             yield year
 
     def calculations(self, period: DateRange, indices: Collection[IndexDefinition]) -> Iterator[Calculation]:
@@ -84,8 +91,8 @@ class StoredHome:
         self, close: date, index_ids: Collection[str]
     ) -> Iterator[tuple[Calendar, list[IndexDefinition]]]:
         """Calendar by calendar, those of these indices that have a level on the day. Raises if it is outdated."""
-        progress = read_progress(self.session, INDEX_LEVELS.name, index_ids)
-        if index_ids and progress.valid_through < close <= progress.stored_through:
+        progress = progress_by_index(self.session).get(INDEX_LEVELS.name, {})
+        if any(one.valid_through < close <= one.stored_through for name, one in progress.items() if name in index_ids):
             raise StoxxError(
                 f"The levels of {close} are outdated, since the inputs have changed: `stoxx run` renews them."
             )

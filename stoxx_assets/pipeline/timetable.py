@@ -22,7 +22,7 @@ from stoxx_assets.reviews.timetable import reviews_in
 from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.settings.stoxx_toml import ScheduleSettings
 from stoxx_assets.store.database import Store
-from stoxx_assets.store.progress import Progress, progress_by_asset, read_progress
+from stoxx_assets.store.progress import Progress, leading_progress
 
 _MINUTES_A_DAY = 24 * 60
 
@@ -71,7 +71,7 @@ def months_to_close(home: Home, store: Store, day: date) -> DateRange | None:
     if not store.exists():
         return None
     with store.reading() as session:
-        progress = progress_by_asset(session)
+        progress = leading_progress(session)
         calculated = progress.get(INDEX_LEVELS_STAGE.name, Progress()).valid_through
         if calculated == date.min:
             return None
@@ -116,7 +116,8 @@ def _unseen_days(
     if not store.exists():
         return None
     with store.reading() as session:
-        seen, calculated = (read_progress(session, one.name).valid_through for one in (stage, upstream))
+        progress = leading_progress(session)
+        seen, calculated = (progress.get(one.name, Progress()).valid_through for one in (stage, upstream))
         if seen >= calculated:
             return None
         stored_home = StoredHome(home, session, Observer(), "schedule")

@@ -10,7 +10,7 @@ from stoxx_assets.pipeline.stages.levels import INDEX_LEVELS_STAGE
 from stoxx_assets.pipeline.stages.stage import Stage
 from stoxx_assets.publishing.manifest import Manifest
 from stoxx_assets.publishing.versions import is_publishable
-from stoxx_assets.store.progress import Progress, progress_by_asset
+from stoxx_assets.store.progress import Progress, leading_progress, progress_by_asset
 from stoxx_assets.store.session import Session
 
 
@@ -18,7 +18,11 @@ class Markdown(str):
     """A value of a summary that Dagster's UI renders. It shows other text as it is."""
 
 
-Summary = Mapping[str, int | float | str]
+class Pages(dict[str, str]):
+    """A value of a summary that Dagster's UI shows as links: the names of files under `published`, by their titles."""
+
+
+Summary = Mapping[str, int | float | str | Pages]
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ def can_publish(
     index_ids: Collection[str] = (),
     needs: Collection[Stage] = (INDEX_LEVELS_STAGE,),
 ) -> bool:
-    """Says whether the store can decide on an asset's files: it has valid results, or no index has begun."""
-    progress = progress_by_asset(session, index_ids)
+    """Says whether the store can decide on files: these indices, or any, have valid results, or none has begun."""
+    progress = progress_by_asset(session, index_ids) if index_ids else leading_progress(session)
     has_results = all(is_publishable(progress.get(stage.name, Progress())) for stage in needs)
     return has_results or bool(manifest.names and no_index_has_begun(session))

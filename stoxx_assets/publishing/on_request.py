@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.engine.calendars import DateRange
-from stoxx_assets.errors import StoxxError, UsageError
+from stoxx_assets.errors import StoxxError, UsageError, listed
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.loading.digests import changed_tables
 from stoxx_assets.pipeline.stored_home import StoredHome
@@ -52,7 +52,7 @@ def publish_earlier_close(home: Home, observer: Observer, last: date) -> None:
     """Writes each index's files of its last close up to a day, for a run that ends before the stored days do."""
     with store_of(home).reading() as session:
         stored_home = StoredHome(home, session, observer, "publish")
-        if wanted := last_closes(stored_home, last):
+        if wanted := last_closes(stored_home, last, CLOSING_FILES.cohorts(session)[0]):
             for failure in _publish(stored_home, wanted, is_latest=False).failures:
                 observer.warn(failure)
 
@@ -64,7 +64,7 @@ def _publish(stored_home: StoredHome, wanted: dict[date, list[str]], *, is_lates
         renewed = daily.manifest(home, session)
         of_other_days = daily.renew(stored_home, renewed) if daily.is_due(home, session) else []
         files += renewed.written
-        ahead = {index_id for ids in wanted.values() for index_id in ids} if daily.indices_ahead(session) else set()
+        ahead = {index_id for ids in wanted.values() for index_id in ids} if any(daily.cohorts(session)) else set()
         manifest, through = daily.manifest(home, session), daily.valid_through(progress_by_asset(session, ahead))
         try:
             for done, (day, ids) in enumerate(sorted(wanted.items())):
@@ -94,7 +94,13 @@ def _known_ids(stored_home: StoredHome, index_ids: Collection[str]) -> list[str]
     for index_id in index_ids:
         if index_id.lower() not in id_of:
             raise UsageError(f"There is no index {index_id}. The home has {', '.join(id_of.values())}.")
-    return sorted({id_of[index_id.lower()] for index_id in index_ids} or id_of.values())
+    if index_ids:
+        return sorted({id_of[index_id.lower()] for index_id in index_ids})
+    furthest, *others = CLOSING_FILES.cohorts(stored_home.session)
+    if others:
+        behind = listed(sorted(index_id for cohort in others for index_id in cohort))
+        stored_home.observer.warn(f"The files of {behind} are left out, since they are behind. Name them with --index.")
+    return furthest or sorted(id_of.values())
 
 
 def _wanted(

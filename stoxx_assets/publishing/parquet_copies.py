@@ -20,7 +20,7 @@ from stoxx_assets.publishing.parquet_files import write_parquet
 from stoxx_assets.publishing.versions import Versions, store_version
 from stoxx_assets.reports.files import replacing
 from stoxx_assets.store.backends import store_of
-from stoxx_assets.store.progress import Progress, progress_by_asset
+from stoxx_assets.store.progress import Progress, leading_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.results import INDEX_LEVELS
 from stoxx_assets.tables.table import Table
@@ -40,7 +40,7 @@ def write_copies(home: Home, observer: Observer) -> Summary:
     written = 0
     with store_of(home).reading() as session:
         if can_publish(session, manifest := Manifest(home, _FILES, store_version(session))):
-            versions, progress_of = Versions(session), progress_by_asset(session)
+            versions, progress_of = Versions(session), leading_progress(session)
             levels = progress_of.get(INDEX_LEVELS.name, Progress())
             for done, stage in enumerate(STAGES):
                 observer.advance(NAME, done / len(STAGES))

@@ -11,6 +11,7 @@ import polars as pl
 
 from stoxx_assets.settings.stoxx_toml import Settings
 from stoxx_assets.tables.check import Certainty, Check, Severity
+from stoxx_assets.tables.checks import CHECKS
 from stoxx_assets.tables.operations import FINDINGS
 
 _ID_LENGTH = 10
@@ -73,6 +74,12 @@ def merge_findings(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
         gravest.update(_effect_cells(effects_of(row) | effects_of(gravest)))
     once = pl.DataFrame(list(merged.values()), FINDINGS.schema)
     return pl.concat([rows.filter(~is_repeated), once]).sort(FINDINGS.key)
+
+
+def finding_of(row: Mapping[str, Any]) -> Finding:
+    """A row of `findings` as a finding."""
+    certainty = Certainty(row["certainty"] or Certainty.DOUBTFUL)
+    return Finding(CHECKS[row["check_name"]], row["date"], row["subject"], row["message"], effects_of(row), certainty)
 
 
 def effects_of(row: Mapping[str, Any]) -> dict[str, float]:

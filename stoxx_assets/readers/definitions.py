@@ -16,6 +16,8 @@ from stoxx_assets.readers.encodings import decode
 from stoxx_assets.readers.report import Report, suggestion
 from stoxx_assets.settings.definition import IndexDefinition
 
+ID_TAKEN_BY = "is already used by"
+
 
 def definition_files(home: Home) -> list[Path]:
     return sorted(path for path in home.indices.iterdir() if path.suffix.lower() == ".toml" and path.name[0] != ".")
@@ -41,7 +43,7 @@ def with_distinct_ids(definitions: dict[str, IndexDefinition], report: Report) -
     file_of: dict[str, str] = {}
     for file, index in definitions.items():
         if (other := file_of.setdefault(index.id.lower(), file)) != file:
-            report.problems.append(Problem(file, None, f"the id {index.id} is already used by {other}"))
+            report.problems.append(Problem(file, None, f"the id {index.id} {ID_TAKEN_BY} {other}"))
     return {file: definitions[file] for file in file_of.values()}
 
 

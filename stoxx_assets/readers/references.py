@@ -11,18 +11,25 @@ from stoxx_assets.engine.problems import Row, problems_in
 from stoxx_assets.errors import Problem
 from stoxx_assets.readers.report import Report, suggestion
 from stoxx_assets.settings.definition import IndexDefinition
+from stoxx_assets.tables.inputs import PRICES
 
 _SUGGESTIONS_UP_TO = 20
 _NAME_SECURITIES = ("security_id", "other_security_id", "acquirer_id", "successor_id")
 
 
 def known_securities_only(tables: dict[str, pl.DataFrame], report: Report) -> dict[str, pl.DataFrame]:
-    """Reports each unknown security once per file, and returns the tables without its rows."""
+    """Reports each unknown security once per file, and returns the tables without its rows.
+
+    In the prices it is only a note, since a vendor's file often has more securities than the indices need.
+    """
     known = tables["securities"]["security_id"]
     known_ids = set(known.to_list())
     refused = [problem.security_id for problem in report.problems if problem.table == "securities"]
     checked = {}
     for name, rows in tables.items():
+        if name == PRICES.name:
+            checked[name], _ = of_known_securities(rows, known, report)
+            continue
         for column in [column for column in rows.columns if column in _NAME_SECURITIES]:
             if rows.is_empty() or known_ids.issuperset(rows[column].unique().drop_nulls().to_list()):
                 continue
@@ -35,13 +42,23 @@ def known_securities_only(tables: dict[str, pl.DataFrame], report: Report) -> di
     return checked
 
 
-def _unknown_securities(rows: pl.DataFrame, column: str, known: pl.Series) -> list[Problem]:
+def of_known_securities(prices: pl.DataFrame, known: pl.Series, report: Report) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Returns the prices of known securities, and the others, which it notes as set aside."""
+    if prices.is_empty() or set(known.to_list()).issuperset(prices["security_id"].unique().to_list()):
+        return prices, prices.clear().with_columns(pl.col("security_id").cast(pl.String))
+    prices = prices.with_columns(pl.col("security_id").cast(pl.String))
+    is_known = pl.col("security_id").is_in(known.implode())
+    report.notes += _unknown_securities(prices.filter(~is_known), "security_id", known, ". Its prices are set aside")
+    return prices.filter(is_known), prices.filter(~is_known)
+
+
+def _unknown_securities(rows: pl.DataFrame, column: str, known: pl.Series, ending: str = "") -> list[Problem]:
     first_rows = rows.group_by("source_file", column).agg(pl.col("source_row").min(), count=pl.len())
 
     def cause(row: Row) -> str:
         hint = suggestion(row[column], known) if first_rows.height <= _SUGGESTIONS_UP_TO else ""
         others = f"; so do {row['count'] - 1:,} more rows" if row["count"] > 1 else ""
-        return f"names the unknown security {row[column]}, which is not in securities{hint}{others}"
+        return f"names the unknown security {row[column]}, which is not in securities{hint}{others}{ending}"
 
     return problems_in(first_rows, cause)
 

@@ -1,5 +1,7 @@
 """Levels and points as they stood at an earlier time."""
 
+import json
+from collections.abc import Collection, Mapping
 from datetime import date, datetime
 from typing import NamedTuple
 
@@ -21,11 +23,26 @@ class Published(NamedTuple):
 
     published_at: datetime
     through: date
+    behind: dict[str, date]
+    """The last day of each index that lagged or was outdated."""
 
 
-def last_publication(session: Session, table: Table, up_to: datetime) -> Published | None:
+def last_publication(
+    session: Session, table: Table, up_to: datetime, index_ids: Collection[str] = ()
+) -> Published | None:
+    """The last one in which none of these indices was behind."""
     rows = session.read(PUBLICATIONS, table_name=table.name).filter(pl.col("published_at") <= up_to)
-    return Published(*rows.sort("published_at").select("published_at", "date").row(-1)) if rows.height else None
+    for published_at, _, through, text in rows.sort("published_at").reverse().iter_rows():
+        behind = {index_id: date.fromisoformat(day) for index_id, day in json.loads(text or "{}").items()}
+        if behind.keys().isdisjoint(index_ids):
+            return Published(published_at, through, behind)
+    return None
+
+
+def up_to_own_days(rows: pl.DataFrame, last_days: Mapping[str, date]) -> pl.DataFrame:
+    """The rows without those after their index's last day, if it has one."""
+    last = pl.col("index_id").replace_strict(dict(last_days), default=date.max, return_dtype=pl.Date)
+    return rows.filter(pl.col("date") <= last) if last_days else rows
 
 
 def as_published_at(
@@ -42,7 +59,7 @@ def as_published_at(
         pl.col(name if name in table.key else f"old_{name}").alias(name) for name in table.names
     )
     unchanged = session.read(table, period, (), **matches).join(first_changes, on=table.key, how="anti")
-    return pl.concat([unchanged, old]).sort(table.key)
+    return up_to_own_days(pl.concat([unchanged, old]), publication.behind).sort(table.key)
 
 
 def unweighed_through(session: Session) -> dict[str, date]:

@@ -1,5 +1,6 @@
 """The record of what was published when (Calculation Guide 12): old and new values, the cause and the time."""
 
+import json
 from datetime import date, datetime
 
 import polars as pl
@@ -8,7 +9,8 @@ from stoxx_assets import clock
 from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.engine.calendars import DateRange
-from stoxx_assets.record.history import PUBLISHED_TABLES, last_publication
+from stoxx_assets.record.history import PUBLISHED_TABLES, last_publication, up_to_own_days
+from stoxx_assets.store.progress import progress_by_index
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.operations import INPUT_CHANGES, PUBLICATIONS, RESTATEMENTS
 from stoxx_assets.tables.table import Table
@@ -22,28 +24,35 @@ def value_changes(table: Table, old: pl.DataFrame, new: pl.DataFrame) -> pl.Data
     return old.join(new, on=table.key, how="full", coalesce=True).filter(differs).sort(table.key)
 
 
-def record_publication(session: Session, table: Table, through: date) -> None:
+def record_publication(session: Session, table: Table, through: date = date.min) -> None:
+    """Notes how far a published table now goes, by its indices' progress. `through` serves if there is none."""
     if table in PUBLISHED_TABLES:
-        row = (clock.now().replace(tzinfo=None), table.name, through)
+        progress = progress_by_index(session).get(table.name, {})
+        through = max((one.stored_through for one in progress.values()), default=through)
+        behind = {
+            name: str(one.stored_through) for name, one in sorted(progress.items()) if one.valid_through < through
+        }
+        row = (clock.now().replace(tzinfo=None), table.name, through, json.dumps(behind) if behind else None)
         session.append(PUBLICATIONS, pl.DataFrame([row], PUBLICATIONS.schema, orient="row"))
 
 
 class Restatement:
     """Keeps a published table's rows before a range is replaced, and records the differences after. Others pass."""
 
-    def __init__(self, session: Session, table: Table, replaced: DateRange, stored_through: date) -> None:
-        self._session, self._table = session, table
-        self._published = DateRange(replaced.first, min(replaced.last, stored_through))
-        self._old = session.read(table, self._published) if table in PUBLISHED_TABLES else None
+    def __init__(self, session: Session, table: Table, replaced: DateRange) -> None:
+        self._session, self._table, self._replaced = session, table, replaced
+        self._old = session.read(table, replaced) if table in PUBLISHED_TABLES else None
 
     def record(self, observer: Observer, group: str) -> None:
-        """Stores and alerts what has changed. Each `group` of indices has an alert of its own."""
+        """Stores and alerts what has changed, before progress moves on. Each `group` of indices has its own alert."""
         if self._old is None:
             return
         session, table, now = self._session, self._table, clock.now().replace(tzinfo=None)
-        changes = value_changes(table, self._old, session.read(table, self._published))
+        published = {name: one.stored_through for name, one in progress_by_index(session).get(table.name, {}).items()}
+        days = self._replaced._replace(last=min(self._replaced.last, max(published.values(), default=date.min)))
+        changes = value_changes(table, self._old, up_to_own_days(session.read(table, days), published))
         if changes.height:
-            causes = self._causes(now)
+            causes = self._causes(now, set(changes["index_id"]))
             cause = "; ".join(causes["description"]) or "a recalculation with unchanged inputs"
             rows = changes.with_columns(restated_at=now, table_name=pl.lit(table.name), cause=pl.lit(cause))
             if (altered := changes.drop_nulls("old_level")).height:
@@ -54,9 +63,9 @@ class Restatement:
                 observer.alert([_alert(f"restated:{changed_at}{group}", summary, table)])
             session.append(RESTATEMENTS, pl.concat([RESTATEMENTS.empty(), rows], how="diagonal"))
 
-    def _causes(self, now: datetime) -> pl.DataFrame:
+    def _causes(self, now: datetime, index_ids: set[str]) -> pl.DataFrame:
         changes = self._session.read(INPUT_CHANGES).sort(INPUT_CHANGES.key)
-        publication = last_publication(self._session, self._table, now)
+        publication = last_publication(self._session, self._table, now, index_ids)
         return changes.filter(pl.col("stored_at") > publication.published_at) if publication else changes
 
 

@@ -12,7 +12,7 @@ from stoxx_assets.record.history import PUBLISHED_TABLES, as_published_at
 from stoxx_assets.reports.files import replacing
 from stoxx_assets.reports.formats import WRITERS
 from stoxx_assets.store.backends import store_of
-from stoxx_assets.store.progress import read_progress
+from stoxx_assets.store.progress import outdated_from
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.alerts import ALERTS
 from stoxx_assets.tables.catalog import ALL_TABLES
@@ -73,7 +73,7 @@ def export_table(
                 days = period or DateRange(date.min, date.max)
                 write([as_published_at(session, table, as_of, days, **matches)], draft)
                 return
-            if read_progress(session, table.name).is_outdated:
+            if table.name in outdated_from(session, [index_id] if index_id else ()):
                 warn(
                     f"The inputs have changed since some days of {table.name} were calculated. `stoxx run` renews them."
                 )

@@ -1,6 +1,6 @@
 """Where a home stands: its last levels, its open findings and what comes next."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
@@ -10,9 +10,10 @@ from stoxx_assets.engine.calendars import DateRange, build_calendar, closure_nam
 from stoxx_assets.engine.points import period_ends
 from stoxx_assets.engine.schedule import Review, quarterly_reviews
 from stoxx_assets.quality.findings import effect_note, effects_of
+from stoxx_assets.record.holds import Hold, by_cause, hold_text, lagging_benchmarks
 from stoxx_assets.reports.columns import aligned
 from stoxx_assets.settings.definition import IndexDefinition, definitions_of
-from stoxx_assets.store.progress import indices_ahead, progress_by_asset
+from stoxx_assets.store.progress import outdated_from
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.inputs import CLOSURES, INDEX_DEFINITIONS, PRICES
 from stoxx_assets.tables.operations import FINDINGS
@@ -73,6 +74,17 @@ class OpenFinding:
 
 
 @dataclass(frozen=True)
+class HeldBack:
+    """The indices that one fault holds back, and what clears it."""
+
+    index_ids: list[str]
+    since: date | None
+    kind: str
+    cause: str
+    remedy: str
+
+
+@dataclass(frozen=True)
 class Status:
     """Where a home stands. The field names are the keys of its JSON, and the defaults fit a home without a store."""
 
@@ -81,7 +93,10 @@ class Status:
     outdated: dict[str, date] = field(default_factory=dict)
     """For each table with days that changed input affects, the first such day."""
     held_back: list[str] = field(default_factory=list)
-    """The indices of a cluster's failed groups, while the others have gone ahead."""
+    """The indices that a fault holds back."""
+    holds: list[HeldBack] = field(default_factory=list)
+    waiting_for_benchmark: dict[str, str] = field(default_factory=dict)
+    """The indices whose monthly results and factsheet wait for a benchmark that lags, each with that benchmark."""
     indices: list[IndexStatus] = field(default_factory=list)
     open_findings: int = 0
     blocking_findings: int = 0
@@ -89,27 +104,29 @@ class Status:
     """The findings to list: blocking ones first, then the latest."""
 
 
-def read_status(session: Session, acknowledged: Collection[str]) -> Status:
+def read_status(session: Session, acknowledged: Collection[str], holds: Sequence[Hold] = ()) -> Status:
     _, first_price, last_price = session.extent(PRICES)
     levels = _last_levels(session)
     closures = session.read(CLOSURES)
-    indices = [
-        _index_status(index, levels.filter(index_id=index.id), closures, last_price)
-        for index in definitions_of(session.read(INDEX_DEFINITIONS))
-    ]
+    definitions = definitions_of(session.read(INDEX_DEFINITIONS))
+    indices = [_index_status(index, levels.filter(index_id=index.id), closures, last_price) for index in definitions]
+    held_back = sorted({hold.index_id for hold in holds})
+    free = [index.index_id for index in indices if index.index_id not in held_back]
     outdated = {
-        table: max(progress.valid_through + timedelta(days=1), first_price or date.min)
-        for table, progress in sorted(progress_by_asset(session).items())
-        if progress.is_outdated
+        table: max(day, first_price or date.min) for table, day in sorted(outdated_from(session, free).items()) if free
     }
     is_blocking = pl.col("severity") == "block"
     findings = session.read(FINDINGS).filter(~pl.col("finding_id").is_in(list(acknowledged)))
     findings = findings.sort(is_blocking, "date", "subject", "finding_id", descending=[True, True, False, False])
     listed = [replace(OpenFinding(**row), effects=effects_of(row)) for row in findings.head(LISTED_FINDINGS).to_dicts()]
     blocking = findings.filter(is_blocking).height
-    ahead = indices_ahead(session, outdated)
-    held_back = sorted({index.index_id for index in indices}.difference(ahead)) if ahead else []
-    return Status(not levels.is_empty(), last_price, outdated, held_back, indices, findings.height, blocking, listed)
+    causes = [
+        HeldBack(index_ids, None if hold.day == date.min else hold.day, hold.kind, hold.cause, hold.remedy)
+        for hold, index_ids in by_cause(holds).items()
+    ]
+    waiting = lagging_benchmarks(session, definitions)
+    has_run = not levels.is_empty()
+    return Status(has_run, last_price, outdated, held_back, causes, waiting, indices, findings.height, blocking, listed)
 
 
 def _last_levels(session: Session) -> pl.DataFrame:
@@ -154,6 +171,8 @@ def _next(reviews: list[Review], last_day: date) -> Upcoming:
 
 def as_text(status: Status) -> str:
     paragraphs = [list(_state(status))]
+    if status.holds:
+        paragraphs.append([hold_text(one.index_ids, one.since, one.cause, one.remedy) for one in status.holds])
     if status.has_run:
         paragraphs += [_levels(status.indices), _schedule(status.indices)]
     if status.has_run or status.findings:
@@ -165,18 +184,23 @@ def _state(status: Status) -> Iterator[str]:
     if not status.has_run:
         yield "This home has no results yet: `stoxx run` calculates them."
         return
-    behind = [index for index in status.indices if index.days_behind]
+    free = [index for index in status.indices if index.index_id not in status.held_back]
+    behind = [index for index in free if index.days_behind]
     if status.held_back:
-        yield f"Held back by a group that has not finished: {', '.join(status.held_back)}."
-    elif status.outdated:
+        yield f"Held back: {', '.join(status.held_back)}."
+    for index_id, benchmark in status.waiting_for_benchmark.items():
+        yield f"The monthly results and the factsheet of {index_id} wait for its benchmark {benchmark}."
+    if status.outdated:
         yield f"Outdated from {min(status.outdated.values())} by changed inputs: {', '.join(status.outdated)}."
     if behind:
         days = ", ".join(f"{one.index_id} by {one.days_behind} day{'s' * (one.days_behind > 1)}" for one in behind)
         yield f"Behind the stored prices, which end on {status.prices_through}: {days}."
     if behind or status.outdated:
         yield "`stoxx run` brings the results up to date."
-    else:
+    elif not status.held_back:
         yield f"Up to date with the stored prices, which end on {status.prices_through}."
+    elif free:
+        yield f"All other levels are current with the stored prices, which end on {status.prices_through}."
 
 
 def _levels(indices: list[IndexStatus]) -> list[str]:

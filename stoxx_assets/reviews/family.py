@@ -62,14 +62,6 @@ def ancestry(index: IndexDefinition, by_id: Mapping[str, IndexDefinition]) -> li
     return line
 
 
-def waiting_for_others(indices: Collection[IndexDefinition], ahead: Collection[str]) -> list[IndexDefinition]:
-    """The indices that are not ahead, or whose benchmark is not, and all that derive from them."""
-    by_id = {index.id: index for index in indices}
-    behind = by_id.keys() - ahead if ahead else set()
-    behind |= {index.id for index in indices if index.benchmark in behind}
-    return [index for index in indices if behind.intersection(ancestry(index, by_id))]
-
-
 @dataclass
 class MemberLists:
     """One index's member lists, in the order of their dates."""

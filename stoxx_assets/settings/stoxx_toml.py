@@ -70,9 +70,10 @@ class RestatementSettings(Section):
 
 
 class DagsterSettings(Section):
-    """The `[dagster]` section: how long the home's own instance keeps its runs and ticks."""
+    """The `[dagster]` section: how long the home's own instance keeps its runs, and where its links lead."""
 
     keep_days: Annotated[int, Field(ge=1, le=36_500)] = 30
+    published_url: Annotated[str, Field(pattern=r"^https?://[\w.:~%/@-]+$")] | None = None
 
 
 class Settings(Section):

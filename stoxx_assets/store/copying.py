@@ -5,7 +5,15 @@ from collections.abc import Callable
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.store.database import Store
 from stoxx_assets.store.session import Session
-from stoxx_assets.tables.bookkeeping import DATA_VERSIONS, INPUT_FILES, PROGRESS, REPEATED_PRICES, UNWEIGHED_DAYS
+from stoxx_assets.tables.bookkeeping import (
+    DATA_VERSIONS,
+    HOLDS,
+    INPUT_FILES,
+    PRICES_SET_ASIDE,
+    PROGRESS,
+    REPEATED_PRICES,
+    UNWEIGHED_DAYS,
+)
 from stoxx_assets.tables.catalog import ALL_TABLES
 from stoxx_assets.tables.results import INDEX_CONSTITUENTS
 from stoxx_assets.tables.states import STATES
@@ -17,6 +25,8 @@ BASE_TABLES = (
     DATA_VERSIONS,
     *(state.table for state in STATES.values()),
     UNWEIGHED_DAYS,
+    HOLDS,
+    PRICES_SET_ASIDE,
     INPUT_FILES,
 )
 

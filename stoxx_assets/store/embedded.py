@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 import duckdb
 
-from stoxx_assets.errors import StoxxError
+from stoxx_assets.errors import StoreError, StoxxError
 from stoxx_assets.store import migrations
 from stoxx_assets.store.database import DuckDBSettings, Store, duckdb_settings
 from stoxx_assets.store.session import Session
@@ -146,7 +146,7 @@ class EmbeddedStore(Store):
                 if not any(sign in str(error) for sign in ("lock", "different configuration", "already open")):
                     raise
                 if time.monotonic() > deadline:
-                    raise StoxxError(
+                    raise StoreError(
                         f"{self.path} has been open in another program for {self.patience_seconds:.0f} seconds. "
                         f"Close it there, and try again. DuckDB says: {error}"
                     ) from error
@@ -161,4 +161,4 @@ class EmbeddedStore(Store):
         try:
             yield
         except (duckdb.OperationalError, duckdb.FatalException) as error:
-            raise StoxxError(f"The store {self.path} could not be used, and is as it was: {error}") from error
+            raise StoreError(f"The store {self.path} could not be used, and is as it was: {error}") from error

@@ -10,7 +10,7 @@ import polars as pl
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.bookkeeping import PROGRESS
 
-# In place of an index. It stands for what an asset records once for all of them, such as its findings.
+# In place of an index, for an asset whose rows serve all of them.
 _WHOLE = ""
 
 
@@ -27,7 +27,7 @@ class Progress(NamedTuple):
 
 
 def progress_by_index(session: Session) -> dict[str, dict[str, Progress]]:
-    """By asset and index. Each asset also has an entry for itself as a whole, under the empty id."""
+    """By asset and index. An asset whose rows serve all indices has one entry, under the empty id."""
     progress: defaultdict[str, dict[str, Progress]] = defaultdict(dict)
     for asset, index_id, valid, stored in session.read(PROGRESS).iter_rows():
         progress[asset][index_id] = Progress(valid or date.min, stored)
@@ -36,27 +36,46 @@ def progress_by_index(session: Session) -> dict[str, dict[str, Progress]]:
 
 def progress_by_asset(session: Session, index_ids: Collection[str] = ()) -> dict[str, Progress]:
     """What holds for these indices together, or else for all. An index that lags behind others counts as outdated."""
+    return {
+        asset: Progress(min(one.valid_through for one in each), max(one.stored_through for one in each))
+        for asset, each in _progress_of_each(session, index_ids).items()
+    }
 
-    def together(of_index: Mapping[str, Progress]) -> Progress:
-        own = [of_index.get(name, of_index.get(_WHOLE, Progress())) for name in index_ids or of_index]
-        return Progress(min(one.valid_through for one in own), max(one.stored_through for one in of_index.values()))
 
-    return {asset: together(of_index) for asset, of_index in progress_by_index(session).items()}
+def leading_progress(session: Session, index_ids: Collection[str] = ()) -> dict[str, Progress]:
+    """For each asset, the progress of the index that has come furthest among these, or else among all."""
+    return {asset: max(each) for asset, each in _progress_of_each(session, index_ids).items()}
+
+
+def outdated_from(session: Session, index_ids: Collection[str] = ()) -> dict[str, date]:
+    """For each asset with rows of these indices, or else of any, that changed inputs affect, the first such day."""
+    return {
+        asset: min(valid) + timedelta(days=1)
+        for asset, each in _progress_of_each(session, index_ids).items()
+        if (valid := [one.valid_through for one in each if one.is_outdated])
+    }
+
+
+def _progress_of_each(session: Session, index_ids: Collection[str]) -> dict[str, list[Progress]]:
+    return {
+        asset: [of_index.get(name, of_index.get(_WHOLE, Progress())) for name in index_ids or of_index]
+        for asset, of_index in progress_by_index(session).items()
+    }
 
 
 def read_progress(session: Session, asset: str, index_ids: Collection[str] = ()) -> Progress:
     return progress_by_asset(session, index_ids).get(asset, Progress())
 
 
-def indices_ahead(session: Session, assets: Collection[str]) -> list[str]:
-    """Those that have come furthest in all of these assets. Empty if no index is ahead of the rest."""
-    furthest = []
-    for asset, of_index in progress_by_index(session).items():
-        reached = {name: one.valid_through for name, one in of_index.items() if name != _WHOLE}
-        if asset in assets and len(set(reached.values())) > 1:
-            last = max(reached.values())
-            furthest.append({index_id for index_id, day in reached.items() if day == last})
-    return sorted(set.intersection(*furthest)) if furthest else []
+def cohorts(session: Session, assets: Sequence[str]) -> list[list[str]]:
+    """The ids of the indices that have come equally far in these assets, the furthest first.
+
+    If all have, that is one empty list, which stands for all.
+    """
+    progress, index_ids = progress_by_index(session), defaultdict(list)
+    for index_id in sorted({name for asset in assets for name in progress.get(asset, ())} - {_WHOLE}):
+        index_ids[tuple(progress.get(asset, {}).get(index_id, Progress()) for asset in assets)].append(index_id)
+    return [index_ids[reached] for reached in sorted(index_ids, reverse=True)] if len(index_ids) > 1 else [[]]
 
 
 def record_progress(
@@ -75,13 +94,15 @@ def record_progress(
 def reset_indices(session: Session, assets: Sequence[str], index_ids: Sequence[str]) -> None:
     """Gives these assets progress for just these indices, with no valid day.
 
-    Each counts as stored as far as any was, so the rows of a removed index go when the others are calculated.
+    A new one counts as stored as far as any was, so the rows of an index that it replaces go when it is calculated.
     """
-    stored = {asset: one.stored_through for asset, one in progress_by_asset(session).items()}
-    session.delete(PROGRESS, asset=assets)
-    record_progress(
-        session, {asset: Progress(date.min, stored.get(asset, date.min)) for asset in assets}, [_WHOLE, *index_ids]
-    )
+    progress = progress_by_index(session)
+    rows = []
+    for asset in assets:
+        stored = {index_id: one.stored_through for index_id, one in progress.get(asset, {}).items()}
+        furthest = max(stored.values(), default=date.min)
+        rows += [(asset, index_id, None, stored.get(index_id, furthest)) for index_id in index_ids]
+    session.replace(PROGRESS, pl.DataFrame(rows, PROGRESS.schema, orient="row"), asset=assets)
 
 
 def invalidate_from(session: Session, first_affected: Mapping[str, date]) -> None:

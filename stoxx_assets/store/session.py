@@ -133,11 +133,6 @@ class Session:
             [(day,)] = self._query("first_differing_day", table, period, {}, columns=_columns(table)).fetchall()
         return cast(date | None, day)
 
-    def strangers(self, table: Table, known: pl.Series, period: Period, limit: int) -> pl.DataFrame:
-        """The rows whose `security_id` is not known."""
-        with _incoming(self._connection, _Loan(known.to_frame("security_id"))):
-            return _frame(self._query("select_strangers", table, period, {}, columns=_columns(table), limit=str(limit)))
-
     def append(self, table: Table, rows: pl.DataFrame) -> None:
         """Checks the rows against the table's schema, and writes them while the caller goes on to the next."""
         if rows.is_empty():

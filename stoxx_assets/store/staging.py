@@ -1,4 +1,4 @@
-"""A group of indices' share of the store. Its writes wait aside, so that groups can calculate at the same time."""
+"""Some indices' share of the store. Its writes wait aside, so that groups can calculate at the same time."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -7,9 +7,11 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from stoxx_assets.errors import StoxxError
 from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.store.session import Match, Period, Session, condition_of
 from stoxx_assets.store.sql_files import literal, query
+from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
 from stoxx_assets.tables.results import CONVERSION_RATES
 from stoxx_assets.tables.table import Table
 
@@ -25,7 +27,7 @@ class Share:
         if table is CONVERSION_RATES:
             # Groups that need the same rates each write them, alike.
             return self._among("calendar || ' ' || currency", _conversions(self.own), _conversions(self.others))
-        if "index_id" in table.names:
+        if "index_id" in table.names and table is not INDEX_DEFINITIONS:
             return self._among("index_id", *({index.id for index in some} for some in (self.own, self.others)))
         return "true"
 
@@ -88,6 +90,10 @@ def trial(session: Session) -> Iterator[Session]:
     staging = StagingSession(session._connection, Share((), (), takes_leftovers=True))
     try:
         yield staging
+    except StoxxError:
+        # Another trial may follow. After any other error the transaction is of no more use.
+        staging.discard()
+        raise
     finally:
         staging._write.abandon()
     staging.discard()

@@ -29,7 +29,7 @@ PROGRESS = Table(
     "How far each asset has been calculated for each index.",
     (
         text("asset", "The asset"),
-        text("index_id", "The index, or the empty text for the asset as a whole"),
+        text("index_id", "The index, or the empty text if the asset's rows serve all"),
         day("valid_through", "Every day up to this one agrees with the stored inputs").optional(),
         day("stored_through", "The last day calculated, or the year 1; days after `valid_through` await recalculation"),
     ),
@@ -46,6 +46,30 @@ DATA_VERSIONS = Table(
         text("token", "A random text"),
     ),
     key=("asset", "date"),
+)
+
+HOLDS = Table(
+    "holds",
+    "Why indices get no new results.",
+    (
+        text("index_id", "The index, or the file of a definition that was never read"),
+        text("asset", "The asset in which the fault was met"),
+        text("kind", "The kind of fault", "finding", "gap", "definition", "approval"),
+        day("date", "The first day that is held back, or the year 1 if the fault has no day"),
+        text("cause", "The fault"),
+        text("remedy", "What clears it"),
+        text("restatement_id", "The restatement that awaits approval").optional(),
+        text("check_settings", "The settings under which the findings blocked").optional(),
+    ),
+    key=("index_id", "asset", "kind"),
+)
+
+PRICES_SET_ASIDE = Table(
+    "prices_set_aside",
+    "The unknown securities in price files. A file is read again once one of its securities is known.",
+    (text("file", "The file's path in the home"), text("security_id", "The id that `securities` lacks")),
+    key=("file", "security_id"),
+    date_column=None,
 )
 
 UNWEIGHED_DAYS = Table(

@@ -14,7 +14,7 @@ FINDINGS = Table(
         day("date", "The day it concerns"),
         text("check_name", "The check"),
         text("subject", "The security, index, currency or exchange"),
-        text("severity", "Whether it stops a run until it is corrected or acknowledged", "block", "warn"),
+        text("severity", "Whether it holds indices back until it is corrected or acknowledged", "block", "warn"),
         text("message", "What was found"),
         _FINDING_ID,
         text("certainty", "How surely it is a fault of the data", *(one.value for one in Certainty)).optional(),
@@ -39,7 +39,12 @@ INPUT_CHANGES = Table(
 PUBLICATIONS = Table(
     "publications",
     "One row each time levels or points were written.",
-    (moment("published_at", "When"), _TABLE_NAME, day("date", "The table's last day from then on")),
+    (
+        moment("published_at", "When"),
+        _TABLE_NAME,
+        day("date", "The table's last day from then on"),
+        text("behind", "The last day of each index that lagged or was outdated, as a JSON object").optional(),
+    ),
     key=("published_at", "table_name"),
 )
 

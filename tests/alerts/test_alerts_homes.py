@@ -8,10 +8,12 @@ from stoxx_assets import clock
 from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.alerts.outbox import Outbox
+from stoxx_assets.errors import RunFailedError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.alerting import AlertingObserver
 from stoxx_assets.pipeline.findings import BlockedError
 from stoxx_assets.record.approval import ApprovalNeededError
+from stoxx_assets.record.holds import HeldBackError
 from stoxx_assets.update import update
 from tests.homes import append, edit, june, write
 from tests.without_dagster import DirectRunner
@@ -35,7 +37,7 @@ def run(root, first=None, last=None):
     update(home, lambda: Unpublished(home, observer), observer, first, last)
 
 
-def blocked(root, error=BlockedError, **days):
+def blocked(root, error=HeldBackError, **days):
     with pytest.raises(error):
         run(root, **days)
 
@@ -72,7 +74,7 @@ def test_an_update_with_nothing_to_do_leaves_a_standing_block_open(home):
     write(home, {"stoxx.toml": '[checks.no_price_jumps_a_hundredfold]\nseverity = "warn"'})
     run(home)
     edit(home, "stoxx.toml", "warn", "block")
-    blocked(home, first=june(5))
+    blocked(home, RunFailedError, first=june(5))
     run(home)
     assert are_open(home) == [True]
 
@@ -94,8 +96,8 @@ def test_prices_that_stop_raise_a_blocking_alert_if_they_block(home, monkeypatch
     assert (are_open(home, "warn"), are_open(home)) == ([True], [])
 
     write(home, {"stoxx.toml": '[checks.prices_keep_arriving]\nseverity = "block"'})
-    blocked(home)
-    blocked(home)
+    blocked(home, BlockedError)
+    blocked(home, BlockedError)
     assert Outbox(Home(home)).read()["kind", "severity"].rows() == [("late_data", "warn"), ("late_data", "block")]
 
     append(home, PRICES, "2025-06-06,A,102", "2025-06-06,B,53")

@@ -48,7 +48,7 @@ def assert_only_these_are_finished(root, index_ids):
     for paths, expected in ((closes, index_ids), (factsheets, compared)):
         assert sorted(path.name.split("_")[1].upper() for path in paths) == expected
     assert sorted(stored(root, "index_statistics")["index_id"].unique()) == compared
-    assert sorted([*cluster_status(root)[1]["held_back"], *index_ids]) == sorted([*GROUPS[1], *GROUPS[2]])
+    assert sorted(one["index_id"] for one in cluster_status(root)[1]["indices"] if not one["days_behind"]) == index_ids
 
 
 def run_states(root):
@@ -68,7 +68,6 @@ def test_a_killed_worker_fails_its_group_alone_and_a_retry_completes(market, emb
         assert ", ".join(GROUPS[lost]) in alert and ", ".join(GROUPS[lost]) in run.messages
         assert set(GROUPS[3 - lost]) <= set(indices_with_all_levels(market))
         assert_only_these_are_finished(market, GROUPS[3 - lost])
-        assert states_of_days(market, "adjusted_prices") == {"MATERIALIZED"}
         assert states_of_days(market, "index_levels") == {"FAILED"}
         stoxx("run", market)
     assert states_of_days(market, "index_levels") == {"MATERIALIZED"}
@@ -101,7 +100,7 @@ def test_the_same_workers_complete_a_retry_after_postgres_and_redis_were_down(ma
     assert_same_results(market, embedded_market)
 
 
-def test_a_blocked_index_holds_back_its_group_alone(market):
+def test_a_blocked_index_is_held_back_alone(market):
     append(market, "indices/i001.toml", 'reference = { price = "OTHER" }')
     levels = [f"{day},OTHER,{1000 + 100 * number}" for number, day in enumerate(MARKET.dates[:3])]
     write(market, {"inputs/reference_levels.csv": "\n".join(["date,symbol,level", *levels])})
@@ -111,10 +110,14 @@ def test_a_blocked_index_holds_back_its_group_alone(market):
     )
     with workers_of(market, 1):
         result = stoxx("run", market, check=False)
-    assert result.returncode == 1 and "I001, I003" in result.stderr
-    assert indices_with_all_levels(market) == GROUPS[1]
-    assert_only_these_are_finished(market, GROUPS[1])
-    assert any("I001, I003 could not be calculated" in alert for alert in alerts_of(market))
+    others = sorted({*GROUPS[1], *GROUPS[2]} - {"I001"})
+    assert result.returncode == 1 and "I001 is held back" in result.stderr
+    assert indices_with_all_levels(market) == others
+    assert cluster_status(market)[1]["held_back"] == ["I001"]
+    closes = (market / "published").glob(f"closecomposition_*_{MARKET.dates[-1].item():%Y%m%d}.csv")
+    assert sorted(path.name.split("_")[1].upper() for path in closes) == others
+    assert any("No level was published for I001." in alert for alert in alerts_of(market))
+    assert states_of_days(market, "index_levels") == {"MATERIALIZED"}
 
 
 def test_sigterm_lets_the_step_finish_and_a_killed_run_is_marked_as_failed(market):

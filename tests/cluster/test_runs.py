@@ -118,7 +118,7 @@ def test_the_ui_launches_jobs_and_updates_on_the_workers(first_run, services, em
             assert ui.wait_for_run(run_id) == "SUCCESS"
     assert (root / "published" / "tables" / "index_levels").is_dir()
     logs = "".join(path.read_text() for path in root.glob("logs/worker-*.log"))
-    assert logs.count("Finished raw_prices") == logs.count("Finished parquet_copies") == 2
+    assert logs.count("Finished daily_indices.prepare_daily_indices") == logs.count("Finished parquet_copies") == 2
     assert_same_results(root, embedded_market)
 
 

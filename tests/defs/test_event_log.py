@@ -22,12 +22,12 @@ DAYS = WEEKDAYS.get_partition_keys()
 PRICES, LEVELS = dg.AssetKey("prices"), dg.AssetKey("levels")
 
 
-def run(instance, days, *, passes=True, meanwhile=lambda context: None, reporting=nullcontext):
+def run(instance, days, *, passes=True, meanwhile=lambda context: None, reporting=lambda *_: nullcontext()):
     daily = {"partitions_def": WEEKDAYS, "backfill_policy": dg.BackfillPolicy.single_run()}
 
     @dg.asset(**daily)
     def prices(context):
-        with reporting(context):
+        with reporting(context, context.asset_key, context.partition_keys):
             yield dg.MaterializeResult(data_version=dg.DataVersion(days[0]))
 
     @dg.asset(**daily, deps=[prices], code_version="1", check_specs=[dg.AssetCheckSpec("ok", asset=LEVELS)])
@@ -36,7 +36,7 @@ def run(instance, days, *, passes=True, meanwhile=lambda context: None, reportin
         yield dg.AssetCheckResult(passed=passes)
         if not passes:
             raise dg.Failure("a member has no price")
-        with reporting(context):
+        with reporting(context, context.asset_key, context.partition_keys):
             yield dg.MaterializeResult(metadata={"rows": len(days), "preview": dg.MetadataValue.md("| level |")})
 
     return dg.materialize(
@@ -97,7 +97,7 @@ def instance(tmp_path):
         yield instance
 
 
-each_way_of_reporting = pytest.mark.parametrize("reporting", [nullcontext, one_event_for_the_range])
+each_way_of_reporting = pytest.mark.parametrize("reporting", [lambda *_: nullcontext(), one_event_for_the_range])
 
 
 @each_way_of_reporting

@@ -18,11 +18,10 @@ from stoxx_assets.defs.resources import HomeResource
 from stoxx_assets.defs.schedules import build_schedules
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.loading.load import load_inputs
-from stoxx_assets.pipeline.materialize import materialize
-from stoxx_assets.pipeline.plan import stages_of
 from stoxx_assets.pipeline.stages.levels import LEVEL_STAGES
 from stoxx_assets.readers.settings import read_settings
 from stoxx_assets.settings.stoxx_toml import SensorSettings
+from stoxx_assets.store.backends import store_of
 from tests.homes import SMALL_HOME, append, calculate, edit, june, stored, write
 from tests.without_dagster import DirectRunner
 
@@ -36,14 +35,18 @@ SETTINGS = "[sensor]\nsettle_seconds = 0"
 class PlainRunner:
     """The work of the asset jobs, without the seconds that Dagster takes to record it."""
 
-    def __init__(self, resource, _instance):
-        self.home = resource.home
+    def __init__(self, resource, _instance, _update):
+        self.home, self.last_report = resource.home, resource.last_report
 
     def load_inputs(self):
         load_inputs(self.home, clock.today(), Observer())
 
-    def calculate(self, cadence, days):
-        list(materialize(self.home, stages_of(cadence), days, Observer()))
+    def calculate(self, cadence, request):
+        DirectRunner(self.home, Observer()).calculate(cadence, request)
+
+    def catch_up(self):
+        with store_of(self.home).reading() as session:
+            self.last_report.save(self.last_report.state_of(session))
 
     def publish(self):
         DirectRunner(self.home, Observer()).publish()
@@ -75,8 +78,7 @@ class Daemon:
         return outcome
 
     def update(self):
-        resources = {"home": dg.ResourceDefinition.hardcoded_resource(self.resource)}
-        result = update.update_job.execute_in_process(instance=self.instance, resources=resources, raise_on_error=False)
+        result = update.update_job(self.resource).execute_in_process(instance=self.instance, raise_on_error=False)
         return result.success
 
     @property
@@ -102,6 +104,7 @@ def calculated(tmp_path_factory):
     root = write(tmp_path_factory.mktemp("calculated"), {**SMALL_HOME, "stoxx.toml": SETTINGS})
     calculate(root)
     DirectRunner(Home(root), Observer()).publish()
+    PlainRunner(HomeResource(Home(root)), None, None).catch_up()
     with open_instance(Home(root).dagster):
         return root
 

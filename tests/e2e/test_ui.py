@@ -1,5 +1,6 @@
 """The UI that `stoxx ui` serves, in a real browser."""
 
+import re
 from collections.abc import Callable
 from datetime import date
 from pathlib import Path
@@ -79,12 +80,40 @@ def test_a_backfill_of_all_assets_goes_as_far_as_the_prices(
     page.get_by_role("button", name="Materialize all").click()
     page.get_by_role("button", name="Launch backfill").click()
 
-    # Dagster launches the inputs, each cadence and the copies in turn, half a minute apart.
-    for count in range(1, 5):
-        wait_for(lambda count=count: len(server.runs(statuses=["SUCCESS"])) >= count, f"run {count} to succeed")
-    assert server.wait_for_backfill() == "COMPLETED_SUCCESS"
+    # Dagster counts the days after the last price against the backfill, though no run has failed.
+    assert server.wait_for_backfill() == "COMPLETED_FAILED"
+    assert {run["status"] for run in server.runs()} == {"SUCCESS"}
     assert_same_results(starter_home, calculated_copy(starter_home))
     assert list(starter_home.glob("published/tables/index_levels/*.parquet"))
+    assert partitions(server, "index_levels") == [("MATERIALIZED", "2025-03-03", "2025-03-14")]
+    assert partitions(server, "index_statistics") == [("MATERIALIZED", "2025-03-01", "2025-03-01")]
+
+
+def partitions(server: Server, asset: str) -> list[tuple[str, ...]]:
+    query = """query ($key: AssetKeyInput!) { assetNodeOrError(assetKey: $key) { ... on AssetNode {
+        assetPartitionStatuses { ... on TimePartitionStatuses { ranges { status startKey endKey } } }
+    } } }"""
+    node = server.graphql(query, key={"path": [asset]})["assetNodeOrError"]
+    return [tuple(one.values()) for one in node["assetPartitionStatuses"]["ranges"]]
+
+
+def test_a_factsheet_opens_from_its_link_and_earlier_partitions_appear(
+    page: Page, stoxx: Stoxx, starter_home: Path, serve_ui: Callable[[Path], Server]
+) -> None:
+    [definition] = (path.relative_to(starter_home) for path in starter_home.glob("indices/*.toml"))
+    edit(starter_home, definition, "base_date = 2025-03-03", "base_date = 2025-03-05")
+    server = serve_ui(starter_home)
+    edit(starter_home, definition, "base_date = 2025-03-05", "base_date = 2025-03-03")
+    stoxx("run", starter_home)
+    wait_for(lambda: partitions(server, "index_levels") == [("MATERIALIZED", "2025-03-03", "2025-03-14")], "a reload")
+
+    query = """{ assetNodeOrError(assetKey: {path: ["factsheets"]}) { ... on AssetNode {
+        assetMaterializations(limit: 1) { metadataEntries { ... on MarkdownMetadataEntry { mdStr } } }
+    } } }"""
+    [address] = re.findall(r"\[EXAMPLE\]\((.*?)\)", str(server.graphql(query)))
+    page.goto(address)
+    expect(page.get_by_text("1,019.30").first).to_be_visible()
+    assert page.request.get(address.rsplit("/", 2)[0] + "/factsheets/%2e%2e/.manifest.jsonl").status == 404
 
 
 def test_a_failed_check_is_readable(page: Page, starter_home: Path, serve_ui: Callable[[Path], Server]) -> None:

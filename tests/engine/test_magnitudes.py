@@ -6,7 +6,8 @@ import pytest
 
 import stoxx_assets
 from stoxx_assets.errors import InputError, InputWarning
-from tests.homes import append, calculate, definitions_of, edit, frames_of, stored, write
+from stoxx_assets.record.holds import HeldBackError
+from tests.homes import append, calculate, definitions_of, edit, frames_of, problems_of, stored, write
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -74,18 +75,21 @@ FAULTS = {
 }
 
 
-def problems_of(calculation):
-    with pytest.raises(InputError) as error, warnings.catch_warnings(action="ignore", category=InputWarning):
+def rows_named(calculation):
+    with (
+        pytest.raises((InputError, HeldBackError)) as error,
+        warnings.catch_warnings(action="ignore", category=InputWarning),
+    ):
         calculation()
-    return [problem for problem in error.value.problems if problem.row]
+    return [problem for problem in problems_of(error.value) if problem.row]
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_the_row_is_named_in_a_run_and_in_memory(home, fault):
     plant, table, row, words = FAULTS[fault]
     plant(home)
-    [in_run] = problems_of(lambda: calculate(home))
-    [in_memory] = problems_of(lambda: stoxx_assets.calculate(definitions_of(home), **frames_of(home)))
+    [in_run] = rows_named(lambda: calculate(home))
+    [in_memory] = rows_named(lambda: stoxx_assets.calculate(definitions_of(home), **frames_of(home)))
     assert (in_run.file, in_run.row) == (f"inputs/{table}.csv", row + 1)
     assert (in_memory.file, in_memory.row) == (table, row)
     assert words in in_run.cause
@@ -112,5 +116,5 @@ def test_large_values_that_fit_are_calculated(home):
 @pytest.mark.parametrize(("value", "remedy"), [("1e-9", "raise the base value"), ("1e308", "lower the base value")])
 def test_a_base_value_out_of_scale_is_the_definitions_fault(home, value, remedy):
     edit(home, "indices/two.toml", "base_value = 1000", f"base_value = {value}")
-    with pytest.raises(InputError, match=f"indices/two.toml: .*{remedy}"):
+    with pytest.raises(HeldBackError, match=f"indices/two.toml: .*{remedy}"):
         calculate(home)

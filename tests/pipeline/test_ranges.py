@@ -11,6 +11,7 @@ from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline import stored_home
+from stoxx_assets.pipeline.assignments import Request
 from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.plan import STAGES
 from stoxx_assets.pipeline.stages.levels import DIVISORS_STAGE, INDEX_LEVELS_STAGE, LEVEL_STAGES
@@ -164,13 +165,13 @@ def test_a_stage_is_refused_until_its_upstream_is_stored(home):
     calculate(home, stages=stages_up_to("index_constituents"))
     at, days = Home(home), DateRange(june(2), june(5))
     with pytest.raises(StoxxError, match="index_levels needs divisors up to 2025-06-05"):
-        list(materialize(at, [INDEX_LEVELS_STAGE], days, Observer()))
-    list(materialize(at, [DIVISORS_STAGE], days, Observer()))
-    [(_, outcome)] = materialize(at, [INDEX_LEVELS_STAGE], days, Observer())
-    assert outcome.extent == (12, june(2), june(5))
+        materialize(at, [INDEX_LEVELS_STAGE], Request(days), Observer())
+    materialize(at, [DIVISORS_STAGE], Request(days), Observer())
+    materialize(at, [INDEX_LEVELS_STAGE], Request(days), Observer())
+    assert stored(home, "index_levels").height == 12
 
 
 def test_no_level_is_made_for_a_day_after_the_last_price(home):
     assert calculate(home, last=june(30)).last == june(5)
     with pytest.raises(StoxxError, match="prices end on 2025-06-05"):
-        list(materialize(Home(home), LEVEL_STAGES[:1], DateRange(june(6), june(6)), Observer()))
+        materialize(Home(home), LEVEL_STAGES[:1], Request(DateRange(june(6), june(6))), Observer())

@@ -10,8 +10,8 @@ import pytest
 
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.findings import BlockedError
 from stoxx_assets.pipeline.loading.inspection import inspect_home
+from stoxx_assets.record.holds import HeldBackError
 from stoxx_assets.tables.price_checks import PRICE_CHECKS
 from tests.homes import DATA, ONLY_WARN, append, calculate, copy_home, real, stages_up_to, stored, write
 from tests.price_faults import CLOSE, DAYS, add_index, change, drop, invert, made_up_home, of, read, repeat, split, when
@@ -96,7 +96,7 @@ def test_a_fault_that_moves_the_level_blocks_it(market, cli, fault):
     plant, day, check, words = BLOCKING[fault]
     plant(market)
     assert cli("run", market.home)[0] == 1
-    assert stored(market.home, "index_levels").is_empty()
+    assert stored(market.home, "index_levels")["date"].max() == market.days[day - 1]
     blocking = stored(market.home, "findings").filter(severity="block")
     assert blocking["date"].min() == market.days[day]
     (message,) = blocking.filter(check_name=check, date=market.days[day])["message"]
@@ -244,7 +244,7 @@ def test_ids_do_not_depend_on_other_indices(tmp_path):
 
 def test_the_limits_are_settings(tmp_path):
     change(home := made_up_home(tmp_path, 8), FROM & of("S0"), CLOSE / 2)
-    with pytest.raises(BlockedError):
+    with pytest.raises(HeldBackError):
         calculate(home, stages=stages_up_to("index_constituents"))
     assert checked(write(home, {"stoxx.toml": "[blocking]\nlikely_bp = 5000"}))["severity"].to_list() == ["warn"]
 

@@ -10,10 +10,10 @@ from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.calculation import calculation
 from stoxx_assets.engine.divisors import divisors
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.findings import BlockedError
 from stoxx_assets.pipeline.loading.inspection import inspect_home
 from stoxx_assets.pipeline.stages.levels import LEVEL_STAGES
 from stoxx_assets.quality.identities import broken_identities
+from stoxx_assets.record.holds import HeldBackError
 from tests.homes import Warnings, append, calculate, edit, june, stages_up_to, stored, write
 
 # London is shut on 26 May, and Xetra open.
@@ -212,7 +212,7 @@ def test_a_correction_is_checked_if_an_index_held_the_stock_on_the_ex_date(clean
     )(clean)
     write(clean, {"stoxx.toml": '[checks.every_open_day_has_closes]\nseverity = "off"'})
     calculate(clean, last=corrected_on - timedelta(days=1), stages=stages_up_to("index_constituents"))
-    with pytest.raises(BlockedError):
+    with pytest.raises(HeldBackError):
         calculate(clean, stages=stages_up_to("index_constituents"))
     for findings in (stored(clean, "findings"), findings_of(clean, today=date(2025, 8, 2))):
         assert findings.filter(severity="block")["subject"].to_list() == ["D3", "D4"]
@@ -220,10 +220,9 @@ def test_a_correction_is_checked_if_an_index_held_the_stock_on_the_ex_date(clean
 
 def test_a_blocking_finding_stops_the_levels_until_it_is_acknowledged(clean, cli):
     scaled(FROM & of("L1"), 0.01)(clean)
-    with pytest.raises(BlockedError, match="2025-06-04 L1"):
+    with pytest.raises(HeldBackError, match="2025-06-04 L1"):
         calculate(clean, stages=LEVEL_STAGES, observer=(seen := Warnings()))
-    assert stored(clean, "index_levels").is_empty()
-    assert stored(clean, "index_constituents").is_empty()
+    assert stored(clean, "index_levels")["date"].max() == stored(clean, "index_constituents")["date"].max() == june(3)
     (finding_id,) = stored(clean, "findings")["finding_id"]
     assert [(alert.severity, finding_id in alert.remedy) for alert in seen.alerts] == [("block", True)]
 
@@ -256,9 +255,9 @@ def test_a_wrong_divisor_breaks_the_identities_and_blocks_the_levels(home, monke
         return right._replace(divisor=right.divisor + 10 * (valuation.days >= np.datetime64(DAY)))
 
     monkeypatch.setattr(calculation, "divisors", wrong_divisors)
-    with pytest.raises(BlockedError):
+    with pytest.raises(HeldBackError):
         calculate(home, stages=LEVEL_STAGES)
-    assert stored(home, "index_levels").is_empty()
+    assert stored(home, "index_levels")["date"].max() == june(3)
     assert set(stored(home, "findings").select("date", "subject", "check_name").rows()) == {
         (DAY, "TWO", check)
         for check in ("the_level_is_continuous", "every_divisor_move_has_a_cause", "the_return_is_the_members_return")

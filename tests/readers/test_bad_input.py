@@ -8,7 +8,8 @@ from stoxx_assets import InputError, clock
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.loading.inspection import inspect_home
-from tests.homes import append, calculate, edit, levels_in_memory, stages_up_to, stored, write
+from stoxx_assets.record.holds import HeldBackError
+from tests.homes import append, calculate, edit, levels_in_memory, problems_of, stages_up_to, stored, write
 
 PRICES, TOML, ACTIONS = "inputs/prices.csv", "indices/two.toml", "inputs/corporate_actions.csv"
 DIVIDENDS, MEMBERS, SECURITIES = "inputs/dividends.csv", "inputs/compositions.csv", "inputs/securities.csv"
@@ -53,7 +54,7 @@ FAULTS = [
     (edited(PRICES, "A,102", "A,102,5"), PRICES, 4, "has 4 fields"),
     (edited(PRICES, "2025-06-03,A", "2025-06-31,A"), PRICES, 4, "must be a date"),
     (added(PRICES, "", "2025-06-03,A,103"), PRICES, 11, "two different values of close: 103.0 here, and 102.0"),
-    (added(PRICES, "2025-06-03,C,5"), PRICES, 10, "unknown security C"),
+    (added("inputs/shares.csv", "2025-06-03,C,5,1"), "inputs/shares.csv", 4, "unknown security C"),
     (added(PRICES, "2125-06-03,A,5"), PRICES, 10, "in the future"),
     (edited(PRICES, "2025-06-02,B,50\n", ""), MEMBERS, 3, "B is in TWO, but has no price on or before 2025-06-02"),
     (edited(SECURITIES, "FR,EUR", "FR,gbp"), SECURITIES, 3, "must be a currency code"),
@@ -108,9 +109,9 @@ def test_a_run_names_the_same_and_keeps_its_levels(home, has_run, fault, file, r
     stages = stages_up_to("index_levels")
     levels = calculate(home, stages=stages) and stored(home, "index_levels") if has_run else None
     fault(home)
-    with pytest.raises(InputError) as error:
+    with pytest.raises((InputError, HeldBackError)) as error:
         calculate(home, stages=stages)
-    problems = error.value.problems
+    problems = problems_of(error.value)
     assert any((found.file, found.row) == (file, row) and cause in found.cause for found in problems), problems
     assert not has_run or stored(home, "index_levels").equals(levels)
 
@@ -119,7 +120,7 @@ def test_all_problems_are_listed_at_once_and_the_store_stays_as_it_was(home):
     calculate(home)
     before = (home / "stoxx.duckdb").read_bytes()
     edit(home, PRICES, "B,52", "B,0")
-    append(home, PRICES, "2025-06-02,A,101", "2025-06-02,X,1")
+    append(home, PRICES, "2025-06-02,A,101", "2125-06-02,A,1")
     append(home, TOML, "base_valeu = 1")
     dividend("amount", "500")(home)
     action("held", "split,1")(home)
@@ -139,7 +140,7 @@ def test_of_two_unknown_securities_in_a_row_its_own_is_named(home):
 def test_a_refused_row_causes_no_second_problem(home):
     edit(home, "inputs/shares.csv", "0.5", "50")
     edit(home, SECURITIES, "DE,EUR", "DE,euros")
-    append(home, PRICES, "2025-06-03,C,5")
+    append(home, PRICES, "2125-06-03,B,5")
     assert sorted(problem.file for problem in report_of(home).problems) == [PRICES, SECURITIES, "inputs/shares.csv"]
 
 

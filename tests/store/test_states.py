@@ -7,10 +7,10 @@ import pytest
 
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.findings import BlockedError
+from stoxx_assets.record.holds import HeldBackError
 from stoxx_assets.store.backends import store_of
 from stoxx_assets.store.database import duckdb_settings
-from stoxx_assets.store.progress import Progress, indices_ahead, progress_by_asset, record_progress
+from stoxx_assets.store.progress import Progress, cohorts, progress_by_asset, record_progress
 from stoxx_assets.tables.states import STATES
 from tests.homes import SMALL_HOME, append, calculate, edit, june, stages_up_to, stored, write
 
@@ -63,7 +63,7 @@ def test_a_correction_goes_through_after_a_block_has_left_the_stages_apart(home)
     calculate(home, stages=LEVELS)
     write(home, {"indices/new.toml": SMALL_HOME["indices/two.toml"].replace("TWO", "NEW")})
     append(home, "inputs/compositions.csv", "NEW,2025-06-02,C")
-    with pytest.raises(BlockedError):
+    with pytest.raises(HeldBackError):
         calculate(home, stages=LEVELS)
     edit(home, "inputs/prices.csv", "C,1020", "C,10.2")
     calculate(home, stages=LEVELS)
@@ -75,15 +75,14 @@ def test_an_asset_is_valid_as_far_as_all_its_indices_are(home):
     append(home, "inputs/compositions.csv", "ONE,2025-06-02,A")
     calculate(home, last=june(4), stages=LEVELS)
     with store_of(Home(home)).writing() as session:
-        assert indices_ahead(session, ["index_levels"]) == []
+        assert cohorts(session, ["index_levels"]) == [[]]
         record_progress(session, {"index_levels": Progress(june(5), june(5))}, ["ONE"])
-        assert indices_ahead(session, ["index_levels"]) == ["ONE"]
+        assert cohorts(session, ["index_levels"]) == [["ONE"], ["TWO"]]
         assert progress_by_asset(session)["index_levels"] == Progress(june(4), june(5))
         assert progress_by_asset(session, ["ONE"])["index_levels"] == Progress(june(5), june(5))
-        assert progress_by_asset(session, ["TWO"])["index_levels"] == Progress(june(4), june(5))
+        assert progress_by_asset(session, ["TWO"])["index_levels"] == Progress(june(4), june(4))
         record_progress(session, {"index_levels": Progress(june(5), june(5))}, ["TWO"])
-        # The findings of that day are not recorded yet, so a run would calculate it again.
-        assert progress_by_asset(session)["index_levels"] == Progress(june(4), june(5))
+        assert progress_by_asset(session)["index_levels"] == Progress(june(5), june(5))
         assert progress_by_asset(session, ["ONE"])["raw_prices"] == Progress(june(4), june(4))
 
 

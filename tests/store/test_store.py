@@ -11,6 +11,7 @@ from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import CheckError, StoxxError
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline.assignments import Request
 from stoxx_assets.pipeline.materialize import materialize
 from stoxx_assets.pipeline.stages.levels import INDEX_LEVELS_STAGE
 from stoxx_assets.store import migrations, sql_files
@@ -88,7 +89,7 @@ def test_rows_that_break_their_schema_leave_the_range_as_it_was(home, spoil):
 
     stage = replace(INDEX_LEVELS_STAGE, calculate=good_then_bad)
     with pytest.raises(CheckError):
-        list(materialize(Home(home), [stage], DateRange(june(2), june(5)), Observer()))
+        materialize(Home(home), [stage], Request(DateRange(june(2), june(5))), Observer())
     assert stored(home, "index_levels").equals(before)
 
 

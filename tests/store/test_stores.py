@@ -1,6 +1,7 @@
 """What every kind of store promises. tests/cluster runs the same tests on DuckLake."""
 
 import weakref
+from contextlib import contextmanager
 
 import duckdb
 import polars as pl
@@ -12,14 +13,15 @@ from stoxx_assets.cluster import groups
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.findings import BlockedError
+from stoxx_assets.pipeline.assignments import Request
 from stoxx_assets.pipeline.loading.load import load_inputs
-from stoxx_assets.pipeline.materialize import materialize
+from stoxx_assets.pipeline.materialize import Outcome, materialize
 from stoxx_assets.pipeline.plan import plan_run, stages_of
 from stoxx_assets.pipeline.stages.stage import Cadence
 from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.publishing.assets import FILE_ASSETS
 from stoxx_assets.publishing.on_request import publish_days
+from stoxx_assets.record.holds import HeldBackError
 from stoxx_assets.reports.status import read_status
 from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.store import migrations
@@ -56,27 +58,24 @@ def load(root):
 
 
 def orders(root):
-    """For each cadence, the shared steps are calculated and the groups' work is prepared."""
+    """For each cadence, the shared stages are calculated and the groups' work is prepared."""
     with load(root).reading() as session:
         plan = plan_run(StoredHome(Home(root), session, Observer(), "plan"), None, None)
     for cadence, days in plan.items():
         days = days if cadence is Cadence.DAILY else DateRange(cadence.first_day(days.first), june(30))
-        shared = [stage for stage in stages_of(cadence) if not stage.per_index]
-        list(materialize(Home(root), shared, days, Observer()))
-        yield groups.prepare(
-            Home(root), [stage for stage in stages_of(cadence) if stage.per_index], days, 3, Observer()
-        )
+        yield groups.prepare(Home(root), stages_of(cadence), Request(days), 3, Observer(), Outcome())
 
 
-def group_result(root, order, number):
+def group_result(root, order, number, observer=None):
     result = groups.GroupResult(number, [])
-    groups.calculate_group(Home(root), order, result, Observer())
+    groups.calculate_group(Home(root), order, result, observer or Observer())
     return result
 
 
 def calculate_in_groups(root):
     for order in orders(root):
-        groups.gather(Home(root), order, [group_result(root, order, number) for number in (3, 2, 1)])
+        groups.gather(order, [group_result(root, order, number) for number in (3, 2, 1)], outcome := Outcome())
+        outcome.raise_holds()
 
 
 def test_the_tables_have_their_declared_columns_and_keep_any_value(root):
@@ -128,10 +127,8 @@ def test_groups_store_and_restate_what_one_pass_does(root, tmp_path):
 def test_a_blocked_group_holds_back_no_other_and_catches_up_without_a_restatement(root, tmp_path):
     calculate_in_groups(root)
     append(root, "inputs/prices.csv", "2025-06-06,A,100", "2025-06-06,B,5200")
-    order, blocked = next(orders(root)), groups.GroupResult(2, [])
-    with pytest.raises(BlockedError):
-        groups.calculate_group(Home(root), order, blocked, Observer())
-    groups.gather(Home(root), order, [group_result(root, order, 1), blocked, group_result(root, order, 3)])
+    with pytest.raises(HeldBackError, match="TWO is held back from 2025-06-06"):
+        calculate_in_groups(root)
     assert stored(root, "index_levels").filter(date=june(6))["index_id"].unique().to_list() == ["ONE"]
     assert stored(root, "findings").filter(severity="block")["subject"].to_list() == ["B"]
 
@@ -145,16 +142,13 @@ def test_a_blocked_group_holds_back_no_other_and_catches_up_without_a_restatemen
 
 
 def go_on_without_group(root, lost):
-    """As a run does whose group never returns from the daily steps. Returns who waited in the other cadences."""
+    """As a run does whose group never returns from the daily stages."""
     daily = next(cadences := orders(root))
     for number in {1, 2, 3} - {lost}:
         group_result(root, daily, number)
-    waiting = set()
     for order in cadences:
-        groups.gather(Home(root), order, [group_result(root, order, number) for number in (1, 2, 3)])
-        waiting |= {index.id for index in order.waiting}
+        groups.gather(order, [group_result(root, order, number) for number in (1, 2, 3)], Outcome())
     publish(root)
-    return waiting
 
 
 def publish(root):
@@ -182,7 +176,7 @@ def test_the_indices_of_other_groups_get_all_their_results_and_files(root, tmp_p
             edit(home, "inputs/prices.csv", "A,99", "A,98")
     calculate(plain), publish(plain)
 
-    assert go_on_without_group(root, 1) == {"ONE"}
+    go_on_without_group(root, 1)
 
     assert files(root, "_two") == files(plain, "_two")
     assert {"closecomposition_two_20250630.csv", "factsheet_TWO_20250630.html"} <= files(root).keys()
@@ -192,10 +186,10 @@ def test_the_indices_of_other_groups_get_all_their_results_and_files(root, tmp_p
         assert stored(root, table, index_id="TWO").equals(stored(plain, table, index_id="TWO"))
     assert stored(root, "index_statistics", index_id="TWO").height
     with load(root).reading() as session:
-        assert read_status(session, ()).held_back == ["ONE"]
+        assert [one.index_id for one in read_status(session, ()).indices if one.days_behind] == ["ONE"]
     assert "closecomposition_two_20250630.csv" in publish_days(Home(root), Observer(), index_ids=["TWO"]).files
-    with pytest.raises(StoxxError, match="outdated"):
-        publish_days(Home(root), Observer(), index_ids=["ONE"])
+    with pytest.raises(StoxxError, match=r"outdated|calculated up to"):
+        publish_days(Home(root), Observer(), days=[june(30)], index_ids=["ONE"])
 
     calculate_in_groups(root), publish(root)
     assert_same_results(root, plain)
@@ -205,7 +199,7 @@ def test_the_indices_of_other_groups_get_all_their_results_and_files(root, tmp_p
 @pytest.mark.slow
 def test_an_index_whose_benchmark_is_held_back_gets_its_closing_files_and_no_statistics(root):
     append(root, "inputs/prices.csv", *REST_OF_JUNE)
-    assert go_on_without_group(root, 2) == {"ONE", "TWO"}
+    go_on_without_group(root, 2)
     assert "closecomposition_one_20250630.csv" in files(root)
     assert not files(root, "_two") and not files(root, "factsheet")
     assert stored(root, "index_statistics").is_empty()
@@ -223,27 +217,54 @@ def test_changed_input_outdates_the_indices_that_were_ahead(root):
 
 
 @pytest.mark.slow
-def test_a_group_that_runs_twice_doubles_no_row_and_one_that_is_overtaken_stores_none(root):
+def test_a_group_that_runs_twice_doubles_no_row(root):
     order = next(orders(root))
     group_result(root, order, 1), group_result(root, order, 1)
     assert stored(root, "index_levels").height == 4 * 6
+
+
+@contextmanager
+def open_for_writing(root):
+    """One process can use a DuckDB file twice at once only if it never opens it for reading alone."""
+    with (store := store_of(Home(root))).kept_open():
+        with store.writing():
+            pass
+        yield
+
+
+class Overtaking(Observer):
+    """Lets something happen between a group's calculation and its commit."""
+
+    def __init__(self, meanwhile):
+        self.meanwhile = meanwhile
+
+    def advance(self, task, fraction_done):
+        if (task, fraction_done) == ("distribution_points", 1):
+            self.meanwhile()
+
+
+@pytest.mark.slow
+def test_a_group_whose_inputs_are_replaced_meanwhile_stores_nothing(root):
+    order = next(orders(root))
     edit(root, "inputs/prices.csv", "A,99", "A,98")
-    load(root)
-    with pytest.raises(StoxxError, match="overtaken"):
-        group_result(root, order, 2)
+    with pytest.raises(StoxxError, match="overtaken"), open_for_writing(root):
+        group_result(root, order, 2, Overtaking(lambda: load(root)))
     assert stored(root, "holdings", index_id="TWO").is_empty()
 
 
 @pytest.mark.slow
 def test_a_group_that_ends_after_a_later_run_removes_none_of_its_days(root):
     load(root)
-    early, stages = DateRange(june(2), june(4)), stages_of(Cadence.DAILY)
-    list(materialize(Home(root), stages[:2], early, Observer()))
-    # The second takes over from a first that failed, and so replaces all later days too.
-    _, order = (groups.prepare(Home(root), stages[2:], early, 3, Observer()) for _ in range(2))
-    calculate(root, stages=stages)
-    with pytest.raises(StoxxError, match="overtaken"):
-        group_result(root, order, 1)
+    early, stages = Request(DateRange(june(2), june(4))), stages_of(Cadence.DAILY)
+    order = groups.prepare(Home(root), stages, early, 3, Observer(), Outcome())
+
+    with pytest.raises(StoxxError, match="overtaken"), open_for_writing(root):
+        group_result(
+            root,
+            order,
+            1,
+            Overtaking(lambda: materialize(Home(root), stages, Request(DateRange(june(2), june(5))), Observer())),
+        )
     assert stored(root, "index_levels").height == 4 * 9
 
 

@@ -4,26 +4,24 @@ from typing import Any
 
 import dagster as dg
 
-from stoxx_assets.defs.assets.ops import POOL
+from stoxx_assets.defs.assets.inputs import POOL
 from stoxx_assets.defs.resources import HomeResource
-from stoxx_assets.publishing.file_asset import FileAsset, Markdown
+from stoxx_assets.defs.summaries import file_summary
+from stoxx_assets.publishing.file_asset import FileAsset
 
-PUBLISHED_GROUP = "published"
 
-
-def publishing_asset(files: FileAsset) -> dg.AssetsDefinition:
+def publishing_asset(home: HomeResource, files: FileAsset) -> dg.AssetsDefinition:
     @dg.asset(
-        name=files.name,
+        key=home.key(files.name),
         description=files.description,
-        deps=[stage.name for stage in files.upstream],
-        group_name=PUBLISHED_GROUP,
+        deps=[home.key(stage.name) for stage in files.upstream],
+        group_name=home.name("published"),
         kinds={files.kind},
-        pool=POOL,
+        pool=home.name(POOL),
     )
-    def asset(context: dg.AssetExecutionContext, home: dg.ResourceParam[HomeResource]) -> dg.MaterializeResult[Any]:
+    def asset(context: dg.AssetExecutionContext) -> dg.MaterializeResult[Any]:
         with home.turn(context, files.name) as observer:
             summary = files.write(home.home, observer)
-        rendered = {name: dg.MetadataValue.md(text) for name, text in summary.items() if isinstance(text, Markdown)}
-        return dg.MaterializeResult(metadata={**summary, **rendered})
+        return dg.MaterializeResult(metadata=file_summary(home.home, summary))
 
     return asset

@@ -10,7 +10,7 @@ from dagster_shared.error import SerializableErrorInfo
 
 from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.cluster.groups import indices_of_group
-from stoxx_assets.defs.resources import NEEDS_TAG
+from stoxx_assets.defs.tags import NEEDS_TAG
 from stoxx_assets.errors import StoxxError
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.alerting import AlertingObserver, listed

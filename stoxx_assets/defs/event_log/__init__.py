@@ -5,7 +5,17 @@ Only this package and `defs.cluster` lean on Dagster's internals. Each home's `d
 
 from stoxx_assets.defs.event_log.local import LocalInstance, LocalRunLauncher
 from stoxx_assets.defs.event_log.ranges import one_event_for_the_range
+from stoxx_assets.defs.event_log.reports import Reporter, data_version_of
 from stoxx_assets.defs.event_log.storage import BatchedEventLog
-from stoxx_assets.defs.event_log.weekdays import weekday_partitions
+from stoxx_assets.defs.event_log.weekdays import weekday_keys, weekday_partitions
 
-__all__ = ["BatchedEventLog", "LocalInstance", "LocalRunLauncher", "one_event_for_the_range", "weekday_partitions"]
+__all__ = [
+    "BatchedEventLog",
+    "LocalInstance",
+    "LocalRunLauncher",
+    "Reporter",
+    "data_version_of",
+    "one_event_for_the_range",
+    "weekday_keys",
+    "weekday_partitions",
+]

@@ -12,6 +12,8 @@ import numpy as np
 from dagster._core.definitions.partitions import subset
 from dagster._core.definitions.partitions.context import partition_loading_context
 
+from stoxx_assets.engine.calendars import DateRange
+
 _ALMOST_A_DAY = timedelta(days=1, microseconds=-1)
 
 
@@ -50,6 +52,10 @@ class TimeWindowPartitionsSubset(subset.TimeWindowPartitionsSubset):
 def _weekdays(start: datetime, end: datetime) -> list[str]:
     """The keys of the weekdays that begin at `start` or later, and before `end`."""
     first, stop = ((moment.astimezone(UTC) + _ALMOST_A_DAY).date() for moment in (start, end))
-    days = np.arange(np.datetime64(first), np.datetime64(stop))
+    return weekday_keys(DateRange(first, stop - timedelta(days=1)))
+
+
+def weekday_keys(period: DateRange) -> list[str]:
+    days = np.arange(np.datetime64(period.first), np.datetime64(period.last) + 1)
     keys: list[str] = np.datetime_as_string(days[np.is_busday(days)]).tolist()
     return keys

@@ -11,7 +11,7 @@ from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.findings import BlockedError, finding_alert, store_findings, unacknowledged
-from stoxx_assets.pipeline.stages.stage import weekday_on_or_before
+from stoxx_assets.pipeline.stages.stage import Cadence, weekday_on_or_before
 from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.quality.calendar_ends import ending_calendars
 from stoxx_assets.quality.exchanges import Exchanges
@@ -83,13 +83,16 @@ def last_complete_day(stored_home: StoredHome, now: datetime) -> date:
     return last
 
 
-def as_far_as_prices_go(home: Home, days: DateRange, observer: Observer) -> DateRange:
+def as_far_as_prices_go(home: Home, days: DateRange, cadence: Cadence, observer: Observer) -> DateRange | None:
+    """The days up to the last price, or None if that is before them. A month or quarter counts once it has begun."""
     with store_of(home).reading() as session:
         last = weekday_on_or_before(StoredHome(home, session, observer, "plan").history.last)
-    if not days.first <= last < days.last:
-        return days
-    observer.warn(f"Prices end on {last}, so the later partitions have no rows yet.")
-    return DateRange(days.first, last)
+    if last < days.first:
+        observer.warn(f"No prices yet for {days}: they end on {last}.")
+        return None
+    if last < days.last and cadence is Cadence.DAILY:
+        observer.warn(f"No prices yet after {last}, so the later partitions stay missing.")
+    return DateRange(days.first, min(days.last, last)) if cadence is Cadence.DAILY else days
 
 
 def late_data_alert(last_price: date, what: str) -> Alert:
@@ -141,5 +144,5 @@ def check_arrival(home: Home, today: date, observer: Observer) -> pl.DataFrame:
         else:
             observer.alert([late_data_alert(stored_home.history.last, row["message"])])
     if "block" in open_findings["severity"]:
-        raise BlockedError(findings, open_findings, stored_home.history)
+        raise BlockedError(open_findings)
     return open_findings

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from functools import partial
 from tempfile import TemporaryFile
 
 import polars as pl
@@ -16,20 +17,22 @@ from stoxx_assets.errors import InputError, Problem
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.loading.digests import LOADED_TABLES, Digests, file_stamps, require_undisturbed
 from stoxx_assets.pipeline.loading.inspection import TASK, HomeFiles, read_home
-from stoxx_assets.pipeline.loading.price_files import PriceDelivery
+from stoxx_assets.pipeline.loading.price_files import PriceDelivery, files_to_read_again
+from stoxx_assets.pipeline.loading.refusals import refusal_of, without_bad_definitions
 from stoxx_assets.pipeline.loading.spool import ROWS_AT_ONCE, Spool
 from stoxx_assets.pipeline.loading.trial import calculate_on_trial, try_changes
 from stoxx_assets.pipeline.loading.withdrawal import (
-    drop_findings_of_blocked_runs,
     drop_findings_of_checks_turned_off,
+    drop_findings_of_earlier_inputs,
+    drop_holds_from,
     withdraw_results_if_no_index_has_begun,
 )
-from stoxx_assets.pipeline.outcome import PREVIEW_ROWS, Outcome
 from stoxx_assets.pipeline.plan import invalidate
 from stoxx_assets.readers.facts import has_facts, with_facts
 from stoxx_assets.readers.home_files import shipped_tax_rates
 from stoxx_assets.readers.validation import ANY_INDEX, NO_PRICES, begun_indices, consistent_tables, unexplained
 from stoxx_assets.record.approval import ApprovalNeededError
+from stoxx_assets.record.holds import Hold, note_refusal, record_holds, standing_holds, stored_holds
 from stoxx_assets.record.input_changes import InputChange, input_change, price_change, renames
 from stoxx_assets.settings.definition import IndexDefinition, definitions_frame
 from stoxx_assets.store.backends import store_of
@@ -37,11 +40,10 @@ from stoxx_assets.store.progress import read_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.versions import NAMES, record_versions
 from stoxx_assets.tables.bookkeeping import INPUT_FILES
-from stoxx_assets.tables.facts import SCHEDULED_CHANGES
-from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES, PRICES
+from stoxx_assets.tables.facts import FACT_TABLES, SCHEDULED_CHANGES
+from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, INPUT_TABLES, PRICES, SECURITIES
 from stoxx_assets.tables.operations import INPUT_CHANGES
 from stoxx_assets.tables.results import INDEX_LEVELS
-from stoxx_assets.tables.table import InputTable
 
 STORED_TABLES = {**LOADED_TABLES, SCHEDULED_CHANGES.name: SCHEDULED_CHANGES}
 
@@ -51,42 +53,55 @@ _RULES_CHANGE = "a new release changed the rules or the shipped tax rates"
 class _DryRunEndedError(Exception):
     """Rolls the transaction back."""
 
+    def __init__(self, holds: list[Hold]) -> None:
+        self.holds = holds
 
-def load_inputs(home: Home, today: date, observer: Observer) -> dict[str, Outcome]:
-    """The tables are checked against each other, so they are stored together. Bad input raises."""
-    _load(home, today, observer, is_dry_run=False)
+
+def load_inputs(home: Home, today: date, observer: Observer) -> None:
+    """The tables are checked against each other, so they are stored together. Input that serves no index raises."""
+    try:
+        _load(home, today, observer, is_dry_run=False)
+    except (InputError, ApprovalNeededError) as error:
+        note_refusal(home, refusal_of(error))
+        raise
+    note_refusal(home, None)
     drop_findings_of_checks_turned_off(home)
     observer.advance(TASK, 1)
-    with store_of(home).reading() as session:
-        return {name: _outcome(session, table) for name, table in STORED_TABLES.items()}
 
 
-def awaiting_approval(home: Home, today: date) -> ApprovalNeededError | None:
-    """What the next run would stop for."""
+def awaiting_approval(home: Home, today: date) -> Hold | None:
+    """A hold for the restatement that the next run would hold back."""
+    if not store_of(home).exists():
+        return None
     try:
-        if store_of(home).exists():
-            _load(home, today, Observer(), is_dry_run=True)
-    except ApprovalNeededError as error:
-        return error
-    except _DryRunEndedError:
-        pass
-    return None
+        _load(home, today, Observer(), is_dry_run=True)
+    except (ApprovalNeededError, _DryRunEndedError) as error:
+        holds = error.holds
+    else:
+        with store_of(home).reading() as session:
+            holds = standing_holds(home, session, with_refusal=False)
+    return next((hold for hold in holds if hold.kind == "approval"), None)
 
 
 def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> None:
-    stamps = file_stamps(home)
-    digests = Digests.of(home, store_of(home))
+    stamps, store = file_stamps(home), store_of(home)
+    digests = Digests.of(home, store)
     if not (changed := digests.changed_tables):
         return
+    files = read_home(home, observer, set(INPUT_TABLES) - set(changed), without=PRICES)
+    stale, securities = digests.stale_files(PRICES.name), files.tables[SECURITIES.name]
+    if SECURITIES.name in changed and securities is not None and store.exists():
+        with store.reading() as session:
+            stale |= files_to_read_again(session, securities)
     with TemporaryFile(dir=home.root) as scratch:
-        prices = PriceDelivery(home, digests.stale_files(PRICES.name), Spool(scratch))
-        files = read_home(home, observer, set(INPUT_TABLES) - set(changed), without=PRICES)
-        require_undisturbed(home, changed, stamps)
+        prices = PriceDelivery(home, stale, securities, Spool(scratch))
+        require_undisturbed(home, [*changed, *([PRICES.name] if stale else [])], stamps)
         observer.advance(TASK, 0.5)
-        with store_of(home).writing() as session:
+        with store.writing() as session:
             changes = price_change(prices.store(session))
             files.report.add(prices.report)
-            tables, market = _fitting_inputs(files, session, today, has_all_prices=prices.is_readable)
+            fitting = partial(_fitting_inputs, session=session, today=today, has_all_prices=prices.is_readable)
+            files, (tables, market), holds = without_bad_definitions(files, session, fitting)
             for note in files.report.notes:
                 observer.warn(str(note))
             if market and files.report.problems and all(rows is not None for rows in files.tables.values()):
@@ -96,18 +111,25 @@ def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> N
             if digests.rules_changed:
                 # Every stage follows from the prices.
                 changes = [InputChange(PRICES, date.min, _RULES_CHANGE)]
-            changes += _store_tables(
-                session, files.definitions, {name: tables[name] for name in changed if name in tables}, market
-            )
+            # Whether a definition is sound also depends on other tables, such as the closures.
+            renewed = {name: tables[name] for name in (*changed, INDEX_DEFINITIONS.name) if name in tables}
+            changes += _store_tables(session, files.definitions, renewed, market)
             changes.sort(key=lambda change: list(STORED_TABLES).index(change.table.name))
             _record(session, changes)
-            if changes:
+            were_held = stored_holds(session, kind="definition")
+            record_holds(session, holds, kind="definition")
+            # An index that had a bad definition has not been tried with the changes since.
+            if changes or were_held:
                 try_changes(home, session, changes, needs_approval=files.settings.restatements.require_approval)
             if is_dry_run:
-                raise _DryRunEndedError
+                raise _DryRunEndedError(standing_holds(home, session, with_refusal=False))
             session.replace(INPUT_FILES, digests.present)
+            first_affected = min((change.first_affected for change in changes), default=date.max)
+            # A fact of any date, such as a bankruptcy, may tell the checks that a move is real.
+            has_new_facts = any(table.name in changed for table in FACT_TABLES)
+            drop_holds_from(session, date.min if has_new_facts else first_affected)
             if changes:
-                drop_findings_of_blocked_runs(session)
+                drop_findings_of_earlier_inputs(session, first_affected)
                 withdraw_results_if_no_index_has_begun(session, observer)
 
 
@@ -118,16 +140,14 @@ def _fitting_inputs(
 
     Those that do not fit go to the report, and such prices are taken out of the transaction.
     """
-    report, securities, future = files.report, files.tables["securities"], after(today, date.max)
-    if securities is None:
+    report, future = files.report, after(today, date.max)
+    if files.tables[SECURITIES.name] is None:
         return {}, None
-    strangers = session.strangers(PRICES, securities["security_id"], DateRange(date.min, today), limit=ROWS_AT_ONCE)
-    misfits = pl.concat([strangers, session.sample(PRICES, ROWS_AT_ONCE, future)])
+    misfits = session.sample(PRICES, ROWS_AT_ONCE, future)
     tables = consistent_tables(files.definitions, {**files.tables, PRICES.name: misfits}, today, report)
     session.delete(PRICES, future)
-    session.delete(PRICES, security_id=strangers["security_id"].unique().to_list())
     _, first, last = session.extent(PRICES)
-    if not (first and last and has_all_prices) or strangers.height == ROWS_AT_ONCE:
+    if not (first and last and has_all_prices):
         return {}, None
     market = Market.of(tables, shipped_tax_rates(), DateRange(first, last))
     trades = _trades_for_facts(session, market, needs_all=has_facts(tables))
@@ -198,8 +218,3 @@ def _record(session: Session, changes: list[InputChange]) -> None:
     session.append(INPUT_CHANGES, pl.DataFrame(rows, INPUT_CHANGES.schema, orient="row"))
     record_versions(session, {change.table.name: change.first_affected for change in changes})
     invalidate(session, {change.table: change.first_affected for change in changes})
-
-
-def _outcome(session: Session, table: InputTable) -> Outcome:
-    extent = session.extent(table)
-    return Outcome(extent, (session.sample(table, PREVIEW_ROWS) if extent.rows else table.empty()).select(table.names))

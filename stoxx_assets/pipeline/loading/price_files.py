@@ -10,28 +10,44 @@ from stoxx_assets.home import Home
 from stoxx_assets.pipeline.loading import spool
 from stoxx_assets.readers.faults import one_row_per_key
 from stoxx_assets.readers.home_files import data_files, rows_by_file
+from stoxx_assets.readers.references import of_known_securities
 from stoxx_assets.readers.report import Report
 from stoxx_assets.record.input_changes import ROWS_DESCRIBED
 from stoxx_assets.store.session import Session
-from stoxx_assets.tables.bookkeeping import REPEATED_PRICES
+from stoxx_assets.tables.bookkeeping import PRICES_SET_ASIDE, REPEATED_PRICES
 from stoxx_assets.tables.conditions import has_unique_keys
-from stoxx_assets.tables.inputs import PRICES
+from stoxx_assets.tables.inputs import PRICES, SECURITIES
+
+
+def files_to_read_again(session: Session, securities: pl.DataFrame) -> set[str]:
+    """The price files that name a security which has become known or unknown."""
+    known = securities["security_id"]
+    set_aside = session.read(PRICES_SET_ASIDE).filter(pl.col("security_id").is_in(known.implode()))
+    gone = sorted(set(session.read(SECURITIES)["security_id"]).difference(known))
+    named = (session.extents(table, "source_file", security_id=gone) for table in (PRICES, REPEATED_PRICES))
+    return {*set_aside["file"], *(file for files in named for file in files["source_file"])}
 
 
 class PriceDelivery:
-    def __init__(self, home: Home, stale_files: set[str], waiting: spool.Spool) -> None:
-        """Parses the stale files that still exist."""
+    def __init__(
+        self, home: Home, stale_files: set[str], securities: pl.DataFrame | None, waiting: spool.Spool
+    ) -> None:
+        """Parses the stale files that still exist, and sets aside the prices of unknown securities."""
         self._stale, self._waiting, self.report = stale_files, waiting, Report()
         self._rank = {home.name_of(path): rank for rank, path in enumerate(data_files(home, PRICES))}
-        self.is_readable = True
+        self.is_readable, self._set_aside = True, [PRICES_SET_ASIDE.empty()]
         for rows in rows_by_file(home, PRICES, self.report, only=stale_files):
             if rows is None:
                 self.is_readable = False
-            else:
-                waiting.add(rows)
+                continue
+            if securities is not None:
+                rows, unknown = of_known_securities(rows, securities["security_id"], self.report)
+                self._set_aside.append(unknown.select(file="source_file", security_id="security_id").unique())
+            waiting.add(rows)
 
     def store(self, session: Session) -> pl.DataFrame:
         """Returns the first few rows whose values came or went, as `Session.differences` does."""
+        session.replace(PRICES_SET_ASIDE, pl.concat(self._set_aside).unique(), file=sorted(self._stale))
         return self._replace(session) if session.extent(PRICES).rows else self._fill(session)
 
     def _fill(self, session: Session) -> pl.DataFrame:

@@ -1,18 +1,23 @@
 """Takes back the findings and results that a home's inputs and settings no longer give."""
 
-from datetime import date, timedelta
+from datetime import date
+
+import polars as pl
 
 from stoxx_assets.alerts.observer import Observer
+from stoxx_assets.calculation.tables import after
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.plan import STAGES, invalidate
+from stoxx_assets.pipeline.stages.stage import ONE_DAY
 from stoxx_assets.readers.settings import read_settings
+from stoxx_assets.record.holds import FOUND_BY_CALCULATING, stored_holds
 from stoxx_assets.record.restatements import Restatement, record_publication
 from stoxx_assets.settings.definition import definitions_of
 from stoxx_assets.store.backends import store_of
-from stoxx_assets.store.progress import read_progress
+from stoxx_assets.store.progress import Progress, leading_progress, read_progress
 from stoxx_assets.store.session import Session
-from stoxx_assets.tables.bookkeeping import PROGRESS
+from stoxx_assets.tables.bookkeeping import HOLDS, PROGRESS
 from stoxx_assets.tables.checks import CHECKS
 from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, PRICES
 from stoxx_assets.tables.operations import FINDINGS
@@ -21,11 +26,22 @@ from stoxx_assets.tables.results import RAW_PRICES
 _ALL_DAYS = DateRange(date.min, date.max)
 
 
-def drop_findings_of_blocked_runs(session: Session) -> None:
-    """Drops the findings on days that were never stored. The next run finds again those that the inputs still give."""
+def drop_holds_from(session: Session, first_affected: date) -> None:
+    """Drops the holds that changed inputs may have lifted. Calculating finds again those that still apply."""
+    session.delete(HOLDS, DateRange(first_affected, date.max), kind=FOUND_BY_CALCULATING)
+
+
+def drop_findings_of_earlier_inputs(session: Session, first_affected: date) -> None:
+    """Drops the findings that calculating would not replace. It finds again those that still apply."""
+    progress = leading_progress(session)
     for stage in (stage for stage in STAGES if stage.checks):
-        later = DateRange(read_progress(session, stage.name).stored_through + timedelta(days=1), date.max)
-        session.delete(FINDINGS, later, check_name=[check.name for check in stage.checks])
+        names, (valid, stored) = [check.name for check in stage.checks], progress.get(stage.name, Progress())
+        session.delete(FINDINGS, DateRange(max(stored + ONE_DAY, first_affected), date.max), check_name=names)
+        if stored_holds(session, asset=stage.name, kind="finding"):
+            session.delete(FINDINGS, DateRange(first_affected, date.max), check_name=names, severity="block")
+        # These name no index, so no single index would take them back.
+        outdated = session.read(FINDINGS, after(valid, stored), check_name=names)
+        session.delete(FINDINGS, finding_id=outdated.filter(pl.col("effects").is_null())["finding_id"].to_list())
 
 
 def checks_turned_off_since(home: Home, session: Session) -> list[str]:
@@ -56,12 +72,12 @@ def withdraw_results_if_no_index_has_begun(session: Session, observer: Observer)
     if read_progress(session, RAW_PRICES.name).stored_through == date.min or not no_index_has_begun(session):
         return
     last_price = session.extent(PRICES).last
+    session.delete(PROGRESS)
     for stage in STAGES:
-        restatement = Restatement(session, stage.table, _ALL_DAYS, date.max)
+        restatement = Restatement(session, stage.table, _ALL_DAYS)
         for table in (*stage.written_tables, *stage.state_tables):
             session.delete(table)
         restatement.record(observer, "")
         record_publication(session, stage.table, last_price or date.min)
         session.delete(FINDINGS, check_name=[check.name for check in stage.checks])
-    session.delete(PROGRESS)
     invalidate(session, {INDEX_DEFINITIONS: date.min})

@@ -5,6 +5,7 @@ from stoxx_assets.calculation.state import next_state
 from stoxx_assets.engine.currencies import conversion_rates
 from stoxx_assets.engine.gaps import impossible_events, rights_without_a_close
 from stoxx_assets.engine.raw_prices import raw_prices
+from stoxx_assets.pipeline.faults import refuse_gaps
 from stoxx_assets.pipeline.loading.spool import ROWS_AT_ONCE
 from stoxx_assets.pipeline.stages.stage import ONE_DAY, Batch, Rows, Stage, in_batches, refuse
 from stoxx_assets.tables import inputs
@@ -36,10 +37,10 @@ def _raw_prices(batch: Batch) -> Rows:
 
 
 def _adjusted_prices(batch: Batch) -> Rows:
-    calculations = batch.sound_calculations if batch.is_trial else batch.calculations
-    for adjusted in (calculation.adjusted for calculation in calculations):
+    for adjusted in (calculation.adjusted for calculation in batch.calculations):
         state, close = adjusted.state, adjusted.period.last
-        refuse(impossible_events(adjusted.adjustments.steps))
+        if impossible := impossible_events(adjusted.adjustments.steps):
+            refuse((one for each in batch.calculations for one in each.problems) if batch.is_trial else impossible)
         batch.notes.extend(map(str, rights_without_a_close(adjusted.adjustments.steps)))
         yield ADJUSTED_PRICES, adjusted.adjusted_prices
         yield SHARE_COUNTS, adjusted.adjustments.share_counts
@@ -48,9 +49,10 @@ def _adjusted_prices(batch: Batch) -> Rows:
 
 
 def _review_compositions(batch: Batch) -> Rows:
-    for calculation in batch.calculations:
-        refuse(calculation.review_problems)
-        yield REVIEW_COMPOSITIONS, calculation.reviews.maintenance.compositions
+    calculations = batch.sound_calculations if batch.is_trial else batch.calculations
+    refuse_gaps(calculations, lambda calculation: calculation.review_problems)
+    for calculation in calculations:
+        yield REVIEW_COMPOSITIONS, batch.own(calculation.reviews.maintenance.compositions)
         yield batch.findings(review_findings(calculation))
 
 

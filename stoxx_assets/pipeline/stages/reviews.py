@@ -9,11 +9,11 @@ from stoxx_assets.tables.reviews import REVIEW_CHANGES, SELECTION_LISTS
 
 
 def _selection_lists(batch: Batch) -> Rows:
-    return ((SELECTION_LISTS, reviews.selection_lists) for reviews in _reviews(batch))
+    return ((SELECTION_LISTS, batch.own(reviews.selection_lists)) for reviews in _reviews(batch))
 
 
 def _review_changes(batch: Batch) -> Rows:
-    return ((REVIEW_CHANGES, reviews.maintenance.changes) for reviews in _reviews(batch))
+    return ((REVIEW_CHANGES, batch.own(reviews.maintenance.changes)) for reviews in _reviews(batch))
 
 
 def _reviews(batch: Batch) -> Iterator[Reviews]:
@@ -21,7 +21,7 @@ def _reviews(batch: Batch) -> Iterator[Reviews]:
     by_rule = [index for index in stored_home.indices if index.review]
     for year in stored_home.years(batch.period) if by_rule else ():
         for calculation in stored_home.calculations(year, by_rule):
-            refuse(calculation.review_problems)
+            refuse(problem for problems in calculation.review_problems.values() for problem in problems)
             yield calculation.reviews
 
 

@@ -12,6 +12,7 @@ from stoxx_assets.calculation.calculation import Calculation
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.engine.fallbacks import Fallbacks
 from stoxx_assets.errors import InputError, Problem
+from stoxx_assets.pipeline.faults import refuse_gaps
 from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.quality.findings import Finding, findings_frame
 from stoxx_assets.record.history import unweighed_through
@@ -67,7 +68,7 @@ class Batch:
     @property
     def sound_calculations(self) -> list[Calculation]:
         """The same calculations. Raises if the inputs lack anything that an index needs."""
-        refuse(problem for calculation in self.calculations for problem in calculation.problems)
+        refuse_gaps(self.calculations, lambda calculation: calculation.faults)
         return self.calculations
 
     @property
@@ -76,6 +77,10 @@ class Batch:
         for calculation in self.sound_calculations:
             calculation.require_divisors(calculation.valuations)
         return self.calculations
+
+    def own(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Reviews also go through the indices that these select from, whose rows may be stored already."""
+        return rows.filter(pl.col("index_id").is_in([index.id for index in self.stored_home.indices]))
 
     def findings(self, found: Iterable[Finding]) -> tuple[Table, pl.DataFrame]:
         """What checks have found, as a stage yields it."""
@@ -99,6 +104,8 @@ class Stage:
     """How long before their date the rows of its own input tables can count."""
     is_chained: bool = False
     """Whether its rows come from `Batch.calculations`. Such stages go through the years together."""
+    needs_benchmark: bool = False
+    """Whether an index's rows also come from the levels of its benchmark."""
 
     @property
     def name(self) -> str:

@@ -7,8 +7,7 @@ from stoxx_assets.analytics.periods import AsOf, reporting_days
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.pipeline.stages.levels import INDEX_LEVELS_STAGE
 from stoxx_assets.pipeline.stages.stage import Batch, Cadence, Rows, Stage
-from stoxx_assets.settings.definition import definitions_of
-from stoxx_assets.tables.inputs import INDEX_DEFINITIONS, REFERENCE_LEVELS, RISK_FREE_RATES
+from stoxx_assets.tables.inputs import REFERENCE_LEVELS, RISK_FREE_RATES
 from stoxx_assets.tables.results import INDEX_LEVELS, SERIES_KEY
 from stoxx_assets.tables.statistics import INDEX_STATISTICS
 
@@ -33,8 +32,7 @@ def _index_statistics(batch: Batch) -> Rows:
         )
         # Of any date: a symbol that starts after the period is not an unknown one.
         references = stored_home.session.read(REFERENCE_LEVELS, columns=REFERENCE_LEVELS.names, symbol=benchmarks)
-        # On a cluster, a benchmark may be in another group.
-        indices = definitions_of(stored_home.session.read(INDEX_DEFINITIONS, index_id=[*days, *benchmarks]))
+        indices = stored_home.all_indices
         yield INDEX_STATISTICS, index_statistics(indices, levels, references, rates, days, stored_home.observer.warn)
 
 
@@ -43,6 +41,7 @@ STATISTICS_STAGE = Stage(
     _index_statistics,
     upstream=(INDEX_LEVELS_STAGE, REFERENCE_LEVELS, RISK_FREE_RATES),
     cadence=Cadence.MONTHLY,
+    needs_benchmark=True,
 )
 
 STAGES: tuple[Stage, ...] = (STATISTICS_STAGE,)

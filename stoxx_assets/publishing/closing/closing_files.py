@@ -20,7 +20,7 @@ from stoxx_assets.publishing.closing.daily_files import DailyFiles, Failure, Fil
 from stoxx_assets.publishing.closing.events import actions_file, member_events, with_dividend_currency
 from stoxx_assets.publishing.closing.histories import HISTORY_STAGES
 from stoxx_assets.publishing.closing.names import DailyFile, owner_of
-from stoxx_assets.publishing.closing.rates import rates_file
+from stoxx_assets.publishing.closing.rates import has_checked_rates, rates_file
 from stoxx_assets.publishing.file_asset import FileAsset
 from stoxx_assets.publishing.manifest import FileSet
 from stoxx_assets.settings.definition import IndexDefinition
@@ -56,8 +56,7 @@ def _files_of_day(stored_home: StoredHome, day: date, index_ids: Collection[str]
                 yield Failure(of_next_day, error)
             else:
                 yield from map(File, of_next_day, files)
-    # A rate has passed the checks only once the indices that use it have.
-    if day <= read_progress(stored_home.session, INDEX_LEVELS.name).valid_through:
+    if has_checked_rates(stored_home, day):
         next_day = min(calendar.next(day) for calendar, _ in stored_home.calendars)
         yield File(
             DailyFile(names.RATES, None, day).name, rates_file(stored_home.market, stored_home.indices, day, next_day)

@@ -13,11 +13,12 @@ from stoxx_assets.pipeline.stages.stage import Stage
 from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.publishing.closing.histories import HISTORY_STAGES, write_histories
 from stoxx_assets.publishing.closing.names import CLOSE, FORECAST, RATES, DailyFile, daily_file, owner_of
+from stoxx_assets.publishing.closing.rates import has_checked_rates
 from stoxx_assets.publishing.file_asset import Summary, can_publish
 from stoxx_assets.publishing.manifest import WITHDRAWN, FileSet, Manifest
 from stoxx_assets.publishing.versions import Versions, store_version
 from stoxx_assets.store.backends import store_of
-from stoxx_assets.store.progress import Progress, indices_ahead, progress_by_asset
+from stoxx_assets.store.progress import Progress, cohorts, progress_by_asset
 from stoxx_assets.store.session import Session
 
 _FILES_NAMED = 6
@@ -54,10 +55,9 @@ class DailyFiles:
     def valid_through(self, progress: Mapping[str, Progress]) -> date:
         return min(progress.get(stage.name, Progress()).valid_through for stage in self.needs)
 
-    def indices_ahead(self, session: Session) -> list[str]:
-        """Returns the indices that get their files while those of a cluster's failed group wait."""
-        stages = HISTORY_STAGES if self.is_closing_data else self.needs
-        return indices_ahead(session, [stage.name for stage in stages])
+    def cohorts(self, session: Session) -> list[list[str]]:
+        """Returns the indices that have come equally far, whose files are written together."""
+        return cohorts(session, [stage.name for stage in (HISTORY_STAGES if self.is_closing_data else self.needs)])
 
     def is_due(self, home: Home, session: Session) -> bool:
         manifest = self.manifest(home, session)
@@ -65,37 +65,48 @@ class DailyFiles:
 
     def write(self, home: Home, observer: Observer) -> Summary:
         with store_of(home).reading() as session:
-            manifest, ahead, failures = self.manifest(home, session), self.indices_ahead(session), []
-            if can_publish(session, manifest, ahead, self.needs):
-                failures = self.renew(StoredHome(home, session, observer, self.files.asset), manifest, ahead)
+            manifest, failures = self.manifest(home, session), []
+            if can_publish(session, manifest, (), self.needs):
+                failures = self.renew(StoredHome(home, session, observer, self.files.asset), manifest)
         for failure in failures:
             observer.warn(failure)
         observer.advance(self.files.asset, 1)
         counts = {"written": manifest.written, "replaced": manifest.replaced, "withdrawn": manifest.withdrawn}
         return {f"files_{what}": len(names) for what, names in counts.items()} | {"failures": len(failures)}
 
-    def renew(self, stored_home: StoredHome, manifest: Manifest, ahead: Collection[str] = ()) -> list[str]:
-        """Brings the files of the indices `ahead`, or else of all, up to date. Returns why any cannot be written."""
-        versions, failures = Versions(stored_home.session), []
-        through = self.valid_through(progress_by_asset(stored_home.session, ahead))
-        due = self._due_files(stored_home, manifest, versions, through, ahead)
-        id_of = {owner_of(index): index.id for index in stored_home.indices}
+    def renew(self, stored_home: StoredHome, manifest: Manifest) -> list[str]:
+        """Brings the files up to date, but for those of outdated indices. Returns why any cannot be written."""
+        session, failures = stored_home.session, []
         try:
-            for done, (day, files) in enumerate(sorted(due.items())):
-                stored_home.observer.advance(self.files.asset, done / len(due))
-                made_from, names = _NO_LEVEL, list[str]()
-                if day <= through:
-                    ids = {id_of[file.owner] for file in files if file.owner}
-                    names, failed = self.write_day(stored_home, manifest, versions, day, ids)
-                    made_from = self._made_from(stored_home, versions, day) + versions.input_files
-                    failures += failed
-                for name in sorted({file.name for file in files}.difference(names)):
-                    manifest.withdraw(name, made_from)
-            if self.is_closing_data:
-                write_histories(stored_home, manifest, versions, ahead)
+            for number, index_ids in enumerate(self.cohorts(session)):
+                if can_publish(session, manifest, index_ids, self.needs):
+                    failures += self._renew_cohort(
+                        stored_home, manifest, index_ids, has_rates=self.is_closing_data and number == 0
+                    )
         finally:
             self.report(manifest, stored_home.observer)
         manifest.save(stored_home.observer)
+        return failures
+
+    def _renew_cohort(
+        self, stored_home: StoredHome, manifest: Manifest, index_ids: Collection[str], *, has_rates: bool
+    ) -> list[str]:
+        versions, failures = Versions(stored_home.session), []
+        through = self.valid_through(progress_by_asset(stored_home.session, index_ids))
+        due = self._due_files(stored_home, manifest, versions, through, index_ids, has_rates=has_rates)
+        id_of = {owner_of(index): index.id for index in stored_home.indices}
+        for done, (day, files) in enumerate(sorted(due.items())):
+            stored_home.observer.advance(self.files.asset, done / len(due))
+            made_from, names = _NO_LEVEL, list[str]()
+            if day <= through:
+                ids = {id_of[file.owner] for file in files if file.owner}
+                names, failed = self.write_day(stored_home, manifest, versions, day, ids)
+                made_from = self._made_from(stored_home, versions, day) + versions.input_files
+                failures += failed
+            for name in sorted({file.name for file in files}.difference(names)):
+                manifest.withdraw(name, made_from)
+        if self.is_closing_data:
+            write_histories(stored_home, manifest, versions, index_ids)
         return failures
 
     def write_day(
@@ -121,11 +132,18 @@ class DailyFiles:
             observer.warn(f"Withdrew {_listed(manifest.withdrawn)}. They no longer hold, and now end in {WITHDRAWN}.")
 
     def _due_files(
-        self, stored_home: StoredHome, manifest: Manifest, versions: Versions, through: date, ahead: Collection[str]
+        self,
+        stored_home: StoredHome,
+        manifest: Manifest,
+        versions: Versions,
+        through: date,
+        index_ids: Collection[str],
+        *,
+        has_rates: bool,
     ) -> dict[date, set[DailyFile]]:
         """Returns by day the files that do not hold. Those of an index that has left the home stay as they are."""
-        owners = {index.id: owner_of(index) for index in stored_home.indices_among(ahead)}
-        own, latest = {*owners.values(), *([] if ahead else [None])}, last_closes(stored_home, through, ahead)
+        owners = {index.id: owner_of(index) for index in stored_home.indices_among(index_ids)}
+        own, latest = {*owners.values(), *([] if index_ids else [None])}, last_closes(stored_home, through, index_ids)
         published: defaultdict[date, set[DailyFile]] = defaultdict(set)
         for name in manifest.names:
             if (file := daily_file(name.removesuffix(WITHDRAWN))) and file.owner in own:
@@ -134,7 +152,7 @@ class DailyFiles:
         for day in {*published, *latest}:
             files, newest = published[day], {owners[index_id] for index_id in latest.get(day, ())}
             files |= {DailyFile(CLOSE if self.is_closing_data else FORECAST, owner, day) for owner in newest}
-            if self.is_closing_data and not ahead:
+            if has_rates and (not index_ids or (day in latest and has_checked_rates(stored_home, day))):
                 files.add(DailyFile(RATES, None, day))
             made_from = self._made_from(stored_home, versions, day) if day <= through else _NO_LEVEL
             # An index's latest files follow every input. Earlier forecasts stay as they were known.

@@ -10,8 +10,9 @@ from pathlib import Path
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.engine.calendars import Calendar, DateRange
 from stoxx_assets.engine.schedule import month_ends
-from stoxx_assets.errors import StoxxError
+from stoxx_assets.errors import StoxxError, listed
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline.loading.withdrawal import no_index_has_begun
 from stoxx_assets.pipeline.stages.fundamentals import FUNDAMENTALS_STAGE
 from stoxx_assets.pipeline.stages.points import DISTRIBUTION_POINTS_STAGE, DIVIDEND_POINTS_STAGE
 from stoxx_assets.pipeline.stages.statistics import STATISTICS_STAGE
@@ -29,17 +30,16 @@ from stoxx_assets.publishing.factsheets.files import (
     write_overview,
 )
 from stoxx_assets.publishing.factsheets.model import levels_of
-from stoxx_assets.publishing.file_asset import FileAsset, Markdown, Summary, can_publish
+from stoxx_assets.publishing.file_asset import FileAsset, Markdown, Pages, Summary, can_publish
 from stoxx_assets.publishing.manifest import Manifest
 from stoxx_assets.publishing.versions import Versions, digest_of, store_version
+from stoxx_assets.record.holds import lagging_benchmarks
 from stoxx_assets.reports.export import require_index
-from stoxx_assets.reviews.family import waiting_for_others
-from stoxx_assets.settings.definition import IndexDefinition, definitions_of
+from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.store.backends import store_of
-from stoxx_assets.store.progress import Progress, indices_ahead, progress_by_asset, read_progress
+from stoxx_assets.store.progress import Progress, cohorts, progress_by_asset, progress_by_index, read_progress
 from stoxx_assets.store.session import Session
 from stoxx_assets.store.turns import taking_turns
-from stoxx_assets.tables.inputs import INDEX_DEFINITIONS
 from stoxx_assets.tables.results import INDEX_LEVELS
 
 # A factsheet leaves these out while they lag behind the levels.
@@ -54,31 +54,43 @@ def is_due(home: Home, session: Session) -> bool:
 def write_due(home: Home, observer: Observer) -> Summary:
     """Writes each index's current factsheet, and the earlier ones that are damaged or that a restatement affects."""
     with store_of(home).reading() as session:
-        ahead, manifest = _ahead_with_benchmarks(session), Manifest(home, FILES, store_version(session))
-        if not can_publish(session, manifest, ahead):
+        manifest = Manifest(home, FILES, store_version(session))
+        if not can_publish(session, manifest):
             observer.warn(f"{NAME}: the levels are missing or outdated, so none is written. `stoxx run` renews both.")
             return {"factsheets_written": 0}
-        stored_home = StoredHome(home, session, observer, NAME)
-        through = read_progress(session, INDEX_LEVELS.name, ahead).valid_through
-        indices, made_from = _indices_by_id(stored_home, ahead), _made_from(session, ahead)
-        current = {IndexDay(id_, day) for id_, one in indices.items() if (day := _current_day(*one, through))}
-        _withdraw_void(stored_home, manifest, through, ahead)
-        kept = {one for one in published_factsheets(manifest) if one.index_id in indices}
-        # An earlier factsheet keeps the names of its time.
-        due = [
-            one
-            for one in kept | current
-            if not all(manifest.holds(name, made_from(one.day, one in current)) for name in one.names)
-        ]
-        _write(stored_home, manifest, made_from, due)
-        if through > date.min:
-            write_overview(manifest, _names(stored_home))
-        else:
+        stored_home, written, current = StoredHome(home, session, observer, NAME), 0, set[IndexDay]()
+        for index_ids in _cohorts_with_benchmarks(stored_home):
+            if can_publish(session, manifest, index_ids):
+                count, own = _write_cohort(stored_home, manifest, index_ids)
+                written, current = written + count, current | own
+        if no_index_has_begun(session):
             manifest.delete(OVERVIEW)
+        else:
+            write_overview(manifest, _names(stored_home))
         manifest.save(observer)
-        chart = _chart(session, indices[min(current).index_id][1], min(current).day) if current else {}
+        chart = (
+            _chart(session, _indices_by_id(stored_home)[min(current).index_id][1], min(current).day) if current else {}
+        )
     observer.advance(NAME, 1)
-    return {"factsheets_written": len(due), "overview": str(home.published / OVERVIEW), **chart}
+    pages = Pages({"All indices": OVERVIEW} | {one.index_id: one.names[0] for one in sorted(current)})
+    return {"factsheets_written": written, "overview": str(home.published / OVERVIEW), "pages": pages, **chart}
+
+
+def _write_cohort(stored_home: StoredHome, manifest: Manifest, index_ids: list[str]) -> tuple[int, set[IndexDay]]:
+    """Returns how many factsheets it has written, and each index's current one."""
+    through = read_progress(stored_home.session, INDEX_LEVELS.name, index_ids).valid_through
+    indices, made_from = _indices_by_id(stored_home, index_ids), _made_from(stored_home.session, index_ids)
+    current = {IndexDay(id_, day) for id_, one in indices.items() if (day := _current_day(*one, through))}
+    _withdraw_void(stored_home, manifest, through, index_ids)
+    kept = {one for one in published_factsheets(manifest) if one.index_id in indices}
+    # An earlier factsheet keeps the names of its time.
+    due = [
+        one
+        for one in kept | current
+        if not all(manifest.holds(name, made_from(one.day, one in current)) for name in one.names)
+    ]
+    _write(stored_home, manifest, made_from, due)
+    return len(due), current
 
 
 def write_report(home: Home, index_id: str, as_of: date | None, observer: Observer) -> list[Path]:
@@ -86,12 +98,14 @@ def write_report(home: Home, index_id: str, as_of: date | None, observer: Observ
     with taking_turns(home, observer.warn), store_of(home).reading() as session:
         require_index(session, index_id)
         stored_home, manifest = StoredHome(home, session, observer, NAME), Manifest(home, FILES, store_version(session))
-        ahead = {index_id}.intersection(_ahead_with_benchmarks(session))
         calendar, index = _indices_by_id(stored_home)[index_id]
-        day = _day_to_report(calendar, index, as_of, read_progress(session, INDEX_LEVELS.name, ahead))
+        day = _day_to_report(calendar, index, as_of, read_progress(session, INDEX_LEVELS.name, [index_id]))
+        compared = progress_by_index(session).get(INDEX_LEVELS.name, {}).get(index.benchmark or "")
+        if compared and compared.valid_through < day:
+            raise StoxxError(f"The benchmark {index.benchmark} has no valid level on {day}: see `stoxx status HOME`.")
         if as_of and day != as_of:
             observer.warn(f"{as_of} is no dissemination day of {index_id}, so the factsheet is as of {day}.")
-        _write(stored_home, manifest, _made_from(session, ahead), [wanted := IndexDay(index_id, day)])
+        _write(stored_home, manifest, _made_from(session, [index_id]), [wanted := IndexDay(index_id, day)])
         write_overview(manifest, _names(stored_home))
         manifest.save(observer, is_complete=False)
     return [home.published / name for name in (*wanted.names, OVERVIEW)]
@@ -109,10 +123,15 @@ def _made_from(session: Session, index_ids: Collection[str]) -> Callable[[date, 
     return made_from
 
 
-def _ahead_with_benchmarks(session: Session) -> set[str]:
-    ahead = indices_ahead(session, [INDEX_LEVELS.name, *(stage.name for stage in _AWAITED)])
-    indices = definitions_of(session.read(INDEX_DEFINITIONS)) if ahead else []
-    return set(ahead) - {index.id for index in waiting_for_others(indices, ahead)}
+def _cohorts_with_benchmarks(stored_home: StoredHome) -> list[list[str]]:
+    """Returns the indices that have come equally far, without those whose benchmark lags behind them."""
+    every = cohorts(stored_home.session, [INDEX_LEVELS.name, *(stage.name for stage in _AWAITED)])
+    if not any(every):
+        return every
+    waiting = lagging_benchmarks(stored_home.session, stored_home.indices)
+    if waiting:
+        stored_home.observer.warn(f"The monthly results and factsheets of {listed(waiting)} wait for their benchmarks.")
+    return [own for index_ids in every if (own := [index_id for index_id in index_ids if index_id not in waiting])]
 
 
 def _indices_by_id(
@@ -139,15 +158,15 @@ def _current_day(calendar: Calendar, index: IndexDefinition, through: date) -> d
     return ends[-1] if ends else _on_or_before(calendar, through)
 
 
-def _withdraw_void(stored_home: StoredHome, manifest: Manifest, through: date, ahead: Collection[str]) -> None:
+def _withdraw_void(stored_home: StoredHome, manifest: Manifest, through: date, index_ids: Collection[str]) -> None:
     """Deletes the factsheets whose level no longer exists. A file that only looks like one of ours stays."""
-    indices = _indices_by_id(stored_home, ahead)
+    indices = _indices_by_id(stored_home, index_ids)
     for one in sorted(published_factsheets(manifest)):
         if one.index_id in indices:
             calendar, index = indices[one.index_id]
             is_void = not (index.base_date <= one.day <= through and calendar.is_open(one.day))
         else:
-            is_void = one.names[0] in manifest.entries and not ahead
+            is_void = one.names[0] in manifest.entries and not index_ids
         if is_void:
             for name in one.names:
                 manifest.delete(name)

@@ -25,7 +25,7 @@ from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.readers.report import suggestion
 from stoxx_assets.settings.definition import IndexDefinition
 from stoxx_assets.settings.intraday import IndexHours
-from stoxx_assets.store.progress import read_progress
+from stoxx_assets.store.progress import Progress, leading_progress, progress_by_index, read_progress
 from stoxx_assets.tables.codes import VARIANTS
 from stoxx_assets.tables.points import DIVIDEND_POINTS
 from stoxx_assets.tables.price_checks import HUNDREDFOLD_JUMP
@@ -53,7 +53,8 @@ class OutdatedError(NotYetError):
 def day_start(stored_home: StoredHome, day: date, index_ids: Collection[str] = ()) -> tuple[DayStart, list[Note]]:
     """Returns what these indices, or else all, open with. The notes name those that have no values that day."""
     _require_known(stored_home, index_ids)
-    progress = read_progress(stored_home.session, INDEX_LEVELS.name, index_ids)
+    progress = leading_progress(stored_home.session, index_ids).get(INDEX_LEVELS.name, Progress())
+    of_index = progress_by_index(stored_home.session).get(INDEX_LEVELS.name, {})
     if progress.is_outdated and day > progress.valid_through:
         raise OutdatedError(f"The inputs have changed, and the levels up to {day} with them: `stoxx run` renews them.")
     is_closed, clock = day <= progress.valid_through, DayClock(day)
@@ -66,9 +67,11 @@ def day_start(stored_home: StoredHome, day: date, index_ids: Collection[str] = (
                 notes.append(Note(index.id, f"{day} is not a dissemination day", is_warning=False))
             elif index.base_date >= day:
                 notes.append(Note(index.id, f"it begins with the close of {index.base_date}", is_warning=False))
-            elif close > progress.valid_through:
+            elif close > (own := of_index.get(index.id, Progress())).valid_through:
                 notes.append(Note(index.id, f"the close of {close} is not calculated yet"))
                 is_early = True
+            elif own.valid_through < day and (is_closed or own.is_outdated):
+                notes.append(Note(index.id, f"it is held back, or its level of {day} is outdated"))
             else:
                 ready.append(index.id)
         for opening in _openings(stored_home, close, ready, notes) if ready else ():

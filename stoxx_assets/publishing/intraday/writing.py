@@ -27,7 +27,7 @@ from stoxx_assets.readers.ticks import Ticks, read_ticks
 from stoxx_assets.reports.formats import inert_text
 from stoxx_assets.reports.intraday import FILES, write_day
 from stoxx_assets.store.backends import store_of
-from stoxx_assets.store.progress import Progress, progress_by_asset
+from stoxx_assets.store.progress import Progress, leading_progress, progress_by_asset
 from stoxx_assets.store.session import Session
 from stoxx_assets.tables.intraday import INTRADAY_VALUES
 from stoxx_assets.tables.price_checks import HUNDREDFOLD_JUMP
@@ -53,12 +53,13 @@ def write_intraday(home: Home, observer: Observer) -> Summary:
     totals = Counter(days_replayed=0, values=0, ticks_reported=0)
     with store_of(home).reading() as session:
         manifest = _manifest(home, session, ticks := tick_versions(home))
-        versions, progress = Versions(session), progress_by_asset(session)
+        versions, of_all, leading = Versions(session), progress_by_asset(session), leading_progress(session)
     known = KnownTicks(**manifest.notes)
     if ticks or manifest.names or known.alerts:
         read_settings(home)  # A fault there is the home's, and must not count against any day.
         at_hand, settings = _read_changed(home, ticks, known, observer), _settings(home)
-        reached = [progress.get(name, Progress()) for name in (INDEX_LEVELS.name, DIVIDEND_POINTS_STAGE.name)]
+        needed = (INDEX_LEVELS.name, DIVIDEND_POINTS_STAGE.name)
+        reached = [progress.get(name, Progress()) for progress in (of_all, leading) for name in needed]
         days = sorted(set(known.day_of.values()))
         for done, day in enumerate(days):
             observer.advance(NAME, done / len(days))

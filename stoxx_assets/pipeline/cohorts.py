@@ -1,0 +1,68 @@
+"""Sorts indices into cohorts: those that have come equally far, and may go equally far, are calculated together."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from stoxx_assets.errors import UsageError
+from stoxx_assets.pipeline.stages.stage import Stage, weekday_on_or_before
+from stoxx_assets.record.holds import Hold, earliest_by_index
+from stoxx_assets.reviews.family import ancestry
+from stoxx_assets.settings.definition import IndexDefinition
+from stoxx_assets.store.progress import Progress, progress_by_index
+from stoxx_assets.store.session import Session
+from stoxx_assets.tables.results import INDEX_LEVELS
+from stoxx_assets.tables.reviews import REVIEW_COMPOSITIONS
+
+
+class Cohort(NamedTuple):
+    index_ids: list[str]
+    limit: date
+    """No later day can be calculated."""
+
+
+def with_ancestors(index_ids: Collection[str], indices: Iterable[IndexDefinition]) -> list[str]:
+    """The named indices and those that they select from, or all if none is named. Case does not count."""
+    by_id = {index.id: index for index in indices}
+    id_of = {index_id.lower(): index_id for index_id in by_id}
+    for index_id in (index_id for index_id in index_ids if index_id.lower() not in id_of):
+        raise UsageError(f"There is no index {index_id}. The home has {', '.join(by_id)}.")
+    return sorted({name for one in index_ids for name in ancestry(by_id[id_of[one.lower()]], by_id)} or by_id)
+
+
+def next_cohort(
+    session: Session,
+    by_id: Mapping[str, IndexDefinition],
+    waiting: Collection[str],
+    stages: Sequence[Stage],
+    holds: Iterable[Hold],
+) -> Cohort:
+    """The waiting indices to calculate next. None comes before an index that it selects from."""
+    progress, held = progress_by_index(session), earliest_by_index(holds)
+    needed = {one.name for stage in stages for one in (stage, *stage.upstream) if isinstance(one, Stage)}
+    compares = any(stage.needs_benchmark for stage in stages)
+
+    def reached(asset: str, index_id: str) -> Progress:
+        return progress.get(asset, {}).get(index_id, Progress())
+
+    def position(index: IndexDefinition) -> tuple[date, object]:
+        line, levels = ancestry(index, by_id), reached(INDEX_LEVELS.name, index.id)
+        limits = [held[name].last_sound_day for name in line if name in held]
+        limits += [reached(REVIEW_COMPOSITIONS.name, name).valid_through for name in line if name not in waiting]
+        if compares and index.benchmark and index.benchmark in by_id:
+            compared = reached(INDEX_LEVELS.name, index.benchmark).valid_through
+            limits += [compared] if compared < levels.valid_through else []
+        valid = [reached(asset, index.id).valid_through for asset in sorted(needed)]
+        return min(map(weekday_on_or_before, limits), default=date.max), (
+            valid,
+            levels.stored_through if limits else None,
+        )
+
+    position_of = {index_id: position(by_id[index_id]) for index_id in waiting}
+    first = position_of[min(waiting, key=lambda name: (len(ancestry(by_id[name], by_id)), name))]
+    alike = [
+        index_id
+        for index_id in sorted(waiting)
+        if all(position_of.get(name, first) == first for name in ancestry(by_id[index_id], by_id))
+    ]
+    return Cohort(alike, first[0])
