@@ -22,7 +22,7 @@ from stoxx_assets.tables.inputs import COMPOSITIONS, INDEX_DEFINITIONS, PRICES
 from stoxx_assets.tables.results import INDEX_LEVELS
 
 MEMBER_PRICES = "every_member_has_a_price"
-UP_TO_DATE = "every_index_is_up_to_date"
+NOTHING_PENDING = "no_gap_or_restatement_is_pending"
 PARTITIONS_SHOWN = "every_day_has_a_partition"
 
 # An asset, one of its checks, how grave the failure is, and its description.
@@ -42,7 +42,9 @@ _DESCRIPTIONS = {name: dict(_SCHEMA) for name in STORED_TABLES} | {
 _DESCRIPTIONS[PRICES.name] |= _described([DATA_STOPPED, CALENDAR_ENDS])
 _DESCRIPTIONS[COMPOSITIONS.name][MEMBER_PRICES] = "Each member has a price from before it joins."
 _DESCRIPTIONS[INDEX_DEFINITIONS.name][PARTITIONS_SHOWN] = "The UI's partitions begin at the first base date."
-_DESCRIPTIONS[INDEX_LEVELS.name][UP_TO_DATE] = "No level is outdated, and no index waits for a gap or an approval."
+_DESCRIPTIONS[INDEX_LEVELS.name][NOTHING_PENDING] = (
+    "No index lacks an input, awaits an approval or has outdated levels."
+)
 
 
 def check_specs(home: HomeResource, asset: str) -> list[dg.AssetCheckSpec]:
@@ -83,7 +85,7 @@ def _failures_in_the_store(state: StoredState, first_partition: date) -> Iterato
         yield INDEX_DEFINITIONS.name, PARTITIONS_SHOWN, _WARN, f"{text} Reload the definitions to see the earlier days."
     if day := state.levels_outdated_from:
         text = f"Changed inputs affect the levels from {max(day, state.first_base_date)} on. `update` renews them."
-        yield INDEX_LEVELS.name, UP_TO_DATE, _WARN, text
+        yield INDEX_LEVELS.name, NOTHING_PENDING, _WARN, text
     shown_by: dict[tuple[str, str], list[Hold]] = {}
     for hold in state.holds:
         if hold.kind == "definition":
@@ -91,7 +93,7 @@ def _failures_in_the_store(state: StoredState, first_partition: date) -> Iterato
         elif hold.kind == "gap" and NO_PRICE in hold.cause:
             shown_by.setdefault((COMPOSITIONS.name, MEMBER_PRICES), []).append(hold)
         elif hold.kind in ("gap", "approval"):
-            shown_by.setdefault((INDEX_LEVELS.name, UP_TO_DATE), []).append(hold)
+            shown_by.setdefault((INDEX_LEVELS.name, NOTHING_PENDING), []).append(hold)
     for (asset, name), holds in shown_by.items():
         yield asset, name, _ERROR, described(holds)
 

@@ -21,6 +21,8 @@ from stoxx_assets.tables.operations import FINDINGS
 
 LINES_SHOWN = 20
 _IDS_LISTED = 100
+# Decades of a large market have a million findings, whose alerts would take gigabytes.
+_ALERTS_AT_ONCE = 50_000
 
 
 class BlockedError(NeedsAttentionError):
@@ -57,7 +59,8 @@ def report_findings(open_findings: pl.DataFrame, observer: Observer, held: Colle
     """Warns of the findings that do not block, and raises an alert for each. `held` are the indices that wait."""
     for line in shortened_lines(rows_where(open_findings, pl.col("severity") == "warn")):
         observer.warn(line)
-    observer.alert([finding_alert(row, held) for row in open_findings.iter_rows(named=True)])
+    for some in open_findings.iter_slices(_ALERTS_AT_ONCE):
+        observer.alert([finding_alert(row, held) for row in some.iter_rows(named=True)])
 
 
 def finding_alert(row: dict[str, str], held: Collection[str] = ()) -> Alert:

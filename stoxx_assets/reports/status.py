@@ -111,7 +111,8 @@ def read_status(session: Session, acknowledged: Collection[str], holds: Sequence
     definitions = definitions_of(session.read(INDEX_DEFINITIONS))
     indices = [_index_status(index, levels.filter(index_id=index.id), closures, last_price) for index in definitions]
     held_back = sorted({hold.index_id for hold in holds})
-    free = [index.index_id for index in indices if index.index_id not in held_back]
+    waiting = lagging_benchmarks(session, definitions)
+    free = [index.index_id for index in indices if index.index_id not in {*held_back, *waiting}]
     outdated = {
         table: max(day, first_price or date.min) for table, day in sorted(outdated_from(session, free).items()) if free
     }
@@ -124,7 +125,6 @@ def read_status(session: Session, acknowledged: Collection[str], holds: Sequence
         HeldBack(index_ids, None if hold.day == date.min else hold.day, hold.kind, hold.cause, hold.remedy)
         for hold, index_ids in by_cause(holds).items()
     ]
-    waiting = lagging_benchmarks(session, definitions)
     has_run = not levels.is_empty()
     return Status(has_run, last_price, outdated, held_back, causes, waiting, indices, findings.height, blocking, listed)
 

@@ -65,7 +65,7 @@ def test_a_backfill_applies_a_correction_and_reports_each_day_that_it_rewrites(u
     edit(ui.root, *spoiled("G1", DAYS[1], 1.03))
     if loads_first:
         ui.launch("load_inputs")
-        assert "from 2025-06-03" in ui.checks()["index_levels.every_index_is_up_to_date"][1]
+        assert "from 2025-06-03" in ui.checks()["index_levels.no_gap_or_restatement_is_pending"][1]
 
     result = ui.launch("calculate", DAYS[1], DAYS[2])
 
