@@ -104,10 +104,10 @@ class Run:
 
 
 @contextmanager
-def running(root):
+def running(root, *options):
     (log := root / "logs" / "run.log").parent.mkdir(exist_ok=True)
     with log.open("w") as output:
-        process = subprocess.Popen([STOXX, "run", root], stdout=output, stderr=output)
+        process = subprocess.Popen([STOXX, "run", root, *options], stdout=output, stderr=output)
     try:
         yield Run(process, log)
     finally:
@@ -118,7 +118,7 @@ def running(root):
 @contextmanager
 def held_mid_step(root, run):
     """Keeps a group from storing what it has calculated. Gives its worker's state."""
-    wait_for(lambda: any("prepare_daily_indices" in log.read_text() for log in root.glob("logs/worker-*.log")))
+    wait_for(lambda: any("Finished daily_indices.prepare" in log.read_text() for log in root.glob("logs/worker-*.log")))
     with write_lock(cluster_of(Home(root)).postgres), broker_of(root) as broker:
         run.wait_until_it_says("divisors: done")
         time.sleep(2 * HEARTBEAT_SECONDS)

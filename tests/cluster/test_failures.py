@@ -83,13 +83,15 @@ def test_the_same_workers_complete_a_retry_after_postgres_and_redis_were_down(ma
         assert f"Postgres at 127.0.0.1:{services.postgres.port}" in run.messages
         assert run_states(market) == {"SUCCESS", "FAILURE"}
 
-        with running(market) as run:
+        # The groups may have stored their days before the outage.
+        again = ("--from", str(MARKET.dates[0]))
+        with running(market, *again) as run:
             run.wait_until_it_says("divisors: done")
             with stopped(services.redis):
                 assert run.exit_code(SOON) == 1
         assert f"Redis at 127.0.0.1:{services.redis.port}" in run.messages
 
-        with running(market) as run:
+        with running(market, *again) as run:
             run.wait_until_it_says("divisors: done")
             services.postgres.restart()
             # A restart between two transactions may go unnoticed.
