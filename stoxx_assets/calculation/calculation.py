@@ -154,17 +154,20 @@ class Calculation:
 
     @cached_property
     def faults(self) -> dict[str, list[Problem]]:
-        """By index that cannot be calculated, why: a review that fails, a gap, or a divisor that carries no level."""
-        # An impossible event spoils the market caps, so their problems would only repeat it.
-        divided = self._divided if self._impossible_steps.is_empty() else {}
-        undivided = {name: result for name, result in divided.items() if not isinstance(result, IndexResult)}
-        return {**self.review_problems, **{name: gaps for name, gaps in self.gaps.items() if gaps}, **undivided}
+        """By index that cannot be calculated, why: a failed review, an impossible event, a gap, or its divisor."""
+        undivided = {name: result for name, result in self._divided.items() if not isinstance(result, IndexResult)}
+        lacking = {name: [*self._spoiled.get(name, ()), *gaps] for name, gaps in self.gaps.items()}
+        return {
+            **self.review_problems,
+            **{name: problems for name, problems in lacking.items() if problems},
+            **undivided,
+        }
 
     @cached_property
     def problems(self) -> list[Problem]:
         """All that keeps any index from being calculated."""
         own = (problem for problems in self.faults.values() for problem in problems)
-        return [*impossible_events(self._impossible_steps), *own]
+        return [*impossible_events(self.adjusted.adjustments.steps), *own]
 
     def require_divisors(self, index_ids: Iterable[str]) -> None:
         """Raises if the state lacks the divisors from which one of these indices goes on."""
@@ -184,9 +187,7 @@ class Calculation:
         if failure := self.reviews.failure_of(index):
             raise NeedsAttentionError(failure)
         self.require_divisors([index.id])
-        valuation, steps = self.valuations[index.id], self._impossible_steps
-        own_steps = rows_where(steps, valuation.is_ever_held(valuation.security_of(steps)))
-        result = impossible_events(own_steps) or self.gaps[index.id] or self._divided[index.id]
+        result = self._spoiled.get(index.id) or self.gaps[index.id] or self._divided[index.id]
         if not isinstance(result, IndexResult):
             raise InputError(result)
         return result
@@ -238,7 +239,7 @@ class Calculation:
 
     @cached_property
     def _divided(self) -> dict[str, IndexResult | list[Problem]]:
-        lacking = {*self._without_divisors, *(name for name, gaps in self.gaps.items() if gaps)}
+        lacking = {*self._without_divisors, *self._spoiled, *(name for name, gaps in self.gaps.items() if gaps)}
         complete = [valuation for name, valuation in self.valuations.items() if name not in lacking]
         at_gross_prices = gross_market_caps(complete)
         return {one.index.id: self._divide(one, at_gross_prices[one.index.id]) for one in complete}
@@ -268,9 +269,14 @@ class Calculation:
         return {one.index.id: one for one in past_positions(self.so_far, adjusted.market, indices, days)}, events
 
     @cached_property
-    def _impossible_steps(self) -> pl.DataFrame:
-        steps = self.adjusted.adjustments.steps
-        return steps if impossible_events(steps) else steps.clear()
+    def _spoiled(self) -> dict[str, list[Problem]]:
+        """By index, the impossible events of the securities that it holds on any of the days."""
+        if not impossible_events(steps := self.adjusted.adjustments.steps):
+            return {}
+        own = {
+            name: rows_where(steps, one.is_ever_held(one.security_of(steps))) for name, one in self.valuations.items()
+        }
+        return {name: problems for name, rows in own.items() if (problems := impossible_events(rows))}
 
     @cached_property
     def _last_holdings(self) -> Mapping[str, pl.DataFrame]:

@@ -61,6 +61,14 @@ def impossible_events(steps: pl.DataFrame) -> list[Problem]:
     ]
 
 
+def possible_steps(steps: pl.DataFrame) -> pl.DataFrame:
+    """The steps without the impossible ones, and without those that start from such a step's result."""
+    prices = [f"{variant}_{moment}" for variant in VARIANTS for moment in ("before", "adjusted")]
+    takes_all_value = (pl.col("gross_before") > 0) & (pl.col("gross_adjusted") <= 0)
+    is_impossible = pl.any_horizontal(takes_all_value, pl.col(prices) < 0, pl.col("share_ratio", "factor_ratio") <= 0)
+    return steps.filter(~is_impossible.fill_null(False))
+
+
 def rights_without_a_close(steps: pl.DataFrame) -> list[Problem]:
     is_undecided = (
         pl.col("action").str.contains("rights") & pl.col("gross_before").is_null() & (pl.col("share_ratio") != 1)

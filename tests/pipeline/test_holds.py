@@ -114,6 +114,25 @@ def test_a_finding_among_the_members_of_several_indices_blocks_until_something_c
     assert levels(root)["DE"] == rising(7)
 
 
+@pytest.mark.parametrize(
+    ("table", "rows"),
+    [
+        ("dividends", f"ex_date,security_id,amount\n{DAYS[2]},G1,300"),
+        ("corporate_actions", f"ex_date,security_id,type,price,tendered_shares\n{DAYS[2]},G1,self_tender,90,2e9"),
+    ],
+)
+def test_an_impossible_event_holds_back_the_indices_of_its_security(root, table, rows):
+    write(root, {f"inputs/{table}.csv": rows})
+    for _ in range(2):
+        message = held_back(root)
+        assert "DE is held back from 2025-06-04" in message and f"inputs/{table}.csv, row 2" in message
+        assert levels(root) == {"DE": rising(2), "FR": rising(5), "TOP": rising(5)}
+
+    (root / f"inputs/{table}.csv").unlink()
+    update_directly(root)
+    assert_equals_a_fresh_home(root)
+
+
 def test_a_slip_in_an_id_removes_no_published_level(root):
     update_directly(root)
     edit(root, "indices/de.toml", 'id = "DE"', 'id = "DEE"')

@@ -1,9 +1,11 @@
 """The stages from raw prices to index levels. Each takes its rows from the batch's calculations."""
 
+import polars as pl
+
 from stoxx_assets.calculation.checks import input_findings, level_findings, review_findings
 from stoxx_assets.calculation.state import next_state
 from stoxx_assets.engine.currencies import conversion_rates
-from stoxx_assets.engine.gaps import impossible_events, rights_without_a_close
+from stoxx_assets.engine.gaps import impossible_events, possible_steps, rights_without_a_close
 from stoxx_assets.engine.raw_prices import raw_prices
 from stoxx_assets.pipeline.faults import refuse_gaps
 from stoxx_assets.pipeline.loading.spool import ROWS_AT_ONCE
@@ -39,13 +41,18 @@ def _raw_prices(batch: Batch) -> Rows:
 def _adjusted_prices(batch: Batch) -> Rows:
     for adjusted in (calculation.adjusted for calculation in batch.calculations):
         state, close = adjusted.state, adjusted.period.last
+        steps, counts = adjusted.adjusted_prices, adjusted.adjustments.share_counts
         if impossible := impossible_events(adjusted.adjustments.steps):
-            refuse((one for each in batch.calculations for one in each.problems) if batch.is_trial else impossible)
+            if batch.is_trial and not any(calculation.valuations for calculation in batch.calculations):
+                refuse(impossible)
+            # The indices that hold such a security are held back by the next stages.
+            batch.notes.extend(f"{problem}. The event is set aside" for problem in impossible)
+            steps, counts = possible_steps(steps), counts.filter((pl.col("shares") > 0).fill_null(True))
         batch.notes.extend(map(str, rights_without_a_close(adjusted.adjustments.steps)))
-        yield ADJUSTED_PRICES, adjusted.adjusted_prices
-        yield SHARE_COUNTS, adjusted.adjustments.share_counts
-        yield next_state(ADJUSTED_PRICES, state.adjusted_prices, adjusted.adjusted_prices, close)
-        yield next_state(SHARE_COUNTS, state.share_counts, adjusted.adjustments.share_counts, close)
+        yield ADJUSTED_PRICES, steps
+        yield SHARE_COUNTS, counts
+        yield next_state(ADJUSTED_PRICES, state.adjusted_prices, steps, close)
+        yield next_state(SHARE_COUNTS, state.share_counts, counts, close)
 
 
 def _review_compositions(batch: Batch) -> Rows:
