@@ -1,6 +1,6 @@
 """Brings a home's files into its store: all that changed, in one transaction, or nothing."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date
 from functools import partial
 from tempfile import TemporaryFile
@@ -124,13 +124,19 @@ def _load(home: Home, today: date, observer: Observer, *, is_dry_run: bool) -> N
             if is_dry_run:
                 raise _DryRunEndedError(standing_holds(home, session, with_refusal=False))
             session.replace(INPUT_FILES, digests.present)
-            first_affected = min((change.first_affected for change in changes), default=date.max)
-            # A fact of any date, such as a bankruptcy, may tell the checks that a move is real.
-            has_new_facts = any(table.name in changed for table in FACT_TABLES)
-            drop_holds_from(session, date.min if has_new_facts else first_affected)
-            if changes:
-                drop_findings_of_earlier_inputs(session, first_affected)
-                withdraw_results_if_no_index_has_begun(session, observer)
+            _withdraw_what_changed(session, changed, changes, market.history.last, observer)
+
+
+def _withdraw_what_changed(
+    session: Session, changed: Collection[str], changes: list[InputChange], last_price: date, observer: Observer
+) -> None:
+    # Taking back a late delivery also takes back the days without closes before it.
+    first_affected = min([after(last_price, date.max).first, *(change.first_affected for change in changes)])
+    # A fact of any date, such as a bankruptcy, may tell the checks that a move is real.
+    drop_holds_from(session, date.min if any(table.name in changed for table in FACT_TABLES) else first_affected)
+    if changes:
+        drop_findings_of_earlier_inputs(session, first_affected)
+        withdraw_results_if_no_index_has_begun(session, observer)
 
 
 def _fitting_inputs(
