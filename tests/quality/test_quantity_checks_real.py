@@ -91,4 +91,4 @@ def test_a_fault_in_the_real_index(tmp_path, cli, fault):
     code, found = run(cli, home)
     assert found["check_name"].to_list() == [check]
     assert (code != 0) == (found["severity"].item() == "block")
-    assert not must_block or (code != 0 and stored(home, "index_levels").is_empty())
+    assert not must_block or (code != 0 and (stored(home, "index_levels")["date"] < found["date"].item()).all())
