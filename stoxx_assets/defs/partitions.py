@@ -9,7 +9,6 @@ import numpy as np
 from dateutil.relativedelta import relativedelta
 
 from stoxx_assets import clock
-from stoxx_assets.defs.event_log import weekday_keys, weekday_partitions
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import UsageError
 from stoxx_assets.home import Home
@@ -19,7 +18,7 @@ from stoxx_assets.readers.report import Report
 
 Context = dg.AssetExecutionContext | dg.OpExecutionContext
 
-_CRON = {Cadence.MONTHLY: "0 0 1 * *", Cadence.QUARTERLY: "0 0 1 1,4,7,10 *"}
+_CRON = {Cadence.DAILY: "0 0 * * 1-5", Cadence.MONTHLY: "0 0 1 * *", Cadence.QUARTERLY: "0 0 1 1,4,7,10 *"}
 _PARTITION_TAG = "dagster/partition"
 _RANGE_TAGS = ("dagster/asset_partition_range_start", "dagster/asset_partition_range_end")
 
@@ -34,8 +33,6 @@ def first_day(home: Home) -> date:
 def partitions(cadence: Cadence, first: date) -> dg.TimeWindowPartitionsDefinition:
     """Each is named by its first day. The one that is running is included."""
     start = datetime.combine(_named_by(cadence, first), time())
-    if cadence is Cadence.DAILY:
-        return weekday_partitions(start)
     return dg.TimeWindowPartitionsDefinition(start=start, cron_schedule=_CRON[cadence], fmt="%Y-%m-%d", end_offset=1)
 
 
@@ -52,7 +49,8 @@ def partition_keys(cadence: Cadence, days: DateRange) -> list[str]:
     if days.first > days.last:
         return []
     if cadence is Cadence.DAILY:
-        return weekday_keys(days)
+        every_day = np.arange(np.datetime64(days.first), np.datetime64(days.last) + 1)
+        return [str(day) for day in every_day[np.is_busday(every_day)]]
     months = np.arange(
         np.datetime64(cadence.first_day(days.first), "M"), np.datetime64(days.last, "M") + 1, cadence.value
     )

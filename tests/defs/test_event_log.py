@@ -4,14 +4,17 @@ import queue
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, nullcontext
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import dagster as dg
 import pytest
 from dagster._core.storage.partition_status_cache import get_and_update_asset_status_cache_value
 
-from stoxx_assets.defs.event_log import BatchedEventLog, one_event_for_the_range, weekday_partitions
+from stoxx_assets.defs.event_log import BatchedEventLog, one_event_for_the_range
 from stoxx_assets.defs.instance import open_instance
+from stoxx_assets.defs.partitions import partition_keys, partitions
+from stoxx_assets.engine.calendars import DateRange
+from stoxx_assets.pipeline.stages.stage import Cadence
 
 pytestmark = pytest.mark.filterwarnings("ignore::dagster.BetaWarning")
 
@@ -215,22 +218,8 @@ def test_a_database_whose_creation_was_cut_short_is_finished(tmp_path):
         assert run(instance, DAYS).success
 
 
-@pytest.mark.parametrize("start", [datetime(2024, 12, day, tzinfo=UTC) for day in (23, 28)], ids=["Monday", "Saturday"])
-def test_weekday_partitions_match_those_that_dagster_finds_by_cron(start):
-    ours = weekday_partitions(start)
-    stock = dg.TimeWindowPartitionsDefinition(start=start, cron_schedule="0 0 * * 1-5", fmt="%Y-%m-%d", end_offset=1)
-
-    assert ours == stock
-    assert dg.serialize_value(ours) == dg.serialize_value(stock)
-    assert ours.get_serializable_unique_identifier() == stock.get_serializable_unique_identifier()
-    moments = [datetime(2025, 1, day, hour, tzinfo=UTC) for day in range(1, 10) for hour in (0, 13)]
-    for now in (datetime(2024, 1, 1, tzinfo=UTC), *moments):
-        assert ours.get_partition_keys(now) == stock.get_partition_keys(now)
-        for window in (dg.TimeWindow(now, end) for end in moments):
-            assert ours.get_partition_keys_in_time_window(window) == stock.get_partition_keys_in_time_window(window)
-
-    # With a weekend's days, and ranges that run backwards.
-    days = [f"2025-01-0{day}" for day in range(1, 9)]
-    for keys in (dg.PartitionKeyRange(first, last) for first in days for last in days):
-        subsets = [one.empty_subset().with_partition_key_range(one, keys) for one in (ours, stock)]
-        assert dg.serialize_value(subsets[0]) == dg.serialize_value(subsets[1])
+@pytest.mark.parametrize("cadence", Cadence)
+@pytest.mark.parametrize("first", [date(2024, 12, 23), date(2024, 12, 28)], ids=["Monday", "Saturday"])
+def test_the_keys_that_we_report_are_those_that_dagster_finds_by_cron(cadence, first):
+    by_cron = partitions(cadence, first).get_partition_keys(datetime(2025, 5, 7, 12, tzinfo=UTC))
+    assert partition_keys(cadence, DateRange(first, date(2025, 5, 7))) == by_cron

@@ -7,7 +7,6 @@ from stoxx_assets.defs.event_log.local import LocalInstance, LocalRunLauncher
 from stoxx_assets.defs.event_log.ranges import one_event_for_the_range
 from stoxx_assets.defs.event_log.reports import Reporter, data_version_of
 from stoxx_assets.defs.event_log.storage import BatchedEventLog
-from stoxx_assets.defs.event_log.weekdays import weekday_keys, weekday_partitions
 
 __all__ = [
     "BatchedEventLog",
@@ -16,6 +15,4 @@ __all__ = [
     "Reporter",
     "data_version_of",
     "one_event_for_the_range",
-    "weekday_keys",
-    "weekday_partitions",
 ]
