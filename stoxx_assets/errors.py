@@ -96,6 +96,11 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
+def listed_indices(index_ids: Iterable[str]) -> str:
+    """Many more than of other names, since those who are told must know whether theirs is among them."""
+    return listed(index_ids, most=100) or "no index"
+
+
 def message_of(error: Exception) -> str:
     """An unexpected error's text may mean nothing without its type."""
     return str(error) if isinstance(error, StoxxError) else f"{type(error).__name__}: {error}"

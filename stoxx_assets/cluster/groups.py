@@ -9,9 +9,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 from stoxx_assets.alerts.observer import Observer
-from stoxx_assets.errors import RunFailedError
+from stoxx_assets.errors import RunFailedError, listed_indices
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.alerting import listed
 from stoxx_assets.pipeline.assignments import Request
 from stoxx_assets.pipeline.cohorts import with_ancestors
 from stoxx_assets.pipeline.materialize import Materialization, Outcome
@@ -86,7 +85,7 @@ def gather(order: Order, results: Sequence[GroupResult], outcome: Outcome) -> No
     for part in (order.shared, *(result.outcome for result in results)):
         outcome.add(part)
     if failed := [result for result in results if result.failure]:
-        lines = [f"Group {one.number} ({listed(one.index_ids)}) failed: {one.failure}" for one in failed]
+        lines = [f"Group {one.number} ({listed_indices(one.index_ids)}) failed: {one.failure}" for one in failed]
         message = "\n".join([*lines, described(outcome.holds)]).strip()
         raise RunFailedError(message, needs_person=all(one.needs_person for one in failed))
 

@@ -10,7 +10,7 @@ from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.alerts.delivery import deliver
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.alerts.outbox import Outbox
-from stoxx_assets.errors import InputError, StoxxError, UsageError, message_of
+from stoxx_assets.errors import InputError, StoxxError, UsageError, listed_indices, message_of
 from stoxx_assets.home import Home
 from stoxx_assets.pipeline.findings import BlockedError, finding_alert, unacknowledged
 from stoxx_assets.pipeline.lost_alerts import raise_lost_alerts
@@ -23,7 +23,6 @@ from stoxx_assets.store.backends import store_of
 from stoxx_assets.tables.operations import FINDINGS
 
 _LINES_IN_AN_ALERT = 12
-_IDS_LISTED = 100
 
 
 class AlertingObserver(Observer):
@@ -84,9 +83,9 @@ def hold_alerts(holds: Sequence[Hold]) -> list[Alert]:
         what = f"{heading(index_ids, hold.day)}. " + "\n".join(hold.cause.splitlines()[:_LINES_IN_AN_ALERT])
         if hold.restatement_id:
             what, key = f"A restatement awaits approval. {what}", f"approval:{hold.restatement_id}"
-            alerts.append(Alert(key, "restatement", "block", what, listed(index_ids), hold.remedy))
+            alerts.append(Alert(key, "restatement", "block", what, listed_indices(index_ids), hold.remedy))
         else:
-            alerts.append(Alert(_key(hold.cause), "run_failed", "block", what, listed(index_ids), hold.remedy))
+            alerts.append(Alert(_key(hold.cause), "run_failed", "block", what, listed_indices(index_ids), hold.remedy))
     return alerts
 
 
@@ -109,15 +108,10 @@ def failure_alerts(error: Exception, where: str) -> list[Alert]:
 
 def group_alerts(error: Exception, number: int, index_ids: Sequence[str]) -> list[Alert]:
     """The alerts for a group that has failed as a whole."""
-    where = f"group {number}: {listed(index_ids)}"
+    where = f"group {number}: {listed_indices(index_ids)}"
     alerts = failure_alerts(error, where)
-    lead = f"{listed(index_ids)} could not be calculated. The other groups go on."
+    lead = f"{listed_indices(index_ids)} could not be calculated. The other groups go on."
     return [replace(one, key=f"{one.key}:{number}", what=f"{lead} {one.what}", where=where) for one in alerts]
-
-
-def listed(index_ids: Sequence[str]) -> str:
-    rest = len(index_ids) - _IDS_LISTED
-    return (", ".join(index_ids[:_IDS_LISTED]) or "no index") + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def _key(text: str) -> str:

@@ -21,13 +21,19 @@ class Cohort(NamedTuple):
     """No later day can be calculated."""
 
 
+def known_ids(names: Collection[str], indices: Iterable[IndexDefinition]) -> list[str]:
+    """The ids of the indices that a user has named, in any case. Raises if one is not among them."""
+    id_of = {index.id.lower(): index.id for index in indices}
+    for name in (name for name in names if name.lower() not in id_of):
+        raise UsageError(f"There is no index {name}. The home has {', '.join(id_of.values())}.")
+    return sorted({id_of[name.lower()] for name in names})
+
+
 def with_ancestors(index_ids: Collection[str], indices: Iterable[IndexDefinition]) -> list[str]:
-    """The named indices and those that they select from, or all if none is named. Case does not count."""
+    """The named indices and those that they select from, or all if none is named."""
     by_id = {index.id: index for index in indices}
-    id_of = {index_id.lower(): index_id for index_id in by_id}
-    for index_id in (index_id for index_id in index_ids if index_id.lower() not in id_of):
-        raise UsageError(f"There is no index {index_id}. The home has {', '.join(by_id)}.")
-    return sorted({name for one in index_ids for name in ancestry(by_id[id_of[one.lower()]], by_id)} or by_id)
+    named = known_ids(index_ids, by_id.values())
+    return sorted({name for index_id in named for name in ancestry(by_id[index_id], by_id)} or by_id)
 
 
 def next_cohort(

@@ -8,7 +8,7 @@ from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.engine.arrays import rows_where
 from stoxx_assets.engine.calendars import DateRange
-from stoxx_assets.errors import NeedsAttentionError, listed
+from stoxx_assets.errors import NeedsAttentionError, listed_indices
 from stoxx_assets.home import Home
 from stoxx_assets.quality.findings import effect_note, effects_of, finding_lines, finding_of, findings_frame
 from stoxx_assets.readers.settings import read_settings
@@ -20,7 +20,6 @@ from stoxx_assets.tables.checks import CHECKS
 from stoxx_assets.tables.operations import FINDINGS
 
 LINES_SHOWN = 20
-_IDS_LISTED = 100
 # Decades of a large market have a million findings, whose alerts would take gigabytes.
 _ALERTS_AT_ONCE = 50_000
 
@@ -70,7 +69,7 @@ def finding_alert(row: dict[str, str], held: Collection[str] = ()) -> Alert:
         kind="check",
         severity="block" if is_blocking else "warn",
         what=f"{row['subject']}: {row['message']}{effect_note(effects_of(row))}"
-        + (f". No level was published{f' for {listed(held, _IDS_LISTED)}' if held else ''}." if is_blocking else ""),
+        + (f". No level was published{f' for {listed_indices(held)}' if held else ''}." if is_blocking else ""),
         where=f"{row['subject']} on {row['date']}, check {row['check_name']}",
         remedy=f"{remedy} To accept it: stoxx acknowledge HOME {row['finding_id']} --reason TEXT",
     )

@@ -8,6 +8,7 @@ from stoxx_assets.alerts.observer import Observer
 from stoxx_assets.engine.calendars import DateRange
 from stoxx_assets.errors import StoxxError, UsageError, listed
 from stoxx_assets.home import Home
+from stoxx_assets.pipeline.cohorts import known_ids
 from stoxx_assets.pipeline.loading.digests import changed_tables
 from stoxx_assets.pipeline.stored_home import StoredHome
 from stoxx_assets.publishing.closing.closing_files import CLOSING_FILES
@@ -44,7 +45,7 @@ def publish_days(
             )
         with store.reading() as session:
             stored_home = StoredHome(home, session, observer, "publish")
-            wanted = _wanted(stored_home, days, period, _known_ids(stored_home, index_ids))
+            wanted = _wanted(stored_home, days, period, _named_or_furthest(stored_home, index_ids))
             return _publish(stored_home, wanted, is_latest=not (days or period))
 
 
@@ -89,18 +90,14 @@ def _publish(stored_home: StoredHome, wanted: dict[date, list[str]], *, is_lates
     return Published(list(dict.fromkeys(files)), failures)
 
 
-def _known_ids(stored_home: StoredHome, index_ids: Collection[str]) -> list[str]:
-    id_of = {index.id.lower(): index.id for index in stored_home.indices}
-    for index_id in index_ids:
-        if index_id.lower() not in id_of:
-            raise UsageError(f"There is no index {index_id}. The home has {', '.join(id_of.values())}.")
+def _named_or_furthest(stored_home: StoredHome, index_ids: Collection[str]) -> list[str]:
     if index_ids:
-        return sorted({id_of[index_id.lower()] for index_id in index_ids})
+        return known_ids(index_ids, stored_home.indices)
     furthest, *others = CLOSING_FILES.cohorts(stored_home.session)
     if others:
         behind = listed(sorted(index_id for cohort in others for index_id in cohort))
         stored_home.observer.warn(f"The files of {behind} are left out, since they are behind. Name them with --index.")
-    return furthest or sorted(id_of.values())
+    return furthest or sorted(index.id for index in stored_home.indices)
 
 
 def _wanted(

@@ -11,7 +11,7 @@ from typing import Literal
 import polars as pl
 from pydantic import TypeAdapter, ValidationError
 
-from stoxx_assets.errors import NeedsAttentionError, listed
+from stoxx_assets.errors import NeedsAttentionError, listed_indices
 from stoxx_assets.home import Home
 from stoxx_assets.readers.settings import settings_or_defaults
 from stoxx_assets.record.decisions import decided
@@ -31,7 +31,6 @@ CORRECT_THE_FILES = "Correct the files: `stoxx check HOME` lists every problem."
 _REFUSAL_FILE = "refusal.json"
 _FINDING_ID = re.compile(r"\[block: \w+, (\w+)]$", re.MULTILINE)
 _CAUSES_SHOWN = 20
-_IDS_SHOWN = 100
 
 
 @dataclass(frozen=True)
@@ -165,7 +164,7 @@ def by_cause(holds: Iterable[Hold]) -> Mapping[Hold, list[str]]:
 
 def heading(index_ids: Sequence[str], day: date | None) -> str:
     since = f" from {day}" if day and day > date.min else ""
-    return f"{listed(index_ids, _IDS_SHOWN)} {'is' if len(index_ids) == 1 else 'are'} held back{since}"
+    return f"{listed_indices(index_ids)} {'is' if len(index_ids) == 1 else 'are'} held back{since}"
 
 
 def hold_text(index_ids: Sequence[str], day: date | None, cause: str, remedy: str) -> str:

@@ -13,8 +13,8 @@ from stoxx_assets.defs.assets.reporting import Results, reported
 from stoxx_assets.defs.assets.results import asset_spec
 from stoxx_assets.defs.checks import check_specs
 from stoxx_assets.defs.resources import HomeResource
-from stoxx_assets.errors import StoxxError, message_of
-from stoxx_assets.pipeline.alerting import AlertingObserver, group_alerts, listed
+from stoxx_assets.errors import StoxxError, listed_indices, message_of
+from stoxx_assets.pipeline.alerting import AlertingObserver, group_alerts
 from stoxx_assets.pipeline.materialize import Outcome
 from stoxx_assets.pipeline.plan import stages_of
 from stoxx_assets.pipeline.stages.stage import Cadence, Stage
@@ -69,7 +69,7 @@ def _group_op(home: HomeResource, name: str, number: int) -> dg.OpDefinition:
         observer = AlertingObserver(home.home, home.observer, context.run.run_id, context.log)
         request = order.requests[number - 1]
         result = GroupResult(number, request.index_ids if request else ())
-        context.log.info(f"Group {number}: {listed(result.index_ids)}")
+        context.log.info(f"Group {number}: {listed_indices(result.index_ids)}")
         try:
             calculate_group(home.home, order, result, observer)
         except Exception as error:

@@ -11,9 +11,9 @@ from dagster_shared.error import SerializableErrorInfo
 from stoxx_assets.alerts.alert import Alert
 from stoxx_assets.cluster.groups import indices_of_group
 from stoxx_assets.defs.tags import NEEDS_TAG
-from stoxx_assets.errors import StoxxError
+from stoxx_assets.errors import StoxxError, listed_indices
 from stoxx_assets.home import Home
-from stoxx_assets.pipeline.alerting import AlertingObserver, listed
+from stoxx_assets.pipeline.alerting import AlertingObserver
 
 _REMEDY = (
     "Check the services and workers with `stoxx status HOME`. Nothing stored is lost: the next run completes the work."
@@ -43,6 +43,6 @@ def _work_of(home: Home, step_key: str) -> str:
     if (group := group_of(step_key)) is None:
         return f"the step {step_key}"
     try:
-        return f"group {group} ({listed(indices_of_group(home, group))})"
+        return f"group {group} ({listed_indices(indices_of_group(home, group))})"
     except StoxxError as error:
         return f"group {group} (its indices cannot be listed: {error})"
